@@ -1,0 +1,34 @@
+"""Kernel equating on count tables: tabulate, presmooth, choose a design, equate, compare.
+
+The names in `__all__` are the public interface. The modules beneath them are not.
+"""
+
+from equating_core.designs import (
+    chained_anchor,
+    counterbalanced,
+    equivalent_groups,
+    nonequivalent_groups,
+    single_group,
+)
+from equating_core.equating import Comparison, Equating, chain, compare, equate
+from equating_core.errors import EquatingError
+from equating_core.presmoothing import presmooth
+from equating_core.scale import Scale
+from equating_core.tables import ScoreTable
+
+__all__ = [
+    "Comparison",
+    "Equating",
+    "EquatingError",
+    "Scale",
+    "ScoreTable",
+    "chain",
+    "chained_anchor",
+    "compare",
+    "counterbalanced",
+    "equate",
+    "equivalent_groups",
+    "nonequivalent_groups",
+    "presmooth",
+    "single_group",
+]

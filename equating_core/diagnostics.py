@@ -1,0 +1,124 @@
+"""Statistics that say how far a link can be trusted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from equating_core.designs import cell_shares, target_population
+from equating_core.errors import EquatingError
+from equating_core.fits import Fit
+from equating_core.scale import Floats, Scale
+from equating_core.sequential import FittedLink, fit_link, smooth
+from equating_core.study import Method
+from equating_core.tables import ScoreTable, level_sizes
+
+# The mean of the Kolmogorov distribution.
+_KOLMOGOROV_MEAN = 0.8687
+
+
+def freeman_tukey(observed: Floats, fitted: Floats) -> Floats:
+    """√n + √(n + 1) - √(4m + 1): about standard normal where the model holds."""
+    residuals: Floats = np.sqrt(observed) + np.sqrt(observed + 1) - np.sqrt(4 * fitted + 1)
+    return residuals
+
+
+def degrees_of_freedom(fit: Fit) -> int:
+    return max(int(np.count_nonzero(fit.fitted_counts)) - 1 - fit.parameters, 0)
+
+
+def misplaced_share(observed: Floats, fitted: Floats) -> float:
+    """The share of candidates that a model misplaces beyond chance, from scores-by-cells tables.
+
+    It adds up each cell's largest gap between cumulative counts, less the gaps that chance
+    alone gives. Unlike a test of the deviance, it does not grow with the sample.
+    """
+    gaps = np.abs((observed - fitted).cumsum(axis=0)).max(axis=0)
+    chance = _KOLMOGOROV_MEAN * np.sqrt(observed.sum(axis=0))
+    return max(float((gaps - chance).sum() / observed.sum()), 0)
+
+
+def overlap(new: ScoreTable, reference: ScoreTable) -> float:
+    """Σ min of the two groups' cell shares: 1 for the same mix, 0 for no cell in common."""
+    shares = [table.by_cell.sum(axis=0) / table.size for table in (new, reference)]
+    return float(np.minimum(shares[0], shares[1]).sum())
+
+
+def target_shares(link: FittedLink, method: Method) -> Floats:
+    return cell_shares(target_population(link.new, link.reference, method.weight))
+
+
+def effective_sample_size(table: ScoreTable, target: Floats) -> float:
+    """Kish's (Σw)² / Σw² for the weights that carry a group's candidates to the target's mix."""
+    sizes = table.by_cell.sum(axis=0)
+    held = sizes > 0
+    return float(target[held].sum() ** 2 / (target[held] ** 2 / sizes[held]).sum())
+
+
+def correlation(table: ScoreTable) -> float:
+    """The correlation ratio η of the score with the cells; |Pearson's r| if there are two."""
+    counts = table.by_cell[:, table.by_cell.any(axis=0)]
+    sizes = counts.sum(axis=0)
+    means = table.scale.points @ counts / sizes
+    return float(np.sqrt(sizes @ (means - table.mean) ** 2 / table.size) / table.sd)
+
+
+def total_variation_distance(new: Fit, reference: Fit, scale: Scale) -> float:
+    """½ Σ |p - q| of the score distributions within each cell, as a plain mean over cells.
+
+    A form of another length is compared at equal raw scores, on the nearest points of `scale`.
+    """
+    both = new.conditional.any(axis=0) & reference.conditional.any(axis=0)
+    places = [np.floor(scale.position(fit.table.scale.points) + 0.5) for fit in (new, reference)]
+    _, rows = np.unique(np.concatenate(places), return_inverse=True)
+    gaps = np.zeros((rows.max() + 1, both.sum()))
+    np.add.at(gaps, rows, np.vstack([new.conditional[:, both], -reference.conditional[:, both]]))
+    return float(np.abs(gaps).sum(axis=0).mean() / 2) if both.any() else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Invariance:
+    """RMSD at each score and REMSD, in score points (Dorans & Holland 2000)."""
+
+    rmsd: Floats
+    remsd: float
+
+
+def invariance(
+    overall: Floats, subgroups: Floats, weights: Floats, probabilities: Floats
+) -> Invariance:
+    """`subgroups` has a row of equated scores for each subgroup, weighted by `weights`."""
+    squares = weights @ (subgroups - overall) ** 2
+    return Invariance(np.sqrt(squares), float(np.sqrt(probabilities @ squares)))
+
+
+def subgroup_equatings(
+    new: ScoreTable, reference: ScoreTable, covariate: str, method: Method
+) -> tuple[Floats, Floats]:
+    """Equate again within each level of `covariate`, on the tables' other covariates.
+
+    Returns the equated scores of each level that both groups have, and the levels' weights.
+    """
+    sizes = [level_sizes(table)[covariate] for table in (new, reference)]
+    levels = np.flatnonzero((sizes[0] > 0) & (sizes[1] > 0))
+    share = (
+        new.size / (new.size + reference.size) if method.weight == "sample_size" else method.weight
+    )
+    weights = (share * sizes[0] / new.size + (1 - share) * sizes[1] / reference.size)[levels]
+    if len(levels) < 2:
+        raise EquatingError(f"the groups have fewer than two levels of {covariate} in common")
+    equated = []
+    for level in levels.tolist():
+        try:
+            fits = [
+                smooth(_subgroup(table, covariate, level), method) for table in (new, reference)
+            ]
+            equated.append(fit_link(fits[0], fits[1], method).equating())
+        except EquatingError as error:
+            raise EquatingError(f"within {new.covariates[covariate][level]}, {error}") from error
+    return np.array(equated), weights / weights.sum()
+
+
+def _subgroup(table: ScoreTable, covariate: str, level: int) -> ScoreTable:
+    counts = table.counts.take(level, axis=1 + list(table.covariates).index(covariate))
+    others = {name: levels for name, levels in table.covariates.items() if name != covariate}
+    return ScoreTable(np.asarray(counts), table.scale, others)

@@ -1,0 +1,296 @@
+"""Maximum likelihood for log-linear models of a score-by-cell table (Holland & Thayer 2000).
+
+Every term is a function of the score times a function of the cell, so no design matrix is
+built: the gradient and the Hessian come from each cell's moments of the score.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from equating_core.errors import EquatingError
+from equating_core.fits import Fit, multinomial_influence, multinomial_root
+from equating_core.scale import Floats, Indices
+from equating_core.tables import ScoreTable, level_sizes
+
+_MAX_ITERATIONS = 1000
+# Newton's method squares the error, so a last step this short leaves about 1e-10.
+_LAST_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Model:
+    """Degrees of a log-linear model, with an interaction degree for each further axis.
+
+    With `exact_cells`, every cell has its own intercept.
+    """
+
+    degree: int
+    interaction_degrees: tuple[int, ...]
+    paired_degree: int | None = None
+    exact_cells: bool = False
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model that competed in a choice: its criterion (lower is better), or why it has none."""
+
+    model: Model
+    criterion: float | None
+    failure: str | None = None
+
+
+def orthonormal_polynomials(counts: Floats, degree: int, what: str) -> Floats:
+    """Columns of degree 0 to `degree`, orthonormal under the observed distribution.
+
+    Raw powers are ill-conditioned, and so are polynomials that are orthogonal over a scale
+    of which the candidates use a small part.
+    """
+    distinct = np.count_nonzero(counts)
+    if distinct <= degree:
+        raise EquatingError(
+            f"{distinct} distinct {what} cannot fit degree {degree}, which needs {degree + 1}. "
+            "Lower the degree."
+        )
+    weights = counts / counts.sum()
+    centred = np.arange(len(counts)) - weights @ np.arange(len(counts))
+    rows = np.ones((degree + 1, len(counts)))
+    for power in range(1, degree + 1):
+        row = centred * rows[power - 1]
+        row -= rows[:power] @ (weights * row) @ rows[:power]
+        rows[power] = row / np.sqrt(weights @ (row * row))
+    return rows.T
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """A model's terms: term k is `polynomials[:, power[k]]` times `cell_terms[:, k]`."""
+
+    polynomials: Floats
+    power: Indices
+    cell_terms: Floats
+    possible: Floats  # 0 for cells of a level that nobody has, otherwise 1
+    exact_cells: bool
+
+    @cached_property
+    def names(self) -> list[tuple[int, bytes]]:
+        return list(
+            zip(self.power.tolist(), map(np.ndarray.tobytes, self.cell_terms.T), strict=True)
+        )
+
+    @cached_property
+    def score_terms(self) -> Floats:
+        return self.polynomials[:, self.power]
+
+    @cached_property
+    def _products(self) -> Floats:
+        products = self.polynomials[:, :, None] * self.polynomials[:, None, :]
+        return products.reshape(len(products), -1)
+
+    @cached_property
+    def _distinct_cell_terms(self) -> tuple[Floats, Indices]:
+        """The distinct cell terms, and where each pair of terms is found among their products."""
+        keys = [key for _, key in self.names]
+        first, term = np.unique([keys.index(key) for key in keys], return_inverse=True)
+        powers = self.polynomials.shape[1]
+        pair = (
+            (term[:, None] * len(first) + term) * powers**2
+            + self.power[:, None] * powers
+            + self.power
+        )
+        return self.cell_terms[:, first].T, pair
+
+    def totals(self, table: Floats) -> Floats:
+        """Each term summed over a scores-by-cells table, within each cell: cells by terms."""
+        return (table.T @ self.score_terms) * self.cell_terms
+
+    def information(self, shares: Floats, conditional: Floats) -> tuple[Floats, Floats]:
+        """The terms' means, and their covariance: the information in one candidate."""
+        moments = conditional.T @ self._products
+        means = moments[:, self.power] * self.cell_terms  # the first polynomial is 1
+        distinct, pair = self._distinct_cell_terms
+        second = (
+            ((distinct * shares)[:, None] * distinct).reshape(-1, len(shares)) @ moments
+        ).take(pair)
+        overall = shares @ means
+        centre = (means.T * shares) @ means if self.exact_cells else overall[:, None] * overall
+        return overall, second - centre
+
+    def distribution(self, coefficients: Floats, observed: Floats) -> tuple[Floats, Floats, float]:
+        """Cell shares, conditional distributions and the log of the normalizing constant."""
+        logs = (self.cell_terms * coefficients) @ self.score_terms.T
+        peaks = logs.max(axis=1)
+        conditional = np.exp(logs - peaks[:, None]).T
+        sums = conditional.sum(axis=0)
+        conditional *= self.possible / sums
+        if self.exact_cells:
+            return observed, conditional, float(observed @ (peaks + np.log(sums)))
+        top = peaks.max()
+        masses = np.exp(peaks - top) * sums * self.possible
+        total = masses.sum()
+        return masses / total, conditional, float(top + np.log(total))
+
+
+def build_terms(table: ScoreTable, model: Model) -> Terms:
+    polynomials = orthonormal_polynomials(table.by_cell.sum(axis=1), model.degree, "scores")
+    cells = table.by_cell.shape[1]
+    possible = np.ones(cells)
+    axes: list[list[Floats]] = []
+    if table.paired is not None:
+        paired = orthonormal_polynomials(
+            table.counts.sum(axis=0), model.paired_degree or model.degree, "paired scores"
+        )
+        axes.append(list(paired.T[1:]))
+    grid = np.indices(table.counts.shape[1:]).reshape(-1, cells)
+    for level_of_cell, sizes in zip(grid, level_sizes(table).values(), strict=False):
+        possible *= sizes[level_of_cell] > 0
+        # The largest level is the reference, which keeps the Hessian well conditioned.
+        others = [level for level in np.flatnonzero(sizes) if level != sizes.argmax()]
+        axes.append([(level_of_cell == level) * 1.0 for level in others])
+    terms = [(power, np.ones(cells)) for power in range(1, model.degree + 1)]
+    for mains, degree in zip(axes, model.interaction_degrees, strict=True):
+        terms += [] if model.exact_cells else [(0, main) for main in mains]
+        crossed = mains if table.paired is None else mains[:degree]
+        terms += [(power, main) for power in range(1, degree + 1) for main in crossed]
+    powers, columns = zip(*terms, strict=True)
+    return Terms(polynomials, np.array(powers), np.array(columns).T, possible, model.exact_cells)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LogLinear(Fit):
+    """A converged log-linear fit. `candidates` lists its rivals if the data chose its degrees."""
+
+    model: Model
+    terms: Terms
+    coefficients: Floats
+    candidates: tuple[Candidate, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"LogLinear(degree {self.model.degree}, interaction degrees "
+            f"{list(self.model.interaction_degrees)}, deviance {self.deviance:.1f}) "
+            f"of {self.table!r}"
+        )
+
+    @property
+    def parameters(self) -> int:
+        intercepts = int(self.terms.possible.sum()) - 1 if self.model.exact_cells else 0
+        return len(self.coefficients) + intercepts
+
+    @cached_property
+    def _root(self) -> Floats:
+        """Derivative of the coefficients by the standardized parameters."""
+        _, information = self.terms.information(self.shares, self.conditional)
+        upper = np.linalg.cholesky(information * self.table.size).T
+        return np.linalg.inv(upper).astype(float)
+
+    def share_jacobian(self) -> Floats:
+        if self.model.exact_cells:
+            unmoved = np.zeros((len(self.shares), len(self.coefficients)))
+            return np.hstack([unmoved, multinomial_root(self.shares, self.table.size)])
+        means = self.terms.totals(self.conditional)
+        return (self.shares[:, None] * (means - self.shares @ means)) @ self._root
+
+    def score_jacobian(self, weights: Floats) -> Floats:
+        joint, terms = self.conditional * weights, self.terms
+        jacobian = (
+            terms.score_terms * (joint @ terms.cell_terms) - joint @ terms.totals(self.conditional)
+        ) @ self._root
+        if self.model.exact_cells:
+            return np.hstack([jacobian, np.zeros_like(joint)])
+        return jacobian
+
+    def influence(self, gradients: Floats) -> Floats:
+        terms, split = self.terms, len(self.coefficients)
+        means = terms.totals(self.conditional)
+        values = terms.score_terms[:, None, :] * terms.cell_terms
+        values -= means if self.model.exact_cells else self.shares @ means
+        influence = values @ (self._root @ gradients[:, :split].T)
+        if self.model.exact_cells:
+            influence += multinomial_influence(self.shares, self.table.size, gradients[:, split:])
+        return influence.reshape(-1, len(gradients))
+
+
+def fit_model(table: ScoreTable, model: Model, start: Fit | None = None) -> LogLinear:
+    """Fit `model`. `start` only saves time: a fit to this table, or this model's to a resample."""
+    if isinstance(start, LogLinear) and start.table is table:
+        terms = build_terms(table, model)
+        known = dict(zip(start.terms.names, start.coefficients, strict=True))
+        if known.keys() <= set(terms.names):
+            guess = np.array([known.get(name, 0) for name in terms.names])
+            return _maximize(table, model, terms, guess)
+    elif isinstance(start, LogLinear) and start.model == model and _same_support(table, start):
+        return _maximize(table, model, start.terms, start.coefficients)
+    else:
+        terms = build_terms(table, model)
+    return _maximize(table, model, terms, _first_guess(table, terms))
+
+
+def _same_support(table: ScoreTable, start: LogLinear) -> bool:
+    levels = zip(level_sizes(table).values(), level_sizes(start.table).values(), strict=True)
+    return int(np.count_nonzero(table.by_cell.sum(axis=1))) > start.model.degree and all(
+        ((new > 0) == (old > 0)).all() for new, old in levels
+    )
+
+
+def _first_guess(table: ScoreTable, terms: Terms) -> Floats:
+    """A normal score distribution, independent of the cell."""
+    coefficients = np.zeros(len(terms.power))
+    polynomials = terms.polynomials[:, 1:3]
+    if polynomials.shape[1] == 2:
+        weights = table.by_cell.sum(axis=1) / table.size
+        coefficients[:2] = (weights * -0.5 * polynomials[:, 0] ** 2) @ polynomials
+    mains = terms.power == 0
+    if mains.any():
+        sizes = table.by_cell.sum(axis=0) + 0.1
+        roots = np.sqrt(sizes) * terms.possible
+        columns = np.column_stack([np.ones(len(sizes)), terms.cell_terms[:, mains]])
+        solution = np.linalg.lstsq(columns * roots[:, None], np.log(sizes) * roots)[0]
+        coefficients[mains] = solution[1:]
+    return coefficients
+
+
+def _maximize(table: ScoreTable, model: Model, terms: Terms, coefficients: Floats) -> LogLinear:
+    """Newton's method, halving any step that lowers the likelihood."""
+    proportions = table.by_cell / table.size
+    observed, target = proportions.sum(axis=0), terms.totals(proportions).sum(axis=0)
+    shares, conditional, normalizer = terms.distribution(coefficients, observed)
+    loss = normalizer - target @ coefficients
+    for _ in range(_MAX_ITERATIONS):
+        means, information = terms.information(shares, conditional)
+        gradient = target - means
+        _, step, singular = lapack.dposv(information, gradient)
+        length, mismatch = np.abs(step).max(), np.abs(gradient).max()
+        # Matched moments with coefficients still on the move: the maximum is at infinity.
+        if singular or not np.isfinite(length) or (mismatch < 1e-11 and length > 1e-3):
+            break
+        for _ in range(200):
+            trial = coefficients + step
+            shares, conditional, normalizer = terms.distribution(trial, observed)
+            if normalizer - target @ trial <= loss + 1e-12:
+                break
+            step = step / 2
+        coefficients, loss = trial, normalizer - target @ trial
+        if max(length, mismatch) < _LAST_STEP and (
+            np.abs(target - shares @ terms.totals(conditional)).max() < _LAST_STEP
+        ):
+            return LogLinear(table, shares, conditional, model, terms, coefficients)
+    raise EquatingError(
+        f"the log-linear model of degree {model.degree} did not converge{_thinnest_level(table)}. "
+        "Lower the degrees, or merge thin levels and drop covariates that repeat each other."
+    )
+
+
+def _thinnest_level(table: ScoreTable) -> str:
+    levels = [
+        (np.count_nonzero(counts), counts.sum(), f"{name} = {level}")
+        for name, levels in table.covariates.items()
+        for level, counts in zip(levels, table.margin(name).counts.T, strict=True)
+        if counts.any()
+    ]
+    if not levels:
+        return ""
+    distinct, size, name = min(levels)
+    return f" (the thinnest level, {name}, has {size:.0f} candidates on {distinct} distinct scores)"
