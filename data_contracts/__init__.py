@@ -1,0 +1,1 @@
+"""What valid data is: the plan, the extracts, and the tables and manifest of a release."""

@@ -1,0 +1,55 @@
+"""Running a suite with Great Expectations, in memory and without telemetry."""
+
+import os
+import threading
+from functools import cache
+from typing import Any
+
+import pyarrow as pa
+
+from data_contracts.suites import Rule, Suite, Verdict
+
+
+@cache
+def batch_definition() -> Any:
+    """One for the process. It must not be shared between threads, which mixes up their frames."""
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    import great_expectations as gx
+    from great_expectations.data_context.types import base
+    from tqdm import tqdm
+
+    # tqdm's own lock is a system semaphore, which a process that is cut off would leak.
+    tqdm.set_lock(threading.RLock())
+    config = base.DataContextConfig(
+        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        analytics_enabled=False,
+        progress_bars=base.ProgressBarsConfig(globally=False),
+    )
+    source = gx.get_context(project_config=config, mode="ephemeral").data_sources.add_pandas(
+        "frames"
+    )
+    return source.add_dataframe_asset("frame").add_batch_definition_whole_dataframe("whole")
+
+
+def run_suite(suite: Suite, table: pa.Table) -> list[Verdict]:
+    batch = batch_definition().get_batch({"dataframe": table.to_pandas()})
+    import great_expectations as gx
+    from great_expectations.expectations.registry import get_expectation_impl
+
+    expectations = [
+        get_expectation_impl(rule.expectation)(
+            column=rule.column, meta={"rule": number}, **rule.arguments
+        )
+        for number, rule in enumerate(suite.rules)
+    ]
+    outcome = batch.validate(
+        gx.ExpectationSuite(name=suite.name, expectations=expectations), result_format="COMPLETE"
+    )
+    results = {result.expectation_config.meta["rule"]: result for result in outcome.results}
+    return [_verdict(rule, results[number]) for number, rule in enumerate(suite.rules)]
+
+
+def _verdict(rule: Rule, result: Any) -> Verdict:
+    if not result.success and not result.result:
+        raise RuntimeError(f"Great Expectations could not evaluate: {rule.description}")
+    return Verdict(rule, bool(result.success), result.result.get("unexpected_index_list") or [])

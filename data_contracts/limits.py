@@ -1,0 +1,16 @@
+"""Sizes well above real use, past which input is refused before it can exhaust the machine."""
+
+SCALE_POINTS = 2_001
+COVARIATE_CELLS = 1_000
+TABLE_ENTRIES = 100_000
+REPLICATES = 100_000
+COUNT = 10**9
+PLAN_BYTES = 2**20
+LINE_CHARACTERS = 2**20
+HEADER_ROWS = 100
+GZIP_BYTES = 4 * 2**30
+WORKBOOK_BYTES = 2**30
+WORKBOOK_CELLS = 50_000_000
+# Exam data packs about 10 to 1. A large file that packs far better is not exam data.
+PACKING_RATIO = 200
+PACKING_RATIO_FROM_BYTES = 2**27

@@ -1,0 +1,219 @@
+"""The keys of the plan, `equating.toml`, and what each may hold."""
+
+import codecs
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from data_contracts import limits
+from data_contracts.spelling import fold, vocabulary
+
+STANDARD_COLUMNS = ("year", "term", "subject", "score", "candidate_id", "count")
+
+
+def _text(value: object) -> object:
+    """Codes such as 1 or 99 need no quotes."""
+    return str(value).lower() if isinstance(value, int | float) else value
+
+
+def _named(name: str) -> str:
+    if not fold(name) or not name.isprintable():
+        raise ValueError("a name needs visible characters, on one line")
+    return name
+
+
+def _as_table(value: object) -> object:
+    if not isinstance(value, list):
+        return value
+    names = [_text(name) for name in value]
+    if not all(isinstance(name, str) and names.count(name) == 1 for name in names):
+        raise ValueError("list each name once, in quotes")
+    return {name: [] for name in names}
+
+
+def _distinct(spellings: dict[str, list[str]]) -> dict[str, list[str]]:
+    vocabulary(spellings)
+    return spellings
+
+
+def _codec(name: str) -> str:
+    try:
+        b"    ".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise ValueError(f'"{name}" is not an encoding; try utf-8, cp1250 or cp1252') from None
+    return codecs.lookup(name).name
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+Name = Annotated[Text, AfterValidator(_named)]
+Spellings = Annotated[
+    dict[Name, list[Name]],
+    Field(min_length=1),
+    BeforeValidator(_as_table),
+    AfterValidator(_distinct),
+]
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+Score = Annotated[float, Field(ge=-1e6, le=1e6)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, serialize_by_alias=True
+    )
+
+
+class Extracts(Section):
+    files: str = "extracts/*"
+    columns: dict[str, Name] = {}
+    constants: dict[str, Name] = {}
+    scores: dict[str, Name] = {}
+    missing: list[Text] = ["", "NA"]
+    encoding: Annotated[str, AfterValidator(_codec)] | None = None
+    sheet: Name | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class Covariate(Section):
+    levels: Spellings | None = None
+    subject: str | None = None
+    upper_bounds: list[Score] | None = None
+    upper_bounds_percent: list[Annotated[float, Field(ge=0, le=100)]] | None = None
+
+
+class Link(Section):
+    source: str = Field(alias="from")
+    to: str
+    design: Literal["eg", "nec"]
+    covariates: list[str] = []
+
+    def matches(self, administration: str) -> bool:
+        pattern = ".*".join(map(re.escape, re.split(r"\*+", self.source)))
+        return re.fullmatch(pattern, administration) is not None
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "published": {},
+    "adaptive": {
+        "degree": "auto",
+        "interaction_degree": "auto",
+        "cell_totals": "exact",
+        "banding": "split",
+    },
+}
+
+
+class Method(Section):
+    preset: Literal["published", "adaptive"] = "published"
+    presmoothing: bool = True
+    degree: Annotated[int, Field(ge=1, le=12)] | Literal["auto"] = 6
+    interaction_degree: Annotated[int, Field(ge=0, le=6)] | Literal["auto"] = 1
+    criterion: Literal["aic", "hqic", "bic"] = "hqic"
+    cell_totals: Literal["modelled", "exact"] = "modelled"
+    weight: Share | Literal["sample_size"] = 0.5
+    kernel: Literal["gaussian", "logistic", "uniform"] = "gaussian"
+    bandwidth: (
+        Annotated[float, Field(ge=1e-4, le=1e9)] | Literal["penalty", "rule_of_thumb", "linear"]
+    ) = "penalty"
+    penalty_weight: Annotated[float, Field(ge=0)] = 1
+    banding: Literal["nearest", "split"] = "nearest"
+    bootstrap: Annotated[int, Field(ge=0, le=limits.REPLICATES)] = 500
+    seed: Annotated[int, Field(ge=0)] = 0
+    dtm: Positive = 1
+
+    def resolved(self, general: "Method | None" = None) -> Self:
+        """Keys set here win over those set in `general`, and both win over the preset."""
+        given = general.model_dump(exclude_unset=True) if general else {}
+        given |= self.model_dump(exclude_unset=True)
+        return self.model_validate(PRESETS[given.get("preset", "published")] | given)
+
+
+class Subject(Section):
+    max_score: Score
+    min_score: Score = 0
+    step: Annotated[float, Field(ge=1e-3)] = 1
+    max_score_by_administration: dict[str, Score] = {}
+    pass_score: Score | None = None
+    spellings: list[Name] = []
+    baseline: str
+    links: list[Link] = []
+    method: Method = Method()
+
+    def maximum(self, administration: str) -> float:
+        return self.max_score_by_administration.get(administration, self.max_score)
+
+    def link(self, administration: str) -> Link | None:
+        """The first link that matches."""
+        return next((link for link in self.links if link.matches(administration)), None)
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys(name for link in self.links for name in link.covariates))
+
+
+class Checks(Section):
+    min_candidates: Annotated[int, Field(ge=2)] = 50
+    warn_left_out: Share = 0.05
+    refuse_left_out: Share = 0.25
+    warn_size_change: Positive = 0.25
+    warn_mean_change: Positive = 0.5
+    warn_mix_change: Share = 0.1
+
+
+class Flags(Section):
+    min_cell_size: Annotated[int, Field(ge=0)] = 10
+    min_overlap: Share = 0.5
+    max_misfit: Share = 0.02
+    max_pass_mark_error: Positive = 1
+    max_shift: Positive = 0.1
+    max_failed_replicates: Share = 0.05
+
+
+class Plan(Section):
+    terms: Spellings = {"spring": [], "fall": []}
+    extracts: Annotated[list[Extracts], Field(min_length=1)] = [Extracts()]
+    covariates: dict[Name, Covariate] = {}
+    subjects: Annotated[dict[Name, Subject], Field(min_length=1)]
+    method: Method = Method()
+    checks: Checks = Checks()
+    flags: Flags = Flags()
+
+    def order(self, administration: str) -> int:
+        """A number that rises with time, for a name such as `2018-fall`."""
+        year, _, term = administration.partition("-")
+        return int(year) * len(self.terms) + list(self.terms).index(term)
+
+    def administration(self, order: int) -> str:
+        year, term = divmod(order, len(self.terms))
+        return f"{year}-{list(self.terms)[term]}"
+
+    def categorical(self, subject: str | None = None) -> dict[str, list[str]]:
+        """The levels of each covariate that a subject's links (or any) read from the extracts."""
+        subjects = [self.subjects[subject]] if subject else self.subjects.values()
+        used = dict.fromkeys(name for each in subjects for name in each.covariates)
+        return {name: list(levels) for name in used if (levels := self.covariates[name].levels)}
+
+    def measured(self, subject: str) -> list[str]:
+        """The subjects whose scores serve as this subject's covariates."""
+        sources = (self.covariates[name].subject for name in self.subjects[subject].covariates)
+        return list(dict.fromkeys(source for source in sources if source))
+
+    def families(self) -> list[list[str]]:
+        """Groups of subjects joined by measured covariates. Only these need a candidate's id."""
+        families = [{name} for name in self.subjects]
+        for name in self.subjects:
+            joined = [group for group in families if group & {name, *self.measured(name)}]
+            families = [group for group in families if group not in joined] + [set().union(*joined)]
+        return sorted(sorted(group) for group in families)
+
+    def upper_bounds(self, name: str) -> list[float]:
+        """A measured covariate's bounds in points of its subject's baseline."""
+        covariate = self.covariates[name]
+        subject = self.subjects[str(covariate.subject)]
+        span = subject.maximum(subject.baseline) - subject.min_score
+        percents = covariate.upper_bounds_percent or []
+        return covariate.upper_bounds or [subject.min_score + span * p / 100 for p in percents]
+
+    def subject_spellings(self) -> dict[str, list[str]]:
+        return {name: subject.spellings for name, subject in self.subjects.items()}

@@ -1,0 +1,244 @@
+"""The rules that hold between the keys of a plan."""
+
+import graphlib
+import itertools
+import math
+import re
+from collections.abc import Collection, Iterator
+from difflib import get_close_matches
+
+from data_contracts import limits
+from data_contracts.plan import STANDARD_COLUMNS, Extracts, Plan, Subject
+from data_contracts.spelling import fold, vocabulary
+
+PLAN_FILE = "equating.toml"
+_RESERVED = (*STANDARD_COLUMNS, "administration", "source", "source_file", "source_line", "rowid")
+
+# The key, what is wrong with it, and the remedy.
+Fault = tuple[str, str, str]
+
+
+def suggestion(name: str, known: Collection[str]) -> str:
+    nearest = get_close_matches(name, known, n=1)
+    return f'Did you mean "{nearest[0]}"?' if nearest else f"Known: {', '.join(known) or 'none'}."
+
+
+def faults(plan: Plan) -> list[Fault]:
+    """Every broken rule. Those that follow references wait until the references hold."""
+    found = [*_names(plan), *_covariates(plan)]
+    for name, subject in plan.subjects.items():
+        found += [
+            *_scale(name, subject),
+            *_references(plan, name, subject),
+            *_method(name, subject),
+        ]
+    for number, extracts in enumerate(plan.extracts, 1):
+        found += _extracts(plan, f"extracts[{number}]", extracts)
+    if found:
+        return found
+    for name, subject in plan.subjects.items():
+        targets = dict.fromkeys(link.to for link in subject.links)
+        found += [*unreachable(name, subject, targets), *_size(plan, name, subject)]
+    return [*found, *_bands(plan), *_circular(plan)]
+
+
+def unreachable(name: str, subject: Subject, administrations: Collection[str]) -> Iterator[Fault]:
+    key = f"subjects.{name}.links"
+    for administration in administrations:
+        path = [administration]
+        while path[-1] != subject.baseline:
+            link = subject.link(path[-1])
+            if link is None:
+                cause = (
+                    f"no link matches {path[-1]}, so it cannot reach the baseline "
+                    f"{subject.baseline}"
+                )
+                yield key, cause, f'Add a link with from = "{path[-1]}".'
+                break
+            path.append(link.to)
+            if path.count(link.to) > 1:
+                cause = (
+                    f"the links form a cycle that never reaches the baseline: {' → '.join(path)}"
+                )
+                yield key, cause, "The first match wins, so put the link to the baseline first."
+                break
+
+
+def _names(plan: Plan) -> Iterator[Fault]:
+    columns: dict[str, list[str]] = {name: [] for name in plan.covariates}
+    for key, names in (("subjects", plan.subject_spellings()), ("covariates", columns)):
+        try:
+            vocabulary(names)
+        except ValueError as error:
+            yield key, str(error), "Rename one of them."
+    for name in plan.covariates:
+        if fold(name) in map(fold, _RESERVED):
+            remedy = 'Rename it, and give the header under "columns".'
+            yield f"covariates.{name}", "this name is taken by a standard column", remedy
+
+
+def _covariates(plan: Plan) -> Iterator[Fault]:
+    for name, covariate in plan.covariates.items():
+        key = f"covariates.{name}"
+        given = set(covariate.model_dump(exclude_none=True))
+        if given not in (
+            {"levels"},
+            {"subject", "upper_bounds"},
+            {"subject", "upper_bounds_percent"},
+        ):
+            remedy = (
+                'Give "levels" alone, or "subject" with "upper_bounds" or "upper_bounds_percent".'
+            )
+            yield key, f"it has {', '.join(sorted(given)) or 'no keys'}", remedy
+        elif covariate.subject is not None and covariate.subject not in plan.subjects:
+            yield (
+                key,
+                f'unknown subject "{covariate.subject}"',
+                suggestion(covariate.subject, plan.subjects),
+            )
+
+
+def _scale(name: str, subject: Subject) -> Iterator[Fault]:
+    key, low = f"subjects.{name}", subject.min_score
+    for high in {subject.max_score, *subject.max_score_by_administration.values()}:
+        steps = (high - low) / subject.step
+        if round(steps) < 1 or abs(steps - round(steps)) > 1e-6:
+            cause = f"max_score {high:g} is not min_score {low:g} plus steps of {subject.step:g}"
+            yield key, cause, "Correct max_score, min_score or step."
+        elif round(steps) >= limits.SCALE_POINTS:
+            cause = f"the scale has {steps + 1:,.0f} points; the limit is {limits.SCALE_POINTS:,}"
+            yield key, cause, "Check max_score and step."
+    high = subject.maximum(subject.baseline)
+    if subject.pass_score is not None and not low <= subject.pass_score <= high:
+        cause = f"{subject.pass_score:g} is outside the baseline's scale, {low:g} to {high:g}"
+        yield f"{key}.pass_score", cause, "Give it in points, not percent."
+
+
+def _references(plan: Plan, name: str, subject: Subject) -> Iterator[Fault]:
+    key = f"subjects.{name}"
+    named = [(f"{key}.baseline", subject.baseline)]
+    named += [
+        (f"{key}.max_score_by_administration", a) for a in subject.max_score_by_administration
+    ]
+    for number, link in enumerate(subject.links, 1):
+        place = f"{key}.links[{number}]"
+        named += [(place, link.to)] + [(place, link.source)] * ("*" not in link.source)
+        ending = link.source.rpartition("*")[2]
+        if "*" in link.source and not any(
+            f"0-{term}".endswith(ending.lstrip("0123456789")) for term in plan.terms
+        ):
+            yield (
+                place,
+                f'"{link.source}" can match no term',
+                f"The terms are {', '.join(plan.terms)}.",
+            )
+        if (link.design == "nec") != bool(link.covariates):
+            yield (
+                place,
+                "a nec link needs covariates, and an eg link takes none",
+                "Correct the link.",
+            )
+        if len(set(link.covariates)) < len(link.covariates):
+            yield place, "a covariate is listed twice", "List it once."
+        for covariate in link.covariates:
+            if covariate not in plan.covariates:
+                yield (
+                    place,
+                    f'unknown covariate "{covariate}"',
+                    suggestion(covariate, plan.covariates),
+                )
+    for place, administration in named:
+        year, _, term = administration.partition("-")
+        if not re.fullmatch("[1-9][0-9]{3}", year) or term not in plan.terms:
+            remedy = f"Write a year, a hyphen and a term ({', '.join(plan.terms)})."
+            yield place, f'"{administration}" is not an administration', remedy
+
+
+def _method(name: str, subject: Subject) -> Iterator[Fault]:
+    key, method = f"subjects.{name}.method", subject.method
+    degrees = method.degree, method.interaction_degree
+    if isinstance(degrees[0], int) and isinstance(degrees[1], int) and degrees[1] > degrees[0]:
+        yield key, "interaction_degree exceeds degree", "Lower interaction_degree."
+    if method.bootstrap == 1:
+        yield key, "one bootstrap replicate has no spread", "Use 0 for none, or several hundred."
+
+
+def _extracts(plan: Plan, key: str, extracts: Extracts) -> Iterator[Fault]:
+    parts = extracts.files.replace("\\", "/").split("/")
+    if not parts[0] or ".." in parts or ":" in parts[0] or "\0" in extracts.files:
+        yield (
+            f"{key}.files",
+            "the pattern must stay inside the workspace",
+            'Write it like "extracts/*.csv".',
+        )
+    for capture in re.findall(r"\{(.*?)\}", extracts.files):
+        if capture not in STANDARD_COLUMNS[:3]:
+            yield (
+                f"{key}.files",
+                f"unknown capture {{{capture}}}",
+                suggestion(capture, STANDARD_COLUMNS[:3]),
+            )
+    covariates = [name for name, covariate in plan.covariates.items() if covariate.levels]
+    for table, names, known in (
+        ("columns", extracts.columns, [*STANDARD_COLUMNS, *covariates]),
+        ("constants", extracts.constants, [*STANDARD_COLUMNS[:3], *covariates]),
+        ("scores", extracts.scores, list(plan.subjects)),
+    ):
+        for name in names:
+            if name not in known:
+                yield f"{key}.{table}", f'unknown key "{name}"', suggestion(name, known)
+    long_only = {"score", "subject"} & {*extracts.columns, *extracts.constants}
+    if extracts.scores and (long_only or "{subject}" in extracts.files):
+        yield key, '"scores" already gives each score and its subject', "Do not name them again."
+    headers = [fold(header) for header in (*extracts.columns.values(), *extracts.scores.values())]
+    if len(set(headers)) < len(headers):
+        yield key, "two columns are read from the same header", "Give each its own header."
+
+
+def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Fault]:
+    cells = math.prod(
+        len(plan.covariates[covariate].levels or plan.upper_bounds(covariate))
+        for covariate in subject.covariates
+    )
+    high = max([subject.max_score, *subject.max_score_by_administration.values()])
+    points = round((high - subject.min_score) / subject.step) + 1
+    if cells > limits.COVARIATE_CELLS or cells * points > limits.TABLE_ENTRIES:
+        cause = (
+            f"{cells:,} covariate cells by {points:,} scores; the limits are "
+            f"{limits.COVARIATE_CELLS:,} cells and {limits.TABLE_ENTRIES:,} cells times scores"
+        )
+        yield f"subjects.{name}", cause, "Merge levels, or use fewer covariates."
+
+
+def _bands(plan: Plan) -> Iterator[Fault]:
+    for name, covariate in plan.covariates.items():
+        if covariate.subject is None:
+            continue
+        subject = plan.subjects[covariate.subject]
+        low, high = subject.min_score, subject.maximum(subject.baseline)
+        tops = [
+            math.floor((bound - low) / subject.step + 1e-9) for bound in plan.upper_bounds(name)
+        ]
+        last = round((high - low) / subject.step)
+        rising = all(a < b for a, b in itertools.pairwise([-1, *tops]))
+        if len(tops) < 2 or not rising or tops[-1] < last or tops[-2] >= last:
+            cause = (
+                f"the upper bounds must rise and cut {covariate.subject}'s scale, {low:g} to "
+                f"{high:g}, into two or more bands that each hold a score"
+            )
+            remedy = 'End on the maximum. For percent, use "upper_bounds_percent".'
+            yield f"covariates.{name}", cause, remedy
+
+
+def equating_order(plan: Plan) -> list[str]:
+    """Subjects, each after those that it needs as covariates."""
+    needs = {name: plan.measured(name) for name in plan.subjects}
+    return list(graphlib.TopologicalSorter(needs).static_order())
+
+
+def _circular(plan: Plan) -> Iterator[Fault]:
+    try:
+        equating_order(plan)
+    except graphlib.CycleError as error:
+        cause = f"the measured covariates form a cycle: {' → '.join(error.args[1])}"
+        yield "covariates", cause, "One subject must be equated without the others."

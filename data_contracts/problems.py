@@ -1,0 +1,73 @@
+"""What is wrong with the input, where, and what to do about it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+_EXAMPLES = 5
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One cause in one file. `lines` and `values` run in parallel over the offending rows.
+
+    `cause` and `remedy` never hold a cell's content, so they may go to Prefect's records.
+    `private` values, such as candidate ids, go to the problem file alone.
+    """
+
+    cause: str
+    remedy: str
+    file: str = ""
+    unit: str = "line"
+    lines: Sequence[int] = ()
+    column: str = ""
+    values: Sequence[str] = ()
+    private: bool = False
+
+    def summary(self) -> str:
+        """One sentence without any cell's content."""
+        wrong = f"{self.column} is refused: " if self.column and self.values else ""
+        return self._sentence(self.lines[0] if self.lines else None, wrong, len(self.lines))
+
+    def messages(self) -> list[str]:
+        """A sentence for each of the first few distinct values, then the remedy."""
+        if self.private or not self.values:
+            return [f"{self.summary()} {self.remedy}".strip()]
+        counts = Counter(self.values)
+        messages = [
+            self._sentence(
+                self.lines[self.values.index(value)],
+                f"{self.column} is {_show(value)}, but ",
+                count,
+            )
+            for value, count in list(counts.items())[:_EXAMPLES]
+        ]
+        if len(counts) > _EXAMPLES:
+            messages.append(f"{self.file}: {len(counts) - _EXAMPLES:,} more such values.")
+        return [*messages[:-1], f"{messages[-1]} {self.remedy}"]
+
+    def _sentence(self, line: int | None, wrong: str, count: int) -> str:
+        place = self.file if line is None else f"{self.file}, {self.unit} {line}"
+        rows = f" ({count:,} such row{'s' * (count > 1)})" if count else ""
+        return f"{place}{': ' * bool(place)}{wrong}{self.cause.rstrip('.')}{rows}."
+
+
+class Refusal(Exception):  # noqa: N818
+    """The data or the plan was refused. Its text is safe for logs; `problems` has the detail."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+        self.listed_in: Path | None = None
+
+    def __str__(self) -> str:
+        shown = [f"{problem.summary()} {problem.remedy}".strip() for problem in self.problems[:20]]
+        return "\n".join(shown + ["More problems follow."] * (len(self.problems) > len(shown)))
+
+
+def _show(value: str) -> str:
+    if not value:
+        return "empty"
+    plain = len(value) <= 40 and value.replace(".", "").lstrip("-").isdigit()
+    return value if plain else repr(value[:40] + "…" * (len(value) > 40))

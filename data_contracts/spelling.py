@@ -1,0 +1,46 @@
+"""When two pieces of text name the same thing, and when text is a number."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"
+_WITHOUT_INVISIBLE = str.maketrans("\u2212", "-", INVISIBLE)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_WHOLE = re.compile(r"(-?\d+)[.,]0+", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[ .,'])\d{3}((?P=mark)\d{3})*", re.ASCII)
+
+
+def tidy(text: str) -> str:
+    """Composed characters, single plain spaces, and no wrapper that keeps a cell as text."""
+    text = " ".join(unicodedata.normalize("NFC", text).translate(_WITHOUT_INVISIBLE).split())
+    return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text
+
+
+def fold(text: str) -> str:
+    """The form in which headers, levels, terms and subjects are compared."""
+    text = " ".join(tidy(text).casefold().replace("_", " ").split())
+    return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
+
+
+def vocabulary(spellings: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """From every folded spelling to its name."""
+    names: dict[str, str] = {}
+    for name, others in spellings.items():
+        for spelling in (name, *others):
+            if names.setdefault(fold(spelling), name) != name:
+                raise ValueError(
+                    f'"{spelling}" would mean both "{names[fold(spelling)]}" and "{name}"'
+                )
+    return names
+
+
+def readings(text: str, decimal: str | None = None) -> list[float]:
+    """The numbers that text may mean: two for `1,200`, unless the `decimal` mark is known."""
+    text, numbers = tidy(text), []
+    if _NUMBER.fullmatch(text) and (decimal is None or (".", ",")[decimal == "."] not in text):
+        numbers.append(float(text.replace(",", ".")))
+    if (grouped := _GROUPED.fullmatch(text)) and grouped["mark"] != decimal:
+        numbers.append(float(text.replace(grouped["mark"], "")))
+    return [number for number in numbers if math.isfinite(number)]

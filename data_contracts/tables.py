@@ -1,0 +1,272 @@
+"""The Parquet tables that we write. A row type is both the schema and the record in memory."""
+
+import math
+import typing
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from data_contracts.manifest import FORMAT_VERSION
+
+
+class Conversion(NamedTuple):
+    subject: str
+    administration: str
+    raw_score: float
+    equated_score: float
+    reported_score: float
+    see: float
+    see_total: float | None
+
+
+class StandardConversion(NamedTuple):
+    subject: str
+    administration: str
+    raw_score: float
+    equated_score: float
+    reported_score: float
+    see: float
+    see_total: float | None
+    difference: float
+    difference_se: float | None
+
+
+class ScoreCount(NamedTuple):
+    subject: str
+    administration: str
+    raw_score: float
+    candidates: int
+
+
+class Impact(NamedTuple):
+    subject: str
+    administration: str
+    candidates: int
+    pass_score: float
+    raw_pass_mark: float | None
+    see: float | None
+    see_total: float | None
+    pass_rate_before: float
+    pass_rate_after: float
+    standard_raw_pass_mark: float | None
+    method_dependent_candidates: int | None
+
+
+class TermSummary(NamedTuple):
+    subject: str
+    administration: str
+    candidates: int
+    mean: float
+    sd: float
+    equated_mean: float
+    equated_sd: float
+
+
+class Ediff(NamedTuple):
+    subject: str
+    administration: str
+    raw_score: float
+    ediff: float
+    dtm: float
+    exceeds_dtm: bool
+
+
+class LinkSummary(NamedTuple):
+    subject: str
+    administration: str
+    method: str
+    target: str
+    overlap: float
+    tvd: float | None
+
+
+class FitSummary(NamedTuple):
+    subject: str
+    administration: str
+    method: str
+    sample: str
+    candidates: float
+    effective_sample_size: float
+    parameters: int
+    deviance: float
+    degrees_of_freedom: int
+    aic: float
+    bic: float
+    misfit: float
+
+
+class Residual(NamedTuple):
+    subject: str
+    administration: str
+    method: str
+    sample: str
+    raw_score: float
+    observed: float
+    fitted: float
+    freeman_tukey: float
+
+
+class MomentError(NamedTuple):
+    subject: str
+    administration: str
+    method: str
+    moment: int
+    percent_relative_error: float | None
+
+
+class Cell(NamedTuple):
+    subject: str
+    administration: str
+    method: str
+    cell: str
+    new_candidates: float
+    reference_candidates: float
+    target_share: float
+
+
+class Correlation(NamedTuple):
+    subject: str
+    administration: str
+    method: str
+    sample: str
+    covariate: str
+    correlation: float
+
+
+class SubgroupInvariance(NamedTuple):
+    subject: str
+    administration: str
+    covariate: str
+    raw_score: float
+    rmsd: float | None
+    remsd: float | None
+    failure: str | None
+
+
+class AdaptiveDifference(NamedTuple):
+    subject: str
+    administration: str
+    raw_score: float
+    adaptive_score: float
+    difference: float
+
+
+class SimulatedScore(NamedTuple):
+    scenario: int
+    method: str
+    score: int
+    bias: float
+    see: float
+    rmse: float
+    ediff: float
+
+
+class SimulatedScenario(NamedTuple):
+    scenario: int
+    method: str
+    abs_bias: float
+    see: float
+    rmse: float
+    ediff: float
+    replications: int
+    failed: int
+
+
+Row = TypeVar("Row", bound=tuple[Any, ...])
+_ARROW = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
+
+
+def finite(value: float) -> float | None:
+    """A value for a column in which null means that there is none."""
+    return float(value) if math.isfinite(value) else None
+
+
+@dataclass(frozen=True)
+class Table(Generic[Row]):
+    file: str
+    row: type[Row]
+
+    @property
+    def schema(self) -> pa.Schema:
+        columns = [
+            pa.field(
+                name, _ARROW[(typing.get_args(hint) or [hint])[0]], bool(typing.get_args(hint))
+            )
+            for name, hint in typing.get_type_hints(self.row).items()
+        ]
+        return pa.schema(columns, metadata={"format_version": str(FORMAT_VERSION)})
+
+    def arrow(self, rows: Iterable[Row]) -> pa.Table:
+        schema = self.schema
+        columns = [list(column) for column in zip(*rows, strict=True)] or [[] for _ in schema]
+        return pa.Table.from_arrays(columns, schema=schema)
+
+    def write(self, folder: Path, rows: Iterable[Row]) -> None:
+        with (folder / self.file).open("wb") as file:
+            pq.write_table(self.arrow(rows), file)
+
+    def read(self, folder: Path) -> list[Row]:
+        with (folder / self.file).open("rb") as file:
+            table = pq.ParquetFile(file).read(use_threads=False)
+        return list(map(self.row, *(table[name].to_pylist() for name in self.schema.names)))
+
+
+CONVERSIONS = Table("conversions.parquet", Conversion)
+STANDARD_GKE = Table("standard_gke.parquet", StandardConversion)
+SCORE_COUNTS = Table("score_counts.parquet", ScoreCount)
+IMPACT = Table("impact.parquet", Impact)
+TERMS = Table("diagnostics_terms.parquet", TermSummary)
+EDIFF = Table("diagnostics_ediff.parquet", Ediff)
+LINKS = Table("diagnostics_links.parquet", LinkSummary)
+FITS = Table("diagnostics_fits.parquet", FitSummary)
+RESIDUALS = Table("diagnostics_residuals.parquet", Residual)
+MOMENTS = Table("diagnostics_moments.parquet", MomentError)
+CELLS = Table("diagnostics_cells.parquet", Cell)
+CORRELATIONS = Table("diagnostics_correlations.parquet", Correlation)
+INVARIANCE = Table("diagnostics_invariance.parquet", SubgroupInvariance)
+ADAPTIVE = Table("diagnostics_adaptive.parquet", AdaptiveDifference)
+BY_SCORE = Table("by_score.parquet", SimulatedScore)
+SUMMARY = Table("summary.parquet", SimulatedScenario)
+
+
+def by_administration(rows: Iterable[Row]) -> dict[tuple[str, str], list[Row]]:
+    """Rows grouped by their first two columns, subject and administration."""
+    groups: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        groups.setdefault((row[0], row[1]), []).append(row)
+    return groups
+
+
+class Tables:
+    """The rows of a release's tables, as the steps of a run add them."""
+
+    ALL: tuple[Table[Any], ...] = (
+        CONVERSIONS,
+        STANDARD_GKE,
+        SCORE_COUNTS,
+        IMPACT,
+        TERMS,
+        EDIFF,
+        LINKS,
+        FITS,
+        RESIDUALS,
+        MOMENTS,
+        CELLS,
+        CORRELATIONS,
+        INVARIANCE,
+        ADAPTIVE,
+    )
+
+    def __init__(self) -> None:
+        self._rows: dict[Table[Any], list[Any]] = {table: [] for table in self.ALL}
+
+    def __getitem__(self, table: Table[Row]) -> list[Row]:
+        return self._rows[table]
+
+    def write(self, folder: Path) -> None:
+        for table, rows in self._rows.items():
+            table.write(folder, rows)
