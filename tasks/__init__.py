@@ -1,0 +1,1 @@
+"""The steps that touch the world: ingest, validate, tabulate, equate, report, publish."""

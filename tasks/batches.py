@@ -1,0 +1,112 @@
+"""Computing independent batches on this machine's cores, or on a Dask cluster."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import as_completed
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+from typing import Any, TypeVar
+
+from tasks.workers import Workers, cores
+from tasks.workspace import MachineError, WrongCallError
+
+T = TypeVar("T")
+Advance = Callable[[int, int], None]
+
+_BATCH_SIZE = 25
+_CONNECT_SECONDS = 10
+_NO_WORKER_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Batches:
+    """`client` is a Dask client, or None for local processes. `advance` hears done and total."""
+
+    client: Any
+    advance: Advance
+
+    def run(self, jobs: Sequence[tuple[Callable[[range], T], int]]) -> list[list[T]]:
+        """For each job, a function and a count: its results over the runs that cover the count."""
+        runs = [
+            (job, range(start, min(start + _BATCH_SIZE, count)))
+            for job, (_, count) in enumerate(jobs)
+            for start in range(0, count, _BATCH_SIZE)
+        ]
+        calls = [partial(jobs[job][0], numbers) for job, numbers in runs]
+        results: dict[int, T] = {}
+        total = sum(count for _, count in jobs)
+        for at, result in _on_dask(self.client, calls) if self.client else _locally(calls):
+            results[at] = result
+            self.advance(sum(len(runs[done][1]) for done in results), total)
+        return [
+            [results[at] for at, (owner, _) in enumerate(runs) if owner == job]
+            for job in range(len(jobs))
+        ]
+
+
+def _locally(calls: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
+    if min(cores(), len(calls)) < 2:
+        yield from enumerate(call() for call in calls)
+        return
+    with contextlib.closing(Workers(min(cores(), len(calls)))) as workers:
+        futures = {workers.submit(call): at for at, call in enumerate(calls)}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+
+
+def _on_dask(client: Any, calls: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
+    """Plain functions, not Prefect tasks, so that workers need no way into the Prefect server."""
+    pending = {at: client.submit(call, pure=False) for at, call in enumerate(calls)}
+    last_worker = time.monotonic()
+    try:
+        while pending:
+            for at in [at for at, future in pending.items() if future.done()]:
+                yield at, pending.pop(at).result(timeout=_NO_WORKER_SECONDS)
+            if client.nthreads():
+                last_worker = time.monotonic()
+            elif time.monotonic() - last_worker > _NO_WORKER_SECONDS:
+                raise TimeoutError(f"it has had no worker for {_NO_WORKER_SECONDS} s")
+            time.sleep(0.05)
+    except Exception as error:  # Dask has no base class for a lost worker, scheduler or task
+        raise MachineError(
+            f"The Dask cluster failed ({type(error).__name__}: {error}). "
+            "Restart it, or run without --dask."
+        ) from error
+
+
+@contextlib.contextmanager
+def batches(address: str | None, advance: Advance) -> Iterator[Batches]:
+    if address is None:
+        yield Batches(None, advance)
+        return
+    try:
+        from prefect_dask import PrefectDaskClient
+    except ImportError:
+        raise WrongCallError(
+            '--dask needs the "dask" extra: pip install ".[dask]" in a clone.'
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client: Any = PrefectDaskClient(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise WrongCallError(
+            f"The Dask scheduler at {address} cannot be reached ({error}). "
+            "Check the address and that the scheduler is running, or run without --dask."
+        ) from None
+    with contextlib.closing(client):
+        _check_versions(client)
+        yield Batches(client, advance)
+
+
+def _check_versions(client: Any) -> None:
+    """The manifest names this machine's software, so the workers' must be the same."""
+    for package in ("samescale", "numpy", "scipy"):
+        for worker, theirs in client.run(version, package, on_error="return").items():
+            if theirs != version(package):
+                raise WrongCallError(
+                    f"The Dask worker {worker} lacks {package} {version(package)} ({theirs}). "
+                    "Install the same versions on every worker."
+                )

@@ -1,0 +1,98 @@
+"""From the text of a cell to a value. Each function sees a distinct text once, not every row."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from data_contracts import limits
+from data_contracts.spelling import fold, readings, tidy
+
+
+@dataclass(frozen=True)
+class Invalid:
+    """Why a cell has no value. It stands in for the value, and ends as a `Problem`."""
+
+    cause: str
+    remedy: str
+
+
+_AMBIGUOUS = Invalid(
+    "that may have a decimal mark or a thousands separator",
+    'Set "decimal" to "." or "," in the plan\'s [[extracts]] entry.',
+)
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    """Parquet's typed cells as a text file would hold them; a null is an empty cell."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_floating(column.type):
+        column = pc.if_else(pc.is_nan(column), None, column)
+        # Arrow prints large whole numbers as 1.2e+11, which would spoil an id.
+        whole = pc.and_(pc.equal(column, pc.floor(column)), pc.less(pc.abs(column), 2.0**53))
+        digits = pc.if_else(whole, column, None).cast(pa.int64()).cast(pa.string())
+        column = pc.coalesce(digits, column.cast(pa.string()))
+    try:
+        return column.cast(pa.string()).fill_null("")
+    except pa.ArrowException:
+        return pa.array(
+            ["" if cell is None else str(cell) for cell in column.to_pylist()], pa.string()
+        )
+
+
+def label(text: str, names: Mapping[str, str]) -> str:
+    """The plan's name for a spelling. An unknown one stays, for validation to report."""
+    return names.get(fold(text), tidy(text))
+
+
+def year(text: str) -> int | Invalid:
+    if re.fullmatch("[0-9]{1,9}", folded := fold(text)):
+        return int(folded)
+    return Invalid("a year has four digits", "Correct the file.")
+
+
+def score(
+    text: str, missing: Sequence[str], decimal: str | None, scale: tuple[float, float]
+) -> float | Invalid | None:
+    """None for an absence. `scale` is the lowest and the highest score of any form."""
+    if fold(text) in ("", "na", *map(fold, missing)):
+        return None
+    numbers = readings(text, decimal)
+    if not numbers:
+        remedy = 'Correct the file, or list the value under "missing" if it means no score.'
+        return Invalid("a score must be a number", remedy)
+    if len(numbers) > 1 and scale[0] <= numbers[1] <= scale[1]:
+        return _AMBIGUOUS
+    if any(numbers[:1] == readings(code)[:1] for code in missing):
+        return None
+    return round(numbers[0], 9) + 0.0
+
+
+def count(text: str, decimal: str | None) -> int | Invalid:
+    numbers = readings(text, decimal)
+    if len(numbers) > 1:
+        return _AMBIGUOUS
+    if not (numbers and numbers[0].is_integer() and 0 <= numbers[0] <= limits.COUNT):
+        cause = f"a count must be a whole number from 0 to {limits.COUNT:,}"
+        return Invalid(cause, "Correct the file.")
+    return int(numbers[0])
+
+
+def plain_ids(column: pa.Array) -> bool:
+    """Whether `candidate_id` would return every cell as it is, as it usually does."""
+    odd = pc.match_substring_regex(column, r"[^-/0-9A-Za-z_]|^NA$")
+    return not pc.any(odd).as_py()
+
+
+def candidate_id(text: str) -> str | Invalid:
+    text = tidy(text)
+    if re.fullmatch(r"[0-9]([.,][0-9]+)?E\+[0-9]+", text):
+        remedy = "Export the ids again, as text; their last digits are lost in this file."
+        return Invalid("a spreadsheet has rounded the id, as in 1.23E+11", remedy)
+    if re.fullmatch(r"[0-9](\.[0-9]+)?e\+(0[0-9]|1[0-4])", text):  # R writes 100000 as 1e+05
+        return f"{float(text):.0f}"
+    whole = re.fullmatch(r"'?([0-9]+)([.,]0{1,2})?", text)
+    return whole[1] if whole else "" if text == "NA" else text

@@ -1,0 +1,86 @@
+"""Small line charts, as coordinates for the SVG in `templates/parts.html`.
+
+A report of twenty terms has some 200 of them. As SVG panels in a CSS grid they take
+milliseconds, reflow on paper, and keep every label as text that Jinja escapes.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from equating_core.scale import Floats
+
+LEFT, RIGHT, TOP, BOTTOM = 46, 286, 10, 160
+
+
+@dataclass(frozen=True)
+class Series:
+    """`style` is a CSS class. With `error`, a band of two standard errors goes around the line."""
+
+    style: str
+    x: ArrayLike
+    y: ArrayLike
+    error: ArrayLike | None = None
+
+    def edges(self) -> Floats:
+        error = 0.0 if self.error is None else 2 * np.asarray(self.error, dtype=float)
+        y = np.asarray(self.y, dtype=float)
+        return np.array([y - error, y + error])
+
+
+@dataclass(frozen=True)
+class Tick:
+    label: str
+    at: float
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    bands: Sequence[tuple[str, str]]
+    lines: Sequence[tuple[str, str]]
+    x_ticks: Sequence[Tick]
+    y_ticks: Sequence[Tick]
+
+
+def panels(charts: Mapping[str, Sequence[Series]], *, shared: bool = True) -> list[Panel]:
+    """A panel for each title. With `shared`, all have the same vertical axis."""
+    everything = [series for chart in charts.values() for series in chart]
+    return [
+        _panel(title, chart, everything if shared else chart) for title, chart in charts.items()
+    ]
+
+
+def _panel(title: str, chart: Sequence[Series], extent: Sequence[Series]) -> Panel:
+    xs = np.concatenate([np.asarray(series.x, dtype=float) for series in chart])
+    ys = np.concatenate([series.edges().ravel() for series in extent])
+    pad = 0.03 * np.ptp(ys) or 1
+    x_range, y_range = (xs.min(), xs.max()), (ys.min() - pad, ys.max() + pad)
+
+    def points(x: ArrayLike, y: ArrayLike) -> str:
+        across = np.interp(np.asarray(x, dtype=float), x_range, (LEFT, RIGHT))
+        down = np.interp(np.asarray(y, dtype=float), y_range, (BOTTOM, TOP))
+        return " ".join(
+            f"{a:.1f},{b:.1f}" for a, b in zip(across.tolist(), down.tolist(), strict=True)
+        )
+
+    bands = [
+        (s.style, f"{points(s.x, s.edges()[0])} {points(np.flip(s.x), s.edges()[1][::-1])}")
+        for s in chart
+        if s.error is not None
+    ]
+    lines = [(series.style, points(series.x, series.y)) for series in chart]
+    return Panel(title, bands, lines, _ticks(*x_range, LEFT, RIGHT), _ticks(*y_range, BOTTOM, TOP))
+
+
+def _ticks(low: float, high: float, start: int, end: int) -> list[Tick]:
+    """At most six round values."""
+    unit = 10.0 ** math.floor(math.log10((high - low) / 5))
+    step = next(unit * factor for factor in (1, 2, 5, 10) if (high - low) / (unit * factor) <= 5.5)
+    values = [step * k for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    return [
+        Tick(f"{v:g}", round(float(np.interp(v, (low, high), (start, end))), 1)) for v in values
+    ]

@@ -1,0 +1,42 @@
+"""Great Expectations in a process of its own, so that its slow import overlaps other work."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from tasks.workers import Workers
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from data_contracts.suites import Suite, Verdict
+
+_running: list[Workers] = []
+
+
+@contextlib.contextmanager
+def validator() -> Iterator[None]:
+    """Keep the process for the block. An inner block shares the outer one's."""
+    if _running:
+        yield
+        return
+    with contextlib.closing(Workers(1)) as workers:
+        workers.submit(_prepare)
+        _running.append(workers)
+        try:
+            yield
+        finally:
+            _running.clear()
+
+
+def _prepare() -> None:
+    from data_contracts.expectations import batch_definition
+
+    batch_definition()
+
+
+def evaluate(suite: "Suite", table: "pa.Table") -> "list[Verdict]":
+    from data_contracts.expectations import run_suite
+
+    with validator():
+        return _running[0].submit(run_suite, suite, table).result()

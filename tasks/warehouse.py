@@ -1,0 +1,91 @@
+"""The DuckDB warehouse. Each run builds a new one, which replaces the old only on success."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+
+from tasks.workspace import Workspace, flush
+
+_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "storage_compatibility_version": "v1.2.0",
+    # Larger joins spill into the scratch folder.
+    "memory_limit": "1200MB",
+    # Switched off, this makes DuckDB 2.0 hand Arrow the rows of an ORDER BY out of order.
+    "preserve_insertion_order": True,
+}
+
+
+def quoted(name: str) -> str:
+    """A covariate's name as an SQL identifier."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+class Warehouse:
+    """`entries` has a row a result, and `sources` a row a sheet; the view `results` joins them."""
+
+    def __init__(self, path: Path, covariates: Sequence[str]) -> None:
+        self._path, self._connection = path, duckdb.connect(path, config=_SETTINGS)
+        levels = "".join(f", {quoted(name)} VARCHAR" for name in covariates)
+        self.execute(f"""
+            SET enable_progress_bar = false;
+            CREATE TABLE sources (
+                source INTEGER, source_file VARCHAR, unit VARCHAR, wide BOOLEAN, numeric_ids BOOLEAN
+            );
+            CREATE TABLE entries (
+                source INTEGER, source_line BIGINT, candidate_id VARCHAR, year INTEGER,
+                term VARCHAR, subject VARCHAR, score DOUBLE, count BIGINT{levels}
+            );
+            CREATE VIEW results AS
+            SELECT s.source_file, e.* EXCLUDE (source), e.year || '-' || e.term AS administration
+            FROM entries e JOIN sources s USING (source);
+        """)
+
+    def execute(self, sql: str, *parameters: object, **tables: pa.Table) -> int:
+        """Run a statement in which each of `tables` has its name. Returns the rows it changed."""
+        for name, table in tables.items():
+            self._connection.register(name, table)
+        changed = self._connection.execute(sql, parameters).fetchone()
+        for name in tables:
+            self._connection.unregister(name)
+        return int(changed[0]) if changed else 0
+
+    def query(self, sql: str, *parameters: object) -> pa.Table:
+        return self._connection.sql(sql, params=list(parameters)).to_arrow_table()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def install(self, workspace: Workspace) -> list[str]:
+        """Take the old warehouse's place, whatever its state. Returns a warning if it cannot."""
+        self.execute("CHECKPOINT")
+        self.close()
+        flush(self._path)
+        try:
+            workspace.warehouse.with_suffix(".duckdb.wal").unlink(missing_ok=True)
+            self._path.replace(workspace.warehouse)
+        except (PermissionError, IsADirectoryError):
+            return [
+                f"{workspace.warehouse.name} could not be replaced, so it is out of date. Close "
+                'the program that holds it, then run "samescale check".'
+            ]
+        return []
+
+
+@contextlib.contextmanager
+def new_warehouse(scratch: Path, covariates: Sequence[str]) -> Iterator[Warehouse]:
+    """A failure of the disk surfaces as OSError, as it does everywhere else."""
+    try:
+        with contextlib.closing(Warehouse(scratch / "warehouse.duckdb", covariates)) as warehouse:
+            yield warehouse
+    except (
+        duckdb.IOException,
+        duckdb.TransactionException,
+        duckdb.FatalException,
+        duckdb.OutOfMemoryException,
+    ) as error:
+        raise OSError(str(error).splitlines()[0]) from None

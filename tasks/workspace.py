@@ -1,0 +1,137 @@
+"""A workspace's folders, the lock that lets one command at a time change it, and safe writes."""
+
+import contextlib
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from data_contracts.plan_rules import PLAN_FILE
+from data_contracts.problems import Problem, Refusal
+
+_PATIENCE_SECONDS = 3600
+
+
+class MachineError(Exception):
+    """The machine, not the data, stopped the work. The text says what to do."""
+
+
+class WrongCallError(Exception):
+    """An argument names something that cannot be used."""
+
+
+class AuditFailedError(Exception):
+    """An audit found a difference."""
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @classmethod
+    def at(cls, folder: str | Path) -> "Workspace":
+        """An existing workspace: a folder with a plan, or at least with releases."""
+        workspace = cls(Path(folder).resolve())
+        if not workspace.root.is_dir():
+            raise WrongCallError(f'{folder} is not a folder. Start one with "samescale init".')
+        if not (workspace.plan.exists() or workspace.releases.is_dir()):
+            remedy = 'Name the workspace folder, or write a plan with "samescale init".'
+            raise Refusal(Problem(f"there is no {PLAN_FILE} here", remedy, str(workspace.root)))
+        return workspace
+
+    @property
+    def plan(self) -> Path:
+        return self.root / PLAN_FILE
+
+    @property
+    def warehouse(self) -> Path:
+        return self.root / "warehouse.duckdb"
+
+    @property
+    def archive(self) -> Path:
+        return self.root / "archive"
+
+    @property
+    def releases(self) -> Path:
+        return self.root / "releases"
+
+    @property
+    def audits(self) -> Path:
+        return self.root / "audits"
+
+    @property
+    def problems(self) -> Path:
+        return self.root / "problems.csv"
+
+    @property
+    def state(self) -> Path:
+        """Locks, scratch files and Prefect's records. Safe to delete while nothing runs."""
+        return self.root / ".samescale"
+
+    @contextlib.contextmanager
+    def locked(self, tell: Callable[[str], None]) -> Iterator[None]:
+        """Hold the workspace. The system frees the lock when its holder dies."""
+        self.state.mkdir(mode=0o700, exist_ok=True)
+        lock = FileLock(self.state / "lock", is_singleton=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            tell("Another samescale command is using this workspace. Waiting for it to finish.")
+            try:
+                lock.acquire(timeout=_PATIENCE_SECONDS)
+            except Timeout:
+                raise MachineError(
+                    "Another samescale command has held this workspace for an hour. "
+                    "Stop it or let it finish, then try again."
+                ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextlib.contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder on the workspace's disk, cleared of whatever a killed run left. Lock first."""
+        parent = self.state / "scratch"
+        shutil.rmtree(parent, ignore_errors=True)
+        parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=parent, ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def is_hidden(name: str) -> bool:
+    """Hidden files, and what Office and Windows leave in a folder."""
+    return name.startswith((".", "~$")) or name.lower() in ("thumbs.db", "desktop.ini", "__macosx")
+
+
+def flush(path: Path) -> None:
+    """Put a file, or a folder's list of files, on the disk."""
+    if path.is_dir() and os.name == "nt":
+        return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the place of `path`, whole, if the block succeeds."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        yield partial
+        flush(partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
