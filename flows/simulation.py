@@ -1,0 +1,42 @@
+"""The simulation flow."""
+
+from pathlib import Path
+
+from prefect import flow
+
+from data_contracts.plan import Method
+from flows import display
+from flows.steps import step
+from tasks.batches import batches
+from tasks.report.simulation import PAPER_EDIFF
+from tasks.simulate import replicate, write_results
+
+
+@flow(name="samescale-simulation", persist_result=False)
+def simulation(
+    out: str,
+    scenarios: list[int],
+    replications: int,
+    seed: int,
+    preset: str,
+    dask: str | None = None,
+) -> None:
+    """Run the paper's simulation study, and write its tables and report to `out`."""
+    method = Method.model_validate({"preset": preset, "seed": seed}).resolved()
+    with batches(dask, display.advance) as cluster:
+        results = step("replicate", replicate, scenarios, replications, method, cluster)
+    summary = step("report", write_results, Path(out), results, replications, method)
+    display.table(
+        ["Scenario", "Method", "|Bias|", "SEE", "RMSE", "EDIFF", "Paper's EDIFF", "Failed"],
+        (
+            [
+                str(row.scenario),
+                row.method,
+                *(f"{value:.2f}" for value in row[2:6]),
+                str(PAPER_EDIFF.get(row.scenario, "")),
+                str(row.failed),
+            ]
+            for row in summary
+        ),
+    )
+    display.say(f"The study is in {out}", "bold green")
