@@ -10,20 +10,26 @@ from equating_core.study import Bands
 
 @cache
 def band_names(bands: Bands, baseline: Scale) -> tuple[str, ...]:
-    tops = baseline.floor(bands.upper_bounds)
+    tops = _tops(bands, baseline)
     bottoms = [baseline.minimum, *(tops[:-1] + baseline.step)]
     return tuple(f"{bottom:g} to {top:g}" for bottom, top in zip(bottoms, tops, strict=True))
 
 
+@cache
+def _tops(bands: Bands, baseline: Scale) -> Floats:
+    """The highest point in each band."""
+    return baseline.floor(bands.upper_bounds)
+
+
 def nearest_bands(scores: Floats, baseline: Scale, bands: Bands) -> Floats:
     """1 where a score (row), rounded to the baseline's scale, lies in a band (column)."""
-    band = np.searchsorted(baseline.floor(bands.upper_bounds[:-1]), baseline.nearest(scores))
+    band = np.searchsorted(_tops(bands, baseline)[:-1], baseline.nearest(scores))
     return np.eye(len(bands.upper_bounds))[band]
 
 
 def split_bands(ends: Floats, baseline: Scale, bands: Bands) -> Floats:
     """The share of each interval between `ends` (rows) that lies in each band (columns)."""
-    edges = baseline.floor(bands.upper_bounds[:-1]) + baseline.step / 2
+    edges = _tops(bands, baseline)[:-1] + baseline.step / 2
     below = (edges - ends[:-1, None]) / np.maximum(np.diff(ends), 1e-12)[:, None]
     # Rounded, so that noise in an end that meets an edge puts nobody in the next band.
     return np.diff(below.round(7).clip(0, 1), prepend=0, append=1)

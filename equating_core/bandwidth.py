@@ -9,10 +9,11 @@ from scipy.optimize import brentq
 
 from equating_core.continuization import Continuized, Discrete
 from equating_core.kernels import Kernel
+from equating_core.scale import Floats
 
-# The range searched, and a scan of it, as standard deviations of the scaled kernel.
-_RANGE = 0.05, 4.0
-_SCAN = 0.35, 0.5, 0.6, 0.75, 1.4, _RANGE[1]
+# A scan of the range searched, as standard deviations of the scaled kernel.
+_SCAN = 0.05, 0.1, 0.2, 0.33, 0.42, 0.52, 0.64, 0.8, 1.0, 1.4, 2.0, 2.8, 4.0
+_RANGE = _SCAN[0], _SCAN[-1]
 
 
 def rule_of_thumb(discrete: Discrete, kernel: Kernel, size: float) -> float:
@@ -31,14 +32,14 @@ def penalty_bandwidth(
         best = _minimize_misfit(discrete, kernel, start)
         if penalty_weight == 0 or u_shapes(Continuized(discrete, kernel, best)) == 0:
             return best
-    return _search_grid(discrete, kernel, penalty_weight)
+    return _search_grid(discrete, kernel, penalty_weight, fine=start is None)
 
 
 def misfit(distribution: Continuized) -> tuple[float, float]:
     """PEN1 = Σ (r_j - f(x_j))², and its derivative by the bandwidth."""
     discrete, kernel, width = distribution.discrete, distribution.kernel, distribution.width
-    near, z = distribution.window(discrete.positions, kernel.reach)
-    parts = discrete.probabilities[near] * np.exp(kernel.log_pdf(z))
+    masses, z = distribution.at_points(0, kernel.reach)
+    parts = masses * kernel.pdf(z)
     ones, squared = np.ones(len(z)), distribution.shrinkage**2
     density = ones @ parts
     gap = density / width - discrete.probabilities
@@ -51,13 +52,16 @@ def misfit(distribution: Continuized) -> tuple[float, float]:
 
 def u_shapes(distribution: Continuized) -> int:
     """PEN2: score points with the density falling 0.25 to the left and rising 0.25 to the right."""
-    r, points = distribution.discrete.probabilities, distribution.discrete.positions
     kernel = distribution.kernel
     # Across an empty stretch, even distant mass decides the sign of the slope.
-    reach = kernel.reach if r.min() > 1e-12 else 4.5 * kernel.reach
-    near, z = distribution.window(np.concatenate([points - 0.25, points + 0.25]), reach)
-    slopes = (r[near] * np.exp(kernel.log_pdf(z)) * kernel.log_slope(z)).sum(axis=0)
-    return int(np.count_nonzero((slopes[: len(r)] < 0) & (slopes[len(r) :] > 0)))
+    reach = kernel.reach * (1 if distribution.discrete.probabilities.min() > 1e-12 else 4.5)
+
+    def slopes(shift: float) -> Floats:
+        masses, z = distribution.at_points(shift, reach)
+        return np.ones(len(z)) @ (masses * kernel.pdf(z) * kernel.log_slope(z))
+
+    falling = slopes(-0.25) < 0
+    return int(np.count_nonzero(falling & (slopes(0.25) > 0))) if falling.any() else 0
 
 
 def _minimize_misfit(discrete: Discrete, kernel: Kernel, start: float | None) -> float:
@@ -70,40 +74,54 @@ def _minimize_misfit(discrete: Discrete, kernel: Kernel, start: float | None) ->
             known[bandwidth] = misfit(Continuized(discrete, kernel, bandwidth))
         return known[bandwidth]
 
-    def valleys(grid: list[float], tolerance: float = 1e-7) -> list[float]:
-        return [
-            brentq(lambda bandwidth: evaluate(bandwidth)[1], low, high, xtol=tolerance)
-            for low, high in itertools.pairwise(grid)
-            if evaluate(low)[1] < 0 <= evaluate(high)[1]
-        ]
-
-    if start is not None:
-        other = start * (1.03 if evaluate(start)[1] < 0 else 0.97)
-        if found := valleys(sorted([start, other]), tolerance=1e-3):
-            return found[0]
+    if start is not None:  # one secant step, if it stays close
+        slope, further = evaluate(start)[1], evaluate(1.01 * start)[1]
+        if abs(slope) < 2 * (further - slope):
+            return start * (1 - 0.01 * slope / (further - slope))
+    # Widen the scan from the usual valley until PEN1 is rising and well above its least value.
     scan = [spread / math.sqrt(kernel.variance) for spread in _SCAN]
-    if evaluate(scan[0])[1] >= 0:
-        scan = [*np.geomspace(_RANGE[0] / _SCAN[0] * scan[0], scan[0], 6)[:-1].tolist(), *scan]
-    return min([*valleys(scan), *scan], key=lambda bandwidth: evaluate(bandwidth)[0])
+    low = _SCAN.index(0.52)
+    while low > 0 and evaluate(scan[low])[1] >= 0:
+        low -= 1
+    found = [scan[low]]
+    for left, right in itertools.pairwise(scan[low:]):
+        found.append(right)
+        if evaluate(left)[1] < 0 <= evaluate(right)[1]:
+            found.append(brentq(lambda bandwidth: evaluate(bandwidth)[1], left, right, xtol=1e-6))
+        best = min(found, key=lambda bandwidth: evaluate(bandwidth)[0])
+        if evaluate(right)[1] > 0 and evaluate(right)[0] > 1.25 * evaluate(best)[0]:
+            break
+    return best
 
 
-def _search_grid(discrete: Discrete, kernel: Kernel, penalty_weight: float) -> float:
-    """PEN2 is a step function, so scan the whole range finely and zoom in on the best dips."""
+def _search_grid(discrete: Discrete, kernel: Kernel, penalty_weight: float, fine: bool) -> float:
+    """PEN2 is a step function, so scan the whole range and zoom in on the best dips.
+
+    A resample's bandwidth need not be `fine`: it only adds to a standard deviation.
+    """
+
+    @cache
+    def first(log_bandwidth: float) -> float:
+        return misfit(Continuized(discrete, kernel, math.exp(log_bandwidth)))[0]
 
     @cache
     def penalty(log_bandwidth: float) -> float:
         distribution = Continuized(discrete, kernel, math.exp(log_bandwidth))
-        return misfit(distribution)[0] + penalty_weight * u_shapes(distribution)
+        return first(log_bandwidth) + penalty_weight * u_shapes(distribution)
 
     low, high = (math.log(spread / math.sqrt(kernel.variance)) for spread in _RANGE)
-    grid, spacing = np.linspace(low, high, 400, retstep=True)
-    values = np.array([np.inf, *map(penalty, grid), np.inf])
+    grid, spacing = np.linspace(low, high, 400 if fine else 40, retstep=True)
+    values = np.full(len(grid) + 2, np.inf)
+    for at in np.argsort([first(point) for point in grid], kind="stable"):
+        if first(grid[at]) > 2 * values.min():  # PEN2 can only add to that
+            break
+        values[at + 1] = penalty(grid[at])
     dips = grid[(values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])]
     finalists = []
-    for dip in sorted(dips, key=penalty)[:4]:
+    for dip in sorted(dips, key=penalty)[: 4 if fine else 1]:
         best = dip
-        for zoom in range(1, 8):
-            around = best + np.arange(-4, 5) * spacing / 4**zoom
-            best = min(around[(around >= grid[0]) & (around <= grid[-1])], key=penalty)
+        for zoom in range(1, 15 if fine else 5):
+            around = best + np.array([0, -1, 1]) * spacing / 2**zoom
+            best = min(around[(around >= low) & (around <= high)], key=penalty)
         finalists.append(best)
     return math.exp(min(finalists, key=penalty))

@@ -14,7 +14,7 @@ from equating_core.kernels import Kernel
 from equating_core.scale import Floats, Indices
 
 # Above this, what lies beyond the kernel's reach is negligible even in relative terms.
-_TINY = 1e-8
+_TINY = 1e-10
 
 
 class Discrete:
@@ -36,6 +36,14 @@ class Discrete:
         below, above = np.zeros((2, len(r) + 1))
         below[1:], above[-2::-1] = r.cumsum(), r[::-1].cumsum()
         return below, above
+
+    @cached_property
+    def neighbours(self) -> Floats:
+        """Row J - 1 + k holds r_(j + k) for every j, and 0 off the scale. It is a view."""
+        size = len(self.probabilities)
+        padded = np.zeros(3 * size - 2)
+        padded[size - 1 : 2 * size - 1] = self.probabilities
+        return np.ndarray((2 * size - 1, size), float, padded, strides=padded.strides * 2)
 
 
 class Continuized:
@@ -66,9 +74,20 @@ class Continuized:
             near = np.arange(size)[:, None]
             return near, (shifted - near * self.shrinkage) / self.width
         half = int(reach * self.bandwidth + 0.5)
-        centres, steps = shifted / self.shrinkage, np.arange(2 * half + 1)[:, None]
-        first = np.minimum(np.maximum(centres + (0.5 - half), 0), size - len(steps)).astype(np.intp)
-        return first + steps, (centres - first) / self.bandwidth - steps / self.bandwidth
+        centres = shifted / self.shrinkage
+        first = np.minimum(np.maximum(np.rint(centres) - half, 0), size - 2 * half - 1)
+        steps = np.arange(2 * half + 1)[:, None]
+        return first.astype(np.intp) + steps, (
+            centres - first
+        ) / self.bandwidth - steps / self.bandwidth
+
+    def at_points(self, shift: float, reach: float) -> tuple[Floats, Floats]:
+        """`window` at every score point plus `shift`, with probabilities in place of points."""
+        last, a = len(self.discrete.positions) - 1, self.shrinkage
+        drift = self.discrete.deviations * ((1 - a) / self.width) + shift / self.width
+        half = min(int((reach + max(abs(drift[0]), abs(drift[-1]))) * self.bandwidth), last)
+        steps = np.arange(-half, half + 1.0)[:, None] / self.bandwidth
+        return self.discrete.neighbours[last - half : last + half + 1], drift - steps
 
     def log_tail(self, t: Floats, side: Floats) -> tuple[Floats, Floats]:
         """Logs of the tail probability and of the density."""
@@ -79,11 +98,11 @@ class Continuized:
         masses = r[near]
         tail = np.where(side > 0, below[near[0]], above[near[-1] + 1])
         tail += (masses * kernel.cdf(z)).sum(axis=0)
-        density = (masses * np.exp(kernel.log_pdf(z))).sum(axis=0)
+        density = (masses * kernel.pdf(z)).sum(axis=0)
         far = np.minimum(tail, density) < _TINY
-        with np.errstate(divide="ignore"):
-            log_tail, log_density = np.log(tail), np.log(density)
-            if far.any():
+        log_tail, log_density = np.log(tail + far), np.log(density + far)
+        if far.any():
+            with np.errstate(divide="ignore"):
                 z, log_r = self.window(t[far], math.inf)[1] * side[far], np.log(r)[:, None]
                 log_tail[far] = _log_sum(log_r + kernel.log_cdf(z))
                 log_density[far] = _log_sum(log_r + kernel.log_pdf(z))
@@ -96,6 +115,7 @@ class Continuized:
         start = np.where(
             side > 0, np.interp(tail, below, edges), np.interp(tail, above[::-1], edges[::-1])
         )
+        start = np.fmax(np.fmin(start, edges[-1]), edges[0])  # subnormal tails overflow the slope
         # Newton's method alone is enough for a smooth distribution; the rest get a bracket.
         t = start
         with np.errstate(over="ignore", invalid="ignore"):
@@ -121,7 +141,7 @@ class Continuized:
             excess = side * (log_here - log_tail)
             low, high = np.where(excess < 0, t, low), np.where(excess > 0, t, high)
             length = np.abs(excess) * np.exp(log_here - log_density)
-            done |= (excess == 0) | (np.fmin(length, high - low) < 1e-11 * (1 + np.abs(t)))
+            done |= (excess == 0) | (np.fmin(length, high - low) < 1e-13 * (1 + np.abs(t)))
             if done.all():
                 return t
             newton = t - np.sign(excess) * np.fmin(length, max(self.width, 1) * 2.0**iteration)
@@ -137,11 +157,16 @@ class Continuized:
         """
         discrete, a = self.discrete, self.shrinkage
         r, deviations = discrete.probabilities, discrete.deviations
-        z = (self.window(t, math.inf)[1] * side).T
-        far = log_unit < -300
-        spread = self.kernel.cdf(z) * r * np.exp(-np.maximum(log_unit, -300))[:, None]
-        with np.errstate(divide="ignore"):
-            spread[far] = np.exp(np.log(r) + self.kernel.log_cdf(z[far]) - log_unit[far, None])
+        near, z = self.window(t, self.kernel.reach)
+        # Outside the window the kernel's tail is all or nothing, unless F itself is tiny.
+        spread = ((near[0, :, None] - discrete.positions) * side[:, None] > 0) * r
+        spread[np.arange(len(t)), near] = r[near] * self.kernel.cdf(z * side)
+        far = log_unit < math.log(_TINY)
+        spread *= np.exp(-np.maximum(log_unit, math.log(_TINY)))[:, None]
+        if far.any():
+            z = (self.window(t[far], math.inf)[1] * side[far]).T
+            with np.errstate(divide="ignore"):
+                spread[far] = np.exp(np.log(r) + self.kernel.log_cdf(z) - log_unit[far, None])
         moments = (1 - a) * deviations * r + np.outer(
             t - discrete.mean, (1 - a * a) / 2 * deviations**2 / discrete.variance * r
         )

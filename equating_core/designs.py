@@ -167,6 +167,9 @@ def _check_same_cells(new: ScoreTable, reference: ScoreTable) -> None:
 
 def _check_common_support(new: Fit, reference: Fit, population: Population) -> None:
     _check_same_cells(new.table, reference.table)
+    same_levels = new.table.covariates == reference.table.covariates
+    if same_levels and new.shares.all() and reference.shares.all():
+        return
     held = [
         {
             name: [level for level, size in zip(table.covariates[name], sizes, strict=True) if size]
@@ -181,7 +184,7 @@ def _check_common_support(new: Fit, reference: Fit, population: Population) -> N
                     f"nobody in the {group} form's group has {name} = {lacking[0]}, but the other "
                     "group does, so that level cannot be estimated. Merge it with another level."
                 )
-    if new.table.covariates != reference.table.covariates:
+    if not same_levels:
         raise ValueError("both tables must list each covariate's levels in the same order")
     target = cell_shares(population)
     for group, fit in (("new", new), ("reference", reference)):

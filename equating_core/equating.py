@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -52,7 +53,17 @@ class Step:
     def __call__(self, scores: Floats) -> Floats:
         return self._solve(scores)[0]
 
-    def _solve(self, scores: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    def _solve(self, scores: Floats) -> tuple[Floats, ...]:
+        points = self.new.scale.points
+        whole = scores.shape == points.shape and (scores == points).all()
+        return self._whole_scale if whole else self._search(scores)
+
+    @cached_property
+    def _whole_scale(self) -> tuple[Floats, ...]:
+        """Shared by the table and its standard errors."""
+        return self._search(self.new.scale.points)
+
+    def _search(self, scores: Floats) -> tuple[Floats, ...]:
         f, g = self.new.continuized, self.reference.continuized
         positions = self.new.scale.position(scores)
         x = f.clip(positions)
@@ -68,6 +79,8 @@ class Step:
         equated, x, y, side, log_f = self._solve(scores)
         y = g.clip(y)
         log_g = g.log_tail(y, side)[1]
+        if g.kernel.bounded:  # y may have come to rest just outside a step of the density
+            log_g = np.max([g.log_tail(y + hair, side)[1] for hair in (-1e-10, 0, 1e-10)], axis=0)
         step = self.reference.scale.step
         # Where G is flat there is no derivative, and the standard error is NaN.
         with np.errstate(invalid="ignore", over="ignore"):
@@ -92,7 +105,7 @@ class Equating:
         equated = given.ravel()
         for step in self._steps:
             equated = step(equated)
-        return equated.reshape(given.shape)
+        return equated.reshape(given.shape).copy()
 
     def standard_error(self, scores: ArrayLike | None = None) -> Floats:
         """The delta-method standard error of equating, with the bandwidths held fixed."""

@@ -27,9 +27,16 @@ class Kernel:
     log_slope: Curve
     bounded: bool = False
 
+    def pdf(self, z: Floats) -> Floats:
+        logs = self.log_pdf(z)
+        return np.exp(logs, out=logs)
+
 
 def _gaussian_log_pdf(z: Floats) -> Floats:
-    return -0.5 * z * z - 0.5 * math.log(2 * math.pi)
+    logs = z * z
+    logs *= -0.5
+    logs -= 0.5 * math.log(2 * math.pi)
+    return logs
 
 
 def _logistic_log_pdf(z: Floats) -> Floats:

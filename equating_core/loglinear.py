@@ -4,6 +4,7 @@ Every term is a function of the score times a function of the cell, so no design
 built: the gradient and the Hessian come from each cell's moments of the score.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +19,8 @@ from equating_core.tables import ScoreTable, level_sizes
 _MAX_ITERATIONS = 1000
 # Newton's method squares the error, so a last step this short leaves about 1e-10.
 _LAST_STEP = 1e-5
+# A resample only adds to a standard deviation, and can stop a step sooner.
+_LAST_STEP_OF_RESAMPLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -55,12 +58,14 @@ def orthonormal_polynomials(counts: Floats, degree: int, what: str) -> Floats:
             "Lower the degree."
         )
     weights = counts / counts.sum()
-    centred = np.arange(len(counts)) - weights @ np.arange(len(counts))
-    rows = np.ones((degree + 1, len(counts)))
+    positions = np.arange(len(counts), dtype=float)
+    rows, weighted = np.ones((2, degree + 1, len(counts)))
+    weighted *= weights
     for power in range(1, degree + 1):
-        row = centred * rows[power - 1]
-        row -= rows[:power] @ (weights * row) @ rows[:power]
-        rows[power] = row / np.sqrt(weights @ (row * row))
+        row = positions * rows[power - 1]
+        row -= weighted[:power] @ row @ rows[:power]
+        rows[power] = row / math.sqrt(weights @ (row * row))
+        weighted[power] *= rows[power]
     return rows.T
 
 
@@ -93,7 +98,11 @@ class Terms:
     def _distinct_cell_terms(self) -> tuple[Floats, Indices]:
         """The distinct cell terms, and where each pair of terms is found among their products."""
         keys = [key for _, key in self.names]
-        first, term = np.unique([keys.index(key) for key in keys], return_inverse=True)
+        distinct = list(dict.fromkeys(keys))
+        first, term = (
+            [keys.index(key) for key in distinct],
+            np.array(list(map(distinct.index, keys))),
+        )
         powers = self.polynomials.shape[1]
         pair = (
             (term[:, None] * len(first) + term) * powers**2
@@ -122,8 +131,9 @@ class Terms:
         """Cell shares, conditional distributions and the log of the normalizing constant."""
         logs = (self.cell_terms * coefficients) @ self.score_terms.T
         peaks = logs.max(axis=1)
-        conditional = np.exp(logs - peaks[:, None]).T
-        sums = conditional.sum(axis=0)
+        logs -= peaks[:, None]
+        conditional = np.exp(logs, out=logs).T
+        sums = self.polynomials[:, 0] @ conditional
         conditional *= self.possible / sums
         if self.exact_cells:
             return observed, conditional, float(observed @ (peaks + np.log(sums)))
@@ -180,23 +190,30 @@ class LogLinear(Fit):
         return len(self.coefficients) + intercepts
 
     @cached_property
+    def _means(self) -> Floats:
+        """Each term's mean within each cell."""
+        return self.terms.totals(self.conditional)
+
+    @cached_property
     def _root(self) -> Floats:
         """Derivative of the coefficients by the standardized parameters."""
         _, information = self.terms.information(self.shares, self.conditional)
-        upper = np.linalg.cholesky(information * self.table.size).T
-        return np.linalg.inv(upper).astype(float)
+        upper, singular = lapack.dpotrf(information * self.table.size)
+        if singular:
+            raise EquatingError("the fitted model is singular, so it has no standard errors")
+        return np.asarray(lapack.dtrtri(upper)[0], dtype=float)
 
     def share_jacobian(self) -> Floats:
         if self.model.exact_cells:
             unmoved = np.zeros((len(self.shares), len(self.coefficients)))
             return np.hstack([unmoved, multinomial_root(self.shares, self.table.size)])
-        means = self.terms.totals(self.conditional)
+        means = self._means
         return (self.shares[:, None] * (means - self.shares @ means)) @ self._root
 
     def score_jacobian(self, weights: Floats) -> Floats:
         joint, terms = self.conditional * weights, self.terms
         jacobian = (
-            terms.score_terms * (joint @ terms.cell_terms) - joint @ terms.totals(self.conditional)
+            terms.score_terms * (joint @ terms.cell_terms) - joint @ self._means
         ) @ self._root
         if self.model.exact_cells:
             return np.hstack([jacobian, np.zeros_like(joint)])
@@ -204,7 +221,7 @@ class LogLinear(Fit):
 
     def influence(self, gradients: Floats) -> Floats:
         terms, split = self.terms, len(self.coefficients)
-        means = terms.totals(self.conditional)
+        means = self._means
         values = terms.score_terms[:, None, :] * terms.cell_terms
         values -= means if self.model.exact_cells else self.shares @ means
         influence = values @ (self._root @ gradients[:, :split].T)
@@ -222,7 +239,7 @@ def fit_model(table: ScoreTable, model: Model, start: Fit | None = None) -> LogL
             guess = np.array([known.get(name, 0) for name in terms.names])
             return _maximize(table, model, terms, guess)
     elif isinstance(start, LogLinear) and start.model == model and _same_support(table, start):
-        return _maximize(table, model, start.terms, start.coefficients)
+        return _maximize(table, model, start.terms, start.coefficients, _LAST_STEP_OF_RESAMPLE)
     else:
         terms = build_terms(table, model)
     return _maximize(table, model, terms, _first_guess(table, terms))
@@ -242,17 +259,21 @@ def _first_guess(table: ScoreTable, terms: Terms) -> Floats:
     if polynomials.shape[1] == 2:
         weights = table.by_cell.sum(axis=1) / table.size
         coefficients[:2] = (weights * -0.5 * polynomials[:, 0] ** 2) @ polynomials
-    mains = terms.power == 0
-    if mains.any():
+    if (mains := np.flatnonzero(terms.power == 0)).size:
         sizes = table.by_cell.sum(axis=0) + 0.1
-        roots = np.sqrt(sizes) * terms.possible
-        columns = np.column_stack([np.ones(len(sizes)), terms.cell_terms[:, mains]])
-        solution = np.linalg.lstsq(columns * roots[:, None], np.log(sizes) * roots)[0]
-        coefficients[mains] = solution[1:]
+        columns = terms.cell_terms[:, [0, *mains]]  # the first is constant
+        weighted = columns.T * (sizes * terms.possible)
+        coefficients[mains] = lapack.dposv(weighted @ columns, weighted @ np.log(sizes))[1][1:]
     return coefficients
 
 
-def _maximize(table: ScoreTable, model: Model, terms: Terms, coefficients: Floats) -> LogLinear:
+def _maximize(
+    table: ScoreTable,
+    model: Model,
+    terms: Terms,
+    coefficients: Floats,
+    last_step: float = _LAST_STEP,
+) -> LogLinear:
     """Newton's method, halving any step that lowers the likelihood."""
     proportions = table.by_cell / table.size
     observed, target = proportions.sum(axis=0), terms.totals(proportions).sum(axis=0)
@@ -269,12 +290,12 @@ def _maximize(table: ScoreTable, model: Model, terms: Terms, coefficients: Float
         for _ in range(200):
             trial = coefficients + step
             shares, conditional, normalizer = terms.distribution(trial, observed)
-            if normalizer - target @ trial <= loss + 1e-12:
+            if (trial_loss := normalizer - target @ trial) <= loss + 1e-12:
                 break
             step = step / 2
-        coefficients, loss = trial, normalizer - target @ trial
-        if max(length, mismatch) < _LAST_STEP and (
-            np.abs(target - shares @ terms.totals(conditional)).max() < _LAST_STEP
+        coefficients, loss = trial, trial_loss
+        if max(length, mismatch) < last_step and (
+            np.abs(target - shares @ terms.totals(conditional)).max() < last_step
         ):
             return LogLinear(table, shares, conditional, model, terms, coefficients)
     raise EquatingError(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -37,10 +38,12 @@ class Scale:
         steps = "" if self.step == 1 else f" in steps of {self.step:g}"
         return f"{self.minimum:g} to {self.maximum:g}{steps}"
 
-    @property
+    @cached_property
     def points(self) -> Floats:
         """Every possible score, in order."""
-        return np.round(self.score_at(np.arange(len(self))), 9) + 0.0
+        points = np.round(self.score_at(np.arange(len(self))), 9) + 0.0
+        points.flags.writeable = False
+        return points
 
     def position(self, scores: ArrayLike) -> Floats:
         """Distance from the minimum in steps, for any real score."""
@@ -64,7 +67,7 @@ class Scale:
 
     def nearest(self, scores: ArrayLike) -> Floats:
         """Nearest point of the scale, halves up, clamped to its range."""
-        positions = np.clip(np.floor(self.position(scores) + 0.5 + _SLACK), 0, len(self) - 1)
+        positions = np.floor(self.position(scores) + 0.5 + _SLACK).clip(0, len(self) - 1)
         return np.round(self.score_at(positions), 9) + 0.0
 
     def floor(self, scores: ArrayLike) -> Floats:

@@ -6,7 +6,7 @@ subject that uses it, and a failure reaches only the results that depend on it.
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar, cast
 
 import numpy as np
@@ -133,8 +133,30 @@ class Estimate:
         sequential: bool = True,
     ) -> ScoreTable:
         """Score by covariates. Candidates who lack a measured covariate's score are left out."""
-        plan = self.study.subjects[subject]
-        results = self.study.cohorts[administration].results[subject]
+        # Unless bands move with the resample, it counts its profiles just as its parent does.
+        moving = sequential and any(isinstance(self.study.covariates[c], Bands) for c in covariates)
+        owner = self._parent if self._parent and not moving else self
+        levels, counted = owner._once(
+            ("counting", subject, administration, covariates, sequential),
+            lambda: owner._counting(subject, administration, covariates, sequential),
+        )
+        scale, sizes = (
+            self.study.subjects[subject].scales[administration],
+            self._sizes[administration],
+        )
+        shape = (len(scale), *map(len, levels.values()))
+        weights = sizes[counted.profiles] * counted.shares
+        counts = np.asarray(np.bincount(counted.entries, weights, math.prod(shape)), dtype=float)
+        if not counts.any():
+            raise EquatingError(f"{subject} {administration}: no candidate has every covariate")
+        return ScoreTable(counts.reshape(shape), scale, levels, None, replace(counted, sizes=sizes))
+
+    def _counting(
+        self, subject: str, administration: str, covariates: tuple[str, ...], sequential: bool
+    ) -> tuple[dict[str, tuple[str, ...]], Origin]:
+        """Each covariate's levels, and the entries in which each profile is counted."""
+        plan, cohort = self.study.subjects[subject], self.study.cohorts[administration]
+        results = cohort.results[subject]
         # A candidate whose score straddles bands is counted once in each layer (row), in part.
         entries, shares, levels = results.score[None], np.ones((1, len(results.score))), {}
         for name in covariates:
@@ -148,15 +170,10 @@ class Estimate:
             else:
                 levels[name], level = covariate, results.levels[name]
             entries = (entries[:, None] * len(levels[name]) + level).reshape(shares.shape)
-        scale, sizes = plan.scales[administration], self._sizes[administration]
-        shape = (len(scale), *map(len, levels.values()))
-        weights = sizes[results.profile] * shares
-        counts = np.bincount(entries.ravel(), weights.ravel(), minlength=math.prod(shape))
-        if not counts.any():
-            raise EquatingError(f"{subject} {administration}: no candidate has every covariate")
-        profiles = np.tile(results.profile, len(shares))
-        origin = Origin(administration, sizes, profiles, entries.ravel(), shares.ravel())
-        return ScoreTable(np.asarray(counts, float).reshape(shape), scale, levels, None, origin)
+        profiles = np.concatenate([results.profile] * len(shares))
+        return levels, Origin(
+            administration, cohort.sizes, profiles, entries.ravel(), shares.ravel()
+        )
 
     def _bands(
         self, bands: Bands, carried: Carried, banding: Banding, sequential: bool

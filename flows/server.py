@@ -12,20 +12,23 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 
 import httpx
 from filelock import FileLock, Timeout
 
+from flows.server_database import DATABASE, mark_ready, prepare_database
 from tasks.workspace import MachineError, WrongCallError, replacing
 
 _START_SECONDS = 300
-_ALWAYS = {
+NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
+_ALWAYS = {
+    **NO_TELEMETRY,
     "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
@@ -84,7 +87,7 @@ class Server:
         while self.process.poll() is None and time.monotonic() < deadline:
             with contextlib.suppress(httpx.HTTPError):
                 self.request("POST", "/flows/count", {})
-                (self.home / "ready").write_text(version("prefect"))
+                mark_ready(self.home)
                 return
             time.sleep(0.1)
         raise MachineError(
@@ -141,15 +144,7 @@ def advertise(state: Path, server: Server) -> None:
 def start_server(state: Path, port: int, *, lasting: bool) -> Iterator[Server]:
     home, login = state / "prefect", f"samescale:{secrets.token_urlsafe(18)}"
     home.mkdir(parents=True, exist_ok=True)
-    ready = home / "ready"
-    if not ready.exists():  # a first start that was cut short leaves half a database
-        for path in home.glob("prefect.db*"):
-            path.unlink()
-    current = (
-        ready.exists()
-        and ready.read_text() == version("prefect")
-        and (home / "prefect.db").exists()
-    )
+    current = prepare_database(home)
     _use_home(home)
     settings = {
         **os.environ,
@@ -159,7 +154,7 @@ def start_server(state: Path, port: int, *, lasting: bool) -> Iterator[Server]:
         "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not current),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "page"),
         # A "?" in the workspace's path would end a URL, so the database is named from its folder.
-        "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///prefect.db",
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{DATABASE}",
     }
     command = [sys.executable, "-m", "flows.server_process", str(port)]
     with (

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
@@ -16,7 +17,8 @@ from tasks.workspace import MachineError, WrongCallError
 T = TypeVar("T")
 Advance = Callable[[int, int], None]
 
-_BATCH_SIZE = 25
+# Each batch repeats the point estimate, so batches are few; but each worker gets several.
+_BATCHES_PER_WORKER, _SMALLEST_BATCH = 4, 10
 _CONNECT_SECONDS = 10
 _NO_WORKER_SECONDS = 60
 
@@ -30,14 +32,16 @@ class Batches:
 
     def run(self, jobs: Sequence[tuple[Callable[[range], T], int]]) -> list[list[T]]:
         """For each job, a function and a count: its results over the runs that cover the count."""
+        total = sum(count for _, count in jobs)
+        workers = sum(self.client.nthreads().values()) if self.client else cores()
+        size = max(math.ceil(total / max(workers, 2) / _BATCHES_PER_WORKER), _SMALLEST_BATCH)
         runs = [
-            (job, range(start, min(start + _BATCH_SIZE, count)))
+            (job, range(start, min(start + size, count)))
             for job, (_, count) in enumerate(jobs)
-            for start in range(0, count, _BATCH_SIZE)
+            for start in range(0, count, size)
         ]
         calls = [partial(jobs[job][0], numbers) for job, numbers in runs]
         results: dict[int, T] = {}
-        total = sum(count for _, count in jobs)
         for at, result in _on_dask(self.client, calls) if self.client else _locally(calls):
             results[at] = result
             self.advance(sum(len(runs[done][1]) for done in results), total)

@@ -82,6 +82,8 @@ def publish(workspace: Workspace, inputs: Inputs, warehouse: Warehouse, folder: 
 
 def _archive(workspace: Workspace, inputs: Inputs) -> None:
     workspace.archive.mkdir(exist_ok=True)
+    for left_by_a_kill in workspace.archive.glob(".*.partial"):
+        left_by_a_kill.unlink()
     for file in inputs.files:
         if hash_mismatch(workspace.archive / file.sha256, file.sha256):
             with replacing(workspace.archive / file.sha256) as partial:

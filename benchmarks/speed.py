@@ -1,0 +1,180 @@
+"""Every ratio of docs/performance.md, in one run: `python -m benchmarks.speed [--quick]`.
+
+A machine's speed drifts, so each measurement alternates with its yardstick, and the median is
+printed. `--quick` leaves out the enlarged workspaces.
+"""
+
+import contextlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+from benchmarks import enlarge
+from benchmarks.cases import SHARED, copy_case, load_study
+from equating_core import equate, nonequivalent_groups, presmooth
+from equating_core.bootstrap import replicate_batch, targets
+from equating_core.sequential import Estimate
+from flows.server import NO_TELEMETRY
+from tasks.batches import Batches
+from tasks.workers import cores
+
+ROUNDS = 3
+SAMESCALE = [str(Path(sys.executable).with_name("samescale"))]
+EMPTY_FLOW = "from prefect import flow; flow(lambda: None, name='empty')()"
+Measure = Callable[[], float]
+
+
+def report(name: str, ours: list[float], yardstick: list[float], target: float) -> None:
+    ratio = median(a / b for a, b in zip(ours, yardstick, strict=True))
+    print(
+        f"{name:34} {median(ours):8.4f} s / {median(yardstick):8.4f} s = {ratio:5.2f}  "
+        f"target {target:g}: {'met' if ratio <= target else 'MISSED'}",
+        flush=True,
+    )
+
+
+def alternate(
+    name: str, ours: Measure, yardstick: Measure, target: float, rounds: int = ROUNDS
+) -> None:
+    pairs = [(ours(), yardstick()) for _ in range(rounds)]
+    report(name, [pair[0] for pair in pairs], [pair[1] for pair in pairs], target)
+
+
+def seconds(*command: object, environment: Mapping[str, str] | None = None) -> float:
+    start = time.perf_counter()
+    subprocess.run(list(map(str, command)), check=True, capture_output=True, env=environment)
+    return time.perf_counter() - start
+
+
+def yardstick(key: str) -> float:
+    command = [sys.executable, str(SHARED / "baseline.py"), str(SHARED / "cases/six-terms")]
+    return float(json.loads(subprocess.check_output(command))[key])
+
+
+def statistics(folder: Path) -> None:
+    study = load_study(folder)
+    covariates = study.subjects["el"].links["2017-fall"].covariates
+    tables = [
+        Estimate(study).table("el", name, covariates) for name in ("2017-fall", "2017-spring")
+    ]
+
+    def link() -> None:
+        equating = equate(nonequivalent_groups(presmooth(tables[0]), presmooth(tables[1])))
+        equating()
+        equating.standard_error()
+
+    def replicate() -> float:
+        job = partial(replicate_batch, study, targets(study, list(study.subjects)), 0), 500
+        return timeit.timeit(lambda: Batches(None, lambda *_: None).run([job]), number=1) / 500
+
+    with threadpool_limits(1):
+        alternate(
+            "EL link with standard errors",
+            lambda: median(timeit.repeat(link, number=1, repeat=100)),
+            partial(yardstick, "link_seconds"),
+            0.5,
+            5,
+        )
+    alternate(
+        f"bootstrap replicate, {cores()} cores",
+        replicate,
+        partial(yardstick, "chain_seconds"),
+        0.25,
+    )
+
+
+def run_again(folder: Path, new_workspace: bool = True) -> float:
+    for name in ("releases", "archive", *[".samescale"] * new_workspace):
+        shutil.rmtree(folder / name, ignore_errors=True)
+    return seconds(*SAMESCALE, "run", folder)
+
+
+@contextlib.contextmanager
+def serving(folder: Path) -> Iterator[None]:
+    command = [*SAMESCALE, "serve", str(folder), "--cron", "0 0 29 2 *"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            next(line for line in process.stdout or () if "Ctrl-C" in line)
+            time.sleep(5)
+            yield
+        finally:
+            process.terminate()
+
+
+def commands(folder: Path, scratch: Path) -> None:
+    settings = {
+        **os.environ,
+        **NO_TELEMETRY,
+        "PREFECT_HOME": str(scratch / "prefect"),
+        "NO_PROXY": "127.0.0.1",
+        "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
+    }
+    empty = partial(seconds, sys.executable, "-c", EMPTY_FLOW, environment=settings)
+    # The very first of each creates a Prefect database, which later ones reuse or copy.
+    os.environ["XDG_CACHE_HOME"] = str(scratch / "cache")
+    alternate("first run on a machine", partial(run_again, folder), empty, 1.5, 1)
+    alternate("run, no server", partial(run_again, folder), empty, 1.5)
+    with serving(folder):
+        alternate("run, with serve", partial(run_again, folder, new_workspace=False), empty, 0.7)
+    pandas = partial(seconds, sys.executable, "-c", "import pandas")
+    diff = ["diff", folder, "--old", "v0001", "--new", "v0001"]
+    for name, arguments in {
+        "--help": ["--help"],
+        "releases": ["releases", folder],
+        "diff": diff,
+        "run, nothing new": ["run", folder],
+    }.items():
+        alternate(name, partial(seconds, *SAMESCALE, *arguments), pandas, 1.5, 7)
+
+
+def time_and_memory(folder: Path) -> tuple[float, float]:
+    """Seconds of a run, and the peak GB of all its processes together."""
+    start, peak = time.perf_counter(), 0
+    with psutil.Popen([*SAMESCALE, "run", str(folder)], stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(0.1)
+    if process.returncode:
+        raise RuntimeError(f"the run of {folder.name} failed")
+    return time.perf_counter() - start, peak / 1e9
+
+
+def growth(scratch: Path) -> None:
+    for name, change, target, memory in (
+        ("30 × the rows", partial(enlarge.more_rows, times=30), 3, 2),
+        ("100 × the rows", partial(enlarge.more_rows, times=100), 100, 4),
+        ("10 × the terms", partial(enlarge.more_terms, times=10), 10, 4),
+        ("a scale of 1,000 points", partial(enlarge.longer_scale, maximum=1000), 1001 / 96, 4),
+    ):
+        plain, large = (
+            copy_case("six-terms", scratch / part, "bootstrap = 0") for part in ("plain", "large")
+        )
+        change(large)
+        (before, _), (after, peak) = time_and_memory(plain), time_and_memory(large)
+        report(name, [after], [before], target)
+        print(f"{'':34} {peak:8.2f} GB  target {memory}: {'met' if peak <= memory else 'MISSED'}")
+        shutil.rmtree(plain)
+        shutil.rmtree(large)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        workspace = copy_case("six-terms", Path(temporary) / "six-terms", "bootstrap = 0")
+        statistics(workspace)
+        commands(workspace, Path(temporary))
+        if "--quick" not in sys.argv:
+            growth(Path(temporary))

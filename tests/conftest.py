@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tasks.workers import collect_less_often
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+collect_less_often()
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Other people's data and kequate's results, which are kept beside the project."""
+    if not (SHARED / "reference").is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("../shared is absent")
+    return SHARED
