@@ -129,12 +129,12 @@ def commands(folder: Path, scratch: Path) -> None:
     with serving(folder):
         alternate("run, with serve", partial(run_again, folder, new_workspace=False), empty, 0.7)
     pandas = partial(seconds, sys.executable, "-c", "import pandas")
-    diff = ["diff", folder, "--old", "v0001", "--new", "v0001"]
+    diff = ["diff", str(folder), "--old", "v0001", "--new", "v0001"]
     for name, arguments in {
         "--help": ["--help"],
-        "releases": ["releases", folder],
+        "releases": ["releases", str(folder)],
         "diff": diff,
-        "run, nothing new": ["run", folder],
+        "run, nothing new": ["run", str(folder)],
     }.items():
         alternate(name, partial(seconds, *SAMESCALE, *arguments), pandas, 1.5, 7)
 

@@ -13,4 +13,8 @@ WORKBOOK_BYTES = 2**30
 WORKBOOK_CELLS = 50_000_000
 # Exam data packs about 10 to 1. A large file that packs far better is not exam data.
 PACKING_RATIO = 200
-PACKING_RATIO_FROM_BYTES = 2**27
+_PACKING_RATIO_FROM_BYTES = 2**27
+
+
+def unpacks_too_far(packed: int, unpacked: int, limit: int) -> bool:
+    return unpacked > min(limit, max(PACKING_RATIO * packed, _PACKING_RATIO_FROM_BYTES))

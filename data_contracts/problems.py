@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 _EXAMPLES = 5
@@ -20,9 +20,9 @@ class Problem:
     remedy: str
     file: str = ""
     unit: str = "line"
-    lines: Sequence[int] = ()
+    lines: Sequence[int] = field(default=(), repr=False)
     column: str = ""
-    values: Sequence[str] = ()
+    values: Sequence[str] = field(default=(), repr=False)
     private: bool = False
 
     def summary(self) -> str:
@@ -57,13 +57,10 @@ class Refusal(Exception):  # noqa: N818
     """The data or the plan was refused. Its text is safe for logs; `problems` has the detail."""
 
     def __init__(self, *problems: Problem) -> None:
-        super().__init__(*problems)
+        shown = [f"{problem.summary()} {problem.remedy}".strip() for problem in problems[:20]]
+        super().__init__("\n".join(shown + ["More problems follow."] * (len(problems) > 20)))
         self.problems = problems
         self.listed_in: Path | None = None
-
-    def __str__(self) -> str:
-        shown = [f"{problem.summary()} {problem.remedy}".strip() for problem in self.problems[:20]]
-        return "\n".join(shown + ["More problems follow."] * (len(self.problems) > len(shown)))
 
 
 def _show(value: str) -> str:

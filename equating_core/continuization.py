@@ -117,7 +117,7 @@ class Continuized:
         )
         start = np.fmax(np.fmin(start, edges[-1]), edges[0])  # subnormal tails overflow the slope
         # Newton's method alone is enough for a smooth distribution; the rest get a bracket.
-        t = start
+        t: Floats = start
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(6):
                 log_here, log_density = self.log_tail(t, side)

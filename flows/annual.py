@@ -65,7 +65,9 @@ def _release(
         estimates = estimates_by_subject(intake.studies)
         with warnings_on_refusal(intake.warnings):
             tables, replicates = compute_tables(plan, estimates, cluster)
-            checked = step("validate tables", validate_tables, plan, estimates, tables)
+            checked = step(
+                "validate tables", validate_tables, plan, intake.administrations(), tables
+            )
             changes = step(
                 "compare with published", compare_with_published, previous, plan, tables, reason
             )

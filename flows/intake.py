@@ -35,6 +35,13 @@ class Intake:
     accounts: list[Account]
     warnings: list[str]
 
+    def administrations(self) -> dict[str, list[str]]:
+        return {
+            name: list(subject.scales)
+            for study in self.studies
+            for name, subject in study.subjects.items()
+        }
+
 
 def take_in(step: Step, inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Intake:
     plan = inputs.plan

@@ -153,7 +153,7 @@ def start_server(state: Path, port: int, *, lasting: bool) -> Iterator[Server]:
         "PREFECT_SERVER_API_AUTH_STRING": login,
         "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not current),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "page"),
-        # A "?" in the workspace's path would end a URL, so the database is named from its folder.
+        # Named from its folder, since a workspace's path need not be valid in a URL.
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{DATABASE}",
     }
     command = [sys.executable, "-m", "flows.server_process", str(port)]

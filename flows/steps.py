@@ -79,10 +79,14 @@ def connect(server: Server) -> None:
         ) from None
 
 
-def _await_records(server: Server) -> None:
-    """Task records travel as events, and would be lost with a server that stopped at once."""
+def flush_records() -> None:
     APILogWorker.drain_all(timeout=_RECORDING_SECONDS)
     EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
+
+
+def _await_records(server: Server) -> None:
+    """Task records travel as events, and would be lost with a server that stopped at once."""
+    flush_records()
     ended = {
         "id": {"any_": list(_started)},
         "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}},

@@ -143,15 +143,18 @@ def _fill_errors(plan: Plan, tables: Tables, replicates: Replicates) -> None:
     ]
 
 
-def validate_tables(plan: Plan, estimates: Estimates, tables: Tables) -> list[Validation]:
+def validate_tables(
+    plan: Plan, administrations: Mapping[str, Sequence[str]], tables: Tables
+) -> list[Validation]:
+    """Check each subject's tables against the `administrations` that it has results for."""
     results, problems = [], []
-    for subject, estimate in estimates.items():
-        names = list(estimate.study.subjects[subject].scales)
-        both: dict[str, Sequence[Conversion | StandardConversion]] = {
-            CONVERSIONS.file: tables[CONVERSIONS],
-            STANDARD_GKE.file: tables[STANDARD_GKE],
+    for subject, names in administrations.items():
+        files: dict[str, Sequence[Conversion | StandardConversion]] = {
+            CONVERSIONS.file: tables[CONVERSIONS]
         }
-        for file, everything in list(both.items())[: 1 + estimate.study.depends_on_bands(subject)]:
+        if plan.measured(subject):
+            files[STANDARD_GKE.file] = tables[STANDARD_GKE]
+        for file, everything in files.items():
             frame = _frame([row for row in everything if row.subject == subject])
             suite = suites.conversion_suite(plan, subject, file, names)
             verdicts = evaluate(suite, frame)

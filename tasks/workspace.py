@@ -39,6 +39,8 @@ class Workspace:
         workspace = cls(Path(folder).resolve())
         if not workspace.root.is_dir():
             raise WrongCallError(f'{folder} is not a folder. Start one with "samescale init".')
+        if "?" in str(workspace.root):
+            raise WrongCallError(f'DuckDB cannot keep a file under a "?". Rename {workspace.root}')
         if not (workspace.plan.exists() or workspace.releases.is_dir()):
             remedy = 'Name the workspace folder, or write a plan with "samescale init".'
             raise Refusal(Problem(f"there is no {PLAN_FILE} here", remedy, str(workspace.root)))

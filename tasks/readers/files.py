@@ -51,12 +51,11 @@ def _start(path: Path) -> bytes:
 
 
 def _gunzip(path: Path, name: str, target: Path) -> Path:
-    plausible = max(limits.PACKING_RATIO * path.stat().st_size, limits.PACKING_RATIO_FROM_BYTES)
     try:
-        with gzip.open(path) as packed, target.open("wb") as unpacked:
+        with path.open("rb") as raw, gzip.open(raw) as packed, target.open("wb") as unpacked:
             while block := packed.read(2**22):
                 unpacked.write(block)
-                if unpacked.tell() > min(plausible, limits.GZIP_BYTES):
+                if limits.unpacks_too_far(raw.tell(), unpacked.tell(), limits.GZIP_BYTES):
                     cause = (
                         f"it unpacks past the limit: {limits.GZIP_BYTES >> 30} GiB, or "
                         f"{limits.PACKING_RATIO} times its own size"

@@ -100,8 +100,7 @@ def _check_size(path: Path, name: str) -> None:
     """A sheet is loaded as a full rectangle, so one stray cell far away can fill the memory."""
     with zipfile.ZipFile(path) as book:
         size = sum(member.file_size for member in book.infolist())
-        plausible = max(limits.PACKING_RATIO * path.stat().st_size, limits.PACKING_RATIO_FROM_BYTES)
-        if size > min(limits.WORKBOOK_BYTES, plausible):
+        if limits.unpacks_too_far(path.stat().st_size, size, limits.WORKBOOK_BYTES):
             cause = (
                 f"it unpacks past the limit: {limits.WORKBOOK_BYTES >> 30} GiB, or "
                 f"{limits.PACKING_RATIO} times its own size"

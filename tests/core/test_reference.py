@@ -85,7 +85,7 @@ def test_reference_linear_is_the_limit_of_kequates_wide_bandwidths(shared):
 
 
 def test_reference_moment_errors_at_wide_bandwidths_show_kequates_variance(shared):
-    """kequate's N/(N-1) moves these by up to 0.01. The formula gives theirs with it, ours without."""
+    """kequate's N/(N-1) moves these by up to 0.01. With it we get theirs; without it, ours."""
     data, results = load(shared, "eg_math20")
     x, y = (ScoreTable.from_counts(data[f"{form}_counts"], Scale(0, 20)) for form in "xy")
     x, y, points = presmooth(x, 2), presmooth(y, 3), np.arange(21.0)
