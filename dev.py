@@ -8,6 +8,7 @@ It needs only Python and pip: uv is installed into .uv, beside this file.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -21,7 +22,7 @@ def uv(*arguments: str) -> None:
     if not (TOOLS / "uv").is_dir():
         install = [sys.executable, "-m", "pip", "install", "--quiet", "--target", str(TOOLS)]
         subprocess.run([*install, "uv>=0.9"], check=True)
-    environment = {**os.environ, "PYTHONPATH": str(TOOLS), "VIRTUAL_ENV": str(VENV)}
+    environment = {**os.environ, "PYTHONPATH": str(TOOLS)}
     subprocess.run([sys.executable, "-m", "uv", *arguments], check=True, cwd=ROOT, env=environment)
 
 
@@ -32,8 +33,9 @@ def synchronize() -> None:
         return
     print("Installing into .venv; the first time takes a minute or two.", flush=True)
     uv("venv", "--quiet", "--allow-existing", "--no-project", "--python", ">=3.11", str(VENV))
-    uv("pip", "sync", "--quiet", LOCK)
-    uv("pip", "install", "--quiet", "--no-deps", "--editable", ".")
+    # Without --python, uv syncs the Python that started it, and removes that one's packages.
+    uv("pip", "sync", "--quiet", "--python", str(VENV), LOCK)
+    uv("pip", "install", "--quiet", "--python", str(VENV), "--no-deps", "--editable", ".")
     stamp.write_bytes(wanted)
 
 
@@ -46,10 +48,12 @@ def main(command: list[str]) -> int:
     synchronize()
     if not command:
         return 0
-    environment = {**os.environ, "PATH": f"{SCRIPTS}{os.pathsep}{os.environ.get('PATH', '')}"}
+    program = shutil.which(command[0], path=SCRIPTS)
+    if program is None:
+        sys.exit(f"{command[0]} is not a program in {SCRIPTS}")
     if os.name != "nt":
-        os.execvpe(command[0], command, environment)
-    return subprocess.call([str(SCRIPTS / command[0]), *command[1:]], env=environment)
+        os.execv(program, [program, *command[1:]])
+    return subprocess.call([program, *command[1:]])
 
 
 if __name__ == "__main__":
