@@ -1,7 +1,8 @@
 """Loading every extract into a new warehouse."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -89,13 +90,13 @@ def _choose_encoding(extracts: Sequence[Extract]) -> tuple[Extract, Iterable[Typ
 
 def _load(warehouse: Warehouse, number: int, extract: Extract, batches: Iterable[Typed]) -> bytes:
     """Insert a sheet's results. Returns a digest of them, the same in any format and order."""
-    tables = (table for batch in batches for table in batch.results.values())
-    waiting: list[pa.Table] = []
-    for table in tables:
-        waiting.append(table)
-        if sum(map(len, waiting)) >= 500_000:
-            _insert(warehouse, number, waiting)
-    _insert(warehouse, number, waiting)
+    sql = "INSERT INTO entries BY NAME SELECT ? AS source, * FROM batch"
+    with ThreadPoolExecutor(1) as writer:  # DuckDB stores one table while the next is parsed
+        stored = writer.submit(int)
+        for table in _gathered(batches):
+            stored.result()
+            stored = writer.submit(warehouse.execute, sql, number, batch=table)
+        stored.result()
     sheet = extract.sheet
     warehouse.execute(
         "INSERT INTO sources VALUES (?, ?, ?, ?, ?)",
@@ -115,11 +116,16 @@ def _load(warehouse: Warehouse, number: int, extract: Extract, batches: Iterable
     return hashlib.sha256(repr(content.to_pylist()).encode()).digest()
 
 
-def _insert(warehouse: Warehouse, number: int, waiting: list[pa.Table]) -> None:
+def _gathered(batches: Iterable[Typed]) -> Iterator[pa.Table]:
+    """The results in tables large enough for DuckDB to write straight to its file."""
+    waiting: list[pa.Table] = []
+    for batch in batches:
+        waiting += batch.results.values()
+        if sum(map(len, waiting)) >= 500_000:
+            yield pa.concat_tables(waiting)
+            waiting = []
     if waiting:
-        sql = "INSERT INTO entries BY NAME SELECT ? AS source, * FROM batch"
-        warehouse.execute(sql, number, batch=pa.concat_tables(waiting))
-        waiting.clear()
+        yield pa.concat_tables(waiting)
 
 
 def _restore_leading_zeros(warehouse: Warehouse) -> list[str]:

@@ -7,14 +7,18 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
+from tasks.workers import cores
 from tasks.workspace import Workspace, flush
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "storage_compatibility_version": "v1.2.0",
-    # Larger joins spill into the scratch folder.
-    "memory_limit": "1200MB",
+    # Larger joins spill into the scratch folder. Each thread needs its share of this limit.
+    "memory_limit": "700MB",
+    "threads": min(cores(), 4),
+    # Merging the inserts' row groups would write the whole table a second time.
+    "max_vacuum_tasks": 0,
     # Switched off, this makes DuckDB 2.0 hand Arrow the rows of an ORDER BY out of order.
     "preserve_insertion_order": True,
 }
