@@ -1,6 +1,7 @@
 """From the text of a cell to a value. Each function sees a distinct text once, not every row."""
 
 import re
+import string
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ class Invalid:
     remedy: str
 
 
+_PLAIN = f"-/_{string.digits}{string.ascii_letters}".encode()
 _AMBIGUOUS = Invalid(
     "that may have a decimal mark or a thousands separator",
     'Set "decimal" to "." or "," in the plan\'s [[extracts]] entry.',
@@ -83,8 +85,8 @@ def count(text: str, decimal: str | None) -> int | Invalid:
 
 def plain_ids(column: pa.Array) -> bool:
     """Whether `candidate_id` would return every cell as it is, as it usually does."""
-    odd = pc.match_substring_regex(column, r"[^-/0-9A-Za-z_]|^NA$")
-    return not pc.any(odd).as_py()
+    characters = bytes(column.buffers()[2] or b"")  # of all cells at once, which is far quicker
+    return not (characters.translate(None, _PLAIN) or pc.any(pc.equal(column, "NA")).as_py())
 
 
 def candidate_id(text: str) -> str | Invalid:
