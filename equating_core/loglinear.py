@@ -253,18 +253,15 @@ def _same_support(table: ScoreTable, start: LogLinear) -> bool:
 
 
 def _first_guess(table: ScoreTable, terms: Terms) -> Floats:
-    """A normal score distribution, independent of the cell."""
-    coefficients = np.zeros(len(terms.power))
-    polynomials = terms.polynomials[:, 1:3]
-    if polynomials.shape[1] == 2:
-        weights = table.by_cell.sum(axis=1) / table.size
-        coefficients[:2] = (weights * -0.5 * polynomials[:, 0] ** 2) @ polynomials
-    if (mains := np.flatnonzero(terms.power == 0)).size:
-        sizes = table.by_cell.sum(axis=0) + 0.1
-        columns = terms.cell_terms[:, [0, *mains]]  # the first is constant
-        weighted = columns.T * (sizes * terms.possible)
-        coefficients[mains] = lapack.dposv(weighted @ columns, weighted @ np.log(sizes))[1][1:]
-    return coefficients
+    """Weighted least squares on the log counts, which a share of their margins keeps above 0."""
+    scores, cells = table.by_cell.sum(axis=1) + 0.1, table.by_cell.sum(axis=0) + 0.1
+    counts = table.by_cell + np.outer(scores, 0.3 * cells / table.size)
+    sizes, logs = counts.sum(axis=0), np.log(counts)
+    shares, conditional = sizes * terms.possible / (sizes @ terms.possible), counts / sizes
+    means = (conditional * logs).sum(axis=0)
+    logs -= means if terms.exact_cells else shares @ means
+    information = terms.information(shares, conditional)[1]
+    return np.asarray(lapack.dposv(information, shares @ terms.totals(conditional * logs))[1])
 
 
 def _maximize(
