@@ -87,7 +87,8 @@ def _minimize_misfit(discrete: Discrete, kernel: Kernel, start: float | None) ->
     for left, right in itertools.pairwise(scan[low:]):
         found.append(right)
         if evaluate(left)[1] < 0 <= evaluate(right)[1]:
-            found.append(brentq(lambda bandwidth: evaluate(bandwidth)[1], left, right, xtol=1e-6))
+            # The power keeps the root, and straightens the curve that the search interpolates.
+            found.append(brentq(lambda h: evaluate(h)[1] * h**8, left, right, xtol=1e-6))
         best = min(found, key=lambda bandwidth: evaluate(bandwidth)[0])
         if evaluate(right)[1] > 0 and evaluate(right)[0] > 1.25 * evaluate(best)[0]:
             break

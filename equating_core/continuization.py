@@ -89,8 +89,8 @@ class Continuized:
         steps = np.arange(-half, half + 1.0)[:, None] / self.bandwidth
         return self.discrete.neighbours[last - half : last + half + 1], drift - steps
 
-    def log_tail(self, t: Floats, side: Floats) -> tuple[Floats, Floats]:
-        """Logs of the tail probability and of the density."""
+    def log_tail(self, t: Floats, side: Floats) -> tuple[Floats, Floats, Floats]:
+        """Logs of the tail probability and of the density, and the slope of the second."""
         r, kernel = self.discrete.probabilities, self.kernel
         below, above = self.discrete.tails
         near, z = self.window(t, kernel.reach)
@@ -98,15 +98,19 @@ class Continuized:
         masses = r[near]
         tail = np.where(side > 0, below[near[0]], above[near[-1] + 1])
         tail += (masses * kernel.cdf(z)).sum(axis=0)
-        density = (masses * kernel.pdf(z)).sum(axis=0)
+        parts = masses * kernel.pdf(z)
+        density = parts.sum(axis=0)
         far = np.minimum(tail, density) < _TINY
         log_tail, log_density = np.log(tail + far), np.log(density + far)
+        slope = (parts * kernel.log_slope(z)).sum(axis=0) / (density + far)
         if far.any():
-            with np.errstate(divide="ignore"):
+            with np.errstate(divide="ignore", invalid="ignore"):
                 z, log_r = self.window(t[far], math.inf)[1] * side[far], np.log(r)[:, None]
                 log_tail[far] = _log_sum(log_r + kernel.log_cdf(z))
-                log_density[far] = _log_sum(log_r + kernel.log_pdf(z))
-        return log_tail, log_density - math.log(self.width)
+                logs = log_r + kernel.log_pdf(z)
+                log_density[far] = _log_sum(logs)
+                slope[far] = (np.exp(logs - log_density[far]) * kernel.log_slope(z)).sum(axis=0)
+        return log_tail, log_density - math.log(self.width), slope * side / self.width
 
     def quantile(self, log_tail: Floats, side: Floats, preferred: Floats) -> Floats:
         """Where the tail has this probability; `preferred` wins on a flat stretch of F."""
@@ -116,17 +120,19 @@ class Continuized:
             side > 0, np.interp(tail, below, edges), np.interp(tail, above[::-1], edges[::-1])
         )
         start = np.fmax(np.fmin(start, edges[-1]), edges[0])  # subnormal tails overflow the slope
-        # Newton's method alone is enough for a smooth distribution; the rest get a bracket.
+        # Halley's method alone is enough for a smooth distribution; the rest get a bracket.
         t: Floats = start
+        last_step = 1e-3 * min(self.width, 0.5)  # the error is cubed, which leaves about 1e-10
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(6):
-                log_here, log_density = self.log_tail(t, side)
-                run = np.exp(log_here - log_density)
-                step = side * (log_here - log_tail) * run
+                log_here, log_density, log_slope = self.log_tail(t, side)
+                run = side * np.exp(log_here - log_density)
+                gap = log_here - log_tail
+                step = gap * run / np.maximum(1 - gap * (run * log_slope - 1) / 2, 0.5)
                 t = t - np.fmax(np.fmin(step, 2), -2)
-                if np.abs(step).max(initial=0) < 1e-5:
+                if np.abs(step).max(initial=0) < last_step:
                     break
-            hard = ~((np.abs(step) < 1e-5) & (run < 1e6)) | self.kernel.bounded
+            hard = ~((np.abs(gap * run) < last_step) & (side * run < 1e6)) | self.kernel.bounded
             if hard.any():
                 t[hard] = self._bracketed(start[hard], log_tail[hard], side[hard], preferred[hard])
         return t
@@ -137,7 +143,7 @@ class Continuized:
         done = np.abs(self.log_tail(preferred, side)[0] - log_tail) < 1e-13
         t = np.where(done, preferred, t)
         for iteration in range(300):
-            log_here, log_density = self.log_tail(t, side)
+            log_here, log_density, _ = self.log_tail(t, side)
             excess = side * (log_here - log_tail)
             low, high = np.where(excess < 0, t, low), np.where(excess > 0, t, high)
             length = np.abs(excess) * np.exp(log_here - log_density)

@@ -69,7 +69,7 @@ class Step:
         x = f.clip(positions)
         side = np.where(x > f.discrete.mean, -1.0, 1.0)
         slope = math.sqrt(g.discrete.variance / f.discrete.variance)
-        log_tail, log_f = f.log_tail(x, side)
+        log_tail, log_f, _ = f.log_tail(x, side)
         y = g.quantile(log_tail, side, preferred=g.discrete.mean + slope * (x - f.discrete.mean))
         return self.reference.scale.score_at(y + slope * (positions - x)), x, y, side, log_f
 
