@@ -15,6 +15,7 @@ from equating_core.study import Study
 from tasks.starter import write_demo
 
 FRESH_SEEDS = range(101, 111)
+METHODS = {**PRESETS, "adaptive with HQIC": {**PRESETS["adaptive"], "criterion": "hqic"}}
 
 
 def against_kequate(case: str, study: Study) -> None:
@@ -30,7 +31,7 @@ def against_kequate(case: str, study: Study) -> None:
 
 def error_from_truth(study: Study, truth: pd.DataFrame, preset: str) -> float:
     subjects = {
-        name: replace(subject, method=replace(subject.method, **PRESETS[preset]))
+        name: replace(subject, method=replace(subject.method, **METHODS[preset]))
         for name, subject in study.subjects.items()
     }
     estimate, english = Estimate(replace(study, subjects=subjects)), truth[truth["subject"] == "el"]
@@ -62,7 +63,7 @@ def main(scratch: Path) -> None:
     fresh = [
         (load_study(folder), pd.read_csv(folder / "synthetic-truth.csv")) for folder in folders
     ]
-    for preset in PRESETS:
+    for preset in METHODS:
         errors = [error_from_truth(*pair, preset) for pair in fresh]
         print(
             f"{preset}: RMSE {error_from_truth(studies['six-terms'], truth, preset):.2f} on "

@@ -109,7 +109,7 @@ class Method(Section):
     presmoothing: bool = True
     degree: Annotated[int, Field(ge=1, le=12)] | Literal["auto"] = 6
     interaction_degree: Annotated[int, Field(ge=0, le=6)] | Literal["auto"] = 1
-    criterion: Literal["aic", "hqic", "bic"] = "hqic"
+    criterion: Literal["aic", "hqic", "bic"] = "bic"
     cell_totals: Literal["modelled", "exact"] = "modelled"
     weight: Share | Literal["sample_size"] = 0.5
     kernel: Literal["gaussian", "logistic", "uniform"] = "gaussian"

@@ -311,4 +311,4 @@ def _thinnest_level(table: ScoreTable) -> str:
     if not levels:
         return ""
     distinct, size, name = min(levels)
-    return f" (the thinnest level, {name}, has {size:.0f} candidates on {distinct} distinct scores)"
+    return f" (the thinnest level is {name}; candidates: {size:.0f}, distinct scores: {distinct})"

@@ -25,7 +25,7 @@ def presmooth(
     *,
     paired_degree: int | None = None,
     cell_totals: CellTotals = "modelled",
-    criterion: Criterion = "hqic",
+    criterion: Criterion = "bic",
 ) -> LogLinear:
     """Fit a Poisson log-linear model to a table.
 
