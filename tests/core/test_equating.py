@@ -230,7 +230,7 @@ def test_a_fit_without_a_maximum_is_an_error(cell_totals):
     perfect = ScoreTable.from_counts(
         counts, Scale(0, 30), covariates={"kind": ["usual", "perfect"]}
     )
-    with pytest.raises(EquatingError, match=r"did not converge.*kind = perfect, has 12 candidates"):
+    with pytest.raises(EquatingError, match=r"did not converge.*kind = perfect; candidates: 12"):
         presmooth(perfect, cell_totals=cell_totals)
 
 

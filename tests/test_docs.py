@@ -1,0 +1,49 @@
+"""The docs' examples run, and their names and links are the product's."""
+
+import doctest
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from data_contracts import plan
+from data_contracts.plan_file import parse_plan
+from data_contracts.tables import BY_SCORE, SUMMARY, Tables
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+
+
+def test_the_library_examples():
+    outcome = doctest.testfile(str(DOCS / "library.md"), module_relative=False, encoding="utf-8")
+    assert outcome.attempted > 20
+    assert outcome.failed == 0
+
+
+def test_the_example_plan_is_valid_and_every_key_is_described():
+    text = (DOCS / "plan.md").read_text(encoding="utf-8")
+    (example,) = re.findall("```toml(.*?)```", text, re.DOTALL)
+    assert list(parse_plan(tomllib.loads(example)).subjects) == ["maths"]
+    keys = {
+        field.alias or name
+        for section in plan.Section.__subclasses__()
+        for name, field in section.model_fields.items()
+    }
+    assert keys - set(re.findall(r"`\[*(\w+)", text)) == set()
+
+
+def test_every_column_is_described():
+    text = (DOCS / "outputs.md").read_text(encoding="utf-8")
+    columns = {name for table in (*Tables.ALL, BY_SCORE, SUMMARY) for name in table.schema.names}
+    assert columns - set(re.findall(r"`(\w+)`", text)) == set()
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *DOCS.glob("*.md")], ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
