@@ -95,9 +95,13 @@ def statistics(folder: Path) -> None:
     )
 
 
-def run_again(folder: Path, new_workspace: bool = True) -> float:
+def forget_runs(folder: Path, new_workspace: bool = True) -> None:
     for name in ("releases", "archive", *[".samescale"] * new_workspace):
         shutil.rmtree(folder / name, ignore_errors=True)
+
+
+def run_again(folder: Path, new_workspace: bool = True) -> float:
+    forget_runs(folder, new_workspace)
     return seconds(*SAMESCALE, "run", folder)
 
 
@@ -141,6 +145,7 @@ def commands(folder: Path, scratch: Path) -> None:
 
 def time_and_memory(folder: Path) -> tuple[float, float]:
     """Seconds of a run, and the peak GB of all its processes together."""
+    forget_runs(folder)
     start, peak = time.perf_counter(), 0
     with psutil.Popen([*SAMESCALE, "run", str(folder)], stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
@@ -154,18 +159,20 @@ def time_and_memory(folder: Path) -> tuple[float, float]:
 
 
 def growth(scratch: Path) -> None:
-    for name, change, target, memory in (
-        ("30 × the rows", partial(enlarge.more_rows, times=30), 3, 2),
-        ("100 × the rows", partial(enlarge.more_rows, times=100), 100, 4),
-        ("10 × the terms", partial(enlarge.more_terms, times=10), 10, 4),
-        ("a scale of 1,000 points", partial(enlarge.longer_scale, maximum=1000), 1001 / 96, 4),
+    for name, change, target, memory, rounds in (
+        ("30 × the rows", partial(enlarge.more_rows, times=30), 3, 2, ROUNDS),
+        ("100 × the rows", partial(enlarge.more_rows, times=100), 100, 4, 1),
+        ("10 × the terms", partial(enlarge.more_terms, times=10), 10, 4, 1),
+        ("a scale of 1,000 points", partial(enlarge.longer_scale, maximum=1000), 10, 4, 1),
     ):
         plain, large = (
             copy_case("six-terms", scratch / part, "bootstrap = 0") for part in ("plain", "large")
         )
         change(large)
-        (before, _), (after, peak) = time_and_memory(plain), time_and_memory(large)
-        report(name, [after], [before], target)
+        runs = [(time_and_memory(plain)[0], *time_and_memory(large)) for _ in range(rounds)]
+        before, after, peaks = map(list, zip(*runs, strict=True))
+        report(name, after, before, target)
+        peak = max(peaks)
         print(f"{'':34} {peak:8.2f} GB  target {memory}: {'met' if peak <= memory else 'MISSED'}")
         shutil.rmtree(plain)
         shutil.rmtree(large)
