@@ -145,7 +145,7 @@ def pass_score_changes(old: Plan, new: Plan) -> list[str]:
     return [
         f"The pass score of {name} has changed from {was:g} to "
         f"{'none' if now is None else f'{now:g}'}."
-        for name in old.subjects.keys() & new.subjects.keys()
+        for name in sorted(old.subjects.keys() & new.subjects.keys())
         if (was := old.subjects[name].pass_score) is not None
         and was != (now := new.subjects[name].pass_score)
     ]

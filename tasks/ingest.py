@@ -14,6 +14,7 @@ from tasks.extracts import Extract, Typed
 from tasks.inputs import Inputs
 from tasks.layout import Layout
 from tasks.readers.files import open_sheets
+from tasks.uncounted import check_uncounted
 from tasks.warehouse import Warehouse
 
 
@@ -44,6 +45,7 @@ def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
                 and (twin := first_names.setdefault(content, source.name)) != source.name
             ):
                 raise _same_file(source.name, twin)
+            ingested.warnings.extend(check_uncounted(warehouse, number, extract))
         except Refusal as refusal:
             warehouse.execute("DELETE FROM entries WHERE source = ?", number)
             ingested.problems.extend(refusal.problems)

@@ -91,6 +91,11 @@ BAD_FILES = {
         ": nl 2037-spring has 9, but an administration needs at least 50",
     ),
     "absent.csv": (results(2038).assign(score=""), ": el 2038-fall has 0, but"),
+    "freq.csv": (
+        results(2041).drop(columns="candidate_id").value_counts().reset_index(name="počet"),
+        ": no two rows are alike, so it seems to be a frequency table without a count column. "
+        'If it is, write columns = { count = "počet" }',
+    ),
     "row.xlsx": (
         xlsx(Data=[["Title"], [], *as_rows(spoiled(2039, score=[99]))]),
         'sheet "Data", row 14: score is 99',
@@ -195,6 +200,13 @@ def test_a_shifted_mean_or_mix_is_noticed(samescale, tmp_path):
     text = samescale("check", make(tmp_path, {"a.csv": first, "b.csv": later}, NL_PLAN)).text
     assert "its mean is" in text
     assert "its mix of school has 0% střední" in text
+
+
+@pytest.mark.parametrize(("header", "warned"), [("Freq", True), ("item1", False)])
+def test_a_column_that_may_hold_counts_is_noticed(samescale, tmp_path, header, warned):
+    rows = results().query("subject == 'nl'").drop(columns="candidate_id").assign(**{header: 2})
+    outcome = samescale("check", make(tmp_path, {"a.csv": rows}, NL_PLAN))
+    assert (outcome.status, "may be a frequency table" in outcome.text) == (0, warned)
 
 
 def test_a_model_that_cannot_be_fitted_stops_the_run(samescale, tmp_path):
