@@ -1,6 +1,7 @@
 """The Parquet tables that we write. A row type is both the schema and the record in memory."""
 
 import math
+import os
 import typing
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -210,7 +211,7 @@ class Table(Generic[Row]):
             pq.write_table(self.arrow(rows), file)
 
     def read(self, folder: Path) -> list[Row]:
-        with (folder / self.file).open("rb") as file:
+        with pa.OSFile(os.fsencode(folder / self.file)) as file:
             table = pq.ParquetFile(file).read(use_threads=False)
         return list(map(self.row, *(table[name].to_pylist() for name in self.schema.names)))
 

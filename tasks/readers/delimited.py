@@ -71,9 +71,11 @@ class Delimited(Sheet):
             return None
         names = [str(column) for column in range(len(self.header))]
         wanted = [names[column] for column in columns]
+        # Arrow's own memory: its threads abort the process if they free Python's during exit.
+        content = pa.scalar(block, pa.large_string()).as_buffer()
         try:
             table = arrow_csv.read_csv(
-                pa.BufferReader(block.encode()),
+                pa.BufferReader(content),
                 arrow_csv.ReadOptions(column_names=names, block_size=2**22),
                 arrow_csv.ParseOptions(delimiter=self.delimiter),
                 arrow_csv.ConvertOptions(

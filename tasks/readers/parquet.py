@@ -1,6 +1,7 @@
 """Parquet files."""
 
 import contextlib
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,7 +35,7 @@ def open_parquet(path: Path, name: str, expected: Expected) -> Parquet:
 
 @contextlib.contextmanager
 def _open(path: Path, name: str) -> Iterator[pq.ParquetFile]:
-    with path.open("rb") as source:
+    with pa.OSFile(os.fsencode(path)) as source:  # a Python file can abort Arrow's threads at exit
         try:
             yield pq.ParquetFile(source, page_checksum_verification=True)
         except (pa.ArrowException, OSError, UnicodeError, KeyError):
