@@ -18,7 +18,7 @@ from flows import display
 from flows.exits import exit_status
 from tasks.validator import validator
 from tasks.workers import collect_less_often
-from tasks.workspace import Workspace, WrongCallError
+from tasks.workspace import Workspace, WrongCallError, require_text
 
 app = typer.Typer(
     help="Put every term's exam scores on one scale, by sequential generalized kernel equating.",
@@ -129,6 +129,7 @@ def run(
     from tasks.problem_file import listing_problems
 
     workspace = Workspace.at(folder)
+    require_text(reason or "")
     with workspace.locked(display.say):
         with listing_problems(workspace):
             if nothing_new(workspace, read_plan(workspace.plan)):
@@ -258,6 +259,7 @@ def simulate(
     )
     if out.is_file() or (out / "manifest.json").exists():
         raise WrongCallError(f"--out must be a folder, and not a release: {out}")
+    require_text(str(out.resolve()))
     out.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,

@@ -39,6 +39,7 @@ class Workspace:
         workspace = cls(Path(folder).resolve())
         if not workspace.root.is_dir():
             raise WrongCallError(f'{folder} is not a folder. Start one with "samescale init".')
+        require_text(str(workspace.root))
         if "?" in str(workspace.root):
             raise WrongCallError(f'DuckDB cannot keep a file under a "?". Rename {workspace.root}')
         if not (workspace.plan.exists() or workspace.releases.is_dir()):
@@ -104,6 +105,17 @@ class Workspace:
         parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=parent, ignore_cleanup_errors=True) as folder:
             yield Path(folder)
+
+
+def require_text(argument: str) -> None:
+    """Prefect and DuckDB take only Unicode, and Python passes on bytes that it cannot decode."""
+    try:
+        argument.encode()
+    except UnicodeEncodeError:
+        raise WrongCallError(
+            f'"{argument}" is not text in this terminal\'s encoding. '
+            "Use a UTF-8 locale, such as LC_ALL=C.UTF-8, or write it without accents."
+        ) from None
 
 
 def sha256(path: Path) -> str:

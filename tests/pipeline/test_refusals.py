@@ -255,3 +255,16 @@ def test_names_stay_text_in_sql(samescale, tmp_path):
         tmp_path, {"a.csv": spoiled(2017, school=["x'"]).rename(columns={"school": name})}, plan
     )
     assert f'line 12: {name} is "x\'"' in samescale("check", folder).text
+
+
+@pytest.mark.parametrize(("name", "remedy"), [("what?", "Rename"), ("zkou\udcb9ka", "UTF-8")])
+def test_a_path_that_our_libraries_cannot_take(samescale, tmp_path, name, remedy):
+    outcome = samescale("run", make(tmp_path / name, {"a.csv": results(2017)}))
+    assert outcome.status == 2
+    assert remedy in outcome.text
+
+
+def test_a_reason_in_another_encoding(samescale, published):
+    outcome = samescale("run", published, "--reason", "opraven\udcfd")
+    assert outcome.status == 2
+    assert "UTF-8" in outcome.text
