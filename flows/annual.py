@@ -3,8 +3,9 @@
 from datetime import UTC, datetime
 from pathlib import Path
 
-from prefect import flow
+from prefect import Flow, State, flow
 from prefect.artifacts import create_markdown_artifact
+from prefect.client.schemas import FlowRun
 
 from data_contracts.manifest import Manifest, Previous
 from data_contracts.plan import Plan
@@ -28,7 +29,13 @@ from tasks.warehouse import new_warehouse
 from tasks.workspace import Workspace
 
 
-@flow(name="samescale-annual", persist_result=False)
+def _report_failure(flow: Flow[..., None], flow_run: FlowRun, state: State[object]) -> None:
+    """A scheduled run has no command around it to print why it stopped."""
+    if flow_run.deployment_id:
+        display.say(f"The scheduled run failed. {state.message}", "red", stderr=True)
+
+
+@flow(name="samescale-annual", persist_result=False, on_failure=[_report_failure])
 def annual(
     folder: str, reason: str | None = None, strict: bool = False, dask: str | None = None
 ) -> None:

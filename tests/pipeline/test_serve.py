@@ -73,6 +73,10 @@ def test_the_schedule_fires_shows_a_refusal_and_publishes_a_new_extract(launch, 
         p for p in psutil.wait_procs(family, timeout=20)[1] if p.status() != psutil.STATUS_ZOMBIE
     ] == []
     assert not address.exists()
+    log = process.stdout.read()
+    assert "The scheduled run failed" in log
+    assert "2019.csv, line 5" in log
+    assert "Novak" not in log
     for path in (published / ".samescale/prefect").glob("prefect.db*"):
         assert b"Novak" not in path.read_bytes()
         assert b"0020190003" not in path.read_bytes()
