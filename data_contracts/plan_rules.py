@@ -181,7 +181,7 @@ def _extracts(plan: Plan, key: str, extracts: Extracts) -> Iterator[Fault]:
     covariates = [name for name, covariate in plan.covariates.items() if covariate.levels]
     for table, names, known in (
         ("columns", extracts.columns, [*STANDARD_COLUMNS, *covariates]),
-        ("constants", extracts.constants, [*STANDARD_COLUMNS[:3], *covariates]),
+        ("constants", extracts.constants, [*STANDARD_COLUMNS[:3], "count", *covariates]),
         ("scores", extracts.scores, list(plan.subjects)),
     ):
         for name in names:

@@ -11,7 +11,7 @@ from data_contracts.plan import Plan
 from data_contracts.problems import Refusal
 from equating_core.study import Study
 from flows import display, summary
-from tasks.accounts import account, check_left_out, unusual_administrations
+from tasks.accounts import account, check_left_out, unused_settings, unusual_administrations
 from tasks.ingest import ingest
 from tasks.inputs import Inputs, snapshot
 from tasks.tabulate import tabulate
@@ -57,11 +57,12 @@ def take_in(step: Step, inputs: Inputs, warehouse: Warehouse, scratch: Path) -> 
 def _tabulate(plan: Plan, warehouse: Warehouse) -> tuple[list[Study], list[Account], list[str]]:
     studies = tabulate(plan, warehouse)
     accounts = account(plan, warehouse, studies)
-    return (
-        studies,
-        accounts,
-        [*check_left_out(plan, accounts), *unusual_administrations(plan, studies)],
-    )
+    warnings = [
+        *check_left_out(plan, accounts),
+        *unused_settings(plan, accounts),
+        *unusual_administrations(plan, studies),
+    ]
+    return studies, accounts, warnings
 
 
 def check(workspace: Workspace, plan: Plan) -> None:

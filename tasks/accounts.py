@@ -66,7 +66,10 @@ def check_left_out(plan: Plan, accounts: Sequence[Account]) -> list[str]:
             f"{row.subject} {row.administration}: {lost:,} of {lost + row.used:,} candidates "
             f"({share:.1%}) are left out, with {' or '.join(row.left_out)}"
         )
-        remedy = "Check that the ids match between subjects and that earlier extracts are present"
+        remedy = (
+            "Check that the ids match between subjects, leading zeros included, and that earlier "
+            "extracts are present"
+        )
         if share > checks.refuse_left_out:
             problems.append(Problem(cause, f"{remedy}, or raise checks.refuse_left_out."))
         elif row.used < checks.min_candidates:
@@ -76,6 +79,20 @@ def check_left_out(plan: Plan, accounts: Sequence[Account]) -> list[str]:
     if problems:
         raise Refusal(*problems)
     return warnings
+
+
+def unused_settings(plan: Plan, accounts: Sequence[Account]) -> Iterator[str]:
+    """Under a mistyped year, a form silently gets the default length or the wildcard's link."""
+    present = {(row.subject, row.administration) for row in accounts}
+    for name, subject in plan.subjects.items():
+        named = dict.fromkeys(subject.max_score_by_administration, "max_score_by_administration")
+        named |= {link.source: "links" for link in subject.links if "*" not in link.source}
+        for administration, key in named.items():
+            if (name, administration) not in present:
+                yield (
+                    f"subjects.{name}.{key} names {administration}, which has no results. "
+                    "Check the year, unless that term is still to come."
+                )
 
 
 def unusual_administrations(plan: Plan, studies: Sequence[Study]) -> Iterator[str]:

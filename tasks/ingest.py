@@ -52,7 +52,7 @@ def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
             continue
         sheet = extract.sheet
         ingested.problems.extend(extract.problems())
-        ingested.warnings.extend(sheet.warnings)
+        ingested.warnings.extend(w for w in sheet.warnings if w not in ingested.warnings)
         ingested.readings.append(
             Reading(
                 path=source.name,
@@ -80,7 +80,7 @@ def _choose_encoding(extracts: Sequence[Extract]) -> tuple[Extract, Iterable[Typ
     for extract in extracts:
         batches = list(extract.read())
         tables = [table for batch in batches for table in batch.results.values()]
-        misses = sum(map(extract.unknown_labels, tables)) - len(extract.places.columns)
+        misses = sum(map(extract.unknown_labels, tables))
         readings.append((misses, tables, extract, batches))
     best, other = sorted(readings, key=lambda reading: reading[0])
     if best[0] == other[0] and best[1] != other[1]:

@@ -7,7 +7,7 @@ from functools import cached_property
 from data_contracts.plan import Plan
 from data_contracts.problems import Problem, Refusal
 from data_contracts.spelling import fold
-from tasks.inputs import Source
+from tasks.inputs import Source, sources_of
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,10 @@ class Layout:
         folded = set(map(fold, cells))
         scores = sum(fold(header) in folded for header in self._scores.values())
         return scores and scores + sum(fold(header) in folded for header in self._columns.values())
+
+    def reads_sheet(self, title: str) -> bool:
+        sources = sources_of(self.plan, self.source.name, self.source.path)
+        return any(fold(source.extracts.sheet or "") == fold(title) for source in sources)
 
     def not_found(self, rows: Sequence[Sequence[str]]) -> Refusal:
         headers = " or ".join(f'"{header}"' for header in self._scores.values())

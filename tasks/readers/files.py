@@ -42,7 +42,8 @@ def open_sheets(
             refusals.append(refusal)
     if not sheets:
         raise refusals[0]
-    return sheets
+    best = max(expected.matches(sheet.header) for sheet in sheets)
+    return [sheet for sheet in sheets if expected.matches(sheet.header) == best]
 
 
 def _start(path: Path) -> bytes:

@@ -18,6 +18,9 @@ class Expected(Protocol):
     def matches(self, cells: Sequence[str]) -> int:
         """How many wanted columns a row names, or 0 if it cannot be the header."""
 
+    def reads_sheet(self, title: str) -> bool:
+        """Whether the plan names this sheet of the workbook."""
+
     def not_found(self, rows: Sequence[Sequence[str]]) -> Refusal: ...
 
 

@@ -3,7 +3,7 @@
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from data_contracts import limits
 from data_contracts.spelling import fold
-from tasks.readers.sheet import Expected, Rows, Sheet, best_header, refuse
+from tasks.readers.sheet import Expected, Rows, Sheet, best_header, filled, refuse
 
 _SPLIT = "Delete unused rows and columns, or save the data as CSV."
 
@@ -35,11 +35,49 @@ class Worksheet(Sheet):
 
 
 def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected) -> Worksheet:
+    sheets = _load(path, name, wanted, expected)
+    heads = {
+        title: list(
+            zip(*(column[: limits.HEADER_ROWS].to_pylist() for column in cells), strict=True)
+        )
+        for title, cells in sheets.items()
+    }
+    allowed = {t: rows for t, rows in heads.items() if wanted is None or fold(t) == fold(wanted)}
+    title, at = _find_data(allowed, name, expected)
+    header = heads[title][at]
+    sheet = Worksheet(
+        name,
+        f"workbook, sheet {title}",
+        f'sheet "{title}", row',
+        header,
+        cells=sheets[title],
+        header_row=at,
+    )
+    sheet.skip_titles(heads[title][:at])
+    width = max(expected.matches(header), 2)
+    sheet.warnings += [
+        f'{name}: the sheet "{other}" was not read. Check that it holds no results.'
+        for other, rows in heads.items()
+        if other != title and sum(filled(row) >= width for row in rows) > 1
+    ]
+    return sheet
+
+
+def _load(
+    path: Path, name: str, wanted: str | None, expected: Expected
+) -> dict[str, list[pa.Array]]:
+    """Every sheet but those that the plan reads under other entries."""
     try:
         _check_size(path, name)
         book = fastexcel.read_excel(path.read_bytes())
-        titles = [t for t in book.sheet_names if wanted is None or fold(t) == fold(wanted)]
-        sheets = {title: _cells(book, title) for title in titles}
+        if wanted is not None and fold(wanted) not in map(fold, book.sheet_names):
+            remedy = f'Set "sheet" in the plan to one of: {", ".join(book.sheet_names)}.'
+            raise refuse(name, f'it has no sheet "{wanted}"', remedy)
+        return {
+            title: _cells(book, title)
+            for title in book.sheet_names
+            if wanted is None or fold(title) == fold(wanted) or not expected.reads_sheet(title)
+        }
     except (
         zipfile.BadZipFile,
         zlib.error,
@@ -50,37 +88,31 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
     ):
         cause = "it is cut off or damaged, or is a zip file but not an XLSX workbook"
         raise refuse(name, cause, "Ask for the file again, or unzip it.") from None
-    if not sheets:
-        remedy = f'Set "sheet" in the plan to one of: {", ".join(book.sheet_names)}.'
-        raise refuse(name, f'it has no sheet "{wanted}"', remedy)
-    heads = {
-        title: list(
-            zip(*(column[: limits.HEADER_ROWS].to_pylist() for column in cells), strict=True)
-        )
-        for title, cells in sheets.items()
-    }
+
+
+def _find_data(
+    heads: Mapping[str, Sequence[Sequence[str]]], name: str, expected: Expected
+) -> tuple[str, int]:
+    """The one sheet that holds results, and the place of its header."""
     found = {title: best_header(rows, expected) for title, rows in heads.items()}
-    best = max(score for score, _ in found.values())
+    best = max((score for score, _ in found.values()), default=0)
     if not best:
         raise expected.not_found([row for rows in heads.values() for row in rows])
-    # A notes sheet may name one column in a row. Two look like data, which must not be skipped.
-    title, *others = (title for title, (score, _) in found.items() if score >= min(best, 2))
-    if others:
-        cause = f"several sheets look like data: {', '.join([title, *others])}"
-        raise refuse(
-            name, cause, 'Set "sheet" in the plan, in one [[extracts]] entry for each to read.'
-        )
+    title = max(found, key=lambda title: found[title][0])
     at = found[title][1]
-    sheet = Worksheet(
-        name,
-        f"workbook, sheet {title}",
-        f'sheet "{title}", row',
-        heads[title][at],
-        cells=sheets[title],
-        header_row=at,
-    )
-    sheet.skip_titles(heads[title][:at])
-    return sheet
+    header = set(map(fold, heads[title][at])) - {""}
+    # A notes sheet may name one column in a row. Two look like data, which must not be skipped,
+    # and so do three of the data's headers without the score's.
+    alike = [
+        other
+        for other, rows in heads.items()
+        if found[other][0] >= min(best, 2)
+        or any(len(header.intersection(map(fold, row))) >= 3 for row in rows)
+    ]
+    if len(alike) > 1:
+        remedy = 'Set "sheet" in the plan, in one [[extracts]] entry for each to read.'
+        raise refuse(name, f"several sheets look like data: {', '.join(alike)}", remedy)
+    return title, at
 
 
 def _cells(book: fastexcel.ExcelReader, title: str) -> list[pa.Array]:

@@ -70,6 +70,23 @@ def test_frequency_tables_with_values_from_names_and_sheets(tmp_path):
     assert read(frequencies)[1] == read(make(tmp_path / "b", {"a.csv": rows}, NL_PLAN))[1]
 
 
+def test_a_sheet_that_the_plan_passes_over_is_named(tmp_path):
+    sheets = {"a": results(2017), "b": results(2018), "c": results(2019), "notes": [["Hello"]] * 3}
+    entries = '[[extracts]]\nsheet = "a"\n[[extracts]]\nsheet = "b"\n'
+    ingested, _ = read(make(tmp_path, {"all.xlsx": xlsx(**sheets)}, entries + PLAN))
+    assert ingested.warnings == [
+        'extracts/all.xlsx: the sheet "c" was not read. Check that it holds no results.'
+    ]
+
+
+def test_one_accented_header_settles_the_code_page(clean, tmp_path):
+    keys = ["candidate_id", "year", "term", "school"]
+    wide = results().pivot(index=keys, columns="subject", values="score").reset_index()
+    content = csv(wide.rename(columns={"nl": "Čeština"})).encode("cp1250")
+    entry = '[[extracts]]\nscores = { nl = "Čeština", el = "el" }\n'
+    assert read(make(tmp_path, {"a.csv": content}, entry + PLAN))[1] == clean
+
+
 @pytest.mark.parametrize("save", [lambda f: xlsx(data=f), lambda f: f.to_parquet()])
 @pytest.mark.parametrize("prefix", ["", "98"])
 def test_an_id_stored_as_a_number_matches_its_digits(save, prefix, clean, tmp_path):

@@ -93,12 +93,23 @@ BAD_FILES = {
     "absent.csv": (results(2038).assign(score=""), ": el 2038-fall has 0, but"),
     "freq.csv": (
         results(2041).drop(columns="candidate_id").value_counts().reset_index(name="počet"),
-        ": no two rows are alike, so it seems to be a frequency table without a count column. "
+        ": its rows are spread too evenly over the scores, so it seems a frequency table. "
         'If it is, write columns = { count = "počet" }',
+    ),
+    "by region.csv": (
+        pd.concat([results(2042).assign(region=region) for region in "abcdef"])
+        .drop(columns="candidate_id")
+        .value_counts()
+        .reset_index(name="počet"),
+        ": its rows are spread too evenly",
     ),
     "row.xlsx": (
         xlsx(Data=[["Title"], [], *as_rows(spoiled(2039, score=[99]))]),
         'sheet "Data", row 14: score is 99',
+    ),
+    "renamed.xlsx": (
+        xlsx(a=results(2043), b=results(2044).rename(columns={"score": "points"})),
+        ": several sheets look like data: a, b",
     ),
     "sheets.xlsx": (
         xlsx(a=results()[:2], b=results()[:2]),
@@ -202,11 +213,11 @@ def test_a_shifted_mean_or_mix_is_noticed(samescale, tmp_path):
     assert "its mix of school has 0% střední" in text
 
 
-@pytest.mark.parametrize(("header", "warned"), [("Freq", True), ("item1", False)])
-def test_a_column_that_may_hold_counts_is_noticed(samescale, tmp_path, header, warned):
-    rows = results().query("subject == 'nl'").drop(columns="candidate_id").assign(**{header: 2})
-    outcome = samescale("check", make(tmp_path, {"a.csv": rows}, NL_PLAN))
-    assert (outcome.status, "may be a frequency table" in outcome.text) == (0, warned)
+@pytest.mark.parametrize("entry", ["", "[[extracts]]\nconstants = { count = 1 }"])
+def test_a_column_that_may_hold_counts_is_noticed(samescale, tmp_path, entry):
+    rows = results().query("subject == 'nl'").drop(columns="candidate_id").assign(počet=2)
+    outcome = samescale("check", make(tmp_path, {"a.csv": rows}, entry + NL_PLAN))
+    assert (outcome.status, "may be a frequency table" in outcome.text) == (0, not entry)
 
 
 def test_a_model_that_cannot_be_fitted_stops_the_run(samescale, tmp_path):
@@ -268,3 +279,17 @@ def test_a_reason_in_another_encoding(samescale, published):
     outcome = samescale("run", published, "--reason", "opraven\udcfd")
     assert outcome.status == 2
     assert "UTF-8" in outcome.text
+
+
+def test_a_mistyped_year_in_the_plan_is_noticed(samescale, tmp_path):
+    folder = make(tmp_path)
+    edit_plan(folder, "pass_score = 9", "max_score_by_administration = { 2071-fall = 18 }")
+    edit_plan(
+        folder,
+        '{ from = "*",',
+        '{ from = "2081-fall", to = "2017-spring", design = "eg" }, { from = "*",',
+    )
+    outcome = samescale("check", folder)
+    assert outcome.status == 0
+    assert "subjects.nl.max_score_by_administration names 2071-fall" in outcome.text
+    assert "subjects.el.links names 2081-fall" in outcome.text
