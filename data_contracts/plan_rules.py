@@ -196,10 +196,8 @@ def _extracts(plan: Plan, key: str, extracts: Extracts) -> Iterator[Fault]:
 
 
 def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Fault]:
-    cells = math.prod(
-        len(plan.covariates[covariate].levels or plan.upper_bounds(covariate))
-        for covariate in subject.covariates
-    )
+    levels = [len(plan.covariates[c].levels or plan.upper_bounds(c)) for c in subject.covariates]
+    cells = math.prod(levels)
     high = max([subject.max_score, *subject.max_score_by_administration.values()])
     points = round((high - subject.min_score) / subject.step) + 1
     if cells > limits.COVARIATE_CELLS or cells * points > limits.TABLE_ENTRIES:
@@ -208,6 +206,9 @@ def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Fault]:
             f"{limits.COVARIATE_CELLS:,} cells and {limits.TABLE_ENTRIES:,} cells times scores"
         )
         yield f"subjects.{name}", cause, "Merge levels, or use fewer covariates."
+    elif max(levels, default=0) > limits.COVARIATE_LEVELS:
+        cause = f"a covariate has {max(levels)} levels; the limit is {limits.COVARIATE_LEVELS}"
+        yield f"subjects.{name}", cause, "Merge levels."
 
 
 def _bands(plan: Plan) -> Iterator[Fault]:

@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 
 from equating_core.scale import Floats, Indices, Scale
 
+# A model's memory grows with the cube of a covariate's levels.
+MOST_LEVELS = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Origin:
@@ -42,8 +45,11 @@ class ScoreTable:
     _origin: Origin | None = None
 
     def __post_init__(self) -> None:
+        _check_scales(self.scale, self.paired)
         if self.paired is not None and self.covariates:
             raise ValueError("a table has covariates or a paired score, not both")
+        for name, levels in self.covariates.items():
+            _check_levels(name, len(levels))
         others = [self.paired] if self.paired is not None else list(self.covariates.values())
         shape = (len(self.scale), *map(len, others))
         counts = np.array(self.counts, dtype=float)
@@ -64,6 +70,12 @@ class ScoreTable:
         paired: Scale | None = None,
     ) -> "ScoreTable":
         """A table from frequencies. `covariates` names the levels along each further axis."""
+        labels = getattr(counts, "index", None)
+        if isinstance(counts, Mapping) or not getattr(labels, "is_monotonic_increasing", True):
+            raise ValueError(
+                "counts are read in the scale's order, not by their labels. For counts by score, "
+                "pass pandas.Series(counts).reindex(scale.points, fill_value=0)."
+            )
         levels = {name: tuple(values) for name, values in (covariates or {}).items()}
         return cls(np.asarray(counts, dtype=float), scale, levels, paired)
 
@@ -77,12 +89,17 @@ class ScoreTable:
         paired: tuple[ArrayLike, Scale] | None = None,
     ) -> "ScoreTable":
         """A table from one score a candidate, with their covariate values or paired scores."""
+        _check_scales(scale, None if paired is None else paired[1])
+        columns = {} if covariates is None else dict(covariates)
+        if any(map(np.ma.is_masked, (scores, *columns.values(), *(paired or ())))):
+            raise ValueError("some values are masked; leave those candidates out first")
         indices, shape, levels = [scale.index(scores)], [len(scale)], {}
-        for name, column in (covariates or {}).items():
+        for name, column in columns.items():
             values = np.asarray(column, dtype=object)
             if any(map(_is_missing, values.tolist())):
                 raise ValueError(f"covariate {name} has missing values; give them a level")
             distinct, index = np.unique(values, return_inverse=True)
+            _check_levels(name, len(distinct))
             levels[name] = tuple(distinct.tolist())
             indices.append(index)
             shape.append(len(distinct))
@@ -135,6 +152,19 @@ class ScoreTable:
         old = origin(self)
         new = Origin(old.sample, old.sizes, old.profiles, moved[old.entries], old.shares)
         return ScoreTable(counts.astype(float), self.scale, levels, None, new)
+
+
+def _check_scales(scale: object, paired: object) -> None:
+    if not (isinstance(scale, Scale) and isinstance(paired, Scale | None)):
+        raise ValueError("a scale is written as Scale(minimum, maximum)")
+
+
+def _check_levels(covariate: str, count: int) -> None:
+    if count > MOST_LEVELS:
+        raise ValueError(
+            f"covariate {covariate} has {count:,} levels, over the limit of {MOST_LEVELS}. "
+            "Merge them, or cut it into bands."
+        )
 
 
 def _is_missing(value: object) -> bool:

@@ -296,3 +296,26 @@ def test_the_library_loads_none_of_the_pipeline():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "scipy" in loaded
     assert not loaded & {"prefect", "duckdb", "great_expectations", "pandas", "data_contracts"}
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda s: ScoreTable.from_counts(pd.Series([2, 2, 0, 1]).value_counts(), s), "labels"),
+        (lambda s: ScoreTable.from_counts({0: 1, 1: 1, 2: 2}, s), "labels"),
+        (lambda s: ScoreTable.from_scores(np.ma.masked_equal([0, 1, 2], 0), s), "masked"),
+        (lambda s: ScoreTable.from_scores([0, 1, 2], (0, 2)), "written as Scale"),
+        (lambda s: ScoreTable.from_scores([1] * 201, s, covariates={"age": range(201)}), "bands"),
+    ],
+)
+def test_input_that_would_be_misread_is_refused(build, cause):
+    with pytest.raises(ValueError, match=cause):
+        build(Scale(0, 2))
+
+
+def test_tables_from_pandas():
+    frame, scale = pd.DataFrame({"score": [2, 2, 0], "sex": list("fmf")}), Scale(0, 2)
+    by_sex = ScoreTable.from_scores(frame["score"], scale, covariates=frame[["sex"]])
+    assert_array_equal(by_sex.counts, [[1, 0], [0, 0], [1, 1]])
+    counts = frame["score"].value_counts().reindex(scale.points, fill_value=0)
+    assert_array_equal(ScoreTable.from_counts(counts, scale).counts, [1, 0, 2])

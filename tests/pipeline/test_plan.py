@@ -53,6 +53,7 @@ def parse(text):
         ("max_score = 20", "max_score = 20\nstep = 3", "steps of 3"),
         ("max_score = 20", "max_score = 900000", "limit is 2,001"),
         ('{ "střední" = ["1"], "lycée" = ["2"] }', str(list(range(400))), "1,200 covariate cells"),
+        ('{ "střední" = ["1"], "lycée" = ["2"] }', str(list(range(201))), "201 levels"),
         ("pass_score = 9", "pass_score = 44", "not percent"),
         ('["2"]', '["1.0"]', "would mean both"),
         ("[method]", '[[extracts]]\nfiles = "../*"\n[method]', "inside the workspace"),
