@@ -1,27 +1,24 @@
 """Adding a release's equated and reported scores to a file of candidates."""
 
+import re
 import tempfile
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import charset_normalizer
 import pyarrow as pa
 
-from data_contracts.plan import Extracts, Plan
+from data_contracts.plan import Extracts
 from data_contracts.problems import Problem, Refusal
 from data_contracts.spelling import fold
 from data_contracts.tables import CONVERSIONS, Conversion, by_administration
+from tasks import cells
+from tasks.candidates import open_candidates
 from tasks.export import WRITERS, export
 from tasks.extracts import UNREADABLE_YEAR, Extract, Typed
-from tasks.inputs import Source, capture
-from tasks.layout import Layout
-from tasks.readers.files import open_sheets
 from tasks.releases import Release
 from tasks.workspace import Workspace, WrongCallError
-
-_KEYS = ("subject", "year", "term")
 
 
 @dataclass(frozen=True)
@@ -52,7 +49,7 @@ def convert(
 ) -> Converted:
     _check_paths(workspace, scores, out)
     with tempfile.TemporaryDirectory() as scratch:
-        extract = _open(release.plan, scores, given, Path(scratch))
+        extract = open_candidates(release.plan, scores, given, Path(scratch))
         batches = list(extract.read(all_columns=True))
     sheet, lookup = extract.sheet, _Lookup(release, extract)
     names = list(sheet.header)
@@ -100,55 +97,6 @@ def _check_paths(workspace: Workspace, scores: Path, out: Path) -> None:
         raise WrongCallError(f"--out must end in one of {', '.join(WRITERS)}.")
 
 
-def _open(plan: Plan, path: Path, given: Extracts, scratch: Path) -> Extract:
-    """Read by the plan's entry whose pattern fits the name, or else by any whose columns fit."""
-    matching: list[Source] = []
-    others: list[Source] = []
-    only_subject = {"subject": next(iter(plan.subjects))} if len(plan.subjects) == 1 else {}
-    for extracts in [*plan.extracts, Extracts(files="")]:
-        folder, slash, _ = extracts.files.rpartition("/")
-        tail = "/".join(path.resolve().parts[-extracts.files.count("/") - 1 :])
-        captured = capture(plan, extracts.files, tail) or capture(
-            plan, extracts.files, folder + slash + path.name
-        )
-        # An entry that is not meant for this file must not lend it a year, term or subject.
-        constants = only_subject | ({} if captured is None else extracts.constants)
-        stated = given.model_dump(exclude_none=True, include={"encoding", "sheet"})
-        entry = extracts.model_copy(update={**stated, "constants": constants})
-        source = Source(str(path), path, entry, (captured or {}) | given.constants)
-        (others if captured is None else matching).append(source)
-    refusals = []
-    for source in [*matching, *others]:
-        try:
-            return _read(Layout(plan, source), scratch)
-        except Refusal as refusal:
-            refusals.append(refusal)
-    raise refusals[0]
-
-
-def _read(layout: Layout, scratch: Path) -> Extract:
-    source = layout.source
-    sheet, *others = open_sheets(source.path, source.name, source.extracts, layout, scratch)
-    if not others:
-        return Extract(layout, sheet)
-    # The user's own columns are copied, and the plan has no words to tell their code page by.
-    data = next(scratch.iterdir(), source.path).read_bytes()  # unpacked there, if gzipped
-    guess = charset_normalizer.from_bytes(data, cp_isolation=["cp1250", "cp1252"]).best()
-    ranked = sorted(
-        [sheet, *others],
-        key=lambda s: (
-            -layout.matches(s.header),
-            not (guess and s.format.endswith(guess.encoding)),
-        ),
-    )
-    if data.decode("cp1250") != data.decode("cp1252"):
-        ranked[0].warnings.append(
-            f"{source.name} is not UTF-8 and was read as {ranked[0].format.split()[-1]}. "
-            "If accents look wrong in the result, give --encoding."
-        )
-    return Extract(layout, ranked[0])
-
-
 class _Lookup:
     """Finds each result's row of the release, and remembers those that have none."""
 
@@ -158,11 +106,14 @@ class _Lookup:
             key: {row.raw_score: row for row in rows}
             for key, rows in by_administration(CONVERSIONS.read(release.folder)).items()
         }
+        self._names = {fold(administration): administration for _, administration in self._tables}
         self._misses: dict[tuple[str, str, str], list[tuple[int, str]]] = defaultdict(list)
 
     def rows(self, batch: Typed, subject: str | None) -> list[Conversion | None]:
         table = batch.results[subject]
-        if lacking := [key for key in _KEYS if table[key].null_count]:
+        own = self._own_administrations(batch)
+        needed = ["subject"] if any(own) else ["subject", "year", "term"]
+        if lacking := [key for key in needed if table[key].null_count]:
             remedy = "Add the column, or give --subject or --administration."
             raise Refusal(
                 *(
@@ -170,26 +121,46 @@ class _Lookup:
                     for key in lacking
                 )
             )
-        columns = table.select(["source_line", *_KEYS, "score"]).to_pydict().values()
-        return [self._row(*row) for row in zip(*columns, strict=True)]
+        columns = table.select(["source_line", "subject", "year", "term", "score"]).to_pydict()
+        return [self._row(*row) for row in zip(*columns.values(), own, strict=True)]
+
+    def _own_administrations(self, batch: Typed) -> list[str]:
+        """A column `administration`, as the release has, where a cell reads like 2019-fall."""
+        headers = list(map(fold, self._sheet.header))
+        if "administration" not in headers:
+            return [""] * len(batch.rows.lines)
+        column = cells.as_text(batch.rows.columns[headers.index("administration")]).to_pylist()
+        matches = [re.fullmatch("([0-9]{4})[- ]([^0-9].*)", fold(cell)) for cell in column]
+        names = [f"{match[1]}-{match[2]}" if match else "" for match in matches]
+        return [self._names.get(name, name) for name in names]
 
     def _row(
-        self, line: int, subject: str, year: int, term: str, score: float | None
+        self,
+        line: int,
+        subject: str,
+        year: int | None,
+        term: str | None,
+        score: float | None,
+        own: str,
     ) -> Conversion | None:
-        table = self._tables.get((subject, f"{year}-{term}"))
+        name = own if year is None or term is None else f"{year}-{term}"
+        table = self._tables.get((subject, name))
         if score is None or year == UNREADABLE_YEAR:
             self.absent += 1
+        elif own and own != name:
+            key = "administration", f"the call, year or term says {name}", "Correct one of them."
+            self._misses[key].append((line, own))
         elif table is None:
             key = (
                 "subject and term",
                 f"{self._release} has no such table",
                 "Correct the file, or name a later --release.",
             )
-            self._misses[key].append((line, f"{subject} {year}-{term}"))
+            self._misses[key].append((line, f"{subject} {name}"))
         elif score not in table:
             key = (
                 "score",
-                f"{subject} {year}-{term} runs from {min(table):g} to {max(table):g} and has "
+                f"{subject} {name} runs from {min(table):g} to {max(table):g} and has "
                 "no such score",
                 "Correct the file.",
             )

@@ -16,7 +16,6 @@ from tasks.layout import Layout
 from tasks.readers.sheet import Rows, Sheet
 
 Parser = Callable[[str], object]
-_ELSEWHERE = "Correct the file or its name."
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,7 @@ class Extract:
         if name == "candidate_id" and cells.plain_ids(column):
             return column
         if named is not None:
-            conflict = cells.Invalid(f"the file's name says {named}", _ELSEWHERE)
+            conflict = cells.Invalid(f"{source.told_by} says {named}", "Correct one of them.")
             self._parse(
                 name,
                 column,

@@ -26,6 +26,7 @@ class Source:
     path: Path
     extracts: Extracts
     captured: Mapping[str, str]
+    told_by: str = "the file's name"
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
-import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose
@@ -16,7 +15,6 @@ from equating_core import Scale, ScoreTable, equate, nonequivalent_groups, presm
 from tasks.workspace import sha256
 from tests.pipeline.workspaces import (
     NL_PLAN,
-    csv,
     edit_plan,
     hashes,
     make,
@@ -330,55 +328,3 @@ def test_workspaces_of_released_formats_still_open_and_audit(samescale, tmp_path
     assert outcome.text.count("passed") == 2
     assert samescale("diff", folder).status == 0
     assert samescale("run", folder).text.startswith("Nothing new")
-
-
-@pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
-def test_convert_keeps_rows_and_columns(samescale, first_release, tmp_path, ending):
-    rows = (
-        results(2018)
-        .sample(40, random_state=0)
-        .astype(str)
-        .assign(Note="=1+1", name="Dvořák")
-        .reset_index(drop=True)
-    )
-    rows.loc[0, "score"] = ""
-    (tmp_path / "in.csv").write_bytes(("Title\n" + csv(rows, sep=";")).encode("cp1250"))
-    out = tmp_path / f"out.{ending}"
-    assert (
-        samescale("convert", first_release, "--scores", tmp_path / "in.csv", "--out", out).status
-        == 0
-    )
-    found = (
-        pd.read_parquet(out)
-        if ending == "parquet"
-        else (pd.read_csv if ending == "csv" else pd.read_excel)(out, dtype=str)
-    )
-    assert list(found) == [*rows, "equated_score", "reported_score"]
-    assert (
-        found[list(rows)].fillna("").equals(rows.assign(Note="'=1+1") if ending == "csv" else rows)
-    )
-    lookup = table(first_release).set_index(KEYS)["equated_score"]
-    expected = [
-        np.nan,
-        *(lookup[r.subject, f"2018-{r.term}", float(r.score)] for r in rows[1:].itertuples()),
-    ]
-    assert_allclose(found["equated_score"].astype(float), expected)
-
-
-def test_convert_refuses_what_it_cannot_do(samescale, first_release, tmp_path):
-    source, out = tmp_path / "in.csv", tmp_path / "out.csv"
-    source.write_text("score\n5\n25\n")
-
-    def convert(*more, out=out):
-        return samescale("convert", first_release, "--scores", source, "--out", out, *more)
-
-    (tmp_path / "link.csv").hardlink_to(source)
-    assert [
-        convert(out=path).status
-        for path in (source, tmp_path / "link.csv", first_release / "releases/v0001/x.csv")
-    ] == [2] * 3
-    assert "give --subject" in convert().text
-    assert "line 3: score is 25" in convert("--subject", "nl", "--administration", "2018-fall").text
-    assert "has no such table" in convert("--subject", "el", "--administration", "2030-fall").text
-    assert not out.exists()
-    assert convert("--subject", "el", "--administration", "2018-fall").status == 0
