@@ -215,5 +215,7 @@ class Plan(Section):
         percents = covariate.upper_bounds_percent or []
         return covariate.upper_bounds or [subject.min_score + span * p / 100 for p in percents]
 
-    def subject_spellings(self) -> dict[str, list[str]]:
-        return {name: subject.spellings for name, subject in self.subjects.items()}
+    def spellings(self) -> dict[str, dict[str, list[str]]]:
+        """For "term" and "subject", each name and the other ways that files write it."""
+        subjects = {name: subject.spellings for name, subject in self.subjects.items()}
+        return {"term": self.terms, "subject": subjects}

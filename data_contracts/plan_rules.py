@@ -66,7 +66,7 @@ def unreachable(name: str, subject: Subject, administrations: Collection[str]) -
 
 def _names(plan: Plan) -> Iterator[Fault]:
     columns: dict[str, list[str]] = {name: [] for name in plan.covariates}
-    for key, names in (("subjects", plan.subject_spellings()), ("covariates", columns)):
+    for key, names in (("subjects", plan.spellings()["subject"]), ("covariates", columns)):
         try:
             vocabulary(names)
         except ValueError as error:

@@ -1,6 +1,5 @@
 """Opening a file of candidates for `convert`, by whichever entry of the plan fits it."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import charset_normalizer
@@ -63,16 +62,15 @@ def _source(
             cause = f'the plan names no score column for "{stated}"'
             raise Refusal(Problem(cause, "Correct --subject, or leave it out.", str(path)))
         update["scores"] = {subject: entry.scores[subject]}
-    told_by = "the call or the file's name" if captured else "the call"
-    source = Source(str(path), path, entry.model_copy(update=update), captured or {})
-    if given.constants:
-        return replace(source, captured={**source.captured, **given.constants}, told_by=told_by)
-    return source
+    entry, named = entry.model_copy(update=update), captured or {}
+    if not given.constants:
+        return Source(str(path), path, entry, named)
+    told_by = "the call or the file's name" if named else "the call"
+    return Source(str(path), path, entry, named | given.constants, told_by)
 
 
 def _meaning(plan: Plan, key: str, text: str) -> str:
-    spellings = {"term": plan.terms, "subject": plan.subject_spellings()}.get(key, {})
-    return str(cells.label(text, names=vocabulary(spellings)))
+    return cells.label(text, names=vocabulary(plan.spellings().get(key, {})))
 
 
 def _overruled(plan: Plan, path: Path, captured: dict[str, str], given: Extracts) -> list[str]:

@@ -39,7 +39,7 @@ class Extract:
         subjects = plan.subjects.values()
         highest = max(max([s.max_score, *s.max_score_by_administration.values()]) for s in subjects)
         scale = min(subject.min_score for subject in subjects), highest
-        spellings = {"term": plan.terms, "subject": plan.subject_spellings()}
+        spellings = plan.spellings()
         spellings |= {name: plan.covariates[name].levels or {} for name in plan.categorical()}
         self._names = {column: vocabulary(names) for column, names in spellings.items()}
         self._score = partial(cells.score, missing=extracts.missing, decimal=decimal, scale=scale)

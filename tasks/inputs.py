@@ -67,7 +67,7 @@ def capture(plan: Plan, pattern: str, name: str) -> dict[str, str] | None:
         key: "|".join(
             re.escape(_composed(word)) for n, more in names.items() for word in (n, *more)
         )
-        for key, names in (("term", plan.terms), ("subject", plan.subject_spellings()))
+        for key, names in plan.spellings().items()
     }
     for choices in (known, dict.fromkeys(known, "[^/]+?")):
         expression = _expression(pattern, {"year": "[0-9]{4}", **choices})
