@@ -130,9 +130,13 @@ class _Lookup:
         if "administration" not in headers:
             return [""] * len(batch.rows.lines)
         column = cells.as_text(batch.rows.columns[headers.index("administration")]).to_pylist()
-        matches = [re.fullmatch("([0-9]{4})[- ]([^0-9].*)", fold(cell)) for cell in column]
-        names = [f"{match[1]}-{match[2]}" if match else "" for match in matches]
-        return [self._names.get(name, name) for name in names]
+        names = {cell: self._administration(cell) for cell in set(column)}
+        return [names[cell] for cell in column]
+
+    def _administration(self, cell: str) -> str:
+        match = re.fullmatch("([0-9]{4})[- ]([^0-9].*)", fold(cell))
+        name = f"{match[1]}-{match[2]}" if match else ""
+        return self._names.get(name, name)
 
     def _row(
         self,
