@@ -12,7 +12,7 @@ from data_contracts.plan import PRESETS
 from equating_core.bootstrap import Target, replicate_batch, spread
 from equating_core.sequential import Estimate
 from equating_core.study import Study
-from tasks.starter import write_demo
+from tasks.examples.starter import write_demo
 
 FRESH_SEEDS = range(101, 111)
 METHODS = {**PRESETS, "adaptive with HQIC": {**PRESETS["adaptive"], "criterion": "hqic"}}

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from data_contracts.plan_file import read_plan
 from equating_core.study import Study
-from tasks.ingest import ingest
-from tasks.inputs import snapshot
-from tasks.tabulate import tabulate
-from tasks.warehouse import new_warehouse
+from tasks.counts.tabulate import tabulate
+from tasks.intake.ingest import ingest
+from tasks.intake.sources import snapshot
+from tasks.intake.warehouse import new_warehouse
 from tasks.workspace import Workspace
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

@@ -26,8 +26,8 @@ from benchmarks.cases import SHARED, copy_case, load_study
 from equating_core import equate, nonequivalent_groups, presmooth
 from equating_core.bootstrap import replicate_batch, targets
 from equating_core.sequential import Estimate
-from flows.server import NO_TELEMETRY
-from tasks.batches import Batches
+from flows.server.connection import NO_TELEMETRY
+from tasks.equating.batches import Batches
 from tasks.workers import cores
 
 ROUNDS = 3

@@ -10,22 +10,28 @@ from prefect.client.schemas import FlowRun
 from data_contracts.manifest import Manifest, Previous
 from data_contracts.plan import Plan
 from data_contracts.plan_file import read_plan
-from data_contracts.tables import IMPACT
-from flows import display, summary
+from data_contracts.schemas import IMPACT
+from flows.cli import display, summary
 from flows.intake import take_in, warnings_on_refusal
 from flows.news import nothing_new
 from flows.steps import step
 from flows.tables import compute_tables
-from tasks.batches import Batches, batches
-from tasks.changes import pass_score_changes
-from tasks.equate import estimates_by_subject, validate_tables
-from tasks.inputs import snapshot
-from tasks.problem_file import listing_problems
-from tasks.publish import compare_with_published, next_name, publish, software, write_release
-from tasks.releases import latest_release
-from tasks.review import review
-from tasks.validator import validator
-from tasks.warehouse import new_warehouse
+from tasks.equating.batches import Batches, batches
+from tasks.equating.conversions import estimates_by_subject, validate_tables
+from tasks.expectations_process import validator
+from tasks.intake.problem_file import listing_problems
+from tasks.intake.sources import snapshot
+from tasks.intake.warehouse import new_warehouse
+from tasks.releases.changes import pass_score_changes
+from tasks.releases.publish import (
+    compare_with_published,
+    next_name,
+    publish,
+    software,
+    write_release,
+)
+from tasks.releases.stored import latest_release
+from tasks.review.findings import review
 from tasks.workspace import Workspace
 
 

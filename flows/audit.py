@@ -6,17 +6,17 @@ from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 
 from data_contracts.problems import Refusal
-from flows import display, summary
+from flows.cli import display, summary
 from flows.intake import take_in
 from flows.steps import step
 from flows.tables import compute_tables
-from tasks.audit import check_hashes, compare, save_record
-from tasks.batches import Batches, batches
-from tasks.equate import estimates_by_subject
-from tasks.inputs import Inputs
-from tasks.releases import Release
-from tasks.validator import validator
-from tasks.warehouse import new_warehouse
+from tasks.equating.batches import Batches, batches
+from tasks.equating.conversions import estimates_by_subject
+from tasks.expectations_process import validator
+from tasks.intake.sources import Inputs
+from tasks.intake.warehouse import new_warehouse
+from tasks.releases.audit import check_hashes, compare, save_record
+from tasks.releases.stored import Release
 from tasks.workspace import AuditFailedError, Workspace
 
 

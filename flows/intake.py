@@ -10,13 +10,13 @@ from data_contracts.manifest import Account, Reading, Validation
 from data_contracts.plan import Plan
 from data_contracts.problems import Refusal
 from equating_core.study import Study
-from flows import display, summary
-from tasks.accounts import account, check_left_out, unused_settings, unusual_administrations
-from tasks.ingest import ingest
-from tasks.inputs import Inputs, snapshot
-from tasks.tabulate import tabulate
-from tasks.validate import validate_extracts
-from tasks.warehouse import Warehouse, new_warehouse
+from flows.cli import display, summary
+from tasks.counts.accounts import account, check_left_out, unused_settings, unusual_administrations
+from tasks.counts.tabulate import tabulate
+from tasks.intake.ingest import ingest
+from tasks.intake.sources import Inputs, snapshot
+from tasks.intake.validate import validate_extracts
+from tasks.intake.warehouse import Warehouse, new_warehouse
 from tasks.workspace import Workspace
 
 P = ParamSpec("P")

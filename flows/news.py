@@ -1,9 +1,9 @@
 """Whether a run has anything to do. This path imports nothing slow."""
 
 from data_contracts.plan import Plan
-from flows import display
-from tasks.inputs import find, fingerprint
-from tasks.releases import latest_release
+from flows.cli import display
+from tasks.intake.sources import find, fingerprint
+from tasks.releases.stored import latest_release
 from tasks.workspace import Workspace
 
 

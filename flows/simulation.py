@@ -5,11 +5,11 @@ from pathlib import Path
 from prefect import flow
 
 from data_contracts.plan import Method
-from flows import display
+from flows.cli import display
 from flows.steps import step
-from tasks.batches import batches
-from tasks.report.simulation import PAPER_EDIFF
-from tasks.simulate import replicate, write_results
+from tasks.equating.batches import batches
+from tasks.equating.simulate import replicate, write_results
+from tasks.review.report.simulation import PAPER_EDIFF
 
 
 @flow(name="samescale-simulation", persist_result=False)

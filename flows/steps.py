@@ -12,9 +12,9 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.runtime import task_run
 
-from flows import display
-from flows.server import Server
-from tasks.inputs import StillWritingError
+from flows.cli import display
+from flows.server.connection import Server
+from tasks.intake.sources import StillWritingError
 from tasks.workspace import MachineError, WrongCallError
 
 P = ParamSpec("P")

@@ -5,10 +5,10 @@ from threadpoolctl import threadpool_limits
 from data_contracts.manifest import BootstrapRecord
 from data_contracts.plan import Plan
 from data_contracts.plan_rules import equating_order
-from data_contracts.tables import Tables
+from data_contracts.schemas import Tables
 from flows.steps import step
-from tasks.batches import Batches
-from tasks.equate import Estimates, bootstrap, equate_subject
+from tasks.equating.batches import Batches
+from tasks.equating.conversions import Estimates, bootstrap, equate_subject
 
 
 def compute_tables(

@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 from tasks.workers import collect_less_often
 
+pytest_plugins = ["tests.commands"]
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -9,7 +9,7 @@ import pytest
 
 from data_contracts import plan
 from data_contracts.plan_file import parse_plan
-from data_contracts.tables import BY_SCORE, SUMMARY, Tables
+from data_contracts.schemas import BY_SCORE, SUMMARY, Tables
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

@@ -1,0 +1,296 @@
+"""The `samescale` command. Each command imports what it needs, to keep the quick ones quick."""
+
+import contextlib
+import enum
+import gc
+import io
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.cli import display
+from flows.cli.exits import exit_status
+from tasks.expectations_process import validator
+from tasks.workers import collect_less_often
+from tasks.workspace import Workspace, WrongCallError, require_text
+
+app = typer.Typer(
+    help="Put every term's exam scores on one scale, by sequential generalized kernel equating.",
+    epilog=(
+        "Exit status: 0 done; 1 audit found a difference; 2 wrong call; 3 data or plan refused; "
+        "4 the machine failed."
+    ),
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Folder = Annotated[
+    Path, typer.Argument(metavar="[WORKSPACE]", help="The workspace.", show_default="this folder")
+]
+NewFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The workspace to create.")]
+Dask = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Send the batches to this Dask scheduler.")
+]
+Strict = Annotated[bool, typer.Option("--strict", help="Publish nothing if any flag is raised.")]
+HERE = Path()
+
+
+class Preset(enum.StrEnum):
+    PUBLISHED = "published"
+    ADAPTIVE = "adaptive"
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        display.say(f"samescale {version('samescale')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@contextlib.contextmanager
+def _prefect(state: Path) -> Iterator[None]:
+    from flows.server.connection import connection
+
+    with connection(state) as server:
+        from flows.steps import reporting_to
+
+        with reporting_to(server):
+            yield
+
+
+@app.command()
+def demo(folder: NewFolder) -> None:
+    """Write a synthetic six-term workspace and run it."""
+    from tasks.examples.starter import write_demo
+
+    with display.working("write synthetic extracts"):
+        write_demo(folder)
+    run(folder)
+
+
+@app.command()
+def init(folder: Folder = HERE) -> None:
+    """Write a commented plan for the paper's design."""
+    from tasks.examples.starter import write_starter
+
+    workspace = write_starter(folder)
+    display.say(
+        f"Wrote {workspace.plan}\nEdit it, put your files in {workspace.root / 'extracts'}, "
+        'then run "samescale check".'
+    )
+
+
+@app.command()
+def check(folder: Folder = HERE) -> None:
+    """Ingest and validate the extracts. Publishes nothing."""
+    from data_contracts.plan_file import read_plan
+    from tasks.intake.problem_file import listing_problems
+
+    workspace = Workspace.at(folder)
+    with workspace.locked(display.say), listing_problems(workspace):
+        plan = read_plan(workspace.plan)
+        with validator():
+            from flows import intake
+
+            intake.check(workspace, plan)
+
+
+@app.command()
+def run(
+    folder: Folder = HERE,
+    reason: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Why published tables may change.")
+    ] = None,
+    strict: Strict = False,
+    dask: Dask = None,
+) -> None:
+    """Equate every subject and publish a release, unless nothing is new."""
+    from data_contracts.plan_file import read_plan
+    from flows.news import nothing_new
+    from tasks.intake.problem_file import listing_problems
+
+    workspace = Workspace.at(folder)
+    require_text(reason or "")
+    with workspace.locked(display.say):
+        with listing_problems(workspace):
+            if nothing_new(workspace, read_plan(workspace.plan)):
+                return
+        with validator(), _prefect(workspace.state):
+            from flows.annual import annual
+
+            annual(str(workspace.root), reason, strict, dask)
+
+
+@app.command()
+def audit(
+    folder: Folder = HERE,
+    release: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as v0001.", show_default="all")
+    ] = None,
+    dask: Dask = None,
+) -> None:
+    """Check every hash, and recompute releases from the archive."""
+    from tasks.releases.stored import release_name, release_names
+
+    workspace = Workspace.at(folder)
+    named = release_name(workspace, release)
+    with workspace.locked(display.say), validator(), _prefect(workspace.state):
+        from flows.audit import audit as audit_flow
+
+        audit_flow(str(workspace.root), [named] if release else release_names(workspace), dask)
+
+
+@app.command()
+def releases(folder: Folder = HERE) -> None:
+    """List the releases."""
+    from flows.cli.history import show_releases
+
+    show_releases(Workspace.at(folder))
+
+
+@app.command()
+def diff(
+    folder: Folder = HERE,
+    old: Annotated[
+        str | None, typer.Option(metavar="NAME", show_default="the one before --new")
+    ] = None,
+    new: Annotated[str | None, typer.Option(metavar="NAME", show_default="the latest")] = None,
+) -> None:
+    """Show what moved between two releases."""
+    from flows.cli.history import show_diff
+
+    show_diff(Workspace.at(folder), old, new)
+
+
+@app.command()
+def convert(
+    scores: Annotated[
+        Path, typer.Option(metavar="FILE", help="Candidates, in any form that an extract may have.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A .csv, .tsv, .xlsx or .parquet file to write.")
+    ],
+    folder: Folder = HERE,
+    release: Annotated[str | None, typer.Option(metavar="NAME", show_default="the latest")] = None,
+    subject: Annotated[str | None, typer.Option(help="For a file that does not say.")] = None,
+    administration: Annotated[
+        str | None, typer.Option(help="Such as 2019-fall, for a file that does not say.")
+    ] = None,
+    sheet: Annotated[
+        str | None, typer.Option(help="For a workbook with several sheets of data.")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as cp1250.")] = None,
+) -> None:
+    """Add equated and reported scores to a file of candidates."""
+    from tasks.convert import lookup
+    from tasks.releases.stored import intact_release, release_name
+
+    workspace = Workspace.at(folder)
+    chosen = intact_release(workspace, release_name(workspace, release))
+    given = lookup.stated(subject, administration, sheet, encoding)
+    result = lookup.convert(workspace, chosen, scores, out, given)
+    display.warn(result.warnings)
+    display.say(
+        f"Converted {result.rows:,} rows with {chosen.name}; {result.absent:,} scores were "
+        f"absent. Wrote {out}"
+    )
+
+
+@app.command()
+def serve(
+    cron: Annotated[str, typer.Option(metavar="EXPR", help='When to run, such as "0 6 * * 1".')],
+    folder: Folder = HERE,
+    timezone: Annotated[
+        str, typer.Option(help="The schedule's time zone, such as Europe/Prague.")
+    ] = "UTC",
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="Of Prefect's page; 0 takes a free one.")
+    ] = 0,
+    strict: Strict = False,
+) -> None:
+    """Keep a Prefect server, its web page and the schedule running."""
+    from data_contracts.plan_file import read_plan
+    from flows.server import schedule
+
+    workspace = Workspace.at(folder)
+    read_plan(workspace.plan)
+    schedule.serve(workspace, cron, timezone, port, strict)
+
+
+@app.command()
+def simulate(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the tables and the report.")
+    ],
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LIST", help="Such as 5,6 or 1-4.", show_default="1-12"),
+    ] = None,
+    replications: Annotated[int, typer.Option(min=2, max=100_000)] = 100,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    preset: Preset = Preset.PUBLISHED,
+    dask: Dask = None,
+) -> None:
+    """Run the paper's simulation study. Needs no workspace."""
+    from flows.server.connection import is_served
+
+    numbers, state = (
+        _scenario_numbers(",".join(scenarios or ["1-12"])),
+        Workspace(HERE.resolve()).state,
+    )
+    if out.is_file() or (out / "manifest.json").exists():
+        raise WrongCallError(f"--out must be a folder, and not a release: {out}")
+    require_text(str(out.resolve()))
+    out.mkdir(parents=True, exist_ok=True)
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        _prefect(state if is_served(state) else Path(scratch)),
+    ):
+        from flows.simulation import simulation
+
+        simulation(str(out.resolve()), numbers, replications, seed, preset.value, dask)
+
+
+def _scenario_numbers(text: str) -> list[int]:
+    numbers: set[int] = set()
+    for part in text.replace(",", " ").split() or [text]:
+        match = re.fullmatch("([0-9]{1,2})(?:-([0-9]{1,2}))?", part)
+        if not (match and 1 <= int(match[1]) <= int(match[2] or match[1]) <= 12):
+            raise WrongCallError(
+                f'"{part}" is not a scenario. They run from 1 to 12; write 5,6 or 1-4.'
+            )
+        numbers.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return sorted(numbers)
+
+
+def main() -> None:
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    collect_less_often()
+    try:
+        with exit_status():
+            app(prog_name="samescale")
+    finally:
+        gc.freeze()  # spares a second of collecting garbage on the way out

@@ -1,0 +1,44 @@
+"""From an exception to a message and an exit status."""
+
+import contextlib
+import errno
+import traceback
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+
+from data_contracts.problems import Refusal
+from flows.cli import display
+from tasks.workspace import AuditFailedError, MachineError, WrongCallError
+
+DIFFERENT, WRONG_CALL, REFUSED, FAILED = 1, 2, 3, 4
+_SAFE = "No half release was published, and no earlier one was touched."
+
+
+@contextlib.contextmanager
+def exit_status() -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        display.refused(refusal)
+        raise SystemExit(REFUSED) from None
+    except AuditFailedError:
+        raise _stop(DIFFERENT, "The audit failed.") from None
+    except WrongCallError as error:
+        raise _stop(WRONG_CALL, str(error)) from None
+    except MachineError as error:
+        raise _stop(FAILED, str(error)) from None
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "space" in str(error)
+        remedy = "Free some disk space" if full else "Check the disk's space and permissions"
+        raise _stop(FAILED, f"Stopped: {error}. {_SAFE} {remedy}, then try again.") from None
+    except (BrokenExecutor, MemoryError):
+        message = f"Stopped: a process was killed or ran out of memory. {_SAFE} Try again."
+        raise _stop(FAILED, message) from None
+    except Exception:  # Python's own status, 1, would read as a failed audit
+        traceback.print_exc()
+        raise _stop(FAILED, f"This is a fault in samescale; please report it. {_SAFE}") from None
+
+
+def _stop(status: int, message: str) -> SystemExit:
+    display.say(message, "bold red", stderr=True)
+    return SystemExit(status)

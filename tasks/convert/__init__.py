@@ -1,0 +1,1 @@
+"""Applying a release to a file of candidates."""

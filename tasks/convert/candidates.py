@@ -1,0 +1,98 @@
+"""Opening a file of candidates for `convert`, by whichever entry of the plan fits it."""
+
+from pathlib import Path
+
+import charset_normalizer
+
+from data_contracts.plan import Extracts, Plan
+from data_contracts.problems import Problem, Refusal
+from data_contracts.spelling import vocabulary
+from tasks.intake import cells
+from tasks.intake.layout import Layout
+from tasks.intake.readers.files import open_sheets
+from tasks.intake.rows import Extract
+from tasks.intake.sources import Source, capture
+
+
+def open_candidates(plan: Plan, path: Path, given: Extracts, scratch: Path) -> Extract:
+    """Read by the first entry whose pattern and columns fit, or else by any whose columns do."""
+    entries = [
+        (entry, _captured(plan, entry, path)) for entry in (*plan.extracts, Extracts(files=""))
+    ]
+    refusals, readings = [], []
+    for entry, captured in sorted(entries, key=lambda pair: pair[1] is None):
+        try:
+            readings.append(
+                _read(Layout(plan, _source(plan, path, entry, captured, given)), scratch)
+            )
+        except Refusal as refusal:
+            refusals.append(refusal)
+            continue
+        if captured is not None:
+            readings[0].sheet.warnings += _overruled(plan, path, captured, given)
+            break
+    if not readings:
+        raise refusals[0]
+    if len({frozenset(reading.places.scores.items()) for reading in readings}) > 1:
+        headers = {f'"{r.sheet.header[at]}"' for r in readings for at in r.places.scores.values()}
+        cause = f"the plan could take scores from any of {', '.join(sorted(headers))}"
+        raise Refusal(Problem(cause, "Rename the columns that are not to be converted.", str(path)))
+    return readings[0]
+
+
+def _captured(plan: Plan, entry: Extracts, path: Path) -> dict[str, str] | None:
+    folder, slash, _ = entry.files.rpartition("/")
+    tail = "/".join(path.resolve().parts[-entry.files.count("/") - 1 :])
+    return capture(plan, entry.files, tail) or capture(
+        plan, entry.files, folder + slash + path.name
+    )
+
+
+def _source(
+    plan: Plan, path: Path, entry: Extracts, captured: dict[str, str] | None, given: Extracts
+) -> Source:
+    if captured is None:  # an entry that is not meant for this file lends it only its headers
+        entry = entry.model_copy(update={"constants": {}, "encoding": None, "sheet": None})
+    update = given.model_dump(exclude_none=True, include={"encoding", "sheet"})
+    if len(plan.subjects) == 1:
+        update["constants"] = {"subject": next(iter(plan.subjects))} | entry.constants
+    if entry.scores and (stated := given.constants.get("subject")):
+        subject = _meaning(plan, "subject", stated)
+        if subject not in entry.scores:
+            cause = f'the plan names no score column for "{stated}"'
+            raise Refusal(Problem(cause, "Correct --subject, or leave it out.", str(path)))
+        update["scores"] = {subject: entry.scores[subject]}
+    entry, named = entry.model_copy(update=update), captured or {}
+    if not given.constants:
+        return Source(str(path), path, entry, named)
+    told_by = "the call or the file's name" if named else "the call"
+    return Source(str(path), path, entry, named | given.constants, told_by)
+
+
+def _meaning(plan: Plan, key: str, text: str) -> str:
+    return cells.label(text, names=vocabulary(plan.spellings().get(key, {})))
+
+
+def _overruled(plan: Plan, path: Path, captured: dict[str, str], given: Extracts) -> list[str]:
+    return [
+        f"The name of {path} says {captured[key]}, but it was converted as {value}, as you asked."
+        for key, value in given.constants.items()
+        if _meaning(plan, key, captured.get(key, value)) != _meaning(plan, key, value)
+    ]
+
+
+def _read(layout: Layout, scratch: Path) -> Extract:
+    source = layout.source
+    sheet, *others = open_sheets(source.path, source.name, source.extracts, layout, scratch)
+    if not others:
+        return Extract(layout, sheet)
+    # The user's own columns are copied, and the plan has no words to tell their code page by.
+    data = next(scratch.iterdir(), source.path).read_bytes()  # unpacked there, if gzipped
+    guess = charset_normalizer.from_bytes(data, cp_isolation=["cp1250", "cp1252"]).best()
+    sheet = next((s for s in others if guess and s.format.endswith(guess.encoding)), sheet)
+    if data.decode("cp1250") != data.decode("cp1252"):
+        sheet.warnings.append(
+            f"{source.name} is not UTF-8 and was read as {sheet.format.split()[-1]}. "
+            "If accents look wrong in the result, give --encoding."
+        )
+    return Extract(layout, sheet)

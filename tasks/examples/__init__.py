@@ -1,0 +1,1 @@
+"""The starter plan, and the demo's synthetic data."""

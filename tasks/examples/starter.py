@@ -1,0 +1,31 @@
+"""New workspaces: a commented plan, alone or with synthetic extracts."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from tasks.workspace import Workspace, WrongCallError, is_hidden
+
+
+def write_starter(folder: Path) -> Workspace:
+    workspace = Workspace(folder.resolve())
+    if folder.is_file() or workspace.plan.exists():
+        taken = folder if folder.is_file() else workspace.plan
+        raise WrongCallError(f"{taken} already exists and is left as it is. Name another folder.")
+    (workspace.root / "extracts").mkdir(parents=True, exist_ok=True)
+    workspace.plan.write_bytes(files("tasks.examples").joinpath("starter.toml").read_bytes())
+    return workspace
+
+
+def write_demo(folder: Path, seed: int = 0) -> Workspace:
+    """Write into a new or empty folder. One that holds an earlier demo is left as it is."""
+    from tasks.examples.synthetic import write_extracts
+
+    workspace = Workspace(folder.resolve())
+    truth = workspace.root / "synthetic-truth.csv"
+    if truth.exists():
+        return workspace
+    if folder.is_dir() and any(not is_hidden(path.name) for path in folder.iterdir()):
+        raise WrongCallError(f"{folder} is not empty. The demo needs a new folder.")
+    write_starter(folder)
+    write_extracts(workspace.root / "extracts", seed).to_csv(truth, index=False)
+    return workspace

@@ -1,0 +1,1 @@
+"""From the files received to validated rows in the warehouse."""

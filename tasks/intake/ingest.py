@@ -1,0 +1,156 @@
+"""Loading every extract into a new warehouse."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pyarrow as pa
+
+from data_contracts.manifest import Reading
+from data_contracts.problems import Problem, Refusal
+from tasks.intake.frequency_tables import check_uncounted
+from tasks.intake.layout import Layout
+from tasks.intake.readers.files import open_sheets
+from tasks.intake.rows import Extract, Typed
+from tasks.intake.sources import Inputs
+from tasks.intake.warehouse import Warehouse
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """Problems are gathered, not raised, so that validation can add its own to them."""
+
+    readings: list[Reading] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
+    ingested = Ingested(warnings=list(inputs.warnings))
+    first_names: dict[object, str] = {}
+    for number, source in enumerate(inputs.sources()):
+        layout = Layout(inputs.plan, source)
+        try:
+            if (
+                twin := first_names.setdefault(source.path, source.name)
+            ) != source.name and source.path.stat().st_size:
+                raise _same_file(source.name, twin)
+            sheets = open_sheets(source.path, source.name, source.extracts, layout, scratch)
+            extract, batches = _choose_encoding([Extract(layout, sheet) for sheet in sheets])
+            content = _load(warehouse, number, extract, batches)
+            if (
+                extract.rows
+                and (twin := first_names.setdefault(content, source.name)) != source.name
+            ):
+                raise _same_file(source.name, twin)
+            ingested.warnings.extend(check_uncounted(warehouse, number, extract))
+        except Refusal as refusal:
+            warehouse.execute("DELETE FROM entries WHERE source = ?", number)
+            ingested.problems.extend(refusal.problems)
+            continue
+        sheet = extract.sheet
+        ingested.problems.extend(extract.problems())
+        ingested.warnings.extend(w for w in sheet.warnings if w not in ingested.warnings)
+        ingested.readings.append(
+            Reading(
+                path=source.name,
+                format=sheet.format,
+                rows=extract.rows,
+                empty_rows=sheet.empty_rows,
+                title_rows=sheet.title_rows,
+            )
+        )
+    ingested.warnings.extend(_restore_leading_zeros(warehouse))
+    return ingested
+
+
+def _same_file(name: str, twin: str) -> Refusal:
+    return Refusal(
+        Problem(f"it is the same file as {twin}, a duplicate", "Remove one of them.", name)
+    )
+
+
+def _choose_encoding(extracts: Sequence[Extract]) -> tuple[Extract, Iterable[Typed]]:
+    """Between code pages, the plan's own words decide. Where they cannot, it must not matter."""
+    if len(extracts) == 1:
+        return extracts[0], extracts[0].read()
+    readings = []
+    for extract in extracts:
+        batches = list(extract.read())
+        tables = [table for batch in batches for table in batch.results.values()]
+        misses = sum(map(extract.unknown_labels, tables))
+        readings.append((misses, tables, extract, batches))
+    best, other = sorted(readings, key=lambda reading: reading[0])
+    if best[0] == other[0] and best[1] != other[1]:
+        cause = "it is not UTF-8, and reads differently as cp1250 and as cp1252"
+        remedy = 'Set "encoding" in the plan\'s [[extracts]] entry.'
+        best[2].sheet.problems.append(Problem(cause, remedy, best[2].sheet.name))
+    return best[2], best[3]
+
+
+def _load(warehouse: Warehouse, number: int, extract: Extract, batches: Iterable[Typed]) -> bytes:
+    """Insert a sheet's results. Returns a digest of them, the same in any format and order."""
+    sql = "INSERT INTO entries BY NAME SELECT ? AS source, * FROM batch"
+    with ThreadPoolExecutor(1) as writer:  # DuckDB stores one table while the next is parsed
+        stored = writer.submit(int)
+        for table in _gathered(batches):
+            stored.result()
+            stored = writer.submit(warehouse.execute, sql, number, batch=table)
+        stored.result()
+    sheet = extract.sheet
+    warehouse.execute(
+        "INSERT INTO sources VALUES (?, ?, ?, ?, ?)",
+        number,
+        sheet.name,
+        sheet.unit,
+        len(extract.places.scores) > 1,
+        not sheet.format.startswith("text"),
+    )
+    if "candidate_id" in extract.places.columns:
+        return str(number).encode()  # a copy shows up as duplicate candidates
+    content = warehouse.query(
+        "SELECT count(*), sum(hash(*COLUMNS(* EXCLUDE (source, source_line))))::VARCHAR "
+        "FROM entries WHERE source = ?",
+        number,
+    )
+    return hashlib.sha256(repr(content.to_pylist()).encode()).digest()
+
+
+def _gathered(batches: Iterable[Typed]) -> Iterator[pa.Table]:
+    """The results in tables large enough for DuckDB to write straight to its file."""
+    waiting: list[pa.Table] = []
+    for batch in batches:
+        waiting += batch.results.values()
+        if sum(map(len, waiting)) >= 500_000:
+            yield pa.concat_tables(waiting)
+            waiting = []
+    if waiting:
+        yield pa.concat_tables(waiting)
+
+
+def _restore_leading_zeros(warehouse: Warehouse) -> list[str]:
+    """Match 123, from a file that stores ids as numbers, to 00123 if it can mean nothing else."""
+    numeric = warehouse.query("""
+        SELECT source FROM entries JOIN sources USING (source) WHERE numeric_ids GROUP BY source
+        HAVING bool_and(regexp_full_match(candidate_id, '([1-9][0-9]*)?'))
+    """)
+    if not len(numeric):
+        return []
+    restored = warehouse.execute(
+        """
+        UPDATE entries SET candidate_id = padded.id
+        FROM (
+            SELECT ltrim(candidate_id, '0') AS digits, min(candidate_id) AS id FROM entries
+            WHERE source NOT IN (FROM stored) AND regexp_full_match(candidate_id, '0*[1-9][0-9]*')
+            GROUP BY digits HAVING count(DISTINCT candidate_id) = 1 AND id <> digits
+        ) AS padded
+        WHERE source IN (FROM stored) AND candidate_id = padded.digits
+        """,
+        stored=numeric,
+    )
+    return [
+        f"{restored:,} results have ids stored as numbers, and were matched to the same digits "
+        "with leading zeros in another file. Store ids as text to be sure."
+    ] * bool(restored)

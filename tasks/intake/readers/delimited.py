@@ -1,0 +1,213 @@
+"""CSV and TSV.
+
+A file is read in blocks of whole lines. Arrow parses a block in which every line is one full
+row. Any other block goes to Python's parser, which is slower but can say where each row starts.
+"""
+
+import contextlib
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from data_contracts import limits
+from data_contracts.problems import Problem
+from data_contracts.spelling import fold
+from tasks.intake.readers.sheet import Expected, Rows, Sheet, best_header, refuse
+
+if TYPE_CHECKING:
+    from _csv import Reader
+
+# Comma last: it wins no tie, so that a lone column of 23,5 stays one column.
+_DELIMITERS = "\t;|,"
+_BLOCK_CHARACTERS = 2**23
+
+
+@dataclass(kw_only=True)
+class Delimited(Sheet):
+    path: Path
+    encoding: str
+    delimiter: str
+    header_lines: int
+
+    def read(self, columns: Sequence[int]) -> Iterator[Rows]:
+        ragged: list[int] = []
+        line, block = self.header_lines + 1, "\n"
+        with _open(self.path, self.name, self.encoding) as file:
+            rest = _lines(file, self.name)
+            for _ in range(self.header_lines):
+                next(rest)
+            while text := file.read(_BLOCK_CHARACTERS) + next(rest, ""):
+                # Ctrl-Z ends the exports of some old systems.
+                block = text.removesuffix("\x1a") or "\n"
+                lines = block.count("\n") + (not block.endswith("\n"))
+                rows = self._parse_regular(block, columns, line, lines)
+                if rows is None:
+                    rows, lines = self._parse_any(block, rest, columns, line, lines, ragged)
+                line += lines
+                yield rows
+        if ragged:
+            cause = f"the row does not have the header's {len(self.header)} fields"
+            remedy = "The file may be cut off, or a cell may hold a separator without quotes."
+            self.problems.append(Problem(cause, remedy, self.name, lines=ragged))
+        elif block[-1].isdigit() and len(self.header) - 1 in columns:
+            self.warnings.append(
+                f"{self.name} ends on a number with no line break. Check that it is not cut off."
+            )
+
+    def _parse_regular(
+        self, block: str, columns: Sequence[int], first: int, lines: int
+    ) -> Rows | None:
+        if '"' in block and (block.count('"') % 2 or _has_stray_quote(block, self.delimiter)):
+            return None
+        names = [str(column) for column in range(len(self.header))]
+        wanted = [names[column] for column in columns]
+        # Arrow's own memory: its threads abort the process if they free Python's during exit.
+        content = pa.scalar(block, pa.large_string()).as_buffer()
+        try:
+            table = arrow_csv.read_csv(
+                pa.BufferReader(content),
+                arrow_csv.ReadOptions(column_names=names, block_size=2**22),
+                arrow_csv.ParseOptions(delimiter=self.delimiter),
+                arrow_csv.ConvertOptions(
+                    include_columns=wanted,
+                    column_types=dict.fromkeys(wanted, pa.string()),
+                    check_utf8=False,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        maybe_empty = table
+        for name in wanted:
+            maybe_empty = maybe_empty.filter(
+                pc.equal(pc.utf8_trim_whitespace(maybe_empty[name]), "")
+            )
+        if len(table) != lines or len(maybe_empty):
+            return None
+        return Rows(first + np.arange(lines), [table[name].combine_chunks() for name in wanted])
+
+    def _parse_any(
+        self,
+        block: str,
+        rest: Iterator[str],
+        columns: Sequence[int],
+        first: int,
+        lines: int,
+        ragged: list[int],
+    ) -> tuple[Rows, int]:
+        """The block's rows and the lines they took: a quoted cell may run on into `rest`."""
+        reader = _reader(itertools.chain(io.StringIO(block), rest), self.delimiter, strict=True)
+        width = len(self.header)
+        named = max(at for at, cell in enumerate(self.header) if cell.strip() or at in columns) + 1
+        starts, kept = [], []
+        while reader.line_num < lines:
+            start = first + reader.line_num
+            try:
+                row = next(reader)
+            except csv.Error:
+                cause = f"line {start} has a quoted cell that is not closed properly"
+                raise refuse(
+                    self.name, cause, "The file may be cut off. If not, mend the quotes."
+                ) from None
+            if not "".join(row).strip():
+                self.empty_rows += 1
+            elif len(row) < named or "".join(row[width:]).strip():
+                ragged.append(start)
+            else:
+                starts.append(start)
+                kept.append([row[column] for column in columns])
+        cells = [pa.array([row[at] for row in kept], pa.string()) for at in range(len(columns))]
+        return Rows(np.array(starts, dtype=np.int64), cells), reader.line_num
+
+
+def open_delimited(path: Path, name: str, encoding: str, expected: Expected) -> Delimited:
+    with _open(path, name, encoding) as file:
+        head = list(itertools.islice(_lines(file, name), limits.HEADER_ROWS + 20))
+    head[:1] = [line.lstrip("\ufeff") for line in head[:1]]
+    if not "".join(head).strip():
+        raise refuse(name, "the file is empty", "Ask for the file again.")
+    stated = re.fullmatch(r'"?sep=([!#-~\t])"?[\s,;]*', head[0], re.IGNORECASE)
+    tables = {d: _records(head, d) for d in (stated[1] if stated else _DELIMITERS)}
+    found = {
+        d: best_header(rows[: limits.HEADER_ROWS], expected) for d, (rows, _) in tables.items()
+    }
+    delimiter = max(found, key=lambda d: found[d][0])
+    (score, at), (rows, ends) = found[delimiter], tables[delimiter]
+    if not score:
+        raise expected.not_found([row for rows, _ in tables.values() for row in rows])
+    header = [""] * _has_row_names(rows[at], rows[at + 1 :]) + rows[at]
+    sheet = Delimited(
+        name,
+        f"text, {encoding}",
+        "line",
+        header,
+        path=path,
+        encoding=encoding,
+        delimiter=delimiter,
+        header_lines=ends[at],
+    )
+    sheet.skip_titles(rows[bool(stated) : at])
+    return sheet
+
+
+def _records(lines: Sequence[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The rows among a file's first lines, and the line on which each ends."""
+    reader, rows, ends = _reader(iter(lines), delimiter, strict=False), [], []
+    with contextlib.suppress(csv.Error):  # under a wrong delimiter; the right one is read strictly
+        for row in reader:
+            rows.append(row)
+            ends.append(reader.line_num)
+    return rows, ends
+
+
+def _has_row_names(header: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """R's write.table starts each row with its number, but leaves that column out of the header."""
+    rows = [row for row in rows[:-1] or rows if row]
+    if not all(
+        len(row) == len(header) + 1 and re.fullmatch("[0-9]{1,12}", fold(row[0])) for row in rows
+    ):
+        return False
+    return any(row[-1].strip() for row in rows) and len({row[0] for row in rows}) == len(rows)
+
+
+def _has_stray_quote(block: str, delimiter: str) -> bool:
+    """Whether text follows a closing quote. Arrow would join `"2"3` into 23."""
+    codes = np.frombuffer(block.encode() + b"\n", dtype=np.uint8)
+    after = codes[np.flatnonzero(codes == ord('"'))[1::2] + 1]
+    return not np.isin(after, [ord(delimiter), ord("\n"), ord('"')]).all()
+
+
+def _reader(lines: Iterator[str], delimiter: str, *, strict: bool) -> "Reader":
+    # Spaces between a closing quote and the delimiter are padding, which a strict parser refuses.
+    padding = re.compile(f'" +(?={re.escape(delimiter)}|$)')
+    unpadded = (padding.sub('"', line) if '" ' in line else line for line in lines)
+    return csv.reader(unpadded, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _lines(file: TextIO, name: str) -> Iterator[str]:
+    while line := file.readline(limits.LINE_CHARACTERS + 1):
+        if len(line) > limits.LINE_CHARACTERS:
+            cause = f"a line is over the limit of {limits.LINE_CHARACTERS:,} characters"
+            raise refuse(name, cause, "Check that this file is an extract.")
+        yield line
+
+
+@contextlib.contextmanager
+def _open(path: Path, name: str, encoding: str) -> Iterator[TextIO]:
+    try:
+        with path.open(encoding=encoding) as file:
+            yield file
+    except UnicodeError:
+        cause = f"it is not valid {encoding} throughout; it may be cut off"
+        raise refuse(
+            name, cause, 'Ask for the file again, or correct "encoding" in the plan.'
+        ) from None

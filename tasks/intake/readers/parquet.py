@@ -1,0 +1,44 @@
+"""Parquet files."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tasks.intake.readers.sheet import Expected, Rows, Sheet, refuse
+
+
+@dataclass(kw_only=True)
+class Parquet(Sheet):
+    path: Path
+
+    def read(self, columns: Sequence[int]) -> Iterator[Rows]:
+        names, line = [self.header[column] for column in columns], 1
+        with _open(self.path, self.name) as file:
+            for batch in file.iter_batches(2**18, columns=names):
+                yield Rows(line + np.arange(len(batch)), [batch[name] for name in names])
+                line += len(batch)
+
+
+def open_parquet(path: Path, name: str, expected: Expected) -> Parquet:
+    with _open(path, name) as file:
+        header = file.schema_arrow.names
+    if not expected.matches(header):
+        raise expected.not_found([header])
+    return Parquet(name, "parquet", "row", header, path=path)
+
+
+@contextlib.contextmanager
+def _open(path: Path, name: str) -> Iterator[pq.ParquetFile]:
+    with pa.OSFile(os.fsencode(path)) as source:  # a Python file can abort Arrow's threads at exit
+        try:
+            yield pq.ParquetFile(source, page_checksum_verification=True)
+        except (pa.ArrowException, OSError, UnicodeError, KeyError):
+            raise refuse(
+                name, "the Parquet file is cut off or damaged", "Ask for it again."
+            ) from None

@@ -1,0 +1,1 @@
+"""Publishing releases, and reading, comparing, approving and auditing them."""

@@ -1,0 +1,1 @@
+"""How far each table can be trusted: cross-checks, impact, diagnostics and flags."""

@@ -1,0 +1,24 @@
+"""Rendering a template to a file, with everything escaped."""
+
+from pathlib import Path
+
+import jinja2
+
+from tasks.review.report import charts
+
+
+def _number(value: float | None, pattern: str = "g") -> str:
+    return "—" if value is None else format(value, pattern)
+
+
+def render(path: Path, template: str, **context: object) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("tasks.review.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["n"] = _number
+    environment.globals["frame"] = charts
+    path.write_text(environment.get_template(template).render(**context), encoding="utf-8")

@@ -1,0 +1,133 @@
+"""Workspaces with kequate's results or a known truth, through the command."""
+
+import shutil
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from tasks.examples.starter import write_demo
+from tasks.examples.synthetic import PAPER
+from tests.workspaces import DATA, manifest, table
+
+KEYS = ["subject", "administration", "raw_score"]
+METHODS = {"six-terms": "bootstrap = 0", "shifted-covariate": "", "czech-maths": "bootstrap = 20"}
+
+
+def copy_of(source, target, method):
+    shutil.copytree(source, target, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    target.chmod(0o700)
+    with (target / "equating.toml").open("a") as plan:
+        plan.write(f"\n[method]\n{method}\n")
+    return target
+
+
+@pytest.fixture(scope="module")
+def case(request, samescale, tmp_path_factory):
+    """A case's workspace, run once. Only those that the tests do not hold need ../shared."""
+
+    @cache
+    def published(name):
+        home = DATA if (DATA / name).is_dir() else request.getfixturevalue("shared") / "cases"
+        folder = copy_of(home / name, tmp_path_factory.mktemp(name), METHODS[name])
+        assert samescale("run", folder).status == 0
+        return folder
+
+    return published
+
+
+def beside_expected(folder, name, subject):
+    expected = pd.read_csv(folder / "expected.csv").query("table == @name and subject == @subject")
+    assert len(expected) > 50
+    return expected.astype({"raw_score": float}).merge(
+        table(folder, name), "left", KEYS, suffixes=("_expected", "")
+    )
+
+
+TABLES = [
+    ("six-terms", "conversions", "nl"),
+    ("six-terms", "conversions", "el"),
+    ("six-terms", "standard_gke", "el"),
+    ("czech-maths", "conversions", "maths"),
+    ("shifted-covariate", "conversions", "other"),
+    ("shifted-covariate", "conversions", "main"),
+    ("shifted-covariate", "standard_gke", "main"),
+]
+
+
+@pytest.mark.parametrize(("workspace", "name", "subject"), TABLES)
+def test_equated_scores_match_kequate(case, workspace, name, subject):
+    both = beside_expected(case(workspace), name, subject)
+    assert_allclose(both["equated_score"], both["equated_score_expected"], rtol=0, atol=0.001)
+
+
+@pytest.mark.parametrize(("workspace", "name", "subject"), TABLES)
+def test_standard_errors_match_kequate(case, workspace, name, subject):
+    both = beside_expected(case(workspace), name, subject).dropna(subset="see_expected")
+    assert_allclose(both["see"], both["see_expected"], rtol=0.01, atol=0.001)
+
+
+def test_the_total_error_matches_the_real_sampling_error(case):
+    folder = case("shifted-covariate")
+    both = (
+        pd.read_csv(folder / "sampling_sd.csv")
+        .astype({"raw_score": float})
+        .merge(table(folder), on=KEYS)
+    )
+    means = both.query("10 <= raw_score <= 90")[["see", "see_total", "sampling_sd"]].mean()
+    assert 0.85 < means["see_total"] / means["sampling_sd"] < 1.15
+    assert means["see"] < 0.5 * means["sampling_sd"]
+
+
+def test_the_published_model_is_reported_as_rejected(case):
+    folder = case("six-terms")
+    assert [check["subject"] for check in manifest(folder)["model_checks"]] == ["nl", "el"]
+    assert (
+        "clearly reject the published model" in (folder / "releases/v0001/report.html").read_text()
+    )
+    assert (
+        table(folder, "diagnostics_adaptive").query("subject == 'el'")["difference"].abs().max() > 2
+    )
+    assert table(folder)["see_total"].isna().all()
+
+
+def test_the_adaptive_preset_is_close_to_the_truth(shared, samescale, tmp_path):
+    folder = copy_of(shared / "cases/six-terms", tmp_path, 'preset = "adaptive"\nbootstrap = 3')
+    assert samescale("run", folder).status == 0
+    both = (
+        pd.read_csv(folder / "truth.csv").astype({"raw_score": float}).merge(table(folder), on=KEYS)
+    )
+    english = both.query(
+        "subject == 'el' and 20 <= raw_score <= 90 and administration != '2017-spring'"
+    )
+    assert np.sqrt(((english["equated_score"] - english["true_score"]) ** 2).mean()) <= 0.75
+    assert (english[["see", "see_total"]] > 0).all(axis=None)
+    for link in manifest(folder)["links"]:
+        assert (
+            sum(rival["chosen"] for rival in link["new"]["candidates"])
+            == 1
+            < len(link["new"]["candidates"])
+        )
+    assert "Candidate models" in (folder / "releases/v0001/report.html").read_text()
+
+
+def test_the_demo_is_shaped_like_the_papers_table(samescale, tmp_path):
+    workspace = write_demo(tmp_path)
+    rows = pd.concat(map(pd.read_csv, (workspace.root / "extracts").iterdir()))
+    for (year, term, subject), own in rows.groupby(["year", "term", "subject"]):
+        assert_allclose(
+            [own["score"].mean(), own["score"].std(), len(own)],
+            PAPER[year, term][subject],
+            rtol=0.01,
+        )
+        assert ((own["attempt"] == "repeated").mean() > 0.7) == (term == "fall")
+    outcome = samescale("check", tmp_path)
+    assert outcome.status == 0
+    assert "Warning" not in outcome.text
+    assert [samescale(command, tmp_path / "extracts").status for command in ("demo", "run")] == [
+        2,
+        3,
+    ]
+    assert samescale("init", tmp_path).status == 2
