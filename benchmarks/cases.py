@@ -30,7 +30,7 @@ def load_study(folder: Path) -> Study:
     plan = read_plan(workspace.plan)
     with (
         tempfile.TemporaryDirectory() as scratch,
-        new_warehouse(Path(scratch), list(plan.categorical())) as warehouse,
+        new_warehouse(Path(scratch), list(plan.declared())) as warehouse,
     ):
         ingest(snapshot(workspace, plan, Path(scratch)), warehouse, Path(scratch))
         (study,) = tabulate(plan, warehouse)

@@ -53,6 +53,7 @@ Spellings = Annotated[
     BeforeValidator(_as_table),
     AfterValidator(_distinct),
 ]
+Headers = Name | Annotated[list[Name], Field(min_length=1)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Score = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -69,6 +70,7 @@ class Extracts(Section):
     columns: dict[str, Name] = {}
     constants: dict[str, Name] = {}
     scores: dict[str, Name] = {}
+    items: Headers | dict[str, Headers] | None = None
     missing: list[Text] = ["", "NA"]
     encoding: Annotated[str, AfterValidator(_codec)] | None = None
     sheet: Name | None = None
@@ -77,6 +79,7 @@ class Extracts(Section):
 
 class Covariate(Section):
     levels: Spellings | None = None
+    when_empty: Name = "refuse"
     subject: str | None = None
     upper_bounds: list[Score] | None = None
     upper_bounds_percent: list[Annotated[float, Field(ge=0, le=100)]] | None = None
@@ -193,6 +196,10 @@ class Plan(Section):
         subjects = [self.subjects[subject]] if subject else self.subjects.values()
         used = dict.fromkeys(name for each in subjects for name in each.covariates)
         return {name: list(levels) for name in used if (levels := self.covariates[name].levels)}
+
+    def declared(self) -> dict[str, list[str]]:
+        """The levels of every categorical covariate. Cross-checks use those that no link does."""
+        return {name: list(c.levels) for name, c in self.covariates.items() if c.levels}
 
     def measured(self, subject: str) -> list[str]:
         """The subjects whose scores serve as this subject's covariates."""

@@ -21,8 +21,8 @@ from data_contracts.plan import (
     Section,
     Subject,
 )
-from data_contracts.plan_rules import PLAN_FILE, Fault, faults, suggestion
-from data_contracts.problems import Problem, Refusal
+from data_contracts.plan_rules import PLAN_FILE, faults
+from data_contracts.problems import Fault, Problem, Refusal, suggestion
 
 _SECTIONS: dict[str, type[Section]] = {
     "extracts": Extracts,

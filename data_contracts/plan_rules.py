@@ -5,22 +5,15 @@ import itertools
 import math
 import re
 from collections.abc import Collection, Iterator
-from difflib import get_close_matches
 
 from data_contracts import limits
-from data_contracts.plan import STANDARD_COLUMNS, Extracts, Plan, Subject
+from data_contracts.extract_rules import extract_faults
+from data_contracts.plan import STANDARD_COLUMNS, Plan, Subject
+from data_contracts.problems import Fault, suggestion
 from data_contracts.spelling import fold, vocabulary
 
 PLAN_FILE = "equating.toml"
 _RESERVED = (*STANDARD_COLUMNS, "administration", "source", "source_file", "source_line", "rowid")
-
-# The key, what is wrong with it, and the remedy.
-Fault = tuple[str, str, str]
-
-
-def suggestion(name: str, known: Collection[str]) -> str:
-    nearest = get_close_matches(name, known, n=1)
-    return f'Did you mean "{nearest[0]}"?' if nearest else f"Known: {', '.join(known) or 'none'}."
 
 
 def faults(plan: Plan) -> list[Fault]:
@@ -33,7 +26,7 @@ def faults(plan: Plan) -> list[Fault]:
             *_method(name, subject),
         ]
     for number, extracts in enumerate(plan.extracts, 1):
-        found += _extracts(plan, f"extracts[{number}]", extracts)
+        found += extract_faults(plan, f"extracts[{number}]", extracts)
     if found:
         return found
     for name, subject in plan.subjects.items():
@@ -80,7 +73,7 @@ def _names(plan: Plan) -> Iterator[Fault]:
 def _covariates(plan: Plan) -> Iterator[Fault]:
     for name, covariate in plan.covariates.items():
         key = f"covariates.{name}"
-        given = set(covariate.model_dump(exclude_none=True))
+        given = set(covariate.model_dump(exclude_none=True, exclude={"when_empty"}))
         if given not in (
             {"levels"},
             {"subject", "upper_bounds"},
@@ -96,6 +89,10 @@ def _covariates(plan: Plan) -> Iterator[Fault]:
                 f'unknown subject "{covariate.subject}"',
                 suggestion(covariate.subject, plan.subjects),
             )
+        choices = ["refuse", *(["leave_out", *covariate.levels] if covariate.levels else [])]
+        if covariate.when_empty not in choices:
+            cause = f'"{covariate.when_empty}" is not a choice for this covariate'
+            yield f"{key}.when_empty", cause, suggestion(covariate.when_empty, choices)
 
 
 def _scale(name: str, subject: Subject) -> Iterator[Fault]:
@@ -161,38 +158,6 @@ def _method(name: str, subject: Subject) -> Iterator[Fault]:
         yield key, "interaction_degree exceeds degree", "Lower interaction_degree."
     if method.bootstrap == 1:
         yield key, "one bootstrap replicate has no spread", "Use 0 for none, or several hundred."
-
-
-def _extracts(plan: Plan, key: str, extracts: Extracts) -> Iterator[Fault]:
-    parts = extracts.files.replace("\\", "/").split("/")
-    if not parts[0] or ".." in parts or ":" in parts[0] or "\0" in extracts.files:
-        yield (
-            f"{key}.files",
-            "the pattern must stay inside the workspace",
-            'Write it like "extracts/*.csv".',
-        )
-    for capture in re.findall(r"\{(.*?)\}", extracts.files):
-        if capture not in STANDARD_COLUMNS[:3]:
-            yield (
-                f"{key}.files",
-                f"unknown capture {{{capture}}}",
-                suggestion(capture, STANDARD_COLUMNS[:3]),
-            )
-    covariates = [name for name, covariate in plan.covariates.items() if covariate.levels]
-    for table, names, known in (
-        ("columns", extracts.columns, [*STANDARD_COLUMNS, *covariates]),
-        ("constants", extracts.constants, [*STANDARD_COLUMNS[:3], "count", *covariates]),
-        ("scores", extracts.scores, list(plan.subjects)),
-    ):
-        for name in names:
-            if name not in known:
-                yield f"{key}.{table}", f'unknown key "{name}"', suggestion(name, known)
-    long_only = {"score", "subject"} & {*extracts.columns, *extracts.constants}
-    if extracts.scores and (long_only or "{subject}" in extracts.files):
-        yield key, '"scores" already gives each score and its subject', "Do not name them again."
-    headers = [fold(header) for header in (*extracts.columns.values(), *extracts.scores.values())]
-    if len(set(headers)) < len(headers):
-        yield key, "two columns are read from the same header", "Give each its own header."
 
 
 def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Fault]:

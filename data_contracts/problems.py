@@ -1,11 +1,20 @@
 """What is wrong with the input, where, and what to do about it."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 
 _EXAMPLES = 5
+
+# A key of the plan, what is wrong with it, and the remedy.
+Fault = tuple[str, str, str]
+
+
+def suggestion(name: str, known: Collection[str]) -> str:
+    nearest = get_close_matches(name, known, n=1)
+    return f'Did you mean "{nearest[0]}"?' if nearest else f"Known: {', '.join(known) or 'none'}."
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def _release(
 ) -> str:
     previous = latest_release(workspace)
     inputs = step("collect extracts", snapshot, workspace, plan, scratch)
-    with new_warehouse(scratch, list(plan.categorical())) as warehouse:
+    with new_warehouse(scratch, list(plan.declared())) as warehouse:
         intake = take_in(step, inputs, warehouse, scratch)
         estimates = estimates_by_subject(intake.studies)
         with warnings_on_refusal(intake.warnings):

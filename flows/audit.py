@@ -46,7 +46,7 @@ def _recompute(
 ) -> list[str]:
     try:
         plan = release.plan
-        with new_warehouse(scratch, list(plan.categorical())) as warehouse:
+        with new_warehouse(scratch, list(plan.declared())) as warehouse:
             intake = take_in(
                 step, Inputs(plan, release.manifest.inputs, workspace.archive), warehouse, scratch
             )

@@ -69,7 +69,7 @@ def check(workspace: Workspace, plan: Plan) -> None:
     """The intake alone. It needs no Prefect server, so staff get their answer sooner."""
     with (
         workspace.scratch() as scratch,
-        new_warehouse(scratch, list(plan.categorical())) as warehouse,
+        new_warehouse(scratch, list(plan.declared())) as warehouse,
     ):
         intake = take_in(_plain_step, snapshot(workspace, plan, scratch), warehouse, scratch)
         warnings = intake.warnings + warehouse.install(workspace)

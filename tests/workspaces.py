@@ -135,7 +135,7 @@ def read(folder):
     plan = read_plan(workspace.plan)
     with (
         tempfile.TemporaryDirectory() as scratch,
-        new_warehouse(Path(scratch), list(plan.categorical())) as warehouse,
+        new_warehouse(Path(scratch), list(plan.declared())) as warehouse,
     ):
         ingested = ingest(snapshot(workspace, plan, Path(scratch)), warehouse, Path(scratch))
         assert ingested.problems == []
