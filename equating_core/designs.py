@@ -13,21 +13,32 @@ import numpy as np
 
 from equating_core.errors import EquatingError
 from equating_core.fits import Fit, Observed
-from equating_core.scale import Floats, Scale
+from equating_core.scale import Floats, Mask, Scale
 from equating_core.tables import ScoreTable, cell_names, level_sizes
 
-Weight = float | Literal["sample_size"]
+Weight = float | Literal["sample_size", "overlap"]
 Jacobians = dict[Fit, Floats]
-Population = tuple[tuple[float, Fit], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Each cell's share of the target population, and the derivative of those shares."""
+
+    shares: Floats
+    jacobians: Callable[[], Jacobians]
 
 
 @dataclass(frozen=True, eq=False)
 class ScoreProbabilities:
-    """A form's distribution in the target population, estimated from `size` candidates."""
+    """A form's distribution in the target population, estimated from `size` candidates.
+
+    `seen` marks the scores that somebody had.
+    """
 
     scale: Scale
     values: Floats
     size: float
+    seen: Mask
     jacobians: Callable[[], Jacobians]
 
 
@@ -72,11 +83,17 @@ def nonequivalent_groups(
 ) -> Design:
     """Post-stratification on covariates (NEC) or on an anchor test paired with each form.
 
-    `weight` is the new form's share of the target population.
+    `weight` is the new form's share of the target population, or "sample_size" for its share of
+    the candidates. "overlap" takes the kinds of candidate that both groups have.
     """
     fits = _fit(new), _fit(reference)
+    _check_same_cells(fits[0].table, fits[1].table)
+    if weight != "overlap":
+        _check_common_levels(*fits)
+    if fits[0].table.covariates != fits[1].table.covariates:
+        raise ValueError("both tables must list each covariate's levels in the same order")
     population = target_population(*fits, weight)
-    _check_common_support(*fits, population)
+    _check_common_cells(*fits, population)
     name = "nonequivalent groups with " + ("covariates" if fits[0].table.covariates else "anchor")
     return Design(name, ((_scores(fits[0], population), _scores(fits[1], population)),))
 
@@ -90,14 +107,45 @@ def chained_anchor(new: Fit | ScoreTable, reference: Fit | ScoreTable) -> Design
 
 
 def target_population(new: Fit, reference: Fit, weight: Weight) -> Population:
+    if weight == "overlap":
+        return _overlap(_with_exact_cells(new), _with_exact_cells(reference))
     if weight == "sample_size":
         weight = new.table.size / (new.table.size + reference.table.size)
     _check_weight(weight)
-    return (weight, new), (1 - weight, reference)
+    return _mixture((weight, new), (1 - weight, reference))
 
 
-def cell_shares(population: Population) -> Floats:
-    return np.asarray(sum(weight * fit.shares for weight, fit in population))
+def _mixture(*groups: tuple[float, Fit]) -> Population:
+    shares = np.asarray(sum(weight * fit.shares for weight, fit in groups))
+    return Population(shares, partial(_mixture_jacobians, groups))
+
+
+def _mixture_jacobians(groups: Iterable[tuple[float, Fit]]) -> Jacobians:
+    return add_jacobians((fit, weight * fit.share_jacobian()) for weight, fit in groups)
+
+
+def _with_exact_cells(fit: Fit) -> Fit:
+    """A fit whose shares are those counted."""
+    return fit if fit.exact_cells else Observed.of(fit.table)
+
+
+def _overlap(new: Fit, reference: Fit) -> Population:
+    """t ∝ n₁n₂ / (n₁ + n₂), of Li, Morgan & Zaslavsky (2018)."""
+    n1, n2 = (fit.shares * fit.table.size for fit in (new, reference))
+    both = np.where(n1 + n2 > 0, n1 + n2, 1)
+    masses = n1 * n2 / both
+    if not masses.any():
+        raise EquatingError("the two groups have no kind of candidate in common")
+    slopes = (new, (n2 / both) ** 2), (reference, (n1 / both) ** 2)
+    return Population(masses / masses.sum(), partial(_overlap_jacobians, masses, slopes))
+
+
+def _overlap_jacobians(masses: Floats, slopes: Iterable[tuple[Fit, Floats]]) -> Jacobians:
+    parts = []
+    for fit, slope in slopes:
+        moved = slope[:, None] * fit.share_jacobian() * fit.table.size / masses.sum()
+        parts.append((fit, moved - np.outer(masses / masses.sum(), moved.sum(axis=0))))
+    return add_jacobians(parts)
 
 
 def add_jacobians(parts: Iterable[tuple[Fit, Floats]]) -> Jacobians:
@@ -107,30 +155,33 @@ def add_jacobians(parts: Iterable[tuple[Fit, Floats]]) -> Jacobians:
     return total
 
 
+def subtract_jacobians(plus: Jacobians, minus: Jacobians) -> Jacobians:
+    return add_jacobians([*plus.items(), *((fit, -value) for fit, value in minus.items())])
+
+
 def _fit(source: Fit | ScoreTable) -> Fit:
     return Observed.of(source) if isinstance(source, ScoreTable) else source
 
 
 def _scores(fit: Fit, population: Population | None = None) -> ScoreProbabilities:
     """r_j = Σ_l P(x_j | c_l) t_l, with t the cell shares of `population` (default: the fit's)."""
-    population = population or ((1, fit),)
-    values = fit.conditional @ cell_shares(population)
+    population = population or _mixture((1, fit))
+    values = fit.conditional @ population.shares
+    seen = fit.table.by_cell @ population.shares > 0
     jacobians = partial(_score_jacobians, fit, population)
-    return ScoreProbabilities(fit.table.scale, values, fit.table.size, jacobians)
+    return ScoreProbabilities(fit.table.scale, values, fit.table.size, seen, jacobians)
 
 
 def _score_jacobians(fit: Fit, population: Population) -> Jacobians:
-    parts = [
-        (group, weight * fit.conditional @ group.share_jacobian()) for weight, group in population
-    ]
-    return add_jacobians([(fit, fit.score_jacobian(cell_shares(population))), *parts])
+    parts = [(group, fit.conditional @ shares) for group, shares in population.jacobians().items()]
+    return add_jacobians([(fit, fit.score_jacobian(population.shares)), *parts])
 
 
 def _paired_scores(fit: Fit) -> ScoreProbabilities:
     if fit.table.paired is None:
         raise ValueError(f"this design needs a table of paired scores, not {fit.table!r}")
-    jacobians = partial(_paired_jacobians, fit)
-    return ScoreProbabilities(fit.table.paired, fit.shares, fit.table.size, jacobians)
+    seen, jacobians = fit.table.by_cell.sum(axis=0) > 0, partial(_paired_jacobians, fit)
+    return ScoreProbabilities(fit.table.paired, fit.shares, fit.table.size, seen, jacobians)
 
 
 def _paired_jacobians(fit: Fit) -> Jacobians:
@@ -144,7 +195,7 @@ def _blend(weight: float, one: ScoreProbabilities, other: ScoreProbabilities) ->
     values = weight * one.values + (1 - weight) * other.values
     size = 1 / (weight**2 / one.size + (1 - weight) ** 2 / other.size)
     jacobians = partial(_blend_jacobians, ((weight, one), (1 - weight, other)))
-    return ScoreProbabilities(one.scale, values, size, jacobians)
+    return ScoreProbabilities(one.scale, values, size, one.seen | other.seen, jacobians)
 
 
 def _blend_jacobians(parts: Iterable[tuple[float, ScoreProbabilities]]) -> Jacobians:
@@ -165,8 +216,7 @@ def _check_same_cells(new: ScoreTable, reference: ScoreTable) -> None:
         raise ValueError(f"the tables need the same covariates or anchor: {new!r}, {reference!r}")
 
 
-def _check_common_support(new: Fit, reference: Fit, population: Population) -> None:
-    _check_same_cells(new.table, reference.table)
+def _check_common_levels(new: Fit, reference: Fit) -> None:
     same_levels = new.table.covariates == reference.table.covariates
     if same_levels and new.shares.all() and reference.shares.all():
         return
@@ -184,11 +234,11 @@ def _check_common_support(new: Fit, reference: Fit, population: Population) -> N
                     f"nobody in the {group} form's group has {name} = {lacking[0]}, but the other "
                     "group does, so that level cannot be estimated. Merge it with another level."
                 )
-    if not same_levels:
-        raise ValueError("both tables must list each covariate's levels in the same order")
-    target = cell_shares(population)
+
+
+def _check_common_cells(new: Fit, reference: Fit, population: Population) -> None:
     for group, fit in (("new", new), ("reference", reference)):
-        unknown = np.flatnonzero((target > 0) & ~fit.conditional.any(axis=0))
+        unknown = np.flatnonzero((population.shares > 0) & ~fit.conditional.any(axis=0))
         if unknown.size:
             raise EquatingError(
                 f"nobody in the {group} form's group has {cell_names(fit.table)[unknown[0]]}, but "

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equating_core.designs import cell_shares, target_population
+from equating_core.designs import target_population
 from equating_core.errors import EquatingError
-from equating_core.fits import Fit
+from equating_core.fits import Fit, Observed
 from equating_core.scale import Floats, Scale
 from equating_core.sequential import FittedLink, fit_link, smooth
 from equating_core.study import Method
@@ -44,7 +44,7 @@ def overlap(new: ScoreTable, reference: ScoreTable) -> float:
 
 
 def target_shares(link: FittedLink, method: Method) -> Floats:
-    return cell_shares(target_population(link.new, link.reference, method.weight))
+    return target_population(link.new, link.reference, method.weight).shares
 
 
 def effective_sample_size(table: ScoreTable, target: Floats) -> float:
@@ -100,12 +100,10 @@ def subgroup_equatings(
     """
     sizes = [level_sizes(table)[covariate] for table in (new, reference)]
     levels = np.flatnonzero((sizes[0] > 0) & (sizes[1] > 0))
-    share = (
-        new.size / (new.size + reference.size) if method.weight == "sample_size" else method.weight
-    )
-    weights = (share * sizes[0] / new.size + (1 - share) * sizes[1] / reference.size)[levels]
     if len(levels) < 2:
         raise EquatingError(f"the groups have fewer than two levels of {covariate} in common")
+    margins = [Observed.of(table.margin(covariate)) for table in (new, reference)]
+    weights = target_population(margins[0], margins[1], method.weight).shares[levels]
     equated = []
     for level in levels.tolist():
         try:

@@ -1,9 +1,8 @@
-"""Step 4: equating functions, their chains, and comparisons between them."""
+"""Equating functions, their chains, and comparisons between them."""
 
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -11,83 +10,23 @@ from numpy.typing import ArrayLike
 
 from equating_core.bandwidth import penalty_bandwidth, rule_of_thumb
 from equating_core.continuization import Continuized, Discrete
-from equating_core.designs import Design, Jacobians, ScoreProbabilities, add_jacobians
+from equating_core.designs import (
+    Design,
+    Jacobians,
+    ScoreProbabilities,
+    add_jacobians,
+    subtract_jacobians,
+)
 from equating_core.kernels import KERNELS, Kernel, KernelName
-from equating_core.scale import Floats, Scale
+from equating_core.scale import Floats, Mask, Scale
 from equating_core.standard_errors import standard_errors
+from equating_core.steps import Equipercentile, Form, Step
 from equating_core.tables import origin
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Bandwidth = float | Literal["penalty", "rule_of_thumb", "linear"]
-
-
-@dataclass(frozen=True, eq=False)
-class Form:
-    """A form's distribution in the target population, discrete and continuized."""
-
-    probabilities: ScoreProbabilities
-    continuized: Continuized
-
-    @property
-    def scale(self) -> Scale:
-        return self.probabilities.scale
-
-    def gradients(self, by_log_probability: Floats) -> Jacobians:
-        values = self.probabilities.values
-        divisor = np.where(values > 1e-300, values, np.inf)[:, None]
-        return {
-            fit: by_log_probability @ (jacobian / divisor)
-            for fit, jacobian in self.probabilities.jacobians().items()
-        }
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """G⁻¹(F(x)). Beyond the support of a bounded kernel it goes on as a straight line."""
-
-    new: Form
-    reference: Form
-
-    def __call__(self, scores: Floats) -> Floats:
-        return self._solve(scores)[0]
-
-    def _solve(self, scores: Floats) -> tuple[Floats, ...]:
-        points = self.new.scale.points
-        whole = scores.shape == points.shape and (scores == points).all()
-        return self._whole_scale if whole else self._search(scores)
-
-    @cached_property
-    def _whole_scale(self) -> tuple[Floats, ...]:
-        """Shared by the table and its standard errors."""
-        return self._search(self.new.scale.points)
-
-    def _search(self, scores: Floats) -> tuple[Floats, ...]:
-        f, g = self.new.continuized, self.reference.continuized
-        positions = self.new.scale.position(scores)
-        x = f.clip(positions)
-        side = np.where(x > f.discrete.mean, -1.0, 1.0)
-        slope = math.sqrt(g.discrete.variance / f.discrete.variance)
-        log_tail, log_f, _ = f.log_tail(x, side)
-        y = g.quantile(log_tail, side, preferred=g.discrete.mean + slope * (x - f.discrete.mean))
-        return self.reference.scale.score_at(y + slope * (positions - x)), x, y, side, log_f
-
-    def differentiate(self, scores: Floats) -> tuple[Floats, Floats, Jacobians]:
-        """Equated scores, their slope, and their derivatives by each fit's parameters."""
-        f, g = self.new.continuized, self.reference.continuized
-        equated, x, y, side, log_f = self._solve(scores)
-        y = g.clip(y)
-        log_g = g.log_tail(y, side)[1]
-        if g.kernel.bounded:  # y may have come to rest just outside a step of the density
-            log_g = np.max([g.log_tail(y + hair, side)[1] for hair in (-1e-10, 0, 1e-10)], axis=0)
-        step = self.reference.scale.step
-        # Where G is flat there is no derivative, and the standard error is NaN.
-        with np.errstate(invalid="ignore", over="ignore"):
-            new = self.new.gradients(step * f.gradient(x, side, log_f, log_g))
-            reference = self.reference.gradients(-step * g.gradient(y, side, log_g, log_g))
-            slope = np.exp(log_f - log_g) * step / self.new.scale.step
-            return equated, slope, add_jacobians([*new.items(), *reference.items()])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,27 +49,27 @@ class Equating:
     def standard_error(self, scores: ArrayLike | None = None) -> Floats:
         """The delta-method standard error of equating, with the bandwidths held fixed."""
         given = self._scores(scores)
-        return standard_errors(self._gradients(given.ravel()), given.size).reshape(given.shape)
+        return standard_errors(gradients(self, given.ravel()), given.size).reshape(given.shape)
 
     def inverse(self) -> "Equating":
         """The equating of the reference form to the new one."""
-        steps = tuple(Step(step.reference, step.new) for step in reversed(self._steps))
+        steps = tuple(step.inverse() for step in reversed(self._steps))
         return Equating(f"inverse of {self.description}", self.reference_scale, self.scale, steps)
 
     @property
     def bandwidths(self) -> tuple[float, ...]:
         """In score points: the new form's, then the reference form's, for each step in turn."""
-        forms = [form for step in self._steps for form in (step.new, step.reference)]
+        forms = [form for step in self._steps for form in step.forms]
         return tuple(form.continuized.bandwidth * form.scale.step for form in forms)
 
     def percent_relative_error(self, moments: int = 10) -> Floats:
         """How far the moments of the equated scores are from the reference form's, in percent."""
-        if len(self._steps) != 1:
+        if len(self._steps) != 1 or not self._steps[0].forms:
             raise ValueError("a chain has no one target population; ask each of its links")
-        (step,) = self._steps
+        new, old = self._steps[0].forms
         powers = np.arange(1, moments + 1)[:, None]
-        equated = self() ** powers @ step.new.probabilities.values
-        reference = self.reference_scale.points**powers @ step.reference.probabilities.values
+        equated = self() ** powers @ new.probabilities.values
+        reference = self.reference_scale.points**powers @ old.probabilities.values
         error: Floats = 100 * (equated - reference) / np.where(reference == 0, np.nan, reference)
         return error
 
@@ -153,14 +92,6 @@ class Equating:
         if not np.isfinite(given).all():
             raise ValueError("scores must be finite numbers")
         return given
-
-    def _gradients(self, scores: Floats) -> Jacobians:
-        total: Jacobians = {}
-        for step in self._steps:
-            scores, slope, own = step.differentiate(scores)
-            carried = [(fit, slope[:, None] * gradient) for fit, gradient in total.items()]
-            total = add_jacobians([*carried, *own.items()])
-        return total
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -217,7 +148,7 @@ def equate_from(
         for distribution, rule, guess in zip(distributions, rules, starts, strict=True)
     ]
     how = "linear" if bandwidth == "linear" else f"{kernel} kernel"
-    steps = tuple(map(Step, forms[::2], forms[1::2]))
+    steps = tuple(map(Equipercentile, forms[::2], forms[1::2]))
     return Equating(f"{design.name}, {how}", forms[0].scale, forms[-1].scale, steps)
 
 
@@ -239,13 +170,32 @@ def compare(one: Equating, other: Equating, scores: ArrayLike | None = None) -> 
     if (one.scale, one.reference_scale) != (other.scale, other.reference_scale):
         raise ValueError("only equatings between the same two scales can be compared")
     given = one._scores(scores).ravel()
-    plus, minus = one._gradients(given), other._gradients(given)
+    plus, minus = gradients(one, given), gradients(other, given)
     if not {origin(fit.table).sample for fit in plus} & {origin(fit.table).sample for fit in minus}:
         raise ValueError(
             "the equatings share no table. Build both from the same tables, or from their margins."
         )
-    gradients = add_jacobians([*plus.items(), *((fit, -value) for fit, value in minus.items())])
-    return Comparison(given, one(given) - other(given), standard_errors(gradients, given.size))
+    error = standard_errors(subtract_jacobians(plus, minus), given.size)
+    return Comparison(given, one(given) - other(given), error)
+
+
+def gradients(equating: Equating, scores: Floats) -> Jacobians:
+    """The derivatives of the equated scores by each fit's parameters, by the chain rule."""
+    total: Jacobians = {}
+    for step in equating._steps:
+        scores, slope, own = step.differentiate(scores)
+        carried = [(fit, slope[:, None] * gradient) for fit, gradient in total.items()]
+        total = add_jacobians([*carried, *own.items()])
+    return total
+
+
+def extrapolated(equating: Equating, scores: Floats) -> Mask:
+    """Whether each score lies, at any step, beyond the scores that anyone had."""
+    beyond = np.zeros(scores.shape, dtype=bool)
+    for step in equating._steps:
+        beyond |= step.extrapolated(scores)
+        scores = step(scores)
+    return beyond
 
 
 def _continuize(

@@ -38,6 +38,11 @@ class Fit(ABC):
             return float(2 * counts @ (np.log(counts) - np.log(self.fitted_counts[seen])))
 
     @property
+    def exact_cells(self) -> bool:
+        """Whether `shares` are the observed ones."""
+        return True
+
+    @property
     @abstractmethod
     def parameters(self) -> int:
         """Number of free parameters."""

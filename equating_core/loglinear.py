@@ -185,6 +185,10 @@ class LogLinear(Fit):
         )
 
     @property
+    def exact_cells(self) -> bool:
+        return self.model.exact_cells
+
+    @property
     def parameters(self) -> int:
         intercepts = int(self.terms.possible.sum()) - 1 if self.model.exact_cells else 0
         return len(self.coefficients) + intercepts
