@@ -87,14 +87,14 @@ def batches(address: str | None, advance: Advance) -> Iterator[Batches]:
         yield Batches(None, advance)
         return
     try:
-        from prefect_dask import PrefectDaskClient
+        from distributed import Client
     except ImportError:
         raise WrongCallError(
             '--dask needs the "dask" extra: pip install ".[dask]" in a clone.'
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        client: Any = PrefectDaskClient(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise WrongCallError(
             f"The Dask scheduler at {address} cannot be reached ({error}). "
