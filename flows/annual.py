@@ -3,9 +3,8 @@
 from datetime import UTC, datetime
 from pathlib import Path
 
-from prefect import Flow, State, flow
+from prefect import flow
 from prefect.artifacts import create_markdown_artifact
-from prefect.client.schemas import FlowRun
 
 from data_contracts.manifest import Manifest, Previous
 from data_contracts.plan import Plan
@@ -35,13 +34,7 @@ from tasks.review.findings import review
 from tasks.workspace import Workspace
 
 
-def _report_failure(flow: Flow[..., None], flow_run: FlowRun, state: State[object]) -> None:
-    """A scheduled run has no command around it to print why it stopped."""
-    if flow_run.deployment_id:
-        display.say(f"The scheduled run failed. {state.message}", "red", stderr=True)
-
-
-@flow(name="samescale-annual", persist_result=False, on_failure=[_report_failure])
+@flow(name="samescale-annual", persist_result=False)
 def annual(
     folder: str, reason: str | None = None, strict: bool = False, dask: str | None = None
 ) -> None:

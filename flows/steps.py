@@ -1,27 +1,18 @@
-"""How our steps become Prefect tasks, and how a command runs a flow to its end."""
+"""How our steps become Prefect tasks."""
 
-import contextlib
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
-import httpx
-from prefect import get_client, task
+from prefect import task
 from prefect.cache_policies import NO_CACHE
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
 from prefect.runtime import task_run
 
 from flows.cli import display
-from flows.server.connection import Server
+from flows.server.records import expect_record
 from tasks.intake.sources import StillWritingError
-from tasks.workspace import MachineError, WrongCallError
 
 P = ParamSpec("P")
 T = TypeVar("T")
-
-_RECORDING_SECONDS = 20
-_started: set[str] = set()
 
 
 def step(name: str, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
@@ -29,7 +20,7 @@ def step(name: str, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> 
     results: list[T] = []
 
     def run() -> None:
-        _started.add(str(task_run.id))
+        expect_record(str(task_run.id))
         results.append(work(*args, **kwargs))
 
     with display.working(name):
@@ -47,56 +38,3 @@ def step(name: str, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> 
 
 def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
     return isinstance(state.data, StillWritingError)
-
-
-@contextlib.contextmanager
-def reporting_to(server: Server) -> Iterator[None]:
-    """Wait for the server before a flow, and after it for the records that are on their way."""
-    connect(server)
-    try:
-        yield
-    except httpx.HTTPError as error:
-        raise MachineError(
-            f"The Prefect server failed during the run ({type(error).__name__}). Check that "
-            "it is up and "
-            'that its disk has space. "samescale releases" shows whether the run had published.'
-        ) from error
-    finally:
-        if server.process and server.process.poll() is None:
-            _await_records(server)
-
-
-def connect(server: Server) -> None:
-    try:
-        with display.working("connect to Prefect"), get_client(sync_client=True) as client:
-            server.wait()
-            client.api_version()
-    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
-        raise WrongCallError(
-            f"The Prefect server at {server.api} does not answer, or refuses the login "
-            f"({type(error).__name__}). Check it, or unset PREFECT_API_URL to use a server of "
-            "our own."
-        ) from None
-
-
-def flush_records() -> None:
-    APILogWorker.drain_all(timeout=_RECORDING_SECONDS)
-    EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
-
-
-def _await_records(server: Server) -> None:
-    """Task records travel as events, and would be lost with a server that stopped at once."""
-    flush_records()
-    ended = {
-        "id": {"any_": list(_started)},
-        "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}},
-    }
-    deadline = time.monotonic() + _RECORDING_SECONDS
-    with contextlib.suppress(httpx.HTTPError):
-        while time.monotonic() < deadline:
-            if server.request("POST", "/task_runs/count", {"task_runs": ended}).json() == len(
-                _started
-            ):
-                return
-            time.sleep(0.05)
-    display.warn(["Prefect's history may lack some of this run's tasks."])

@@ -28,7 +28,7 @@ def server(tmp_path_factory):
     with validator(), connection(tmp_path_factory.mktemp("server")) as running:
         running.wait()
         yield running
-        from flows.steps import flush_records
+        from flows.server.records import flush_records
 
         flush_records()
 

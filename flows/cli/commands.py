@@ -71,7 +71,7 @@ def _prefect(state: Path) -> Iterator[None]:
     from flows.server.connection import connection
 
     with connection(state) as server:
-        from flows.steps import reporting_to
+        from flows.server.records import reporting_to
 
         with reporting_to(server):
             yield

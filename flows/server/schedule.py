@@ -32,7 +32,7 @@ def serve(workspace: Workspace, cron: str, timezone: str, port: int, strict: boo
                 start_server(workspace.state, port, lasting=True)
             )
             _check_cron(cron)
-            from flows.steps import connect
+            from flows.server.records import connect
 
             connect(server)
             if server.process:
