@@ -27,13 +27,15 @@ _LAST_STEP_OF_RESAMPLE = 1e-3
 class Model:
     """Degrees of a log-linear model, with an interaction degree for each further axis.
 
-    With `exact_cells`, every cell has its own intercept.
+    With `exact_cells`, every cell has its own intercept. Each score in `spikes` has a term of
+    its own, unless nobody has that score: then there is no pile, and the curve covers it.
     """
 
     degree: int
     interaction_degrees: tuple[int, ...]
     paired_degree: int | None = None
     exact_cells: bool = False
+    spikes: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -71,10 +73,10 @@ def orthonormal_polynomials(counts: Floats, degree: int, what: str) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """A model's terms: term k is `polynomials[:, power[k]]` times `cell_terms[:, k]`."""
+    """A model's terms: term k is `functions[:, function[k]]` times `cell_terms[:, k]`."""
 
-    polynomials: Floats
-    power: Indices
+    functions: Floats  # of the score
+    function: Indices
     cell_terms: Floats
     possible: Floats  # 0 for cells of a level that nobody has, otherwise 1
     exact_cells: bool
@@ -82,16 +84,16 @@ class Terms:
     @cached_property
     def names(self) -> list[tuple[int, bytes]]:
         return list(
-            zip(self.power.tolist(), map(np.ndarray.tobytes, self.cell_terms.T), strict=True)
+            zip(self.function.tolist(), map(np.ndarray.tobytes, self.cell_terms.T), strict=True)
         )
 
     @cached_property
     def score_terms(self) -> Floats:
-        return self.polynomials[:, self.power]
+        return self.functions[:, self.function]
 
     @cached_property
     def _products(self) -> Floats:
-        products = self.polynomials[:, :, None] * self.polynomials[:, None, :]
+        products = self.functions[:, :, None] * self.functions[:, None, :]
         return products.reshape(len(products), -1)
 
     @cached_property
@@ -103,11 +105,11 @@ class Terms:
             [keys.index(key) for key in distinct],
             np.array(list(map(distinct.index, keys))),
         )
-        powers = self.polynomials.shape[1]
+        count = self.functions.shape[1]
         pair = (
-            (term[:, None] * len(first) + term) * powers**2
-            + self.power[:, None] * powers
-            + self.power
+            (term[:, None] * len(first) + term) * count**2
+            + self.function[:, None] * count
+            + self.function
         )
         return self.cell_terms[:, first].T, pair
 
@@ -118,7 +120,7 @@ class Terms:
     def information(self, shares: Floats, conditional: Floats) -> tuple[Floats, Floats]:
         """The terms' means, and their covariance: the information in one candidate."""
         moments = conditional.T @ self._products
-        means = moments[:, self.power] * self.cell_terms  # the first polynomial is 1
+        means = moments[:, self.function] * self.cell_terms  # the first function is 1
         distinct, pair = self._distinct_cell_terms
         second = (
             ((distinct * shares)[:, None] * distinct).reshape(-1, len(shares)) @ moments
@@ -133,7 +135,7 @@ class Terms:
         peaks = logs.max(axis=1)
         logs -= peaks[:, None]
         conditional = np.exp(logs, out=logs).T
-        sums = self.polynomials[:, 0] @ conditional
+        sums = self.functions[:, 0] @ conditional
         conditional *= self.possible / sums
         if self.exact_cells:
             return observed, conditional, float(observed @ (peaks + np.log(sums)))
@@ -143,8 +145,39 @@ class Terms:
         return masses / total, conditional, float(top + np.log(total))
 
 
+def _piles(table: ScoreTable, model: Model) -> list[int]:
+    """The places on the scale of the spikes that somebody has."""
+    if not model.spikes:
+        return []
+    return [place for place in table.scale.index(model.spikes) if table.counts[place].any()]
+
+
+def _score_functions(table: ScoreTable, model: Model) -> tuple[Floats, list[int], list[int]]:
+    """Functions of the score as columns, those that are main effects, and those of each power.
+
+    The first column is 1, and a column keeps its place when the degree grows.
+    """
+    counts, piles = table.by_cell.sum(axis=1), _piles(table, model)
+    if not piles:
+        powers = list(range(1, model.degree + 1))
+        return orthonormal_polynomials(counts, model.degree, "scores"), powers, powers
+    indicators = np.eye(len(counts))[piles]
+    smooth = 1 - indicators.sum(axis=0)
+    constant, *polynomials = orthonormal_polynomials(
+        counts * smooth, model.degree, "scores beside the spikes"
+    ).T
+    columns = [constant, *(indicators / np.sqrt(counts[piles, None] / table.size))]
+    mains, powers = list(range(1, len(columns))), []
+    # A polynomial can be huge at a distant pile. Zeroing it there leaves the model as it is.
+    for polynomial in polynomials:
+        mains.append(len(columns))
+        powers.append(len(columns) + 1)
+        columns += [polynomial * smooth, polynomial]
+    return np.transpose(columns), mains, powers
+
+
 def build_terms(table: ScoreTable, model: Model) -> Terms:
-    polynomials = orthonormal_polynomials(table.by_cell.sum(axis=1), model.degree, "scores")
+    functions, score_mains, powers = _score_functions(table, model)
     cells = table.by_cell.shape[1]
     possible = np.ones(cells)
     axes: list[list[Floats]] = []
@@ -159,13 +192,13 @@ def build_terms(table: ScoreTable, model: Model) -> Terms:
         # The largest level is the reference, which keeps the Hessian well conditioned.
         others = [level for level in np.flatnonzero(sizes) if level != sizes.argmax()]
         axes.append([(level_of_cell == level) * 1.0 for level in others])
-    terms = [(power, np.ones(cells)) for power in range(1, model.degree + 1)]
+    terms = [(function, np.ones(cells)) for function in score_mains]
     for mains, degree in zip(axes, model.interaction_degrees, strict=True):
         terms += [] if model.exact_cells else [(0, main) for main in mains]
         crossed = mains if table.paired is None else mains[:degree]
-        terms += [(power, main) for power in range(1, degree + 1) for main in crossed]
-    powers, columns = zip(*terms, strict=True)
-    return Terms(polynomials, np.array(powers), np.array(columns).T, possible, model.exact_cells)
+        terms += [(power, main) for power in powers[:degree] for main in crossed]
+    function, columns = zip(*terms, strict=True)
+    return Terms(functions, np.array(function), np.array(columns).T, possible, model.exact_cells)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -251,8 +284,11 @@ def fit_model(table: ScoreTable, model: Model, start: Fit | None = None) -> LogL
 
 def _same_support(table: ScoreTable, start: LogLinear) -> bool:
     levels = zip(level_sizes(table).values(), level_sizes(start.table).values(), strict=True)
-    return int(np.count_nonzero(table.by_cell.sum(axis=1))) > start.model.degree and all(
-        ((new > 0) == (old > 0)).all() for new, old in levels
+    piles = _piles(table, start.model)
+    return (
+        piles == _piles(start.table, start.model)
+        and int(np.count_nonzero(table.by_cell.sum(axis=1))) - len(piles) > start.model.degree
+        and all(((new > 0) == (old > 0)).all() for new, old in levels)
     )
 
 

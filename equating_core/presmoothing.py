@@ -1,9 +1,11 @@
 """Step 1: presmoothing, with the degrees given or chosen from the data."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, get_args
+
+import numpy as np
 
 from equating_core.errors import EquatingError
 from equating_core.fits import Fit
@@ -26,13 +28,15 @@ def presmooth(
     paired_degree: int | None = None,
     cell_totals: CellTotals = "modelled",
     criterion: Criterion = "bic",
+    spikes: Sequence[float] = (),
 ) -> LogLinear:
     """Fit a Poisson log-linear model to a table.
 
     The model has powers of the score up to `degree`. Covariates add their main effects, and
     these times the powers up to `interaction_degree`. A paired score adds its own powers up to
     `paired_degree` (by default `degree`), and the products of both scores' powers up to
-    `interaction_degree`. `cell_totals="exact"` reproduces the size of every cell.
+    `interaction_degree`. `cell_totals="exact"` reproduces the size of every cell. Each score in
+    `spikes` gets a term of its own, which reproduces a pile of candidates there.
 
     A degree of "auto" is chosen by `criterion`. Raises `EquatingError` if no fit exists.
     """
@@ -51,12 +55,20 @@ def presmooth(
             raise ValueError(f"{name} is {word!r}; it must be one of {', '.join(allowed)}")
     main = 6 if degree == "auto" else degree
     crossed = (1 if interaction_degree == "auto" else interaction_degree,) * (table.counts.ndim - 1)
-    model = Model(main, crossed, paired_degree, cell_totals == "exact")
+    model = Model(main, crossed, paired_degree, cell_totals == "exact", _spikes(spikes, table))
     if not _nested(model):
         raise ValueError(f"interaction_degree {interaction_degree} exceeds the degree of a score")
     if "auto" not in (degree, interaction_degree):
         return fit_model(table, model)
     return _choose(table, model, criterion, degree == "auto", interaction_degree == "auto")
+
+
+def _spikes(scores: Sequence[float], table: ScoreTable) -> tuple[float, ...]:
+    try:
+        places = table.scale.index(scores)
+    except ValueError as error:
+        raise ValueError(f"spikes: {error}") from error
+    return tuple(table.scale.points[np.unique(places)].tolist())
 
 
 def information_criterion(fit: Fit, criterion: Criterion) -> float:

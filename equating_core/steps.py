@@ -27,7 +27,8 @@ class Form:
         """Past the lowest or the highest score observed, unless that is the end of the scale."""
         seen, positions = np.flatnonzero(self.probabilities.seen), self.scale.position(scores)
         positions = positions.clip(0, len(self.scale) - 1)
-        return np.logical_or(positions < seen[0] - 0.5, positions > seen[-1] + 0.5)
+        beyond: Mask = (positions < seen[0] - 0.5) | (positions > seen[-1] + 0.5)
+        return beyond
 
     def gradients(self, by_log_probability: Floats) -> Jacobians:
         values = self.probabilities.values
