@@ -168,7 +168,8 @@ class Estimate:
                 level, parts = self._bands(covariate, carried, plan.method.banding, sequential)
                 shares = (shares[:, None] * parts).reshape(-1, len(results.score))
             else:
-                levels[name], level = covariate, results.levels[name]
+                levels[name], level = covariate, np.maximum(results.levels[name], 0)
+                shares = shares * (results.levels[name] >= 0)
             entries = (entries[:, None] * len(levels[name]) + level).reshape(shares.shape)
         profiles = np.concatenate([results.profile] * len(shares))
         return levels, Origin(

@@ -49,6 +49,12 @@ def _use(plan: Plan, study: Study, subject: str, administration: str) -> tuple[i
         if administration in (source, link.target)
     }
     sizes, left_out = cohort.sizes[results.profile], {}
+    for name, level in results.levels.items():
+        links = study.subjects[subject].links.items()
+        used = any(name in k.covariates and administration in (a, k.target) for a, k in links)
+        if used and (lacking := round(sizes[level < 0].sum())):
+            left_out[f"an empty {name}"] = lacking
+            sizes = sizes * (level >= 0)
     for measured, carried in results.carried.items():
         if measured in needed and (lacking := round(sizes[carried.source < 0].sum())):
             left_out[f"no {measured} score at or before this term"] = lacking
