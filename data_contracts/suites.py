@@ -5,7 +5,7 @@ Extract suites run on distinct values, not rows: the verdict is the same, in far
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from data_contracts.plan import Plan
@@ -58,6 +58,10 @@ def _known(column: str, what: str, names: Sequence[str], key: str) -> Rule:
     return Rule(KNOWN, column, description, remedy, {"value_set": list(names)})
 
 
+def _filled(column: str, why: str, remedy: str) -> Rule:
+    return Rule("expect_column_values_to_not_be_in_set", column, why, remedy, {"value_set": [""]})
+
+
 def label_suite(plan: Plan) -> Suite:
     """For the distinct `year`, `term` and `subject` of all rows."""
     return Suite(
@@ -81,7 +85,15 @@ def covariate_suite(plan: Plan, subject: str) -> Suite:
     """For the distinct covariate values of a subject's results, and whether each has an id."""
     rules = []
     for name, levels in plan.categorical(subject).items():
-        rules += [_present(name), _known(name, "levels", levels, f"covariates.{name}.levels")]
+        known = _known(name, "levels", levels, f"covariates.{name}.levels")
+        # An empty cell has a remedy of its own, and so a rule of its own.
+        rules += [_present(name), replace(known, arguments={"value_set": [*levels, ""]})]
+        if plan.covariates[name].when_empty == "refuse":
+            remedy = (
+                f"Fill it in, or set covariates.{name}.when_empty in the plan "
+                'to "leave_out" or to the level that an empty cell means.'
+            )
+            rules.append(_filled(name, "each candidate with a score needs a level", remedy))
     if [subject] not in plan.families():
         why = "a measured covariate needs each candidate's id"
         rules += [
@@ -91,13 +103,7 @@ def covariate_suite(plan: Plan, subject: str) -> Suite:
                 f"the column candidate_id is required: {why}",
                 'Add it, or name its header under "columns".',
             ),
-            Rule(
-                "expect_column_values_to_not_be_in_set",
-                "candidate_id",
-                why,
-                "Fill in the ids.",
-                {"value_set": [""]},
-            ),
+            _filled("candidate_id", why, "Fill in the ids."),
         ]
     return Suite(f"{subject} covariates", rules)
 
@@ -108,7 +114,7 @@ def score_suite(subject: str, scale: Scale) -> Suite:
     rule = Rule(
         KNOWN,
         "score",
-        f"{subject} runs from {scale}" + " in whole points" * (scale.step == 1),
+        f"{subject} runs from {scale}" + (" in whole points" if scale.step == 1 else ""),
         remedy,
         {"value_set": scale.points.tolist()},
     )

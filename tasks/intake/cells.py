@@ -50,6 +50,13 @@ def label(text: str, names: Mapping[str, str]) -> str:
     return names.get(fold(text), tidy(text))
 
 
+def level(text: str, names: Mapping[str, str], empty: str) -> str:
+    """As `label`, with `empty` for an empty cell and for R's NA, unless that is a level."""
+    if fold(text) not in names and tidy(text) in ("", "NA"):
+        return empty
+    return label(text, names)
+
+
 def year(text: str) -> int | Invalid:
     if re.fullmatch("[0-9]{1,9}", folded := fold(text)):
         return int(folded)

@@ -15,7 +15,7 @@ from tasks.intake.layout import Layout
 from tasks.intake.readers.files import open_sheets
 from tasks.intake.rows import Extract, Typed
 from tasks.intake.sources import Inputs
-from tasks.intake.warehouse import Warehouse
+from tasks.intake.warehouse import Warehouse, quoted
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,11 @@ def _choose_encoding(extracts: Sequence[Extract]) -> tuple[Extract, Iterable[Typ
     for extract in extracts:
         batches = list(extract.read())
         tables = [table for batch in batches for table in batch.results.values()]
-        misses = sum(map(extract.unknown_labels, tables))
-        readings.append((misses, tables, extract, batches))
+        needed = [table.drop_columns(extract.layout.spare) for table in tables]
+        misses = [sum(map(extract.unknown_labels, each)) for each in (needed, tables)]
+        readings.append((misses, needed, extract, batches))
     best, other = sorted(readings, key=lambda reading: reading[0])
-    if best[0] == other[0] and best[1] != other[1]:
+    if best[0][0] == other[0][0] and best[1] != other[1]:
         cause = "it is not UTF-8, and reads differently as cp1250 and as cp1252"
         remedy = 'Set "encoding" in the plan\'s [[extracts]] entry.'
         best[2].sheet.problems.append(Problem(cause, remedy, best[2].sheet.name))
@@ -110,8 +111,9 @@ def _load(warehouse: Warehouse, number: int, extract: Extract, batches: Iterable
     )
     if "candidate_id" in extract.places.columns:
         return str(number).encode()  # a copy shows up as duplicate candidates
+    ignored = ", ".join(map(quoted, ["source", "source_line", *extract.layout.spare]))
     content = warehouse.query(
-        "SELECT count(*), sum(hash(*COLUMNS(* EXCLUDE (source, source_line))))::VARCHAR "
+        f"SELECT count(*), sum(hash(*COLUMNS(* EXCLUDE ({ignored}))))::VARCHAR "
         "FROM entries WHERE source = ?",
         number,
     )

@@ -12,10 +12,14 @@ from tasks.intake.sources import Source, sources_of
 
 @dataclass(frozen=True)
 class Places:
-    """Positions in a header. `scores` is by subject, or under None in the long layout."""
+    """Positions in a header. `scores` is by subject, or under None in the long layout.
+
+    `spare` are covariates that no link uses. They are stored, but decide nothing about the file.
+    """
 
     columns: Mapping[str, int]
     scores: Mapping[str | None, int]
+    spare: Mapping[str, int]
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,15 @@ class Layout:
 
     @cached_property
     def _columns(self) -> dict[str, str]:
-        extracts = self.source.extracts
         names = ["year", "term", "candidate_id", "count", *self.plan.categorical()]
-        names += [] if extracts.scores else ["subject"]
+        return self._headers(names if self.source.extracts.scores else [*names, "subject"])
+
+    @cached_property
+    def spare(self) -> list[str]:
+        return [name for name in self.plan.declared() if name not in self.plan.categorical()]
+
+    def _headers(self, names: Sequence[str]) -> dict[str, str]:
+        extracts = self.source.extracts
         # A header that the plan gives to one column is not also another's default.
         taken = {fold(header) for header in (*extracts.columns.values(), *self._scores.values())}
         return {
@@ -86,4 +96,9 @@ class Layout:
         return Places(
             {name: folded.index(fold(h)) for name, h in self._columns.items() if fold(h) in folded},
             {subject: folded.index(fold(h)) for subject, h in self._scores.items()},
+            {
+                name: folded.index(fold(h))
+                for name, h in self._headers(self.spare).items()
+                if folded.count(fold(h)) == 1
+            },
         )

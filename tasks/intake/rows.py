@@ -32,6 +32,8 @@ class Extract:
     def __init__(self, layout: Layout, sheet: Sheet) -> None:
         self.layout, self.sheet, self.places = layout, sheet, layout.locate(sheet.header)
         self.rows = 0
+        sheet.spare = set(self.places.spare.values())
+        self._columns = {**self.places.columns, **self.places.spare}
         self._invalid: dict[tuple[str, cells.Invalid], tuple[list[int], list[str]]]
         self._invalid = defaultdict(lambda: ([], []))
         plan, extracts = layout.plan, layout.source.extracts
@@ -40,7 +42,7 @@ class Extract:
         highest = max(max([s.max_score, *s.max_score_by_administration.values()]) for s in subjects)
         scale = min(subject.min_score for subject in subjects), highest
         spellings = plan.spellings()
-        spellings |= {name: plan.covariates[name].levels or {} for name in plan.categorical()}
+        spellings |= {name: plan.covariates[name].levels or {} for name in plan.declared()}
         self._names = {column: vocabulary(names) for column, names in spellings.items()}
         self._score = partial(cells.score, missing=extracts.missing, decimal=decimal, scale=scale)
         self._parsers: dict[str, tuple[Parser, pa.DataType]] = {
@@ -49,9 +51,14 @@ class Extract:
             "count": (partial(cells.count, decimal=decimal), pa.int64()),
             **{c: (partial(cells.label, names=n), pa.string()) for c, n in self._names.items()},
         }
+        for name, levels in plan.declared().items():
+            meant = plan.covariates[name].when_empty
+            empty = meant if meant in levels and meant not in ("refuse", "leave_out") else ""
+            parser = partial(cells.level, names=self._names[name], empty=empty)
+            self._parsers[name] = parser, pa.string()
 
     def read(self, all_columns: bool = False) -> Iterator[Typed]:
-        used = sorted({*self.places.columns.values(), *self.places.scores.values()})
+        used = sorted({*self._columns.values(), *self.places.scores.values()})
         wanted = list(range(len(self.sheet.header))) if all_columns else used
         for rows in self.sheet.read(wanted):
             text = {at: cells.as_text(rows.columns[wanted.index(at)]) for at in used}
@@ -92,6 +99,7 @@ class Extract:
         return sum(
             value not in names.values()
             for column, names in self._names.items()
+            if column in table.column_names
             for value in pc.unique(table[column]).to_pylist()
         )
 
@@ -99,14 +107,14 @@ class Extract:
         parser, kind = self._parsers[name]
         source = self.layout.source
         named = source.captured.get(name)
-        if name not in self.places.columns:
+        if name not in self._columns:
             constant = named or source.extracts.constants.get(
                 name, "1" if name == "count" else None
             )
             if constant is None:
                 return _repeat(None, kind, rows)
             return self._parse(name, _repeat(constant, pa.string(), rows), parser, kind, rows)
-        column = text[self.places.columns[name]]
+        column = text[self._columns[name]]
         if name == "candidate_id" and cells.plain_ids(column):
             return column
         if named is not None:

@@ -59,7 +59,7 @@ class Delimited(Sheet):
             cause = f"the row does not have the header's {len(self.header)} fields"
             remedy = "The file may be cut off, or a cell may hold a separator without quotes."
             self.problems.append(Problem(cause, remedy, self.name, lines=ragged))
-        elif block[-1].isdigit() and len(self.header) - 1 in columns:
+        elif block[-1].isdigit() and len(self.header) - 1 in set(columns) - set(self.spare):
             self.warnings.append(
                 f"{self.name} ends on a number with no line break. Check that it is not cut off."
             )
@@ -87,7 +87,7 @@ class Delimited(Sheet):
         except pa.ArrowInvalid:
             return None
         maybe_empty = table
-        for name in wanted:
+        for name in (names[column] for column in columns if column not in self.spare):
             maybe_empty = maybe_empty.filter(
                 pc.equal(pc.utf8_trim_whitespace(maybe_empty[name]), "")
             )

@@ -1,7 +1,7 @@
 """What every reader gives, and how a header is found."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -42,6 +42,7 @@ class Sheet(ABC):
     header: Sequence[str]
     title_rows: int = 0
     empty_rows: int = 0
+    spare: Collection[int] = ()  # columns that must not sway how the others are read
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
