@@ -43,6 +43,8 @@ def misfit(distribution: Continuized) -> tuple[float, float]:
     ones, squared = np.ones(len(z)), distribution.shrinkage**2
     density = ones @ parts
     gap = density / width - discrete.probabilities
+    if discrete.possible is not None:
+        gap *= discrete.possible
     # With w = a h: d log w / dh = a² / h, and dz/dh = ((1 - a²)(x - μ) / w - z) / h.
     parts *= kernel.log_slope(z)
     drift = ones @ parts @ (gap * discrete.deviations) * (1 - squared) / width
@@ -61,6 +63,8 @@ def u_shapes(distribution: Continuized) -> int:
         return np.ones(len(z)) @ (masses * kernel.pdf(z) * kernel.log_slope(z))
 
     falling = slopes(-0.25) < 0
+    if distribution.discrete.possible is not None:
+        falling &= distribution.discrete.possible
     return int(np.count_nonzero(falling & (slopes(0.25) > 0))) if falling.any() else 0
 
 

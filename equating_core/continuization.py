@@ -11,17 +11,20 @@ import numpy as np
 
 from equating_core.errors import EquatingError
 from equating_core.kernels import Kernel
-from equating_core.scale import Floats, Indices
+from equating_core.scale import Floats, Indices, Mask
 
 # Above this, what lies beyond the kernel's reach is negligible even in relative terms.
 _TINY = 1e-10
 
 
 class Discrete:
-    """Score probabilities r_j, with their mean and variance."""
+    """Score probabilities r_j, with their mean and variance.
 
-    def __init__(self, probabilities: Floats) -> None:
-        self.probabilities = probabilities
+    `possible` marks the positions that are scores, where not all of them are.
+    """
+
+    def __init__(self, probabilities: Floats, possible: Mask | None = None) -> None:
+        self.probabilities, self.possible = probabilities, possible
         self.positions = np.arange(len(probabilities), dtype=float)
         self.mean = float(probabilities @ self.positions)
         self.deviations = self.positions - self.mean

@@ -11,10 +11,16 @@ from typing import Literal
 
 import numpy as np
 
+from equating_core.common_cells import (
+    check_common_cells,
+    check_common_levels,
+    check_same_variables,
+    on_common_cells,
+)
 from equating_core.errors import EquatingError
 from equating_core.fits import Fit, Observed
 from equating_core.scale import Floats, Mask, Scale
-from equating_core.tables import ScoreTable, cell_names, level_sizes
+from equating_core.tables import ScoreTable, not_a_table
 
 Weight = float | Literal["sample_size", "overlap"]
 Jacobians = dict[Fit, Floats]
@@ -72,7 +78,7 @@ def counterbalanced(
     first: 1 ignores the second sittings. A pair gives the new and the reference form their own.
     """
     first, second = _fit(new_first), _fit(reference_first)
-    new_weight, reference_weight = weight if isinstance(weight, tuple) else (weight, weight)
+    new_weight, reference_weight = weight if isinstance(weight, tuple | list) else (weight, weight)
     new = _blend(new_weight, _scores(first), _scores(second))
     reference = _blend(reference_weight, _paired_scores(second), _paired_scores(first))
     return Design("counterbalanced", ((new, reference),))
@@ -86,14 +92,11 @@ def nonequivalent_groups(
     `weight` is the new form's share of the target population, or "sample_size" for its share of
     the candidates. "overlap" takes the kinds of candidate that both groups have.
     """
-    fits = _fit(new), _fit(reference)
-    _check_same_cells(fits[0].table, fits[1].table)
+    fits = on_common_cells(_fit(new), _fit(reference))
     if weight != "overlap":
-        _check_common_levels(*fits)
-    if fits[0].table.covariates != fits[1].table.covariates:
-        raise ValueError("both tables must list each covariate's levels in the same order")
+        check_common_levels(*fits)
     population = target_population(*fits, weight)
-    _check_common_cells(*fits, population)
+    check_common_cells(*fits, population.shares)
     name = "nonequivalent groups with " + ("covariates" if fits[0].table.covariates else "anchor")
     return Design(name, ((_scores(fits[0], population), _scores(fits[1], population)),))
 
@@ -101,7 +104,7 @@ def nonequivalent_groups(
 def chained_anchor(new: Fit | ScoreTable, reference: Fit | ScoreTable) -> Design:
     """New form to anchor in one group, then anchor to reference form in the other."""
     first, second = _fit(new), _fit(reference)
-    _check_same_cells(first.table, second.table)
+    check_same_variables(first.table, second.table)
     pairs = (_scores(first), _paired_scores(first)), (_paired_scores(second), _scores(second))
     return Design("chained anchor", pairs)
 
@@ -111,6 +114,8 @@ def target_population(new: Fit, reference: Fit, weight: Weight) -> Population:
         return _overlap(_with_exact_cells(new), _with_exact_cells(reference))
     if weight == "sample_size":
         weight = new.table.size / (new.table.size + reference.table.size)
+    if isinstance(weight, str):
+        raise ValueError(f'weight is {weight!r}; it must be 0 to 1, "sample_size" or "overlap"')
     _check_weight(weight)
     return _mixture((weight, new), (1 - weight, reference))
 
@@ -160,7 +165,11 @@ def subtract_jacobians(plus: Jacobians, minus: Jacobians) -> Jacobians:
 
 
 def _fit(source: Fit | ScoreTable) -> Fit:
-    return Observed.of(source) if isinstance(source, ScoreTable) else source
+    if isinstance(source, Fit):
+        return source
+    if isinstance(source, ScoreTable):
+        return Observed.of(source)
+    raise not_a_table(source)
 
 
 def _scores(fit: Fit, population: Population | None = None) -> ScoreProbabilities:
@@ -169,7 +178,7 @@ def _scores(fit: Fit, population: Population | None = None) -> ScoreProbabilitie
     values = fit.conditional @ population.shares
     seen = fit.table.by_cell @ population.shares > 0
     jacobians = partial(_score_jacobians, fit, population)
-    return ScoreProbabilities(fit.table.scale, values, fit.table.size, seen, jacobians)
+    return ScoreProbabilities(fit.table.scale, values, fit.table.effective_size, seen, jacobians)
 
 
 def _score_jacobians(fit: Fit, population: Population) -> Jacobians:
@@ -181,7 +190,9 @@ def _paired_scores(fit: Fit) -> ScoreProbabilities:
     if fit.table.paired is None:
         raise ValueError(f"this design needs a table of paired scores, not {fit.table!r}")
     seen, jacobians = fit.table.by_cell.sum(axis=0) > 0, partial(_paired_jacobians, fit)
-    return ScoreProbabilities(fit.table.paired, fit.shares, fit.table.size, seen, jacobians)
+    return ScoreProbabilities(
+        fit.table.paired, fit.shares, fit.table.effective_size, seen, jacobians
+    )
 
 
 def _paired_jacobians(fit: Fit) -> Jacobians:
@@ -209,38 +220,3 @@ def _blend_jacobians(parts: Iterable[tuple[float, ScoreProbabilities]]) -> Jacob
 def _check_weight(weight: float) -> None:
     if isinstance(weight, str) or not 0 <= weight <= 1:
         raise ValueError(f"weight is {weight!r}; it must be between 0 and 1")
-
-
-def _check_same_cells(new: ScoreTable, reference: ScoreTable) -> None:
-    if list(new.covariates) != list(reference.covariates) or new.paired != reference.paired:
-        raise ValueError(f"the tables need the same covariates or anchor: {new!r}, {reference!r}")
-
-
-def _check_common_levels(new: Fit, reference: Fit) -> None:
-    same_levels = new.table.covariates == reference.table.covariates
-    if same_levels and new.shares.all() and reference.shares.all():
-        return
-    held = [
-        {
-            name: [level for level, size in zip(table.covariates[name], sizes, strict=True) if size]
-            for name, sizes in level_sizes(table).items()
-        }
-        for table in (new.table, reference.table)
-    ]
-    for group, has, other_has in (("new", held[0], held[1]), ("reference", held[1], held[0])):
-        for name, levels in other_has.items():
-            if lacking := [level for level in levels if level not in has[name]]:
-                raise EquatingError(
-                    f"nobody in the {group} form's group has {name} = {lacking[0]}, but the other "
-                    "group does, so that level cannot be estimated. Merge it with another level."
-                )
-
-
-def _check_common_cells(new: Fit, reference: Fit, population: Population) -> None:
-    for group, fit in (("new", new), ("reference", reference)):
-        unknown = np.flatnonzero((population.shares > 0) & ~fit.conditional.any(axis=0))
-        if unknown.size:
-            raise EquatingError(
-                f"nobody in the {group} form's group has {cell_names(fit.table)[unknown[0]]}, but "
-                "the other group does. Presmooth, or merge levels."
-            )

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from equating_core.bandwidth import penalty_bandwidth, rule_of_thumb
+from equating_core.columns import as_numbers
 from equating_core.continuization import Continuized, Discrete
 from equating_core.designs import (
     Design,
@@ -17,7 +19,10 @@ from equating_core.designs import (
     add_jacobians,
     subtract_jacobians,
 )
+from equating_core.display import as_frame, as_text, listed
+from equating_core.errors import warn
 from equating_core.kernels import KERNELS, Kernel, KernelName
+from equating_core.plots import plot_estimate
 from equating_core.scale import Floats, Mask, Scale
 from equating_core.standard_errors import standard_errors
 from equating_core.steps import Equipercentile, Form, Step
@@ -25,8 +30,12 @@ from equating_core.tables import origin
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 Bandwidth = float | Literal["penalty", "rule_of_thumb", "linear"]
+
+# In steps. Equated scores spill a little over the ends of a scale, and may be converted again.
+_OVERHANG = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,17 +48,17 @@ class Equating:
     _steps: tuple[Step, ...] = ()
 
     def __call__(self, scores: ArrayLike | None = None) -> Floats:
-        """Equate any real scores; by default every point of the new form's scale."""
-        given = self._scores(scores)
-        equated = given.ravel()
-        for step in self._steps:
-            equated = step(equated)
-        return equated.reshape(given.shape).copy()
+        """Equate any real scores; by default every possible score. NaN stays NaN."""
+        return _where_known(self._convert, self._scores(scores))
 
     def standard_error(self, scores: ArrayLike | None = None) -> Floats:
-        """The delta-method standard error of equating, with the bandwidths held fixed."""
+        """The delta-method standard error of equating, with the bandwidths held fixed.
+
+        Warns of scores beyond those that anyone had, where it can be far too small.
+        """
         given = self._scores(scores)
-        return standard_errors(gradients(self, given.ravel()), given.size).reshape(given.shape)
+        _warn_beyond_data(given, self)
+        return _where_known(self._errors, given)
 
     def inverse(self) -> "Equating":
         """The equating of the reference form to the new one."""
@@ -68,14 +77,29 @@ class Equating:
             raise ValueError("a chain has no one target population; ask each of its links")
         new, old = self._steps[0].forms
         powers = np.arange(1, moments + 1)[:, None]
-        equated = self() ** powers @ new.probabilities.values
+        equated = self(self.scale.points) ** powers @ new.probabilities.values
         reference = self.reference_scale.points**powers @ old.probabilities.values
         error: Floats = 100 * (equated - reference) / np.where(reference == 0, np.nan, reference)
         return error
 
     def to_frame(self) -> "pd.DataFrame":
         """The conversion table, with columns `raw_score`, `equated_score` and `see`."""
-        return _frame(raw_score=self.scale.points, equated_score=self(), see=self.standard_error())
+        return as_frame(
+            raw_score=self._scores(None), equated_score=self(), see=self.standard_error()
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the equated scores with a 95% interval; between like scales, less the raw scores."""
+        scores, alike = self._scores(None), self.scale == self.reference_scale
+        return plot_estimate(
+            scores,
+            self() - scores if alike else self(),
+            self._errors(scores),
+            ax,
+            name="Equated score − raw score" if alike else "Equated score",
+            is_difference=alike,
+            beyond_data=extrapolated(self, scores),
+        )
 
     def __repr__(self) -> str:
         bandwidths = ", ".join(f"{bandwidth:.4g}" for bandwidth in self.bandwidths) or "none"
@@ -83,14 +107,33 @@ class Equating:
             f"Equating of {self.scale} onto {self.reference_scale}: {self.description}\n"
             f"bandwidths {bandwidths}"
         )
-        return _print(
-            title, raw_score=self.scale.points, equated_score=self(), see=self.standard_error()
-        )
+        scores = self._scores(None)
+        columns = {"raw_score": scores, "equated_score": self(), "see": self._errors(scores)}
+        return as_text(title, columns, extrapolated(self, scores))
+
+    def _convert(self, scores: Floats) -> Floats:
+        for step in self._steps:
+            scores = step(scores)
+        return scores
+
+    def _errors(self, scores: Floats) -> Floats:
+        return standard_errors(gradients(self, scores), scores.size)
 
     def _scores(self, scores: ArrayLike | None) -> Floats:
-        given = self.scale.points if scores is None else np.array(scores, dtype=float)
-        if not np.isfinite(given).all():
-            raise ValueError("scores must be finite numbers")
+        if scores is None:
+            return self.scale.points[self.scale.possible]
+        given = as_numbers(scores, "scores")
+        if np.isinf(given).any():
+            raise ValueError(
+                f"a score is {given[np.isinf(given)][0]}; scores must be finite or NaN"
+            )
+        positions = self.scale.position(given)
+        outside = (positions < -_OVERHANG) | (positions > len(self.scale) - 1 + _OVERHANG)
+        if outside.any():
+            warn(
+                f"scores well outside the scale {self.scale} are converted as they stand: "
+                f"{listed(given[outside])}. If they are codes for a missing score, make them NaN."
+            )
         return given
 
 
@@ -104,10 +147,16 @@ class Comparison:
 
     def to_frame(self) -> "pd.DataFrame":
         """The three fields as columns."""
-        return _frame(**vars(self))
+        return as_frame(**vars(self))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the difference with a 95% interval."""
+        order = np.argsort(self.raw_score)
+        curve = self.raw_score[order], self.difference[order], self.standard_error[order]
+        return plot_estimate(*curve, ax, name="Difference in equated score", is_difference=True)
 
     def __repr__(self) -> str:
-        return _print("Difference between two equatings", **vars(self))
+        return as_text("Difference between two equatings", vars(self))
 
 
 def equate(
@@ -123,6 +172,11 @@ def equate(
     of score points, or a tuple of these in the order of `Equating.bandwidths`.
     `penalty_weight` is K in PEN1 + K·PEN2.
     """
+    if not isinstance(design, Design):
+        raise ValueError(
+            f"expected a design, not a {type(design).__name__}. "
+            "Make one from tables or fits, as in equivalent_groups(new, reference)."
+        )
     if kernel not in KERNELS:
         raise ValueError(f"kernel is {kernel!r}; it must be one of {', '.join(KERNELS)}")
     if not penalty_weight >= 0:
@@ -152,9 +206,15 @@ def equate_from(
     return Equating(f"{design.name}, {how}", forms[0].scale, forms[-1].scale, steps)
 
 
-def chain(first: Equating, *rest: Equating) -> Equating:
-    """Compose equatings in order. Standard errors allow for samples that the links share."""
-    links = (first, *rest)
+def chain(first: Equating | Iterable[Equating], *rest: Equating) -> Equating:
+    """Compose equatings, given one by one or as a list.
+
+    Standard errors allow for samples that the links share.
+    """
+    links = (*first, *rest) if isinstance(first, Iterable) else (first, *rest)
+    if not links:
+        raise ValueError("the list of equatings is empty; a chain needs at least one")
+    _check_equatings(*links)
     for before, after in itertools.pairwise(links):
         if before.reference_scale != after.scale:
             raise ValueError(
@@ -162,21 +222,27 @@ def chain(first: Equating, *rest: Equating) -> Equating:
             )
     steps = tuple(step for link in links for step in link._steps)
     description = ", then ".join(link.description for link in links if link._steps)
-    return Equating(description or first.description, first.scale, links[-1].reference_scale, steps)
+    start, end = links[0], links[-1]
+    return Equating(description or start.description, start.scale, end.reference_scale, steps)
 
 
 def compare(one: Equating, other: Equating, scores: ArrayLike | None = None) -> Comparison:
     """`one` minus `other`, for two equatings of the same data."""
+    _check_equatings(one, other)
     if (one.scale, one.reference_scale) != (other.scale, other.reference_scale):
         raise ValueError("only equatings between the same two scales can be compared")
-    given = one._scores(scores).ravel()
-    plus, minus = gradients(one, given), gradients(other, given)
+    given = one._scores(scores).flatten()
+    known = ~np.isnan(given)
+    plus, minus = gradients(one, given[known]), gradients(other, given[known])
     if not {origin(fit.table).sample for fit in plus} & {origin(fit.table).sample for fit in minus}:
         raise ValueError(
             "the equatings share no table. Build both from the same tables, or from their margins."
         )
-    error = standard_errors(subtract_jacobians(plus, minus), given.size)
-    return Comparison(given, one(given) - other(given), error)
+    _warn_beyond_data(given, one, other)
+    difference, error = np.full((2, given.size), np.nan)
+    difference[known] = one._convert(given[known]) - other._convert(given[known])
+    error[known] = standard_errors(subtract_jacobians(plus, minus), int(known.sum()))
+    return Comparison(given, difference, error)
 
 
 def gradients(equating: Equating, scores: Floats) -> Jacobians:
@@ -198,6 +264,29 @@ def extrapolated(equating: Equating, scores: Floats) -> Mask:
     return beyond
 
 
+def _warn_beyond_data(scores: Floats, *equatings: Equating) -> None:
+    known = scores[~np.isnan(scores)]
+    beyond = np.any([extrapolated(equating, known) for equating in equatings], axis=0)
+    if beyond.any():
+        warn(
+            f"the standard error can be far too small at {listed(known[beyond])}: "
+            "these scores, or their equivalents, lie beyond those that anyone had."
+        )
+
+
+def _where_known(function: Callable[[Floats], Floats], scores: Floats) -> Floats:
+    """Apply a function of a flat array to the scores that are not NaN."""
+    known, values = ~np.isnan(scores), np.full(scores.shape, np.nan)
+    values[known] = function(scores[known])
+    return values
+
+
+def _check_equatings(*values: object) -> None:
+    for value in values:
+        if not isinstance(value, Equating):
+            raise ValueError(f"expected the result of equate(), not a {type(value).__name__}")
+
+
 def _continuize(
     probabilities: ScoreProbabilities,
     kernel: Kernel,
@@ -205,7 +294,8 @@ def _continuize(
     penalty_weight: float,
     start: float | None,
 ) -> Form:
-    discrete, step = Discrete(probabilities.values), probabilities.scale.step
+    scale, step = probabilities.scale, probabilities.scale.step
+    discrete = Discrete(probabilities.values, scale.possible if scale.impossible else None)
     if rule == "penalty":
         bandwidth = penalty_bandwidth(discrete, kernel, penalty_weight, start and start / step)
     elif rule == "rule_of_thumb":
@@ -219,19 +309,3 @@ def _continuize(
             f'bandwidth is {rule!r}; it must be positive, "penalty", "rule_of_thumb" or "linear"'
         )
     return Form(probabilities, Continuized(discrete, kernel, bandwidth))
-
-
-def _frame(**columns: Floats) -> "pd.DataFrame":
-    import pandas as pd  # only callers who want a frame pay for the import
-
-    return pd.DataFrame(columns)
-
-
-def _print(title: str, **columns: Floats) -> str:
-    rows = [
-        f"{score:15g}" + "".join(f"{value:15.4f}" for value in values)
-        for score, *values in zip(*columns.values(), strict=True)
-    ]
-    if len(rows) > 25:
-        rows = [*rows[:10], f"{'...':>15}", *rows[-10:]]
-    return "\n".join([title, "".join(f"{name:>15}" for name in columns), *rows])

@@ -5,12 +5,17 @@ and have variance 1. A derivative with respect to them is all that a standard er
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from equating_core.plots import plot_fit
 from equating_core.scale import Floats
 from equating_core.tables import ScoreTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +41,14 @@ class Fit(ABC):
         counts = self.table.counts[seen]
         with np.errstate(divide="ignore"):
             return float(2 * counts @ (np.log(counts) - np.log(self.fitted_counts[seen])))
+
+    def plot(self, ax: "Axes | None" = None, *, by: str | None = None) -> "Axes":
+        """Draw the observed and fitted counts by score, or for each level of the covariate `by`."""
+        if by is not None and by not in self.table.covariates:
+            raise ValueError(f"by is {by!r}; the covariates are {list(self.table.covariates)}")
+        kept = () if by is None else (by,)
+        fitted = replace(self.table, counts=self.fitted_counts)
+        return plot_fit(self.table.margin(*kept), fitted.margin(*kept), ax)
 
     @property
     def exact_cells(self) -> bool:

@@ -13,7 +13,8 @@ from scipy.linalg import lapack
 
 from equating_core.errors import EquatingError
 from equating_core.fits import Fit, multinomial_influence, multinomial_root
-from equating_core.scale import Floats, Indices
+from equating_core.scale import Floats, Indices, Mask
+from equating_core.structural_zeros import structural_zeros
 from equating_core.tables import ScoreTable, level_sizes
 
 _MAX_ITERATIONS = 1000
@@ -29,6 +30,7 @@ class Model:
 
     With `exact_cells`, every cell has its own intercept. Each score in `spikes` has a term of
     its own, unless nobody has that score: then there is no pile, and the curve covers it.
+    With `internal_anchor`, the paired score is part of the score, which rules out some pairs.
     """
 
     degree: int
@@ -36,6 +38,7 @@ class Model:
     paired_degree: int | None = None
     exact_cells: bool = False
     spikes: tuple[float, ...] = ()
+    internal_anchor: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,7 @@ class Terms:
     cell_terms: Floats
     possible: Floats  # 0 for cells of a level that nobody has, otherwise 1
     exact_cells: bool
+    zeros: Mask | None = None  # structural zeros in the possible cells, as scores by cells
 
     @cached_property
     def names(self) -> list[tuple[int, bytes]]:
@@ -132,6 +136,8 @@ class Terms:
     def distribution(self, coefficients: Floats, observed: Floats) -> tuple[Floats, Floats, float]:
         """Cell shares, conditional distributions and the log of the normalizing constant."""
         logs = (self.cell_terms * coefficients) @ self.score_terms.T
+        if self.zeros is not None:
+            logs[self.zeros.T] = -np.inf
         peaks = logs.max(axis=1)
         logs -= peaks[:, None]
         conditional = np.exp(logs, out=logs).T
@@ -198,7 +204,12 @@ def build_terms(table: ScoreTable, model: Model) -> Terms:
         crossed = mains if table.paired is None else mains[:degree]
         terms += [(power, main) for power in powers[:degree] for main in crossed]
     function, columns = zip(*terms, strict=True)
-    return Terms(functions, np.array(function), np.array(columns).T, possible, model.exact_cells)
+    zeros = structural_zeros(table, model.internal_anchor)
+    if zeros is not None:
+        possible *= ~zeros.all(axis=0)
+        zeros = zeros & (possible > 0)
+    cell_terms = np.array(columns).T
+    return Terms(functions, np.array(function), cell_terms, possible, model.exact_cells, zeros)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -296,7 +307,10 @@ def _first_guess(table: ScoreTable, terms: Terms) -> Floats:
     """Weighted least squares on the log counts, which a share of their margins keeps above 0."""
     scores, cells = table.by_cell.sum(axis=1) + 0.1, table.by_cell.sum(axis=0) + 0.1
     counts = table.by_cell + np.outer(scores, 0.3 * cells / table.size)
-    sizes, logs = counts.sum(axis=0), np.log(counts)
+    logs = np.log(counts)
+    if terms.zeros is not None:
+        counts[terms.zeros] = 0
+    sizes = counts.sum(axis=0)
     shares, conditional = sizes * terms.possible / (sizes @ terms.possible), counts / sizes
     means = (conditional * logs).sum(axis=0)
     logs -= means if terms.exact_cells else shares @ means

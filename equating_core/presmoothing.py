@@ -10,7 +10,7 @@ import numpy as np
 from equating_core.errors import EquatingError
 from equating_core.fits import Fit
 from equating_core.loglinear import Candidate, LogLinear, Model, fit_model
-from equating_core.tables import ScoreTable
+from equating_core.tables import ScoreTable, not_a_table
 
 Degree = int | Literal["auto"]
 Criterion = Literal["aic", "hqic", "bic"]
@@ -29,6 +29,7 @@ def presmooth(
     cell_totals: CellTotals = "modelled",
     criterion: Criterion = "bic",
     spikes: Sequence[float] = (),
+    internal_anchor: bool = False,
 ) -> LogLinear:
     """Fit a Poisson log-linear model to a table.
 
@@ -38,8 +39,13 @@ def presmooth(
     `interaction_degree`. `cell_totals="exact"` reproduces the size of every cell. Each score in
     `spikes` gets a term of its own, which reproduces a pile of candidates there.
 
+    The scales' impossible scores are fitted as 0. So, with `internal_anchor`, are the pairs that
+    cannot occur when the paired score is part of the score.
+
     A degree of "auto" is chosen by `criterion`. Raises `EquatingError` if no fit exists.
     """
+    if not isinstance(table, ScoreTable):
+        raise not_a_table(table)
     for name, value, lowest in (
         ("degree", degree, 1),
         ("interaction_degree", interaction_degree, 0),
@@ -55,7 +61,10 @@ def presmooth(
             raise ValueError(f"{name} is {word!r}; it must be one of {', '.join(allowed)}")
     main = 6 if degree == "auto" else degree
     crossed = (1 if interaction_degree == "auto" else interaction_degree,) * (table.counts.ndim - 1)
-    model = Model(main, crossed, paired_degree, cell_totals == "exact", _spikes(spikes, table))
+    exact_cells = cell_totals == "exact"
+    model = Model(
+        main, crossed, paired_degree, exact_cells, _spikes(spikes, table), internal_anchor
+    )
     if not _nested(model):
         raise ValueError(f"interaction_degree {interaction_degree} exceeds the degree of a score")
     if "auto" not in (degree, interaction_degree):
@@ -72,10 +81,14 @@ def _spikes(scores: Sequence[float], table: ScoreTable) -> tuple[float, ...]:
 
 
 def information_criterion(fit: Fit, criterion: Criterion) -> float:
-    """Akaike's, Hannan and Quinn's, or Schwarz's criterion, with N the number of candidates."""
-    log_size = math.log(fit.table.size)
+    """Akaike's, Hannan and Quinn's, or Schwarz's criterion, with N the number of candidates.
+
+    Weighted candidates count as their effective number, in N and in the deviance.
+    """
+    size = fit.table.effective_size
+    log_size = math.log(size)
     price = {"aic": 2, "hqic": 2 * math.log(max(log_size, math.e)), "bic": log_size}[criterion]
-    return fit.deviance + price * fit.parameters
+    return fit.deviance * (size / fit.table.size) + price * fit.parameters
 
 
 def _choose(

@@ -1,6 +1,7 @@
 """Score scales."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,17 +14,26 @@ Mask = NDArray[np.bool_]
 
 # In steps. Decimal steps such as 0.1 have no exact binary form.
 _SLACK = 1e-9
+# Relative. Scores may have been stored in single precision.
+_SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Scale:
-    """The possible scores of a form: `minimum` to `maximum` in equal steps."""
+    """The scores of a form: `minimum` to `maximum` in equal steps.
+
+    `impossible` lists the points between them that nobody can score.
+    """
 
     minimum: float
     maximum: float
     step: float = 1
+    impossible: Sequence[float] = ()
 
     def __post_init__(self) -> None:
+        for name in ("minimum", "maximum", "step"):
+            if isinstance(value := getattr(self, name), np.float32):
+                object.__setattr__(self, name, float(str(value)))  # the decimal that was meant
         if not (0 < self.step < math.inf and -math.inf < self.minimum < self.maximum < math.inf):
             raise ValueError(f"a scale needs minimum < maximum and a positive step, not {self!r}")
         steps = (self.maximum - self.minimum) / self.step
@@ -31,20 +41,44 @@ class Scale:
             raise ValueError(
                 f"{self.maximum:g} is not {self.minimum:g} plus steps of {self.step:g}"
             )
+        object.__setattr__(self, "impossible", self._inner_points(self.impossible))
+
+    def _inner_points(self, scores: Sequence[float]) -> tuple[float, ...]:
+        if not np.size(scores):
+            return ()
+        grid = Scale(self.minimum, self.maximum, self.step)
+        places = np.unique(grid.index(scores))
+        if places[0] == 0 or places[-1] == len(grid) - 1:
+            raise ValueError(f"impossible is {scores}; it cannot hold an end of the scale {grid}")
+        return tuple(grid.points[places].tolist())
+
+    def __repr__(self) -> str:
+        gaps = f", impossible={self.impossible!r}" if self.impossible else ""
+        return (
+            f"Scale(minimum={self.minimum!r}, maximum={self.maximum!r}, step={self.step!r}{gaps})"
+        )
 
     def __len__(self) -> int:
         return round((self.maximum - self.minimum) / self.step) + 1
 
     def __str__(self) -> str:
         steps = "" if self.step == 1 else f" in steps of {self.step:g}"
-        return f"{self.minimum:g} to {self.maximum:g}{steps}"
+        gaps = ", ".join(f"{score:g}" for score in self.impossible)
+        return f"{self.minimum:g} to {self.maximum:g}{steps}" + (f" without {gaps}" if gaps else "")
 
     @cached_property
     def points(self) -> Floats:
-        """Every possible score, in order."""
+        """Every step from the minimum to the maximum, the impossible ones included."""
         points = np.round(self.score_at(np.arange(len(self))), 9) + 0.0
         points.flags.writeable = False
         return points
+
+    @cached_property
+    def possible(self) -> Mask:
+        """Whether each of `points` can be scored."""
+        possible = ~np.isin(self.points, self.impossible)
+        possible.flags.writeable = False
+        return possible
 
     def position(self, scores: ArrayLike) -> Floats:
         """Distance from the minimum in steps, for any real score."""
@@ -58,19 +92,33 @@ class Scale:
         """Place of each score among the points. A score that is not a point is an error."""
         positions = self.position(scores)
         nearest = np.clip(np.rint(positions), 0, len(self) - 1)
-        off = ~(np.abs(positions - nearest) <= 1e-6)
+        largest = max(abs(self.minimum), abs(self.maximum)) / self.step
+        off = ~(np.abs(positions - nearest) <= min(1e-6 + _SINGLE_PRECISION * largest, 0.01))
+        if self.impossible:
+            off |= np.isin(nearest, np.flatnonzero(~self.possible))
         if off.any():
             raise ValueError(
-                f"score {self.score_at(positions[off])[0]:g} is not on the scale {self} "
+                f"score {self.score_at(positions[off])[0]:.10g} is not on the scale {self} "
                 f"({off.sum()} such)"
             )
         return nearest.astype(np.intp)
 
     def nearest(self, scores: ArrayLike) -> Floats:
-        """Nearest point of the scale, halves up, clamped to its range."""
+        """Nearest possible score, halves up, clamped to the scale's range."""
+        if self.impossible:
+            points = self.points[self.possible]
+            return self._by_thresholds(scores, (points[:-1] + points[1:]) / 2)
         positions = np.floor(self.position(scores) + 0.5 + _SLACK).clip(0, len(self) - 1)
         return np.round(self.score_at(positions), 9) + 0.0
 
     def floor(self, scores: ArrayLike) -> Floats:
-        """Highest point of the scale that does not exceed each score."""
+        """Highest possible score that does not exceed each score."""
+        if self.impossible:
+            return self._by_thresholds(scores, self.points[self.possible][1:])
         return self.nearest(np.asarray(scores, dtype=float) - self.step / 2)
+
+    def _by_thresholds(self, scores: ArrayLike, thresholds: Floats) -> Floats:
+        """Each threshold that a score reaches takes it to the next possible score."""
+        given = np.asarray(scores, dtype=float)
+        places = np.searchsorted(thresholds, given + _SLACK * self.step)
+        return np.where(np.isnan(given), np.nan, self.points[self.possible][places])

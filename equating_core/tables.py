@@ -2,17 +2,23 @@
 
 import hashlib
 import itertools
+import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from equating_core.columns import (
+    aligned_columns,
+    as_numbers,
+    covariate_columns,
+    sampling_weights,
+)
+from equating_core.frequencies import ordered_counts, warn_of_proportions
+from equating_core.levels import Levels, check_level_count, factorize, level_places
 from equating_core.scale import Floats, Indices, Scale
-
-# A model's memory grows with the cube of a covariate's levels.
-MOST_LEVELS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +27,7 @@ class Origin:
 
     The sample has `sizes[i]` candidates of profile i. A share `shares[k]` of profile
     `profiles[k]` is counted in entry `entries[k]` of the flattened table.
+    With sampling `weights`, each candidate counts that many times; they are listed by profile.
     """
 
     sample: Hashable
@@ -28,6 +35,7 @@ class Origin:
     profiles: Indices
     entries: Indices
     shares: Floats
+    weights: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +48,7 @@ class ScoreTable:
 
     counts: Floats
     scale: Scale
-    covariates: Mapping[str, tuple[Hashable, ...]] = field(default_factory=dict)
+    covariates: Mapping[str, Levels] = field(default_factory=dict)
     paired: Scale | None = None
     _origin: Origin | None = None
 
@@ -49,7 +57,7 @@ class ScoreTable:
         if self.paired is not None and self.covariates:
             raise ValueError("a table has covariates or a paired score, not both")
         for name, levels in self.covariates.items():
-            _check_levels(name, len(levels))
+            check_level_count(name, len(levels))
         others = [self.paired] if self.paired is not None else list(self.covariates.values())
         shape = (len(self.scale), *map(len, others))
         counts = np.array(self.counts, dtype=float)
@@ -57,6 +65,9 @@ class ScoreTable:
             raise ValueError(f"counts have shape {counts.shape}; the scale and levels need {shape}")
         if not (counts.min() >= 0 and 0 < counts.sum() < np.inf):
             raise ValueError("counts must be finite, not negative, and not all zero")
+        _check_possible(counts, self.scale)
+        if self.paired is not None:
+            _check_possible(counts.T, self.paired)
         counts.flags.writeable = False
         object.__setattr__(self, "counts", counts)
 
@@ -69,15 +80,15 @@ class ScoreTable:
         covariates: Mapping[str, Sequence[Hashable]] | None = None,
         paired: Scale | None = None,
     ) -> "ScoreTable":
-        """A table from frequencies. `covariates` names the levels along each further axis."""
-        labels = getattr(counts, "index", None)
-        if isinstance(counts, Mapping) or not getattr(labels, "is_monotonic_increasing", True):
-            raise ValueError(
-                "counts are read in the scale's order, not by their labels. For counts by score, "
-                "pass pandas.Series(counts).reindex(scale.points, fill_value=0)."
-            )
+        """A table from frequencies. `covariates` names the levels along each further axis.
+
+        A Series or a DataFrame is read by its labels, and anything else in the scale's order.
+        """
+        _check_scales(scale, paired)
         levels = {name: tuple(values) for name, values in (covariates or {}).items()}
-        return cls(np.asarray(counts, dtype=float), scale, levels, paired)
+        table = cls(ordered_counts(counts, scale, levels, paired), scale, levels, paired)
+        warn_of_proportions(table.by_cell)
+        return table
 
     @classmethod
     def from_scores(
@@ -87,36 +98,47 @@ class ScoreTable:
         *,
         covariates: Mapping[str, ArrayLike] | None = None,
         paired: tuple[ArrayLike, Scale] | None = None,
+        weights: ArrayLike | None = None,
     ) -> "ScoreTable":
-        """A table from one score a candidate, with their covariate values or paired scores."""
-        _check_scales(scale, None if paired is None else paired[1])
-        columns = {} if covariates is None else dict(covariates)
-        if any(map(np.ma.is_masked, (scores, *columns.values(), *(paired or ())))):
-            raise ValueError("some values are masked; leave those candidates out first")
-        indices, shape, levels = [scale.index(scores)], [len(scale)], {}
-        for name, column in columns.items():
-            values = np.asarray(column, dtype=object)
-            if any(map(_is_missing, values.tolist())):
-                raise ValueError(f"covariate {name} has missing values; give them a level")
-            distinct, index = np.unique(values, return_inverse=True)
-            _check_levels(name, len(distinct))
-            levels[name] = tuple(distinct.tolist())
-            indices.append(index)
-            shape.append(len(distinct))
+        """A table from one score a candidate, with their covariate values or paired scores.
+
+        Series are paired by their index. `weights` are sampling weights, on any scale.
+        """
+        if paired is not None and not (isinstance(paired, tuple | list) and len(paired) == 2):
+            raise ValueError("paired is written as (scores, Scale(minimum, maximum))")
+        paired_scale = None if paired is None else paired[1]
+        _check_scales(scale, paired_scale)
+        named = covariate_columns(covariates)
+        given = {"scores": scores} | {f"covariate {name}": named[name] for name in named}
         if paired is not None:
-            indices.append(paired[1].index(paired[0]))
-            shape.append(len(paired[1]))
-        if len({index.shape for index in indices}) > 1:
-            raise ValueError(f"columns differ in length: {[index.size for index in indices]}")
-        counts = np.zeros(shape)
-        np.add.at(counts, tuple(indices), 1)
-        return cls(counts, scale, levels, None if paired is None else paired[1])
+            given["paired"] = paired[0]
+        if weights is not None:
+            given["weights"] = weights
+        columns = aligned_columns(given)
+        if not len(columns["scores"]):
+            raise ValueError("scores is empty; a table needs at least one candidate")
+
+        places, levels = [scale.index(as_numbers(columns["scores"], "scores"))], {}
+        for name in named:
+            levels[name], place = factorize(columns[f"covariate {name}"], name)
+            places.append(place)
+        shape = [len(scale), *map(len, levels.values())]
+        if paired_scale is not None:
+            places.append(paired_scale.index(as_numbers(columns["paired"], "paired scores")))
+            shape.append(len(paired_scale))
+        entries = np.ravel_multi_index(tuple(places), shape)
+        scaled = None if weights is None else sampling_weights(columns["weights"])
+        counts, source = _count(entries, math.prod(shape), scaled)
+        return cls(counts.reshape(shape), scale, levels, paired_scale, source)
 
     def __repr__(self) -> str:
-        by = f", by {', '.join(self.covariates)}" if self.covariates else ""
+        by = f", by {', '.join(map(str, self.covariates))}" if self.covariates else ""
         paired = "" if self.paired is None else f", paired with {self.paired}"
+        weighted = ""
+        if self.effective_size != self.size:
+            weighted = f"; weighted, effective size {self.effective_size:,.0f}"
         return (
-            f"ScoreTable({self.size:,.0f} candidates on {self.scale}{by}{paired}; "
+            f"ScoreTable({self.size:,.0f} candidates on {self.scale}{by}{paired}{weighted}; "
             f"mean {self.mean:.2f}, SD {self.sd:.2f})"
         )
 
@@ -124,6 +146,13 @@ class ScoreTable:
     def size(self) -> float:
         """Number of candidates."""
         return float(self.counts.sum())
+
+    @property
+    def effective_size(self) -> float:
+        """Kish's (Σw)² / Σw² for sampling weights, and `size` without them."""
+        if self._origin is None or self._origin.weights is None:
+            return self.size
+        return self.size**2 / float(self._origin.weights @ self._origin.weights)
 
     @property
     def mean(self) -> float:
@@ -143,42 +172,61 @@ class ScoreTable:
 
     def margin(self, *covariates: str) -> "ScoreTable":
         """The same candidates, counted by score and these covariates only."""
-        levels = {name: self.covariates[name] for name in covariates}
-        axes = [0, *(1 + list(self.covariates).index(name) for name in covariates)]
-        shape = [self.counts.shape[axis] for axis in axes]
-        grid = np.indices(self.counts.shape).reshape(self.counts.ndim, -1)
-        moved = np.ravel_multi_index(tuple(grid[axes]), shape)
-        counts = np.bincount(moved, self.counts.ravel()).reshape(shape)
-        old = origin(self)
-        new = Origin(old.sample, old.sizes, old.profiles, moved[old.entries], old.shares)
-        return ScoreTable(counts.astype(float), self.scale, levels, None, new)
+        return on_levels(self, {name: self.covariates[name] for name in covariates})
+
+
+def on_levels(table: ScoreTable, levels: Mapping[str, Levels]) -> ScoreTable:
+    """The same candidates by these covariates, whose levels must include the table's."""
+    grid = np.indices(table.counts.shape).reshape(table.counts.ndim, -1)
+    places = [grid[0]]
+    for name, wanted in levels.items():
+        own, place = table.covariates[name], grid[1 + list(table.covariates).index(name)]
+        places.append(place if own == wanted else level_places(own, wanted)[place])
+    shape = (len(table.scale), *map(len, levels.values()))
+    moved = np.ravel_multi_index(tuple(places), shape)
+    counts = np.bincount(moved, table.counts.ravel(), math.prod(shape)).reshape(shape)
+    old = origin(table)
+    new = replace(old, entries=moved[old.entries])
+    return ScoreTable(counts.astype(float), table.scale, levels, None, new)
+
+
+def _count(entries: Indices, length: int, weights: Floats | None) -> tuple[Floats, Origin | None]:
+    """A flat table from each candidate's entry. It is one sample however it is weighted."""
+    sizes = np.bincount(entries, minlength=length).astype(float)
+    if weights is None or (weights == 1).all():
+        return sizes, None
+    source = replace(_own_sample(sizes), weights=weights[np.argsort(entries, kind="stable")])
+    return np.bincount(entries, weights, length).astype(float), source
 
 
 def _check_scales(scale: object, paired: object) -> None:
     if not (isinstance(scale, Scale) and isinstance(paired, Scale | None)):
-        raise ValueError("a scale is written as Scale(minimum, maximum)")
+        wrong = paired if isinstance(scale, Scale) else scale
+        raise ValueError(f"a scale is written as Scale(minimum, maximum), not {wrong!r:.60}")
 
 
-def _check_levels(covariate: str, count: int) -> None:
-    if count > MOST_LEVELS:
-        raise ValueError(
-            f"covariate {covariate} has {count:,} levels, over the limit of {MOST_LEVELS}. "
-            "Merge them, or cut it into bands."
-        )
+def _check_possible(counts: Floats, scale: Scale) -> None:
+    for score in scale.impossible:
+        if size := counts[scale.points == score].sum():
+            raise ValueError(f"score {score:g} is not on the scale {scale} ({size:g} such)")
 
 
-def _is_missing(value: object) -> bool:
-    try:
-        return value is None or bool(value != value)  # only NaN differs from itself
-    except TypeError:  # the NA of pandas is neither true nor false
-        return True
+def not_a_table(value: object) -> ValueError:
+    """The error for an argument that should have been a table."""
+    return ValueError(
+        f"expected a ScoreTable, not a {type(value).__name__}. Make one with "
+        "ScoreTable.from_scores(scores, scale) or ScoreTable.from_counts(counts, scale)."
+    )
 
 
 def origin(table: ScoreTable) -> Origin:
     """The table's sample. Tables made by a user are one sample if their counts are equal."""
     if table._origin is not None:
         return table._origin
-    sizes = table.counts.ravel()
+    return _own_sample(table.counts.ravel())
+
+
+def _own_sample(sizes: Floats) -> Origin:
     entries = np.arange(sizes.size)
     return Origin(
         hashlib.sha256(sizes.tobytes()).digest(), sizes, entries, entries, np.ones(sizes.size)
