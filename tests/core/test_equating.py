@@ -25,6 +25,8 @@ from equating_core import (
 )
 from tests.core.samples import beta_binomial, covariate_table, eg, table
 
+pytestmark = pytest.mark.filterwarnings("ignore:the standard error can be far too small")
+
 seeds = st.integers(0, 10**6)
 kernels = st.sampled_from(["gaussian", "logistic"])
 
@@ -87,6 +89,7 @@ def test_shifting_and_stretching_the_scales_does_the_same_to_the_result(seed, lo
     assert_allclose(result.bandwidths, step * np.array(plain.bandwidths))
 
 
+@pytest.mark.filterwarnings("ignore:scores well outside")
 @given(seeds, kernels, st.lists(st.floats(-5, 35), min_size=1, max_size=5))
 def test_there_and_back_returns_any_real_score(seed, kernel, scores):
     x, y = table(seed), table(seed + 1, Scale(0, 45), a=7)
@@ -126,6 +129,7 @@ def standardized(probabilities, bandwidth, scores):
     ), a * bandwidth
 
 
+@pytest.mark.filterwarnings("ignore:scores well outside")
 @pytest.mark.parametrize("side", [1, -1])
 def test_fixed_bandwidths_are_used_and_both_tails_are_accurate(side):
     x, y = table(1), table(2, a=7)
@@ -165,7 +169,7 @@ def test_a_bimodal_distribution_gets_the_global_minimum_of_the_penalty(spread):
 def test_no_bandwidth_has_a_lower_first_penalty(seed, a, b, degree):
     form = table(seed, a=a, b=b)
     r = (presmooth(form, degree).fitted_counts if degree else form.counts) / form.size
-    design = equivalent_groups(*[ScoreTable.from_counts(r, form.scale)] * 2)
+    design = equivalent_groups(*[ScoreTable.from_counts(r * form.size, form.scale)] * 2)
     searched = min(penalties(r, h)[0] for h in np.geomspace(0.05, 4, 60))
     assert penalties(r, equate(design, penalty_weight=0).bandwidths[0])[0] <= searched * 1.000001
 
@@ -295,7 +299,8 @@ def test_the_library_loads_none_of_the_pipeline():
     code = "import sys, equating_core; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "scipy" in loaded
-    assert not loaded & {"prefect", "duckdb", "great_expectations", "pandas", "data_contracts"}
+    assert not loaded & {"prefect", "duckdb", "great_expectations", "data_contracts"}
+    assert not loaded & {"pandas", "matplotlib"}
 
 
 @pytest.mark.parametrize(

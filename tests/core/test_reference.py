@@ -20,6 +20,8 @@ from equating_core import (
     single_group,
 )
 
+pytestmark = pytest.mark.filterwarnings("ignore:the standard error can be far too small")
+
 EG_OPTIONS = {
     "gaussian": {},
     "fixed bandwidths": {"bandwidth": (1.5, 2)},

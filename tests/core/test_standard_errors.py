@@ -51,13 +51,88 @@ def test_each_design_against_finite_differences(design, smoother, kernel):
 
     raw = [900 * by_level([0.4, 0.3, 0.2, 0.1], 6), 600 * by_level([0.1, 0.3, 0.4, 0.2], 6, 1)]
     counts = np.array(raw if smoother == "none" else [build(c).fitted_counts for c in raw])
+    assert_allclose(equating(counts).standard_error(), numerical_error(equating, counts), rtol=1e-4)
+
+
+def numerical_error(equating, counts, squared_weights=None):
+    """√Σ n (∂e/∂n)² by central differences; weighted entries have Σ w² in place of n."""
+    variances = counts if squared_weights is None else squared_weights
     variance = 0
-    for entry in np.ndindex(counts.shape):
+    for entry in zip(*np.nonzero(counts), strict=True):
         nudge = np.zeros(counts.shape)
         nudge[entry] = 1e-3 * counts[entry]
         slope = (equating(counts + nudge)() - equating(counts - nudge)()) / (2 * nudge[entry])
-        variance += counts[entry] * slope**2
-    assert_allclose(equating(counts).standard_error(), np.sqrt(variance), rtol=1e-4)
+        variance += variances[entry] * slope**2
+    return np.sqrt(variance)
+
+
+@pytest.mark.parametrize("smoother", SMOOTHERS)
+def test_overlap_weights_against_finite_differences(smoother):
+    """Two covariates, so that modelled totals are not exact, and a level that one group lacks."""
+
+    def fit(counts):
+        levels = {"kind": "abc", "sex": "fm"}
+        return SMOOTHERS[smoother](ScoreTable.from_counts(counts, Scale(0, 4), covariates=levels))
+
+    def equating(counts):
+        return equate(nonequivalent_groups(*map(fit, counts), "overlap"), bandwidth=0.7)
+
+    mixes = [0.4, 0.1, 0.2, 0.3, 0, 0], [0.1, 0.2, 0.3, 0.1, 0.1, 0.2]
+    counts = np.reshape([900 * by_level(mixes[0], 4), 600 * by_level(mixes[1], 4, 1)], (2, 5, 3, 2))
+    if smoother == "exact":  # its errors are the model's, so the model must hold
+        counts = np.array([fit(own).fitted_counts for own in counts])
+    assert_allclose(equating(counts).standard_error(), numerical_error(equating, counts), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("scale", "anchor", "options"),
+    [
+        (SCALE, Scale(0, 2), {"spikes": [0]}),
+        (SCALE, Scale(0, 2), {"internal_anchor": True}),
+        (SCALE, Scale(0, 2), {"internal_anchor": True, "cell_totals": "exact"}),
+        (Scale(0, 6, impossible=[2]), Scale(0, 3, impossible=[1]), {}),
+    ],
+)
+def test_spikes_and_structural_zeros_against_finite_differences(scale, anchor, options):
+    def fit(counts):
+        return presmooth(ScoreTable.from_counts(counts, scale, paired=anchor), 2, **options)
+
+    def equating(counts):
+        return equate(nonequivalent_groups(*map(fit, counts)), bandwidth=0.7)
+
+    possible = np.outer(scale.possible, anchor.possible)
+    if options.get("internal_anchor"):
+        possible &= np.isin(scale.points[:, None] - anchor.points, range(5))
+    raw = [900 * by_level([0.3] * len(anchor), 6, ease) * possible for ease in (0, 1)]
+    counts = np.array([fit(own).fitted_counts for own in raw])
+    assert_allclose(equating(counts).standard_error(), numerical_error(equating, counts), rtol=1e-4)
+
+
+@pytest.mark.parametrize("smoother", SMOOTHERS)
+def test_sampling_weights_against_finite_differences(smoother):
+    """The sandwich holds although the weights follow the score and the model misfits."""
+    random = np.random.default_rng(0)
+    scores, kinds = random.binomial(6, 0.5, (2, 900)), random.integers(0, 2, (2, 900))
+    weights = random.lognormal(scores / 3 + kinds)
+    weights /= weights.mean(axis=1, keepdims=True)
+
+    def tables(weights):
+        return [
+            ScoreTable.from_scores(own, SCALE, covariates={"kind": kind}, weights=weight)
+            for own, kind, weight in zip(scores, kinds, weights, strict=True)
+        ]
+
+    def equating(tables):
+        return equate(nonequivalent_groups(*map(SMOOTHERS[smoother], tables)), bandwidth=0.7)
+
+    def from_counts(counts):
+        return equating([ScoreTable(own, SCALE, {"kind": (0, 1)}) for own in counts])
+
+    counts, squares = np.zeros((2, 2, 7, 2))
+    np.add.at(counts, ([[0], [1]], scores, kinds), weights)
+    np.add.at(squares, ([[0], [1]], scores, kinds), weights**2)
+    expected = numerical_error(from_counts, counts, squares)
+    assert_allclose(equating(tables(weights)).standard_error(), expected, rtol=1e-4)
 
 
 def two_links(seed):
@@ -80,6 +155,7 @@ def test_a_chain_allows_for_the_sample_that_its_links_share():
     assert (as_if_independent > 1.5 * sampling).all()
 
 
+@pytest.mark.filterwarnings("ignore:the standard error can be far too small")
 def test_there_and_back_has_no_error():
     there = eg(table(1), table(2, a=7))
     assert there.standard_error().min() > 0.02
