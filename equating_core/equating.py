@@ -297,7 +297,8 @@ def _continuize(
     scale, step = probabilities.scale, probabilities.scale.step
     discrete = Discrete(probabilities.values, scale.possible if scale.impossible else None)
     if rule == "penalty":
-        bandwidth = penalty_bandwidth(discrete, kernel, penalty_weight, start and start / step)
+        guess = None if start is None else start / step
+        bandwidth = penalty_bandwidth(discrete, kernel, penalty_weight, guess)
     elif rule == "rule_of_thumb":
         bandwidth = rule_of_thumb(discrete, kernel, probabilities.size)
     elif rule == "linear":

@@ -200,7 +200,8 @@ def build_terms(table: ScoreTable, model: Model) -> Terms:
         axes.append([(level_of_cell == level) * 1.0 for level in others])
     terms = [(function, np.ones(cells)) for function in score_mains]
     for mains, degree in zip(axes, model.interaction_degrees, strict=True):
-        terms += [] if model.exact_cells else [(0, main) for main in mains]
+        if not model.exact_cells:
+            terms += [(0, main) for main in mains]
         crossed = mains if table.paired is None else mains[:degree]
         terms += [(power, main) for power in powers[:degree] for main in crossed]
     function, columns = zip(*terms, strict=True)
@@ -222,11 +223,13 @@ class LogLinear(Fit):
     candidates: tuple[Candidate, ...] = ()
 
     def __repr__(self) -> str:
-        return (
-            f"LogLinear(degree {self.model.degree}, interaction degrees "
-            f"{list(self.model.interaction_degrees)}, deviance {self.deviance:.1f}) "
-            f"of {self.table!r}"
-        )
+        model = self.model
+        parts = [f"degree {model.degree}", f"interaction degrees {list(model.interaction_degrees)}"]
+        if model.spikes:
+            parts.append(f"spikes {list(model.spikes)}")
+        if model.internal_anchor:
+            parts.append("internal anchor")
+        return f"LogLinear({', '.join(parts)}, deviance {self.deviance:.1f}) of {self.table!r}"
 
     @property
     def exact_cells(self) -> bool:

@@ -214,8 +214,8 @@ def _check_possible(counts: Floats, scale: Scale) -> None:
 def not_a_table(value: object) -> ValueError:
     """The error for an argument that should have been a table."""
     return ValueError(
-        f"expected a ScoreTable, not a {type(value).__name__}. Make one with "
-        "ScoreTable.from_scores(scores, scale) or ScoreTable.from_counts(counts, scale)."
+        f"expected a ScoreTable, not a {type(value).__name__}. "
+        "Make one with ScoreTable.from_scores(scores, scale) or .from_counts(counts, scale)."
     )
 
 
