@@ -8,6 +8,14 @@ from data_contracts.problems import Fault, suggestion
 from data_contracts.spelling import fold
 
 
+def item_headers(extracts: Extracts) -> dict[str | None, list[str]]:
+    """The headers and patterns under `items`, by subject, or under None in the long layout."""
+    items = extracts.items
+    if isinstance(items, dict):
+        return {name: [each] if isinstance(each, str) else each for name, each in items.items()}
+    return {None: [items] if isinstance(items, str) else items} if items else {}
+
+
 def extract_faults(plan: Plan, key: str, extracts: Extracts) -> Iterator[Fault]:
     parts = extracts.files.replace("\\", "/").split("/")
     if not parts[0] or ".." in parts or ":" in parts[0] or "\0" in extracts.files:
@@ -23,18 +31,27 @@ def extract_faults(plan: Plan, key: str, extracts: Extracts) -> Iterator[Fault]:
                 f"unknown capture {{{capture}}}",
                 suggestion(capture, STANDARD_COLUMNS[:3]),
             )
-    covariates = [name for name, covariate in plan.covariates.items() if covariate.levels]
+    covariates, items = list(plan.declared()), item_headers(extracts)
+    summed = [subject for subject in items if subject is not None]
     for table, names, known in (
         ("columns", extracts.columns, [*STANDARD_COLUMNS, *covariates]),
         ("constants", extracts.constants, [*STANDARD_COLUMNS[:3], "count", *covariates]),
         ("scores", extracts.scores, list(plan.subjects)),
+        ("items", summed, list(plan.subjects)),
     ):
         for name in names:
             if name not in known:
                 yield f"{key}.{table}", f'unknown key "{name}"', suggestion(name, known)
     long_only = {"score", "subject"} & {*extracts.columns, *extracts.constants}
-    if extracts.scores and (long_only or "{subject}" in extracts.files):
-        yield key, '"scores" already gives each score and its subject', "Do not name them again."
-    headers = [fold(header) for header in (*extracts.columns.values(), *extracts.scores.values())]
+    if (extracts.scores or summed) and (long_only or "{subject}" in extracts.files):
+        wide = "scores" if extracts.scores else "items"
+        yield key, f'"{wide}" already gives each score and its subject', "Do not name them again."
+    if None in items and extracts.scores:
+        remedy = 'Write items = { subject = "pattern" }.'
+        yield f"{key}.items", "a wide file needs the subject of its items", remedy
+    if (None in items and "score" in extracts.columns) or extracts.scores.keys() & summed:
+        yield key, 'a score is given both by "items" and by its own header', "Keep one of them."
+    named = [*extracts.columns.values(), *extracts.scores.values()]
+    headers = [fold(header) for each in (named, *items.values()) for header in each]
     if len(set(headers)) < len(headers):
         yield key, "two columns are read from the same header", "Give each its own header."

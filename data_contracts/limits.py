@@ -9,6 +9,7 @@ COUNT = 10**9
 PLAN_BYTES = 2**20
 LINE_CHARACTERS = 2**20
 HEADER_ROWS = 100
+LISTED_ROWS = 1_000  # for each cause and file; the rest are counted
 GZIP_BYTES = 4 * 2**30
 WORKBOOK_BYTES = 2**30
 WORKBOOK_CELLS = 50_000_000
@@ -19,3 +20,7 @@ _PACKING_RATIO_FROM_BYTES = 2**27
 
 def unpacks_too_far(packed: int, unpacked: int, limit: int) -> bool:
     return unpacked > min(limit, max(PACKING_RATIO * packed, _PACKING_RATIO_FROM_BYTES))
+
+
+def unpacking_limit(limit: int) -> str:
+    return f"it unpacks past the limit: {limit >> 30} GiB, or {PACKING_RATIO} times its own size"

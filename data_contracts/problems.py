@@ -1,10 +1,14 @@
 """What is wrong with the input, where, and what to do about it."""
 
+import itertools
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any, Self
+
+from data_contracts import limits
 
 _EXAMPLES = 5
 
@@ -21,6 +25,7 @@ def suggestion(name: str, known: Collection[str]) -> str:
 class Problem:
     """One cause in one file. `lines` and `values` run in parallel over the offending rows.
 
+    `unlisted` counts the offending rows beyond those.
     `cause` and `remedy` never hold a cell's content, so they may go to Prefect's records.
     `private` values, such as candidate ids, go to the problem file alone.
     """
@@ -33,11 +38,13 @@ class Problem:
     column: str = ""
     values: Sequence[str] = field(default=(), repr=False)
     private: bool = False
+    unlisted: int = 0
 
     def summary(self) -> str:
         """One sentence without any cell's content."""
         wrong = f"{self.column} is refused: " if self.column and self.values else ""
-        return self._sentence(self.lines[0] if self.lines else None, wrong, len(self.lines))
+        count = len(self.lines) + self.unlisted
+        return self._sentence(self.lines[0] if self.lines else None, wrong, count)
 
     def messages(self) -> list[str]:
         """A sentence for each of the first few distinct values, then the remedy."""
@@ -48,18 +55,47 @@ class Problem:
             self._sentence(
                 self.lines[self.values.index(value)],
                 f"{self.column} is {_show(value)}, but ",
-                count,
+                0 if self.unlisted else count,
             )
             for value, count in list(counts.items())[:_EXAMPLES]
         ]
-        if len(counts) > _EXAMPLES:
+        if self.unlisted:
+            total = len(self.lines) + self.unlisted
+            messages.append(f"{self.file}: {total:,} rows in all are refused for this cause.")
+        elif len(counts) > _EXAMPLES:
             messages.append(f"{self.file}: {len(counts) - _EXAMPLES:,} more such values.")
         return [*messages[:-1], f"{messages[-1]} {self.remedy}"]
 
     def _sentence(self, line: int | None, wrong: str, count: int) -> str:
         place = self.file if line is None else f"{self.file}, {self.unit} {line}"
-        rows = f" ({count:,} such row{'s' * (count > 1)})" if count else ""
-        return f"{place}{': ' * bool(place)}{wrong}{self.cause.rstrip('.')}{rows}."
+        rows = f" ({count:,} such {'rows' if count > 1 else 'row'})" if count else ""
+        sentence = f"{wrong}{self.cause.rstrip('.')}{rows}."
+        return f"{place}: {sentence}" if place else sentence
+
+
+@dataclass
+class Tally:
+    """The first rows that share a fault, and the number of all."""
+
+    lines: list[int] = field(default_factory=list)
+    values: list[str] = field(default_factory=list)
+    total: int = 0
+
+    @classmethod
+    def of(cls, lines: Sequence[int]) -> Self:
+        return cls(list(lines[: limits.LISTED_ROWS]), total=len(lines))
+
+    def add(self, lines: Collection[Any], values: Sequence[str] = ()) -> None:
+        room = limits.LISTED_ROWS - len(self.lines)
+        self.lines += map(int, itertools.islice(lines, room))
+        self.values += values[:room]
+        self.total += len(lines)
+
+    def problem(self, cause: str, remedy: str, file: str, unit: str, column: str = "") -> Problem:
+        private, unlisted = column == "candidate_id", self.total - len(self.lines)
+        return Problem(
+            cause, remedy, file, unit, self.lines, column, self.values, private, unlisted
+        )
 
 
 class Refusal(Exception):  # noqa: N818
@@ -67,7 +103,9 @@ class Refusal(Exception):  # noqa: N818
 
     def __init__(self, *problems: Problem) -> None:
         shown = [f"{problem.summary()} {problem.remedy}".strip() for problem in problems[:20]]
-        super().__init__("\n".join(shown + ["More problems follow."] * (len(problems) > 20)))
+        if len(problems) > len(shown):
+            shown.append("More problems follow.")
+        super().__init__("\n".join(shown))
         self.problems = problems
         self.listed_in: Path | None = None
 
@@ -75,5 +113,6 @@ class Refusal(Exception):  # noqa: N818
 def _show(value: str) -> str:
     if not value:
         return "empty"
-    plain = len(value) <= 40 and value.replace(".", "").lstrip("-").isdigit()
-    return value if plain else repr(value[:40] + "…" * (len(value) > 40))
+    if len(value) > 40:
+        return repr(f"{value[:40]}…")
+    return value if value.replace(".", "").lstrip("-").isdigit() else repr(value)

@@ -39,7 +39,9 @@ def vocabulary(spellings: Mapping[str, Sequence[str]]) -> dict[str, str]:
 def readings(text: str, decimal: str | None = None) -> list[float]:
     """The numbers that text may mean: two for `1,200`, unless the `decimal` mark is known."""
     text, numbers = tidy(text), []
-    if _NUMBER.fullmatch(text) and (decimal is None or (".", ",")[decimal == "."] not in text):
+    if _NUMBER.fullmatch(text) and (
+        decimal is None or ("," if decimal == "." else ".") not in text
+    ):
         numbers.append(float(text.replace(",", ".")))
     if (grouped := _GROUPED.fullmatch(text)) and grouped["mark"] != decimal:
         numbers.append(float(text.replace(grouped["mark"], "")))

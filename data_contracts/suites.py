@@ -133,7 +133,7 @@ def administration_suite(plan: Plan, subject: str, administrations: Sequence[str
                 CONTAINS,
                 "administration",
                 "the baseline and every link's target must have results",
-                "Add that extract, mend it if it was refused, or correct the plan.",
+                "Add that extract, or correct the plan.",
                 {"value_set": list(needed)},
             ),
             Rule(

@@ -6,12 +6,18 @@ import charset_normalizer
 
 from data_contracts.plan import Extracts, Plan
 from data_contracts.problems import Problem, Refusal
-from data_contracts.spelling import vocabulary
-from tasks.intake import cells
+from data_contracts.spelling import fold
 from tasks.intake.layout import Layout
-from tasks.intake.readers.files import open_sheets
+from tasks.intake.readers.files import open_sheets, sheet_titles
 from tasks.intake.rows import Extract
-from tasks.intake.sources import Source, capture
+from tasks.intake.sources import (
+    Source,
+    capture,
+    has_sheet_pattern,
+    meaning,
+    sheet_values,
+    with_sheet_values,
+)
 
 
 def open_candidates(plan: Plan, path: Path, given: Extracts, scratch: Path) -> Extract:
@@ -22,9 +28,10 @@ def open_candidates(plan: Plan, path: Path, given: Extracts, scratch: Path) -> E
     refusals, readings = [], []
     for entry, captured in sorted(entries, key=lambda pair: pair[1] is None):
         try:
-            readings.append(
-                _read(Layout(plan, _source(plan, path, entry, captured, given)), scratch)
-            )
+            if captured is not None and has_sheet_pattern(entry):
+                entry, captured = _one_sheet(plan, path, entry, captured, given, scratch)
+            source = _source(plan, path, entry, captured, given)
+            readings.append(_read(Layout(plan, source), scratch))
         except Refusal as refusal:
             refusals.append(refusal)
             continue
@@ -34,7 +41,7 @@ def open_candidates(plan: Plan, path: Path, given: Extracts, scratch: Path) -> E
     if not readings:
         raise refusals[0]
     if len({frozenset(reading.places.scores.items()) for reading in readings}) > 1:
-        headers = {f'"{r.sheet.header[at]}"' for r in readings for at in r.places.scores.values()}
+        headers = {f'"{r.sheet.header[at]}"' for r in readings for at in r.places.points}
         cause = f"the plan could take scores from any of {', '.join(sorted(headers))}"
         raise Refusal(Problem(cause, "Rename the columns that are not to be converted.", str(path)))
     return readings[0]
@@ -48,6 +55,27 @@ def _captured(plan: Plan, entry: Extracts, path: Path) -> dict[str, str] | None:
     )
 
 
+def _one_sheet(
+    plan: Plan,
+    path: Path,
+    entry: Extracts,
+    captured: dict[str, str],
+    given: Extracts,
+    scratch: Path,
+) -> tuple[Extracts, dict[str, str]]:
+    """The entry for the sheet that is asked for or alone fits its pattern, and what names say."""
+    titles = sheet_titles(path, str(path), scratch)
+    if fold(entry.sheet or "") in map(fold, titles):
+        return entry, captured
+    fitting = [given.sheet] if given.sheet else [t for t in titles if sheet_values(plan, entry, t)]
+    if len(fitting) > 1:
+        cause = f"several sheets look like data: {', '.join(fitting)}"
+        raise Refusal(Problem(cause, "Give --sheet, and convert one at a time.", str(path)))
+    title = fitting[0] if fitting else None
+    named = with_sheet_values(plan, str(path), captured, sheet_values(plan, entry, title or ""))
+    return entry.model_copy(update={"sheet": title}), named
+
+
 def _source(
     plan: Plan, path: Path, entry: Extracts, captured: dict[str, str] | None, given: Extracts
 ) -> Source:
@@ -56,12 +84,16 @@ def _source(
     update = given.model_dump(exclude_none=True, include={"encoding", "sheet"})
     if len(plan.subjects) == 1:
         update["constants"] = {"subject": next(iter(plan.subjects))} | entry.constants
-    if entry.scores and (stated := given.constants.get("subject")):
-        subject = _meaning(plan, "subject", stated)
-        if subject not in entry.scores:
+    summed = entry.items if isinstance(entry.items, dict) else {}
+    if (entry.scores or summed) and (stated := given.constants.get("subject")):
+        subject = meaning(plan, "subject", stated)
+        if subject not in entry.scores and subject not in summed:
             cause = f'the plan names no score column for "{stated}"'
             raise Refusal(Problem(cause, "Correct --subject, or leave it out.", str(path)))
-        update["scores"] = {subject: entry.scores[subject]}
+        update["scores"] = {
+            name: header for name, header in entry.scores.items() if name == subject
+        }
+        update["items"] = {name: items for name, items in summed.items() if name == subject}
     entry, named = entry.model_copy(update=update), captured or {}
     if not given.constants:
         return Source(str(path), path, entry, named)
@@ -69,15 +101,11 @@ def _source(
     return Source(str(path), path, entry, named | given.constants, told_by)
 
 
-def _meaning(plan: Plan, key: str, text: str) -> str:
-    return cells.label(text, names=vocabulary(plan.spellings().get(key, {})))
-
-
 def _overruled(plan: Plan, path: Path, captured: dict[str, str], given: Extracts) -> list[str]:
     return [
         f"The name of {path} says {captured[key]}, but it was converted as {value}, as you asked."
         for key, value in given.constants.items()
-        if _meaning(plan, key, captured.get(key, value)) != _meaning(plan, key, value)
+        if meaning(plan, key, captured.get(key, value)) != meaning(plan, key, value)
     ]
 
 

@@ -10,15 +10,19 @@ from pathlib import Path
 import pyarrow as pa
 
 from data_contracts.plan import Extracts
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import Problem, Refusal, Tally
 from data_contracts.schemas import CONVERSIONS, Conversion, by_administration
 from data_contracts.spelling import fold
 from tasks.convert.candidates import open_candidates
-from tasks.convert.export import WRITERS, export
+from tasks.convert.export import ENDINGS, export
 from tasks.intake import cells
+from tasks.intake.doubts import uncalculated
 from tasks.intake.rows import UNREADABLE_YEAR, Extract, Typed
 from tasks.releases.stored import Release
 from tasks.workspace import Workspace, WrongCallError
+
+# The fields of a release's `Conversion` that each result gains: numbers or text.
+_ADDED = {"equated_score": pa.float64(), "reported_score": pa.float64()}
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,8 @@ def stated(
         return Extracts(constants=constants, sheet=sheet, encoding=encoding)
     except ValueError:
         raise WrongCallError(
-            "Write --administration like 2019-fall and --encoding like cp1250, and leave no "
-            "option empty."
+            "Write --administration like 2019-fall and --encoding like cp1250, "
+            "and leave no option empty."
         ) from None
 
 
@@ -51,34 +55,31 @@ def convert(
     with tempfile.TemporaryDirectory() as scratch:
         extract = open_candidates(release.plan, scores, given, Path(scratch))
         batches = list(extract.read(all_columns=True))
-    sheet, lookup = extract.sheet, _Lookup(release, extract)
-    names = list(sheet.header)
-    columns = [
-        pa.chunked_array(parts) for parts in zip(*(b.rows.columns for b in batches), strict=True)
-    ]
-    for subject in extract.places.scores:
+    sheet, places, lookup = extract.sheet, extract.places, _Lookup(release, extract)
+    labels = [at for name, at in places.columns.items() if name in ("year", "term", "subject")]
+    labels += [at for at, name in enumerate(sheet.header) if fold(name) == "administration"]
+    if formulas := uncalculated(sheet, places, [*labels, *places.points]):
+        raise Refusal(*formulas)
+    added = {}
+    for subject in places.scores:
         rows = [row for batch in batches for row in lookup.rows(batch, subject)]
-        for column in ("equated_score", "reported_score"):
-            names.append(f"{subject}_{column}" if subject else column)
-            columns.append(
-                pa.chunked_array([[row and getattr(row, column) for row in rows]], pa.float64())
-            )
-    problems = [
-        p for p in extract.problems() if p.column not in ("candidate_id", "count")
-    ] + lookup.problems()
+        for column, kind in _ADDED.items():
+            values = pa.array([row and getattr(row, column) for row in rows], kind)
+            added[f"{subject}_{column}" if subject else column] = values
+    problems = [p for p in extract.problems() if p.column not in ("candidate_id", "count")]
+    problems += lookup.problems()
     problems += [
         Problem(f"it already has a column {name}", "Rename or delete that column.", sheet.name)
-        for name in names[len(sheet.header) :]
+        for name in added
         if fold(name) in map(fold, sheet.header)
     ]
     if problems:
         raise Refusal(*problems)
-    numeric = {
-        *extract.places.scores.values(),
-        *(at for name, at in extract.places.columns.items() if name in ("year", "count")),
-    }
-    export(pa.Table.from_arrays(columns, names), out, numeric)
-    return Converted(extract.rows, lookup.absent, sheet.warnings)
+    parts = zip(*(batch.rows.columns for batch in batches), strict=True)
+    own = pa.table([pa.chunked_array(column) for column in parts], list(sheet.header))
+    numeric = [at for name, at in places.columns.items() if name in ("year", "count")]
+    losses = export(sheet, own, pa.table(added), out, [*numeric, *places.points])
+    return Converted(extract.rows, lookup.absent, [*extract.warnings(), *losses])
 
 
 def _check_paths(workspace: Workspace, scores: Path, out: Path) -> None:
@@ -93,8 +94,8 @@ def _check_paths(workspace: Workspace, scores: Path, out: Path) -> None:
         raise WrongCallError("--out must not be inside releases, archive or extracts.")
     if out.is_dir() or not out.resolve().parent.is_dir():
         raise WrongCallError(f"--out must be a file in an existing folder, not {out}.")
-    if not out.name.lower().endswith(tuple(WRITERS)):
-        raise WrongCallError(f"--out must end in one of {', '.join(WRITERS)}.")
+    if not out.name.lower().endswith(ENDINGS):
+        raise WrongCallError(f"--out must end in one of {', '.join(ENDINGS)}.")
 
 
 class _Lookup:
@@ -107,7 +108,7 @@ class _Lookup:
             for key, rows in by_administration(CONVERSIONS.read(release.folder)).items()
         }
         self._names = {fold(administration): administration for _, administration in self._tables}
-        self._misses: dict[tuple[str, str, str], list[tuple[int, str]]] = defaultdict(list)
+        self._misses: dict[tuple[str, str, str], Tally] = defaultdict(Tally)
 
     def rows(self, batch: Typed, subject: str | None) -> list[Conversion | None]:
         table = batch.results[subject]
@@ -153,36 +154,24 @@ class _Lookup:
             self.absent += 1
         elif own and own != name:
             key = "administration", f"the call, year or term says {name}", "Correct one of them."
-            self._misses[key].append((line, own))
+            self._misses[key].add([line], [own])
         elif table is None:
             key = (
                 "subject and term",
                 f"{self._release} has no such table",
                 "Correct the file, or name a later --release.",
             )
-            self._misses[key].append((line, f"{subject} {name}"))
+            self._misses[key].add([line], [f"{subject} {name}"])
         elif score not in table:
-            key = (
-                "score",
-                f"{subject} {name} runs from {min(table):g} to {max(table):g} and has "
-                "no such score",
-                "Correct the file.",
-            )
-            self._misses[key].append((line, f"{score:g}"))
+            scale = f"{subject} {name} runs from {min(table):g} to {max(table):g}"
+            key = "score", f"{scale} and has no such score", "Correct the file."
+            self._misses[key].add([line], [f"{score:g}"])
         else:
             return table[score]
         return None
 
     def problems(self) -> list[Problem]:
         return [
-            Problem(
-                cause,
-                remedy,
-                self._sheet.name,
-                self._sheet.unit,
-                [line for line, _ in rows],
-                column,
-                [value for _, value in rows],
-            )
+            rows.problem(cause, remedy, self._sheet.name, self._sheet.unit, column)
             for (column, cause, remedy), rows in self._misses.items()
         ]

@@ -5,8 +5,10 @@ import string
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from data_contracts import limits
 from data_contracts.spelling import fold, readings, tidy
@@ -25,10 +27,14 @@ _AMBIGUOUS = Invalid(
     "that may have a decimal mark or a thousands separator",
     'Set "decimal" to "." or "," in the plan\'s [[extracts]] entry.',
 )
+TOO_LARGE = Invalid(
+    "the id is stored as a number too large to keep its last digits",
+    "Export the ids again, as text.",
+)
 
 
 def as_text(column: pa.Array) -> pa.Array:
-    """Parquet's typed cells as a text file would hold them; a null is an empty cell."""
+    """Typed cells as a text file would hold them; a null is an empty cell."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if pa.types.is_floating(column.type):
@@ -37,12 +43,27 @@ def as_text(column: pa.Array) -> pa.Array:
         whole = pc.and_(pc.equal(column, pc.floor(column)), pc.less(pc.abs(column), 2.0**53))
         digits = pc.if_else(whole, column, None).cast(pa.int64()).cast(pa.string())
         column = pc.coalesce(digits, column.cast(pa.string()))
+    if pa.types.is_decimal(column.type):  # Arrow prints a zero with many decimals as 0E-10
+        column = pc.replace_substring_regex(column.cast(pa.string()), "^0E-[0-9]+$", "0")
     try:
         return column.cast(pa.string()).fill_null("")
     except pa.ArrowException:
         return pa.array(
             ["" if cell is None else str(cell) for cell in column.to_pylist()], pa.string()
         )
+
+
+def labelled(column: pa.Array, labels: Mapping[str, str]) -> pa.Array:
+    """Each code's value label, or the code where it has none."""
+    if not labels:
+        return column
+    places = pc.index_in(column, pa.array(list(labels)))
+    return pc.coalesce(pa.array(list(labels.values())).take(places), column)
+
+
+def listed(column: pa.Array, mask: NDArray[np.bool_]) -> list[str]:
+    """As many of the marked cells as a problem lists."""
+    return list(column.filter(mask)[: limits.LISTED_ROWS].to_pylist())
 
 
 def label(text: str, names: Mapping[str, str]) -> str:
@@ -96,6 +117,16 @@ def plain_ids(column: pa.Array) -> bool:
     return not (characters.translate(None, _PLAIN) or pc.any(pc.equal(column, "NA")).as_py())
 
 
+def without_decimals(ids: pa.Array, always: bool) -> pa.Array:
+    """123.0000000000 as 123, unless it stands among ids such as 123.001, where the zeros count."""
+    pattern = r"^\s*(-?[0-9]+)[.,]0{3,}\s*$"
+    if not pc.any(pc.match_substring_regex(ids, pattern)).as_py():
+        return ids
+    if not always and pc.any(pc.match_substring_regex(ids, "[0-9][.,]0*[1-9]")).as_py():
+        return ids
+    return pc.replace_substring_regex(ids, pattern, r"\1")
+
+
 def candidate_id(text: str) -> str | Invalid:
     text = tidy(text)
     if re.fullmatch(r"[0-9]([.,][0-9]+)?E\+[0-9]+", text):
@@ -103,5 +134,7 @@ def candidate_id(text: str) -> str | Invalid:
         return Invalid("a spreadsheet has rounded the id, as in 1.23E+11", remedy)
     if re.fullmatch(r"[0-9](\.[0-9]+)?e\+(0[0-9]|1[0-4])", text):  # R writes 100000 as 1e+05
         return f"{float(text):.0f}"
+    if re.fullmatch(r"[0-9](\.[0-9]+)?e\+[0-9]{2}", text):
+        return TOO_LARGE
     whole = re.fullmatch(r"'?([0-9]+)([.,]0{1,2})?", text)
     return whole[1] if whole else "" if text == "NA" else text

@@ -4,14 +4,18 @@ Each of its rows would pass for one candidate, and every form would get a flat d
 """
 
 import math
+from dataclasses import replace
 
 from data_contracts.problems import Problem, Refusal
-from data_contracts.spelling import fold
+from data_contracts.spelling import fold, readings
 from data_contracts.study import form_scale
+from tasks.intake.cells import as_text
+from tasks.intake.readers.sheet import Sheet
 from tasks.intake.rows import Extract
 from tasks.intake.warehouse import Warehouse, quoted
 
 _USUAL_HEADERS = {"n", "freq", "frequency", "counts", "candidates", "weight"}
+_SAMPLE_ROWS = 1_000
 # Where chance gives this many pairs of equal rows, it gives none in one file of 20,000.
 _EXPECTED_PAIRS = 10
 # Split by a column that we do not read, a table has one row a level at every common score.
@@ -21,20 +25,43 @@ _PLATEAU_SCORES, _PLATEAU_ROWS = 10, 5
 def check_uncounted(warehouse: Warehouse, source: int, extract: Extract) -> list[str]:
     """Refuses a loaded sheet that cannot be a list of candidates, and warns if it may not be."""
     sheet, places = extract.sheet, extract.places
-    used = {*places.columns.values(), *places.scores.values()}
-    unused = [name for at, name in enumerate(sheet.header) if name.strip() and at not in used]
-    known = {*places.columns, *extract.layout.source.extracts.constants}
-    if not unused or known & {"candidate_id", "count"}:
+    if {"candidate_id", "count"} & {*places.columns, *extract.layout.source.extracts.constants}:
         return []
-    likeliest = ([name for name in unused if fold(name) in _USUAL_HEADERS] or unused)[-1]
+    unused = [
+        at for at, name in enumerate(sheet.header) if name.strip() and at not in places.needed
+    ]
+    names = [sheet.header[at] for at in _with_numbers(sheet, unused)]
+    if not names:
+        return []
+    likeliest = ([name for name in names if fold(name) in _USUAL_HEADERS] or names)[-1]
     remedy = (
-        f'If it is, write columns = {{ count = "{likeliest}" }}, or whichever header holds the '
-        "counts, in the plan's [[extracts]] entry. If not, write constants = { count = 1 }."
+        f'If it is, write columns = {{ count = "{likeliest}" }} in the plan\'s [[extracts]] entry, '
+        "or whichever header holds the counts. If not, write constants = { count = 1 }."
     )
     if _too_even(warehouse, source, extract):
         cause = "its rows are spread too evenly over the scores, so it seems a frequency table"
         raise Refusal(Problem(cause, remedy, sheet.name))
     return [f"{sheet.name} was read as one candidate a row, but may be a frequency table. {remedy}"]
+
+
+def _with_numbers(sheet: Sheet, columns: list[int]) -> list[int]:
+    """The columns whose first rows hold more numbers than words, and so could hold counts."""
+    if not columns:
+        return []
+    try:
+        rows = next(replace(sheet, problems=[], warnings=[]).read(columns), None)
+    except Refusal:  # a column that nothing else needs cannot be read, so it may hold anything
+        return columns
+    found = []
+    for at, column in zip(columns, rows.columns if rows else (), strict=False):
+        texts = [
+            text
+            for text in as_text(column[:_SAMPLE_ROWS]).to_pylist()
+            if fold(text) not in ("", "na")
+        ]
+        if 2 * sum(bool(readings(text)) for text in texts) > len(texts) or at in sheet.uncalculated:
+            found.append(at)
+    return found
 
 
 def _too_even(warehouse: Warehouse, source: int, extract: Extract) -> bool:

@@ -1,6 +1,7 @@
 """Loading every extract into a new warehouse."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -10,66 +11,98 @@ import pyarrow as pa
 
 from data_contracts.manifest import Reading
 from data_contracts.problems import Problem, Refusal
+from tasks.intake.doubts import uncalculated
 from tasks.intake.frequency_tables import check_uncounted
 from tasks.intake.layout import Layout
-from tasks.intake.readers.files import open_sheets
+from tasks.intake.readers.files import open_sheets, sheet_titles
 from tasks.intake.rows import Extract, Typed
-from tasks.intake.sources import Inputs
+from tasks.intake.sources import Inputs, Source, by_sheet, has_sheet_pattern
 from tasks.intake.warehouse import Warehouse, quoted
 
 
 @dataclass(frozen=True)
 class Ingested:
-    """Problems are gathered, not raised, so that validation can add its own to them."""
+    """Problems are gathered, not raised, so that validation can add its own to them.
+
+    `misread` has a sentence for each file that earlier versions accepted but read wrongly.
+    """
 
     readings: list[Reading] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    misread: list[str] = field(default_factory=list)
 
 
 def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
-    ingested = Ingested(warnings=list(inputs.warnings))
+    problems: list[Problem] = []
+    readings, warnings = [], list(inputs.warnings)
+    misread: dict[str, set[str]] = defaultdict(set)
     first_names: dict[object, str] = {}
-    for number, source in enumerate(inputs.sources()):
+    for number, source in enumerate(_sources(inputs, scratch, problems)):
         layout = Layout(inputs.plan, source)
         try:
-            if (
-                twin := first_names.setdefault(source.path, source.name)
-            ) != source.name and source.path.stat().st_size:
-                raise _same_file(source.name, twin)
+            if source.path.stat().st_size:
+                _check_new(first_names, source.path, source.name)
             sheets = open_sheets(source.path, source.name, source.extracts, layout, scratch)
             extract, batches = _choose_encoding([Extract(layout, sheet) for sheet in sheets])
+            if formulas := uncalculated(extract.sheet, extract.places, extract.places.needed):
+                misread[source.name].add("formulas that were never calculated, read as empty or 0")
+                raise Refusal(*formulas)
             content = _load(warehouse, number, extract, batches)
-            if (
-                extract.rows
-                and (twin := first_names.setdefault(content, source.name)) != source.name
-            ):
-                raise _same_file(source.name, twin)
-            ingested.warnings.extend(check_uncounted(warehouse, number, extract))
+            misread[source.name] |= extract.misread
+            if extract.rows:
+                _check_new(first_names, content, source.name)
+            warnings += check_uncounted(warehouse, number, extract)
         except Refusal as refusal:
             warehouse.execute("DELETE FROM entries WHERE source = ?", number)
-            ingested.problems.extend(refusal.problems)
+            problems += [problem for problem in refusal.problems if problem not in problems]
             continue
-        sheet = extract.sheet
-        ingested.problems.extend(extract.problems())
-        ingested.warnings.extend(w for w in sheet.warnings if w not in ingested.warnings)
-        ingested.readings.append(
-            Reading(
-                path=source.name,
-                format=sheet.format,
-                rows=extract.rows,
-                empty_rows=sheet.empty_rows,
-                title_rows=sheet.title_rows,
+        problems += extract.problems()
+        warnings += extract.warnings()
+        readings.append(_reading(extract))
+    warnings += _restore_leading_zeros(warehouse)
+    sentences = [
+        f"{name} was misread by earlier versions: it has {' and '.join(sorted(faults))}."
+        for name, faults in misread.items()
+        if faults
+    ]
+    return Ingested(readings, problems, list(dict.fromkeys(warnings)), sentences)
+
+
+def _sources(inputs: Inputs, scratch: Path, problems: list[Problem]) -> Iterator[Source]:
+    """Each file or sheet to read. A workbook whose sheets cannot be told joins `problems`."""
+    for source in inputs.sources():
+        if not has_sheet_pattern(source.extracts):
+            yield source
+            continue
+        try:
+            yield from by_sheet(
+                inputs.plan, source, sheet_titles(source.path, source.name, scratch)
             )
+        except Refusal as refusal:
+            problems += refusal.problems
+
+
+def _reading(extract: Extract) -> Reading:
+    sheet, notes = extract.sheet, []
+    for subject in extract.layout.items:
+        names = [sheet.header[at].strip() for at in extract.places.scores[subject]]
+        notes.append(
+            f"{subject or 'score'} is the sum of {len(names)} items, {names[0]} to {names[-1]}"
         )
-    ingested.warnings.extend(_restore_leading_zeros(warehouse))
-    return ingested
-
-
-def _same_file(name: str, twin: str) -> Refusal:
-    return Refusal(
-        Problem(f"it is the same file as {twin}, a duplicate", "Remove one of them.", name)
+    return Reading(
+        path=sheet.name,
+        format="; ".join([sheet.format, *notes]),
+        rows=extract.rows,
+        empty_rows=sheet.empty_rows,
+        title_rows=sheet.title_rows,
     )
+
+
+def _check_new(first_names: dict[object, str], content: object, name: str) -> None:
+    if (twin := first_names.setdefault(content, name)) != name:
+        cause = f"it is the same file as {twin}, a duplicate"
+        raise Refusal(Problem(cause, "Remove one of them.", name))
 
 
 def _choose_encoding(extracts: Sequence[Extract]) -> tuple[Extract, Iterable[Typed]]:
@@ -95,11 +128,13 @@ def _load(warehouse: Warehouse, number: int, extract: Extract, batches: Iterable
     """Insert a sheet's results. Returns a digest of them, the same in any format and order."""
     sql = "INSERT INTO entries BY NAME SELECT ? AS source, * FROM batch"
     with ThreadPoolExecutor(1) as writer:  # DuckDB stores one table while the next is parsed
-        stored = writer.submit(int)
+        storing = None
         for table in _gathered(batches):
-            stored.result()
-            stored = writer.submit(warehouse.execute, sql, number, batch=table)
-        stored.result()
+            if storing:
+                storing.result()
+            storing = writer.submit(warehouse.execute, sql, number, batch=table)
+        if storing:
+            storing.result()
     sheet = extract.sheet
     warehouse.execute(
         "INSERT INTO sources VALUES (?, ?, ?, ?, ?)",
@@ -152,7 +187,10 @@ def _restore_leading_zeros(warehouse: Warehouse) -> list[str]:
         """,
         stored=numeric,
     )
+    if not restored:
+        return []
     return [
-        f"{restored:,} results have ids stored as numbers, and were matched to the same digits "
-        "with leading zeros in another file. Store ids as text to be sure."
-    ] * bool(restored)
+        f"{restored:,} results have ids stored as numbers, "
+        "and were matched to the same digits with leading zeros in another file. "
+        "Store ids as text to be sure."
+    ]

@@ -1,25 +1,37 @@
 """Which of a file's columns hold which of ours."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from functools import cached_property
 
+from data_contracts.extract_rules import item_headers
 from data_contracts.plan import Plan
 from data_contracts.problems import Problem, Refusal
 from data_contracts.spelling import fold
-from tasks.intake.sources import Source, sources_of
+from tasks.intake.sources import Source, sheet_reader
 
 
 @dataclass(frozen=True)
 class Places:
-    """Positions in a header. `scores` is by subject, or under None in the long layout.
+    """Positions in a header.
 
+    `scores` has a score's column or its items', by subject, or under None in the long layout.
     `spare` are covariates that no link uses. They are stored, but decide nothing about the file.
     """
 
     columns: Mapping[str, int]
-    scores: Mapping[str | None, int]
+    scores: Mapping[str | None, tuple[int, ...]]
     spare: Mapping[str, int]
+
+    @property
+    def points(self) -> list[int]:
+        return [at for columns in self.scores.values() for at in columns]
+
+    @property
+    def needed(self) -> list[int]:
+        return sorted({*self.columns.values(), *self.points})
 
 
 @dataclass(frozen=True)
@@ -30,75 +42,109 @@ class Layout:
     source: Source
 
     @cached_property
-    def _scores(self) -> dict[str | None, str]:
-        extracts = self.source.extracts
-        return {**extracts.scores} or {None: extracts.columns.get("score", "score")}  # type: ignore[dict-item]
-
-    @cached_property
-    def _columns(self) -> dict[str, str]:
-        names = ["year", "term", "candidate_id", "count", *self.plan.categorical()]
-        return self._headers(names if self.source.extracts.scores else [*names, "subject"])
+    def items(self) -> dict[str | None, list[str]]:
+        return item_headers(self.source.extracts)
 
     @cached_property
     def spare(self) -> list[str]:
         return [name for name in self.plan.declared() if name not in self.plan.categorical()]
 
+    @cached_property
+    def _scores(self) -> dict[str | None, str]:
+        extracts = self.source.extracts
+        if extracts.scores or self.items:
+            return {subject: extracts.scores[subject] for subject in extracts.scores}
+        return {None: extracts.columns.get("score", "score")}
+
+    @cached_property
+    def _columns(self) -> dict[str, str]:
+        names = ["year", "term", "candidate_id", "count", *self.plan.categorical()]
+        return self._headers([*names, "subject"] if None in self._scores | self.items else names)
+
     def _headers(self, names: Sequence[str]) -> dict[str, str]:
         extracts = self.source.extracts
         # A header that the plan gives to one column is not also another's default.
-        taken = {fold(header) for header in (*extracts.columns.values(), *self._scores.values())}
+        listed = [header for headers in self.items.values() for header in headers]
+        taken = set(map(fold, [*extracts.columns.values(), *self._scores.values(), *listed]))
         return {
             name: extracts.columns.get(name, name)
             for name in names
             if name in extracts.columns or fold(name) not in taken
         }
 
+    def _matching(self, item: str, folded: Sequence[str]) -> list[int]:
+        """The columns with this very header or, failing that, those that match it as a pattern."""
+        item, spare = fold(item), set(map(fold, self._headers(self.spare).values()))
+        return [at for at, cell in enumerate(folded) if cell == item] or [
+            at
+            for at, cell in enumerate(folded)
+            if cell and cell not in spare and fnmatchcase(cell, item)
+        ]
+
     def matches(self, cells: Sequence[str]) -> int:
-        folded = set(map(fold, cells))
+        folded = list(map(fold, cells))
         scores = sum(fold(header) in folded for header in self._scores.values())
+        scores += sum(len(self._matching(i, folded)) for each in self.items.values() for i in each)
         return scores and scores + sum(fold(header) in folded for header in self._columns.values())
 
     def reads_sheet(self, title: str) -> bool:
-        sources = sources_of(self.plan, self.source.name, self.source.path)
-        return any(fold(source.extracts.sheet or "") == fold(title) for source in sources)
+        return sheet_reader(self.plan, self.source, title) is not None
 
     def not_found(self, rows: Sequence[Sequence[str]]) -> Refusal:
-        headers = " or ".join(f'"{header}"' for header in self._scores.values())
+        wanted = [*self._scores.values(), *(headers[0] for headers in self.items.values())]
+        headers = " or ".join(f'"{header}"' for header in wanted)
         cause = f"no row near the top is a header with the column {headers}"
         remedy = (
-            'Add it, or name the score\'s header in the plan under "columns" (or "scores", with a '
-            'column for each subject). If this file is no extract, move it or narrow "files".'
+            'Add it, or name the score\'s header in the plan under "columns" '
+            '("scores" for a column a subject, "items" for points to add up). '
+            'If this file is no extract, move it or narrow "files".'
         )
         if not any("".join(row).strip() for row in rows):
             cause, remedy = "the file is empty", "Ask for the file again."
         return Refusal(Problem(cause, remedy, self.source.name))
 
     def locate(self, header: Sequence[str]) -> Places:
-        folded, extracts = list(map(fold, header)), self.source.extracts
-        problems = [
-            Problem(f'the column "{name}" appears twice', "Rename or delete one.", self.source.name)
-            for name in (*self._columns.values(), *self._scores.values())
-            if folded.count(fold(name)) > 1
-        ]
-        # Without these, rows would be miscounted or lost, and no later check would notice.
-        promised = [*self._scores.values(), *filter(None, [extracts.columns.get("count")])]
-        problems += [
-            Problem(
-                f'the column "{name}" is missing',
-                "Add it, or give this file an [[extracts]] entry of its own.",
-                self.source.name,
-            )
-            for name in promised
-            if fold(name) not in folded
-        ]
-        if problems:
-            raise Refusal(*problems)
-        return Places(
+        folded = list(map(fold, header))
+        scores = {
+            s: tuple(at for at, c in enumerate(folded) if c == fold(h))
+            for s, h in self._scores.items()
+        }
+        for subject, items in self.items.items():
+            scores[subject] = tuple(sorted({at for i in items for at in self._matching(i, folded)}))
+        places = Places(
             {name: folded.index(fold(h)) for name, h in self._columns.items() if fold(h) in folded},
-            {subject: folded.index(fold(h)) for subject, h in self._scores.items()},
+            scores,
             {
                 name: folded.index(fold(h))
                 for name, h in self._headers(self.spare).items()
                 if folded.count(fold(h)) == 1
             },
         )
+        if faults := dict(self._faults(header, places)):
+            raise Refusal(*(Problem(*fault, self.source.name) for fault in faults.items()))
+        return places
+
+    def _faults(self, header: Sequence[str], places: Places) -> Iterator[tuple[str, str]]:
+        folded = list(map(fold, header))
+        summed = [at for subject in self.items for at in places.scores[subject]]
+        for name in (
+            *self._columns.values(),
+            *self._scores.values(),
+            *(header[at] for at in summed),
+        ):
+            if folded.count(fold(name)) > 1:
+                yield f'the column "{name}" appears twice', "Rename or delete one."
+        # Without these, rows would be miscounted or lost, and no later check would notice.
+        promised = [*self._scores.values(), self.source.extracts.columns.get("count")]
+        lacking = [name for name in promised if name and fold(name) not in folded]
+        lacking += [
+            i for each in self.items.values() for i in each if not self._matching(i, folded)
+        ]
+        for name in lacking:
+            remedy = "Add it, or give this file an [[extracts]] entry of its own."
+            yield f'the column "{name}" is missing', remedy
+        uses = Counter([*places.columns.values(), *places.points])
+        for at in summed:
+            if uses[at] > 1:
+                cause = f'"items" matches "{header[at]}", which is also read as something else'
+                yield cause, "Narrow the pattern, or list the items."

@@ -1,4 +1,4 @@
-"""`problems.csv`: every refused row, for staff to work through."""
+"""`problems.csv`: the refused rows, for staff to work through."""
 
 import contextlib
 import csv
@@ -31,6 +31,8 @@ def listing_problems(workspace: Workspace) -> Iterator[None]:
             writer.writerow(["file", "place", "column", "value", "cause", "remedy"])
             for problem in refusal.problems:
                 places = [f"{problem.unit} {line}" for line in problem.lines] or [""]
+                if problem.unlisted:
+                    places.append(f"{problem.unlisted:,} more rows, not listed")
                 for place, value in itertools.zip_longest(places, problem.values, fillvalue=""):
                     row = problem.file, place, problem.column, value, problem.cause, problem.remedy
                     writer.writerow(map(as_plain_text, row))

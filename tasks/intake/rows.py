@@ -1,7 +1,7 @@
 """From a sheet's cells to typed results, one for each row and subject."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,90 +9,120 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_contracts.problems import Problem
-from data_contracts.spelling import vocabulary
-from tasks.intake import cells
+from data_contracts.problems import Problem, Tally
+from data_contracts.spelling import readings, vocabulary
+from tasks.intake import cells, doubts
+from tasks.intake.items import ItemSum
 from tasks.intake.layout import Layout
 from tasks.intake.readers.sheet import Rows, Sheet
 
 Parser = Callable[[str], object]
 
+# Values that let the other checks go on without reporting the same cell again.
+UNREADABLE_YEAR = -1
+_STAND_INS = {"year": UNREADABLE_YEAR, "count": 1}
+_ROUNDED_IDS = "ids stored as numbers too large to keep their last digits"
+
 
 @dataclass(frozen=True)
 class Typed:
-    """Some rows of a sheet, and a table of their results for each score column."""
+    """Some rows of a sheet, and a table of their results for each score."""
 
     rows: Rows
     results: Mapping[str | None, pa.Table]
 
 
 class Extract:
-    """A sheet read under a layout. A column that the file lacks is null throughout."""
+    """A sheet read under a layout. A column that the file lacks is null throughout.
+
+    `misread` says what in the sheet earlier versions took for something else.
+    """
 
     def __init__(self, layout: Layout, sheet: Sheet) -> None:
         self.layout, self.sheet, self.places = layout, sheet, layout.locate(sheet.header)
         self.rows = 0
+        self.misread: set[str] = set()
         sheet.spare = set(self.places.spare.values())
         self._columns = {**self.places.columns, **self.places.spare}
-        self._invalid: dict[tuple[str, cells.Invalid], tuple[list[int], list[str]]]
-        self._invalid = defaultdict(lambda: ([], []))
+        self._invalid: dict[tuple[str, cells.Invalid], Tally] = defaultdict(Tally)
+        self._without_id, self._any_id = Tally(), False
+        self._labelled: dict[str, Tally] = defaultdict(Tally)
+        self._sums = {
+            subject: ItemSum(sheet, self.places.scores[subject], listed)
+            for subject, listed in layout.items.items()
+        }
         plan, extracts = layout.plan, layout.source.extracts
-        decimal = extracts.decimal or (None if sheet.format.startswith("text") else ".")
         subjects = plan.subjects.values()
         highest = max(max([s.max_score, *s.max_score_by_administration.values()]) for s in subjects)
-        scale = min(subject.min_score for subject in subjects), highest
+        self._scale = min(subject.min_score for subject in subjects), highest
         spellings = plan.spellings()
         spellings |= {name: plan.covariates[name].levels or {} for name in plan.declared()}
         self._names = {column: vocabulary(names) for column, names in spellings.items()}
-        self._score = partial(cells.score, missing=extracts.missing, decimal=decimal, scale=scale)
+        self._score = self._number(
+            partial(cells.score, missing=extracts.missing, scale=self._scale)
+        )
         self._parsers: dict[str, tuple[Parser, pa.DataType]] = {
             "candidate_id": (cells.candidate_id, pa.string()),
             "year": (cells.year, pa.int32()),
-            "count": (partial(cells.count, decimal=decimal), pa.int64()),
+            "count": (self._number(cells.count), pa.int64()),
             **{c: (partial(cells.label, names=n), pa.string()) for c, n in self._names.items()},
         }
-        for name, levels in plan.declared().items():
+        for name in plan.declared():
             meant = plan.covariates[name].when_empty
-            empty = meant if meant in levels and meant not in ("refuse", "leave_out") else ""
+            empty = "" if meant in ("refuse", "leave_out") else meant
             parser = partial(cells.level, names=self._names[name], empty=empty)
             self._parsers[name] = parser, pa.string()
 
     def read(self, all_columns: bool = False) -> Iterator[Typed]:
-        used = sorted({*self._columns.values(), *self.places.scores.values()})
+        used = sorted({*self.places.needed, *self.places.spare.values()})
         wanted = list(range(len(self.sheet.header))) if all_columns else used
         for rows in self.sheet.read(wanted):
-            text = {at: cells.as_text(rows.columns[wanted.index(at)]) for at in used}
+            stored = dict(zip(wanted, rows.columns, strict=True))
             self.rows += len(rows.lines)
-            shared = {name: self._column(name, text, rows) for name in self._parsers}
+            shared = {name: self._column(name, stored, rows) for name in self._parsers}
+            scores = {
+                subject: self._scores(subject, stored, rows) for subject in self.places.scores
+            }
+            self._note_missing_ids(shared["candidate_id"], scores.values(), rows)
             results = {}
-            for subject, at in self.places.scores.items():
-                header = self.sheet.header[at].strip() if subject else "score"
-                own = {"score": self._parse(header, text[at], self._score, pa.float64(), rows)}
-                own |= {"subject": _repeat(subject, pa.string(), rows)} if subject else {}
-                results[subject] = pa.table({"source_line": rows.lines, **shared, **own})
+            for subject, score in scores.items():
+                own = {"subject": _repeat(subject, pa.string(), rows)} if subject else {}
+                results[subject] = pa.table(
+                    {"source_line": rows.lines, **shared, **own, "score": score}
+                )
             yield Typed(rows, results)
 
     def problems(self) -> list[Problem]:
         """Complete once the rows are read."""
         sheet = self.sheet
         found = [
-            Problem(
-                why.cause,
-                why.remedy,
-                sheet.name,
-                sheet.unit,
-                lines,
-                column,
-                values,
-                private=column == "candidate_id",
-            )
-            for (column, why), (lines, values) in self._invalid.items()
+            tally.problem(why.cause, why.remedy, sheet.name, sheet.unit, column)
+            for (column, why), tally in self._invalid.items()
         ]
+        found += [problem for items in self._sums.values() for problem in items.problems()]
+        found += doubts.encoded_points(sheet, self.places)
         if not self.rows and not sheet.problems:
             found.append(
                 Problem("it has a header but no rows", "Ask for the file again.", sheet.name)
             )
         return [*sheet.problems, *found]
+
+    def warnings(self) -> list[str]:
+        """Complete once the rows are read."""
+        sheet = self.sheet
+        found = [w for items in self._sums.values() for w in items.warnings(self._scale[0])]
+        if self._any_id and self._without_id.total:
+            found.append(
+                f"{sheet.places(self._without_id)}: a score has no id, unlike in other rows. "
+                "Remove any row that is no candidate, such as one of maximum points or averages."
+            )
+        found += [
+            f'{sheet.places(tally)}: the score in "{name}" is a code with a value label, '
+            'and was read as points. If it means no score, list it under "missing".'
+            for name, tally in self._labelled.items()
+            if tally.total
+        ]
+        return [*sheet.warnings, *found, *doubts.doubtful_zeros(sheet, self.places)]
 
     def unknown_labels(self, table: pa.Table) -> int:
         """How badly a table's labels miss the plan's; a wrong code page makes this worse."""
@@ -103,7 +133,43 @@ class Extract:
             for value in pc.unique(table[column]).to_pylist()
         )
 
-    def _column(self, name: str, text: Mapping[int, pa.Array], rows: Rows) -> pa.Array:
+    def _number(self, parser: Callable[..., object]) -> Parser:
+        """Outside text files, a stored number has a point. One typed as text may have a comma."""
+        stated = self.layout.source.extracts.decimal
+        if self.sheet.format.startswith("text"):
+            return partial(parser, decimal=stated)
+
+        def parse(text: str) -> object:
+            value = parser(text, decimal=stated or ".")
+            if isinstance(value, cells.Invalid) and stated != ".":
+                return parser(text, decimal="." if stated else ",")
+            return value
+
+        return parse
+
+    def _scores(self, subject: str | None, stored: Mapping[int, pa.Array], rows: Rows) -> pa.Array:
+        points = []
+        for at in self.places.scores[subject]:
+            name = self.sheet.header[at].strip() if subject or self._sums else "score"
+            text = cells.as_text(stored[at])
+            points.append(self._parse(name, text, self._score, pa.float64(), rows))
+        if subject in self._sums:
+            return self._sums[subject].add(points, rows.lines)
+        if codes := [
+            c for c, label in self.sheet.labels.get(at, {}).items() if not readings(label)
+        ]:
+            labelled = pc.and_(pc.is_in(text, pa.array(codes)), points[0].is_valid())
+            self._labelled[name].add(rows.lines[np.asarray(labelled)])
+        return points[0]
+
+    def _note_missing_ids(self, ids: pa.Array, scores: Collection[pa.Array], rows: Rows) -> None:
+        if "candidate_id" in self.places.columns:
+            empty = np.asarray(pc.equal(ids, "").fill_null(False))
+            self._any_id |= not empty.all()
+            scored = np.any([np.asarray(score.is_valid()) for score in scores], axis=0)
+            self._without_id.add(rows.lines[empty & scored])
+
+    def _column(self, name: str, stored: Mapping[int, pa.Array], rows: Rows) -> pa.Array:
         parser, kind = self._parsers[name]
         source = self.layout.source
         named = source.captured.get(name)
@@ -114,9 +180,14 @@ class Extract:
             if constant is None:
                 return _repeat(None, kind, rows)
             return self._parse(name, _repeat(constant, pa.string(), rows), parser, kind, rows)
-        column = text[self._columns[name]]
-        if name == "candidate_id" and cells.plain_ids(column):
-            return column
+        at = self._columns[name]
+        if name == "candidate_id":
+            return self._ids(at, stored[at], rows)
+        column = cells.as_text(stored[at])
+        labels = self.sheet.labels.get(at, {})
+        if name in ("year", "count"):
+            labels = {code: text for code, text in labels.items() if readings(text)}
+        column = cells.labelled(column, labels)
         if named is not None:
             conflict = cells.Invalid(f"{source.told_by} says {named}", "Correct one of them.")
             self._parse(
@@ -126,7 +197,30 @@ class Extract:
                 kind,
                 rows,
             )
-        return self._parse(name, column, parser, kind, rows)
+        values = self._parse(name, column, parser, kind, rows)
+        if name in self.places.spare and at in self.sheet.uncalculated:
+            return pc.if_else(np.isin(rows.lines, self.sheet.uncalculated[at]), None, values)
+        return values
+
+    def _ids(self, at: int, stored: pa.Array, rows: Rows) -> pa.Array:
+        text = cells.labelled(cells.as_text(stored), self.sheet.labels.get(at, {}))
+        rounded = self.sheet.rounded(at, stored)
+        if rounded.any():
+            self._invalid["candidate_id", cells.TOO_LARGE].add(
+                rows.lines[rounded], cells.listed(text, rounded)
+            )
+            self.misread.add(_ROUNDED_IDS)
+            return _repeat(None, pa.string(), rows)
+        if cells.plain_ids(text):
+            return text
+        whole = cells.without_decimals(text, always=pa.types.is_decimal(stored.type))
+        if not whole.equals(text):
+            self.misread.add("ids stored as decimals, which matched no other id")
+        if not cells.plain_ids(whole):
+            whole = self._parse("candidate_id", whole, cells.candidate_id, pa.string(), rows)
+        if ("candidate_id", cells.TOO_LARGE) in self._invalid:
+            self.misread.add(_ROUNDED_IDS)
+        return whole
 
     def _parse(
         self, name: str, column: pa.Array, parser: Parser, kind: pa.DataType, rows: Rows
@@ -136,17 +230,10 @@ class Extract:
         values = [parser(text) for text in encoded.dictionary.to_pylist()]
         for why in dict.fromkeys(value for value in values if isinstance(value, cells.Invalid)):
             bad = np.array([value == why for value in values])[np.asarray(encoded.indices)]
-            lines, texts = self._invalid[name, why]
-            lines += rows.lines[bad].tolist()
-            texts += column.filter(bad).to_pylist()
+            self._invalid[name, why].add(rows.lines[bad], cells.listed(column, bad))
         stand_in = _STAND_INS.get(name)
         valid = [stand_in if isinstance(value, cells.Invalid) else value for value in values]
         return pa.array(valid, kind).take(encoded.indices)
-
-
-# Values that let the other checks go on without reporting the same cell again.
-UNREADABLE_YEAR = -1
-_STAND_INS = {"year": UNREADABLE_YEAR, "count": 1}
 
 
 def _repeat(value: str | None, kind: pa.DataType, rows: Rows) -> pa.Array:

@@ -1,17 +1,18 @@
 """Running the suites, and tracing each failure back to its rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_contracts import suites
+from data_contracts import limits, suites
 from data_contracts.manifest import Validation
 from data_contracts.plan import Plan
 from data_contracts.plan_file import plan_problems
 from data_contracts.plan_rules import unreachable
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import Problem, Refusal, Tally
 from data_contracts.study import form_scale
 from data_contracts.suites import Rule, Suite, Verdict
 from tasks.expectations_process import evaluate
@@ -19,6 +20,8 @@ from tasks.intake.rows import UNREADABLE_YEAR
 from tasks.intake.warehouse import Warehouse, quoted
 
 _ADMINISTRATION = "year || '-' || term"
+_SCORED = "score IS NOT NULL AND count > 0"
+_PLACED = "term IN ? AND year BETWEEN 1000 AND 9999"
 
 
 def record(suite: Suite, verdicts: Sequence[Verdict]) -> list[Validation]:
@@ -37,37 +40,51 @@ def validate_extracts(
     plan: Plan, warehouse: Warehouse, earlier: Sequence[Problem]
 ) -> list[Validation]:
     """The suites' results, or a refusal with their problems and the `earlier` ones together."""
-    check = _Check(plan, warehouse, list(earlier))
+    check = _Check(plan, warehouse, earlier)
     check.values(suites.label_suite(plan), f"year IS DISTINCT FROM {UNREADABLE_YEAR}")
     for subject in plan.subjects:
         check.subject(subject)
-    if check.problems or not all(result.success for result in check.results):
-        raise Refusal(*check.problems)
-    return check.results
+    if not earlier and not check.problems and all(result.success for result in check.results):
+        return check.results
+    traced = [problem for failure in check.failures for problem in check.trace(failure)]
+    raise Refusal(*earlier, *traced, *check.duplicates(), *check.problems)
+
+
+@dataclass
+class _Failure:
+    """A broken rule, and SQL for its rows. Subjects share it, so a wide file's row counts once."""
+
+    rule: Rule
+    conditions: list[str] = field(default_factory=list)
+    parameters: list[object] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class _Check:
     plan: Plan
     warehouse: Warehouse
-    problems: list[Problem]
+    earlier: Sequence[Problem]
     results: list[Validation] = field(default_factory=list)
+    failures: list[_Failure] = field(default_factory=list)
+    repeated: dict[str, Rule] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
 
     def subject(self, subject: str) -> None:
         settings = self.plan.subjects[subject]
         table = self._administrations(subject)
         names = table["administration"].to_pylist()
         self.values(
-            suites.covariate_suite(self.plan, subject),
-            "subject = ? AND score IS NOT NULL AND count > 0",
-            subject,
+            suites.covariate_suite(self.plan, subject), f"subject = ? AND {_SCORED}", subject
         )
         for scale in dict.fromkeys(form_scale(settings, name) for name in names):
             forms = [name for name in names if form_scale(settings, name) == scale]
             where = f"subject = ? AND score IS NOT NULL AND {_ADMINISTRATION} IN ?"
             self.values(suites.score_suite(subject, scale), where, subject, forms)
         for verdict in self._run(suites.administration_suite(self.plan, subject, names), table):
-            self.problems.extend(self._administration_problems(subject, verdict, table))
+            if verdict.rule.column == "results":
+                self.repeated[subject] = verdict.rule
+            elif not self._rows_are_astray():
+                self.problems.extend(self._lacking(subject, verdict, table))
         self.problems.extend(plan_problems(unreachable(subject, settings, names)))
 
     def values(self, suite: Suite, where: str, *parameters: object) -> None:
@@ -77,29 +94,94 @@ class _Check:
         columns = ", ".join(
             dict.fromkeys(f"{_value(r.column)} AS {quoted(r.column)}" for r in suite.rules)
         )
-        rows = f"FROM entries JOIN sources USING (source) WHERE {where}"
-        table = self.warehouse.query(f"SELECT DISTINCT {columns} {rows}", *parameters)
+        table = self.warehouse.query(
+            f"SELECT DISTINCT {columns} FROM entries JOIN sources USING (source) WHERE {where}",
+            *parameters,
+        )
         for verdict in self._run(suite, table):
-            rule, value = verdict.rule, _value(verdict.rule.column)
-            refused = pc.unique(table[rule.column].take(verdict.rows)).drop_null().to_pylist()
-            test = "IS NULL" if rule.expectation == suites.PRESENT else "IN (SELECT unnest(?))"
-            offending = self.warehouse.query(
-                f"""
-                SELECT any_value(source_file) AS file, any_value(unit) AS unit,
-                    list(source_line ORDER BY source_line) AS lines,
-                    list(({value})::VARCHAR ORDER BY source_line) AS cells
-                {rows} AND ({value}) {test} GROUP BY source ORDER BY source
-                """,
-                *parameters,
-                *[refused] * bool(refused),
-            )
-            for file, unit, lines, values in zip(*offending.to_pydict().values(), strict=True):
-                self._add(_value_problem(rule, file, unit, lines, values))
+            rule = verdict.rule
+            failure = next((known for known in self.failures if known.rule == rule), None)
+            if failure is None:
+                self.failures.append(failure := _Failure(rule))
+            failure.parameters += parameters
+            test = "IS NULL"
+            if rule.expectation != suites.PRESENT:
+                test = "IN (SELECT unnest(?))"
+                refused = pc.unique(table[rule.column].take(verdict.rows)).drop_null()
+                failure.parameters.append(refused.to_pylist())
+            failure.conditions.append(f"({where} AND ({_value(rule.column)}) {test})")
 
-    def _add(self, problem: Problem) -> None:
-        """Each subject of a wide file finds the same faults in the columns they share."""
-        if problem not in self.problems:
-            self.problems.append(problem)
+    def trace(self, failure: _Failure) -> Iterator[Problem]:
+        rule = failure.rule
+        offending = self.warehouse.query(
+            f"""
+            SELECT any_value(source_file), any_value(unit), {self._tally(_value(rule.column))}
+            FROM entries JOIN sources USING (source) WHERE {" OR ".join(failure.conditions)}
+            GROUP BY source ORDER BY source
+            """,
+            *failure.parameters,
+        )
+        files = set()
+        for file, unit, *rows in _tuples(offending):
+            if rule.expectation != suites.PRESENT:
+                tally = _first_rows(*rows)
+                if rule.column == "score":
+                    tally.values = [value.removesuffix(".0") for value in tally.values]
+                yield tally.problem(rule.description, rule.remedy, file, unit, rule.column)
+            elif file not in files and not self._has_refused(file, rule.column):
+                files.add(file)
+                yield Problem(rule.description, rule.remedy, file)
+
+    def duplicates(self) -> Iterator[Problem]:
+        if not self.repeated:
+            return
+        rule = next(iter(self.repeated.values()))
+        repeats = self.warehouse.query(
+            f"""
+            WITH scored AS NOT MATERIALIZED (
+                SELECT *, (source::BIGINT << 40) + source_line AS place FROM entries
+                WHERE subject IN ? AND {_PLACED} AND {_SCORED} AND candidate_id <> ''
+            ), repeated AS (
+                SELECT subject, year, term, candidate_id, min(place) AS first FROM scored
+                GROUP BY subject, year, term, candidate_id HAVING sum(count) > 1
+            )
+            SELECT any_value(source_file), any_value(unit), list(DISTINCT subject),
+                {_ADMINISTRATION}, arg_min(first, source_line), {self._tally("candidate_id")}
+            FROM scored JOIN repeated USING (subject, year, term, candidate_id)
+                JOIN sources USING (source)
+            WHERE place > first OR count > 1
+            GROUP BY source, year, term, if(wide, '', subject)
+            ORDER BY source, year, term, if(wide, '', subject)
+            """,
+            list(self.repeated),
+            list(self.plan.terms),
+        )
+        sources = self.warehouse.query("SELECT source, source_file || ', ' || unit FROM sources")
+        sheets = dict(_tuples(sources))
+        for file, unit, subjects, name, first, *rows in _tuples(repeats):
+            source, line = divmod(first, 2**40)
+            cause = (
+                f"a candidate appears twice in {' and '.join(sorted(subjects))} {name}, "
+                f"first at {sheets[source]} {line}"
+            )
+            yield _first_rows(*rows).problem(cause, rule.remedy, file, unit, "candidate_id")
+
+    def _tally(self, value: str) -> str:
+        """SQL for the arguments of `_first_rows`. A wide file has each line once a subject."""
+        most = limits.LISTED_ROWS * len(self.plan.subjects)
+        return (
+            f"min({{'line': source_line, 'cell': ({value})::VARCHAR}}, {most}), "
+            "count(DISTINCT source_line)"
+        )
+
+    def _has_refused(self, file: str, column: str) -> bool:
+        return any((problem.file, problem.column) == (file, column) for problem in self.earlier)
+
+    def _rows_are_astray(self) -> bool:
+        """Whether some rows are unread or unplaced. They may be what an administration lacks."""
+        columns = {problem.column for problem in self.earlier}
+        columns |= {failure.rule.column for failure in self.failures}
+        return bool(columns & {"", "year", "term", "subject"})
 
     def _run(self, suite: Suite, table: pa.Table) -> list[Verdict]:
         verdicts = evaluate(suite, table)
@@ -113,61 +195,35 @@ class _Check:
                 max(CASE WHEN candidate_id <> '' THEN scored ELSE 0 END)::BIGINT AS results
             FROM (
                 SELECT year, term, candidate_id, sum(if(score IS NULL, 0, count))::BIGINT AS scored
-                FROM entries WHERE subject = ? AND term IN ? AND year BETWEEN 1000 AND 9999
-                GROUP BY ALL
+                FROM entries WHERE subject = ? AND {_PLACED} GROUP BY ALL
             ) GROUP BY year, term ORDER BY administration
             """,
             subject,
             list(self.plan.terms),
         )
 
-    def _administration_problems(
-        self, subject: str, verdict: Verdict, table: pa.Table
-    ) -> Iterator[Problem]:
+    def _lacking(self, subject: str, verdict: Verdict, table: pa.Table) -> Iterator[Problem]:
+        """Administrations that are missing or too small."""
         rule, names = verdict.rule, table["administration"].to_pylist()
-        if rule.column == "results":
-            yield from self._duplicates(subject, rule)
-        elif rule.column == "candidates":
-            for row in verdict.rows:
-                files = self.warehouse.query(
-                    "SELECT DISTINCT source_file FROM results WHERE subject = ? AND "
-                    "administration = ? ORDER BY 1",
-                    subject,
-                    names[row],
-                )
+        if rule.column == "administration":
+            for name in rule.arguments["value_set"]:
+                if name not in names:
+                    cause = f"{subject} {name} is missing, but {rule.description}"
+                    yield Problem(cause, rule.remedy)
+            return
+        unread = {problem.file for problem in self.earlier if problem.column != "candidate_id"}
+        for row in verdict.rows:
+            files = self.warehouse.query(
+                "SELECT DISTINCT source_file FROM results "
+                "WHERE subject = ? AND administration = ? ORDER BY 1",
+                subject,
+                names[row],
+            )[0].to_pylist()
+            if unread.isdisjoint(files):
                 cause = (
                     f"{subject} {names[row]} has {table['candidates'][row]}, but {rule.description}"
                 )
-                yield Problem(cause, rule.remedy, ", ".join(files[0].to_pylist()))
-        else:
-            for name in rule.arguments["value_set"]:
-                if name not in names:
-                    yield Problem(
-                        f"{subject} {name} is missing, but {rule.description}", rule.remedy
-                    )
-
-    def _duplicates(self, subject: str, rule: Rule) -> Iterator[Problem]:
-        repeats = self.warehouse.query(
-            f"""
-            SELECT any_value(source_file), any_value(unit), {_ADMINISTRATION},
-                list(source_line ORDER BY source_line), list(candidate_id ORDER BY source_line),
-                arg_min(first, source_line)
-            FROM (
-                SELECT source, source_file, unit, source_line, year, term, candidate_id,
-                    first(source_file || ', ' || unit || ' ' || source_line) OVER same AS first
-                FROM entries JOIN sources USING (source)
-                WHERE subject = ? AND score IS NOT NULL AND candidate_id <> '' AND count > 0
-                WINDOW same AS (PARTITION BY year, term, candidate_id ORDER BY source, source_line)
-                QUALIFY sum(count) OVER same > 1
-            ) GROUP BY source, year, term ORDER BY source, year, term
-            """,
-            subject,
-        )
-        for file, unit, name, lines, ids, first in zip(
-            *(c.to_pylist() for c in repeats.columns), strict=True
-        ):
-            cause = f"a candidate appears twice in {subject} {name}, first at {first}"
-            yield Problem(cause, rule.remedy, file, unit, lines, "candidate_id", ids, private=True)
+                yield Problem(cause, rule.remedy, ", ".join(files))
 
 
 def _value(column: str) -> str:
@@ -175,15 +231,16 @@ def _value(column: str) -> str:
     if column != "candidate_id":
         return f"entries.{quoted(column)}"
     return (
-        "CASE WHEN candidate_id = '' THEN '' WHEN candidate_id IS NOT NULL OR sources.wide THEN "
-        "'given' END"
+        "CASE WHEN candidate_id = '' THEN '' "
+        "WHEN candidate_id IS NOT NULL OR sources.wide THEN 'given' END"
     )
 
 
-def _value_problem(
-    rule: Rule, file: str, unit: str, lines: list[int], values: list[str]
-) -> Problem:
-    if rule.expectation == suites.PRESENT:
-        return Problem(rule.description, rule.remedy, file)
-    shown = [value.removesuffix(".0") for value in values] if rule.column == "score" else values
-    return Problem(rule.description, rule.remedy, file, unit, lines, rule.column, shown)
+def _tuples(table: pa.Table) -> Iterator[tuple[Any, ...]]:
+    return zip(*(column.to_pylist() for column in table.columns), strict=True)
+
+
+def _first_rows(rows: Sequence[Mapping[str, Any]], total: int) -> Tally:
+    cells = {row["line"]: row["cell"] for row in rows}
+    lines = sorted(cells)[: limits.LISTED_ROWS]
+    return Tally(lines, [cells[line] for line in lines], total)

@@ -3,10 +3,15 @@
 import codecs
 import gzip
 import io
+import tempfile
 import unicodedata
+import zipfile
+from pathlib import Path
 
 import pandas as pd
+import pyreadstat
 import xlsxwriter
+import xlwt
 
 from tests.workspaces import csv
 
@@ -20,6 +25,79 @@ def xlsx(**sheets):
             for at, row in enumerate(as_rows(rows) if isinstance(rows, pd.DataFrame) else rows):
                 sheet.write_row(at, 0, row)
     return content.getvalue()
+
+
+def xls(rows):
+    book, content = xlwt.Workbook(), io.BytesIO()
+    book.add_sheet("Notes").write(0, 0, xlwt.Formula("1+1"))
+    sheet = book.add_sheet("Data")
+    for at, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            if hasattr(cell, "isoformat"):
+                sheet.write(at, column, cell, xlwt.easyxf(num_format_str="d.m.yy h:mm"))
+            elif cell is not None:
+                sheet.write(at, column, xlwt.Formula(cell[1:]) if str(cell)[0] == "=" else cell)
+    sheet.row(5).hidden = True
+    book.save(content)
+    return content.getvalue()
+
+
+def ods(rows):
+    """A cell that starts with an attribute of the table's is written as that XML."""
+
+    def cell(value):
+        if value is None or str(value).startswith("table:"):
+            return f"<table:table-cell {value or ''}/>"
+        kind = f'"float" office:value="{value}"' if isinstance(value, int | float) else '"string"'
+        text = f"<text:p>{value}</text:p>"
+        return f"<table:table-cell office:value-type={kind}>{text}</table:table-cell>"
+
+    body = "".join(
+        f'<table:table-row table:visibility="{"collapse" if at == 5 else "visible"}">'
+        f"{''.join(map(cell, row or [None]))}</table:table-row>"
+        for at, row in enumerate(rows)
+    )
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest/>")
+        book.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="Data">{body}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+    return content.getvalue()
+
+
+def rezipped(content, change):
+    """A workbook with `change` applied to the bytes of each of its parts."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as book, zipfile.ZipFile(copy, "w") as changed:
+        for name in book.namelist():
+            changed.writestr(name, change(book.read(name)))
+    return copy.getvalue()
+
+
+def statistical(ending, frame, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        getattr(pyreadstat, f"write_{ending}")(frame, Path(folder, "file"), **options)
+        return Path(folder, "file").read_bytes()
+
+
+def labelled(ending, frame, **options):
+    """Its codes are the plan's spellings of the other level, so only the labels are right."""
+    codes = frame.assign(school=frame["school"].map({"střední": 2, "lycée": 1}))
+    labels = {"school": {2: "střední", 1: "lycée"}}
+    return statistical(ending, codes, variable_value_labels=labels, **options)
+
+
+def titled(frame):
+    return [[None, "Title"], [], *([None, *row] for row in as_rows(frame))]
 
 
 def as_rows(frame):
@@ -74,6 +152,18 @@ SAVED_AS = {
     "case and spaces": shouted,
     "shuffled": lambda f: csv(f.sample(frac=1, random_state=0)[f.columns[::-1]]),
     "parquet": lambda f: f.astype({"school": "category", "score": "float32"}).to_parquet(),
+    "xls with a hidden row": lambda f: xls(titled(f)),
+    "opendocument with a hidden row": lambda f: ods(titled(f)),
+    "xlsx with hidden rows": lambda f: rezipped(
+        xlsx(Data=f), lambda xml: xml.replace(b"<row ", b'<row hidden="1" ')
+    ),
+    "decimal commas typed as text": lambda f: xlsx(
+        Data=f.assign(score=f["score"].astype(str) + ",0")
+    ),
+    "spss": lambda f: labelled("sav", f),
+    "spss, compressed": lambda f: labelled("sav", f, compress=True),
+    "stata": lambda f: labelled("dta", f),
+    "sas transport": lambda f: statistical("xport", f),
     "workbook": lambda f: xlsx(
         Notes=[["score", "points earned"]],
         Data=[["Title"], [], *([None, *r] for r in as_rows(coded(f)))],

@@ -86,11 +86,8 @@ BAD_FILES = {
     "quote.csv": ('score,note\n1,"open\n2,x\n', ": line 2 has a quoted cell that is not closed"),
     "empty.csv": ("", ": the file is empty"),
     "header.csv": (results()[:0], ": it has a header but no rows"),
-    "few.csv": (
-        results(2037)[:9],
-        ": nl 2037-spring has 9, but an administration needs at least 50",
-    ),
-    "absent.csv": (results(2038).assign(score=""), ": el 2038-fall has 0, but"),
+    "spaces.txt": (results(2037)[:9].to_string(index=False), ": it is not delimited"),
+    "locked.xlsx": (b"\xd0\xcf\x11\xe0" + bytes(999), ": it is cut off or damaged, has a password"),
     "freq.csv": (
         results(2041).drop(columns="candidate_id").value_counts().reset_index(name="počet"),
         ": its rows are spread too evenly over the scores, so it seems a frequency table. "
@@ -146,7 +143,7 @@ def test_all_problems_are_reported_together(refused, name):
 def test_the_full_list_is_in_a_file_that_holds_no_formula(refused):
     folder, outcome = refused
     assert outcome.status == 3
-    assert "nl 2017-spring is missing, but the baseline" in outcome.text
+    assert "is missing, but the baseline" not in outcome.text
     assert "secret" not in outcome.text
     listed = pd.read_csv(folder / "problems.csv", dtype=str).set_index("file")
     assert listed.loc["extracts/off.csv", "value"].tolist() == ["59", "59", "-1"]

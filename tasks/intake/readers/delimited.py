@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from data_contracts import limits
-from data_contracts.problems import Problem
+from data_contracts.problems import Tally
 from data_contracts.spelling import fold
 from tasks.intake.readers.sheet import Expected, Rows, Sheet, best_header, refuse
 
@@ -40,7 +40,7 @@ class Delimited(Sheet):
     header_lines: int
 
     def read(self, columns: Sequence[int]) -> Iterator[Rows]:
-        ragged: list[int] = []
+        ragged = Tally()
         line, block = self.header_lines + 1, "\n"
         with _open(self.path, self.name, self.encoding) as file:
             rest = _lines(file, self.name)
@@ -55,10 +55,10 @@ class Delimited(Sheet):
                     rows, lines = self._parse_any(block, rest, columns, line, lines, ragged)
                 line += lines
                 yield rows
-        if ragged:
+        if ragged.total:
             cause = f"the row does not have the header's {len(self.header)} fields"
             remedy = "The file may be cut off, or a cell may hold a separator without quotes."
-            self.problems.append(Problem(cause, remedy, self.name, lines=ragged))
+            self.problems.append(ragged.problem(cause, remedy, self.name, self.unit))
         elif block[-1].isdigit() and len(self.header) - 1 in set(columns) - set(self.spare):
             self.warnings.append(
                 f"{self.name} ends on a number with no line break. Check that it is not cut off."
@@ -102,7 +102,7 @@ class Delimited(Sheet):
         columns: Sequence[int],
         first: int,
         lines: int,
-        ragged: list[int],
+        ragged: Tally,
     ) -> tuple[Rows, int]:
         """The block's rows and the lines they took: a quoted cell may run on into `rest`."""
         reader = _reader(itertools.chain(io.StringIO(block), rest), self.delimiter, strict=True)
@@ -121,7 +121,7 @@ class Delimited(Sheet):
             if not "".join(row).strip():
                 self.empty_rows += 1
             elif len(row) < named or "".join(row[width:]).strip():
-                ragged.append(start)
+                ragged.add([start])
             else:
                 starts.append(start)
                 kept.append([row[column] for column in columns])
@@ -142,9 +142,12 @@ def open_delimited(path: Path, name: str, encoding: str, expected: Expected) -> 
     }
     delimiter = max(found, key=lambda d: found[d][0])
     (score, at), (rows, ends) = found[delimiter], tables[delimiter]
+    if not score and _aligned_by_spaces(head, expected):
+        cause = "it is not delimited: its columns are set apart by spaces"
+        raise refuse(name, cause, "Export it with commas, semicolons or tabs between the cells.")
     if not score:
         raise expected.not_found([row for rows, _ in tables.values() for row in rows])
-    header = [""] * _has_row_names(rows[at], rows[at + 1 :]) + rows[at]
+    header = ["", *rows[at]] if _has_row_names(rows[at], rows[at + 1 :]) else rows[at]
     sheet = Delimited(
         name,
         f"text, {encoding}",
@@ -155,7 +158,7 @@ def open_delimited(path: Path, name: str, encoding: str, expected: Expected) -> 
         delimiter=delimiter,
         header_lines=ends[at],
     )
-    sheet.skip_titles(rows[bool(stated) : at])
+    sheet.skip_titles(rows[1 if stated else 0 : at])
     return sheet
 
 
@@ -167,6 +170,13 @@ def _records(lines: Sequence[str], delimiter: str) -> tuple[list[list[str]], lis
             rows.append(row)
             ends.append(reader.line_num)
     return rows, ends
+
+
+def _aligned_by_spaces(lines: Sequence[str], expected: Expected) -> bool:
+    """Whether spaces split a line into a header, and not just a title that has the word in it."""
+    rows = [line.replace('"', "").split() for line in lines if line.strip()]
+    score, at = best_header(rows, expected)
+    return bool(score and at < len(rows) - 1 and (score > 1 or len(rows[at]) == len(rows[-1])))
 
 
 def _has_row_names(header: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:

@@ -26,7 +26,7 @@ def possible_encodings(path: Path, name: str) -> list[str]:
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
         return ["utf-16-be" if even > odd else "utf-16-le"]
     if even + odd:
-        cause = "it is not a CSV, TSV, XLSX or Parquet file"
+        cause = "it is not text, a workbook, or a Parquet, SPSS, Stata or SAS file"
         raise refuse(name, cause, 'Move it out of the folder, or narrow "files" in the plan.')
     if _decodes(path, "utf-8"):
         return ["utf-8"]

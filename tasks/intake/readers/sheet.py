@@ -9,7 +9,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import Problem, Refusal, Tally
+
+AGAIN = "Ask for the file again, or copy it again."
+_NAMED_LINES = 10
 
 
 class Expected(Protocol):
@@ -34,7 +37,11 @@ class Rows:
 
 @dataclass
 class Sheet(ABC):
-    """A header with rows beneath it. The counts and lists are complete once the rows are read."""
+    """A header with rows beneath it. The counts and lists are complete once the rows are read.
+
+    By column, `labels` has each code's value label, `uncalculated` the lines of formulas that have
+    no result, and `doubtful` those whose 0 may be none.
+    """
 
     name: str
     format: str
@@ -45,17 +52,37 @@ class Sheet(ABC):
     spare: Collection[int] = ()  # columns that must not sway how the others are read
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    labels: dict[int, dict[str, str]] = field(default_factory=dict)
+    uncalculated: dict[int, list[int]] = field(default_factory=dict)
+    doubtful: dict[int, list[int]] = field(default_factory=dict)
 
     @abstractmethod
     def read(self, columns: Sequence[int]) -> Iterator[Rows]:
-        """Every row that is not wholly empty. Only Parquet has cells that are not text."""
+        """Every row that is not wholly empty. Text files and workbooks give their cells as text."""
+
+    def filled(self, lines: Sequence[int]) -> Sequence[int]:
+        """Those of the lines that are not wholly empty."""
+        return lines
+
+    def rounded(self, column: int, cells: pa.Array) -> NDArray[np.bool_]:
+        """Which cells are floats too large to tell one whole number from the next."""
+        if not pa.types.is_floating(cells.type):
+            return np.zeros(len(cells), dtype=bool)
+        numbers = cells.to_numpy(zero_copy_only=False)
+        return np.asarray(abs(numbers) >= 2.0 ** (np.finfo(numbers.dtype).nmant + 1))
+
+    def places(self, rows: Tally) -> str:
+        """The file and its first few lines, to open a warning."""
+        named = ", ".join(map(str, rows.lines[:_NAMED_LINES]))
+        more = f" and {rows.total - _NAMED_LINES:,} more" if rows.total > _NAMED_LINES else ""
+        return f"{self.name}, {self.unit}{'s' if rows.total > 1 else ''} {named}{more}"
 
     def skip_titles(self, above: Sequence[Sequence[str]]) -> None:
         self.title_rows = len(above)
         if any(filled(row) >= max(filled(self.header), 2) for row in above):
             self.warnings.append(
-                f"{self.name}: the {len(above)} rows above the header were skipped as titles, but "
-                "some are as full as the header. Check that they hold no results."
+                f"{self.name}: the {len(above)} rows above the header were skipped as titles, "
+                "but some are as full as the header. Check that they hold no results."
             )
 
 

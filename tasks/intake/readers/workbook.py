@@ -1,19 +1,25 @@
-"""Excel workbooks."""
+"""Workbooks: XLSX, XLS and OpenDocument."""
 
+import contextlib
+import io
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from xml.etree import ElementTree
 
 import fastexcel
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from data_contracts import limits
 from data_contracts.spelling import fold
+from tasks.intake.readers import formulas, xlsx
 from tasks.intake.readers.sheet import Expected, Rows, Sheet, best_header, filled, refuse
 
 _SPLIT = "Delete unused rows and columns, or save the data as CSV."
@@ -21,26 +27,69 @@ _SPLIT = "Delete unused rows and columns, or save the data as CSV."
 
 @dataclass(kw_only=True)
 class Worksheet(Sheet):
+    """`cells` start at the sheet's first row, and at `first_column`, the first that holds any."""
+
+    content: bytes
+    title: str
     cells: Sequence[pa.Array]
     header_row: int
+    first_column: int
+
+    @cached_property
+    def lines(self) -> NDArray[np.int64]:
+        """Of the rows under the header that are not wholly empty."""
+        used = np.zeros(len(self.cells[0]), dtype=bool)
+        for column in self.cells:
+            used |= np.asarray(pc.not_equal(pc.utf8_trim_whitespace(column), ""))
+        return np.flatnonzero(used[self.header_row + 1 :]) + self.header_row + 2
 
     def read(self, columns: Sequence[int]) -> Iterator[Rows]:
-        body = [column[self.header_row + 1 :] for column in self.cells]
-        used = np.zeros(len(body[0]), dtype=bool)
-        for column in body:
-            used |= np.asarray(pc.not_equal(pc.utf8_trim_whitespace(column), ""))
-        self.empty_rows = int((~used).sum())
-        lines = np.flatnonzero(used) + self.header_row + 2
-        yield Rows(lines, [body[column].filter(used) for column in columns])
+        self.empty_rows = len(self.cells[0]) - self.header_row - 1 - len(self.lines)
+        yield Rows(self.lines, [self.cells[column].take(self.lines - 1) for column in columns])
+
+    def filled(self, lines: Sequence[int]) -> Sequence[int]:
+        return list(np.intersect1d(lines, self.lines).tolist())
+
+    def rounded(self, column: int, cells: pa.Array) -> NDArray[np.bool_]:
+        digits = pc.if_else(pc.match_substring_regex(cells, "^[0-9]{16,}$"), cells, "0")
+        large = np.asarray(digits.cast(pa.float64())) >= 2**53
+        return large & self.numeric()[column] if large.any() else large
+
+    def numeric(self) -> list[NDArray[np.bool_]]:
+        """For each column, which cells hold a number and not text. Only those read as booleans."""
+        sheet = fastexcel.read_excel(self.content).load_sheet(
+            self.title, header_row=None, skip_rows=0, dtypes="boolean"
+        )
+        return [
+            np.asarray(column.is_valid())[self.lines - 1] for column in sheet.to_arrow().columns
+        ]
+
+    def find_formulas(self, place: int) -> None:
+        self.uncalculated, self.doubtful = (
+            {
+                column - self.first_column: below
+                for column, lines in found.items()
+                if (below := [line for line in lines if line > self.header_row + 1])
+            }
+            for found in formulas.uncalculated(self.content, self.title, place)
+        )
+
+
+def titles(path: Path, name: str) -> list[str]:
+    with _undamaged(name):
+        return fastexcel.read_excel(_within_limits(path, name)).sheet_names
 
 
 def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected) -> Worksheet:
-    sheets = _load(path, name, wanted, expected)
+    with _undamaged(name):
+        content = _within_limits(path, name)
+        book = fastexcel.read_excel(content)
+        sheets = {title: _cells(book, title) for title in _to_load(book, name, wanted, expected)}
     heads = {
         title: list(
             zip(*(column[: limits.HEADER_ROWS].to_pylist() for column in cells), strict=True)
         )
-        for title, cells in sheets.items()
+        for title, (_, cells) in sheets.items()
     }
     allowed = {t: rows for t, rows in heads.items() if wanted is None or fold(t) == fold(wanted)}
     title, at = _find_data(allowed, name, expected)
@@ -50,9 +99,14 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
         f"workbook, sheet {title}",
         f'sheet "{title}", row',
         header,
-        cells=sheets[title],
+        content=content,
+        title=title,
+        cells=sheets[title][1],
         header_row=at,
+        first_column=sheets[title][0],
     )
+    with _undamaged(name):
+        sheet.find_formulas(book.sheet_names.index(title))
     sheet.skip_titles(heads[title][:at])
     width = max(expected.matches(header), 2)
     sheet.warnings += [
@@ -63,31 +117,37 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
     return sheet
 
 
-def _load(
-    path: Path, name: str, wanted: str | None, expected: Expected
-) -> dict[str, list[pa.Array]]:
-    """Every sheet but those that the plan reads under other entries."""
+def _to_load(
+    book: fastexcel.ExcelReader, name: str, wanted: str | None, expected: Expected
+) -> list[str]:
+    """Every sheet but those that the plan reads in their own turn."""
+    if wanted is not None and fold(wanted) not in map(fold, book.sheet_names):
+        remedy = f'Set "sheet" in the plan to one of: {", ".join(book.sheet_names)}.'
+        raise refuse(name, f'it has no sheet "{wanted}"', remedy)
+    return [
+        title
+        for title in book.sheet_names
+        if wanted is None or fold(title) == fold(wanted) or not expected.reads_sheet(title)
+    ]
+
+
+@contextlib.contextmanager
+def _undamaged(name: str) -> Iterator[None]:
     try:
-        _check_size(path, name)
-        book = fastexcel.read_excel(path.read_bytes())
-        if wanted is not None and fold(wanted) not in map(fold, book.sheet_names):
-            remedy = f'Set "sheet" in the plan to one of: {", ".join(book.sheet_names)}.'
-            raise refuse(name, f'it has no sheet "{wanted}"', remedy)
-        return {
-            title: _cells(book, title)
-            for title in book.sheet_names
-            if wanted is None or fold(title) == fold(wanted) or not expected.reads_sheet(title)
-        }
+        yield
     except (
         zipfile.BadZipFile,
         zlib.error,
         EOFError,
+        KeyError,
         RuntimeError,
         ValueError,
+        ElementTree.ParseError,
         fastexcel.FastExcelError,
     ):
-        cause = "it is cut off or damaged, or is a zip file but not an XLSX workbook"
-        raise refuse(name, cause, "Ask for the file again, or unzip it.") from None
+        cause = "it is cut off or damaged, has a password, or is no workbook"
+        remedy = "Ask for the file again, save it without a password, or unzip it."
+        raise refuse(name, cause, remedy) from None
 
 
 def _find_data(
@@ -110,38 +170,44 @@ def _find_data(
         or any(len(header.intersection(map(fold, row))) >= 3 for row in rows)
     ]
     if len(alike) > 1:
-        remedy = 'Set "sheet" in the plan, in one [[extracts]] entry for each to read.'
+        remedy = (
+            'Set "sheet" in the plan: one name in each [[extracts]] entry, '
+            'or a pattern such as "{year} {term}". For convert, give --sheet.'
+        )
         raise refuse(name, f"several sheets look like data: {', '.join(alike)}", remedy)
     return title, at
 
 
-def _cells(book: fastexcel.ExcelReader, title: str) -> list[pa.Array]:
-    """Every column as text. An error such as #N/A is kept, lest it pass for an absence."""
+def _cells(book: fastexcel.ExcelReader, title: str) -> tuple[int, list[pa.Array]]:
+    """The first column's place, and each as text. An error such as #N/A is not an absence."""
     sheet = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
     batch, errors = sheet.to_arrow_with_errors()
     columns = [column.cast(pa.string()).fill_null("") for column in batch.columns]
-    broken: dict[int, list[int]] = {}
+    broken: dict[int, dict[int, str]] = {}
     for error in errors.errors if errors else ():
-        broken.setdefault(error.offset_position[1], []).append(error.offset_position[0])
-    for at, rows in broken.items():
-        columns[at] = pc.if_else(np.isin(np.arange(len(batch)), rows), "#ERROR", columns[at])
-    return columns
+        row, at = error.offset_position
+        time = re.search("PT[0-9HM.]+S", error.detail)  # OpenDocument's, which is no error
+        broken.setdefault(at, {})[row] = time[0] if time else "#ERROR"
+    for at, texts in broken.items():
+        cells = columns[at].to_pylist()
+        columns[at] = pa.array([texts.get(row, cell) for row, cell in enumerate(cells)])
+    return (sheet.selected_columns[0].absolute_index if columns else 0), columns
 
 
-def _check_size(path: Path, name: str) -> None:
+def _within_limits(path: Path, name: str) -> bytes:
     """A sheet is loaded as a full rectangle, so one stray cell far away can fill the memory."""
-    with zipfile.ZipFile(path) as book:
+    content = path.read_bytes()
+    if not content.startswith(b"PK"):  # an XLS sheet has at most 65,536 rows and 256 columns
+        return content
+    with zipfile.ZipFile(io.BytesIO(content)) as book:
         size = sum(member.file_size for member in book.infolist())
-        if limits.unpacks_too_far(path.stat().st_size, size, limits.WORKBOOK_BYTES):
-            cause = (
-                f"it unpacks past the limit: {limits.WORKBOOK_BYTES >> 30} GiB, or "
-                f"{limits.PACKING_RATIO} times its own size"
-            )
-            raise refuse(name, cause, _SPLIT)
+        if limits.unpacks_too_far(len(content), size, limits.WORKBOOK_BYTES):
+            raise refuse(name, limits.unpacking_limit(limits.WORKBOOK_BYTES), _SPLIT)
         sheets = [m for m in book.namelist() if "worksheets/" in m and m.endswith(".xml")]
         if any(_extent(book, member) > limits.WORKBOOK_CELLS for member in sheets):
             cause = f"a sheet spans more than the limit of {limits.WORKBOOK_CELLS:,} cells"
             raise refuse(name, cause, _SPLIT)
+    return content
 
 
 def _extent(book: zipfile.ZipFile, member: str) -> int:
@@ -152,5 +218,5 @@ def _extent(book: zipfile.ZipFile, member: str) -> int:
             cells = re.findall(rb'c r="([A-Z]{1,3})([0-9]{1,9})"[^>]*+(?<!/)>', block)
             rows = max(rows, int(cells[-1][1]) if cells else 0)
             for letters in {letters for letters, _ in cells}:
-                columns = max(columns, sum((c - 64) * 26**p for p, c in enumerate(letters[::-1])))
+                columns = max(columns, xlsx.column_number(letters))
     return rows * columns

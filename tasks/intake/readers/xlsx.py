@@ -1,0 +1,63 @@
+"""The XML inside an XLSX workbook, for what fastexcel does not tell and what `convert` must keep.
+
+Rows and cells are matched as bytes: that is quick, and leaves the rest of a sheet as it was.
+"""
+
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from xml.etree import ElementTree
+
+WORKBOOK = "xl/workbook.xml"
+
+
+def element(name: str) -> re.Pattern[bytes]:
+    """Matches an element that does not nest. `body` is None if it is written as `<name/>`."""
+    return re.compile(
+        rb"<(?P<prefix>(?:\w+:)?)%b(?P<attributes>(?:\s[^>]*?)?)" % name.encode()
+        + rb"(?:/>|>(?P<body>.*?)</(?P=prefix)%b\s*>)" % name.encode(),
+        re.DOTALL,
+    )
+
+
+_ROW, _CELL = element("row"), element("c")
+
+
+def attribute(found: re.Match[bytes], name: bytes) -> bytes:
+    match = re.search(rb"""\s%b\s*=\s*["']([^"']*)""" % name, found["attributes"])
+    return match[1] if match else b""
+
+
+def sheet_part(book: zipfile.ZipFile, title: str) -> str:
+    """The name of the member that holds a sheet."""
+    sheets = ElementTree.fromstring(book.read(WORKBOOK)).iterfind(".//{*}sheet")
+    keys = {sheet.get("name"): sheet.attrib for sheet in sheets}[title]
+    link = next(value for key, value in keys.items() if key.endswith("}id"))
+    links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
+    target = {each.get("Id"): each.attrib["Target"] for each in links}[link]
+    part = posixpath.normpath(posixpath.join("/xl", target.replace("xl/", "/xl/", 1)))
+    return {name.lower().replace("\\", "/"): name for name in book.namelist()}[
+        part.lstrip("/").lower()
+    ]
+
+
+def rows(xml: bytes) -> Iterator[tuple[int, re.Match[bytes]]]:
+    """Each row with its number, from 1."""
+    line = 0
+    for row in _ROW.finditer(xml):
+        line = int(attribute(row, b"r") or line + 1)
+        yield line, row
+
+
+def cells(row: re.Match[bytes]) -> Iterator[tuple[int, re.Match[bytes]]]:
+    """Each cell with its column, from 0."""
+    column = -1
+    for cell in _CELL.finditer(row["body"] or b""):
+        letters = attribute(cell, b"r").rstrip(b"0123456789")
+        column = column_number(letters) - 1 if letters else column + 1
+        yield column, cell
+
+
+def column_number(letters: bytes) -> int:
+    return sum((code - 64) * 26**power for power, code in enumerate(letters.upper()[::-1]))

@@ -1,0 +1,144 @@
+"""Formulas, numbers typed as text, and a sheet for each term."""
+
+import io
+import re
+
+import openpyxl
+import pytest
+import xlsxwriter
+
+from tests.intake.formats import as_rows, ods, rezipped, titled, xls, xlsx
+from tests.intake.steps import few, take
+from tests.workspaces import NL_PLAN
+
+NEVER = 'the formula in the column "{}" was never calculated (1 such row). Open the workbook'
+
+
+def by_openpyxl(rows):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    book.active.title = "Data"
+    for row in rows:
+        book.active.append(row)
+    book.save(content)
+    return content.getvalue()
+
+
+def with_results(frame, formulas):
+    """`formulas` maps a cell to its formula and stored result. Excel would drop the mark."""
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        sheet = book.add_worksheet("Data")
+        for at, row in enumerate(as_rows(frame)):
+            sheet.write_row(at, 0, row)
+        for cell, (formula, result) in formulas.items():
+            sheet.write_formula(cell, formula, None, result)
+    return content.getvalue()
+
+
+def unmarked(content):
+    return rezipped(content, lambda xml: xml.replace(b' fullCalcOnLoad="1"', b""))
+
+
+def without_references(rows):
+    content = xlsx(Data=[[cell or " " for cell in row or [None]] for row in rows])
+    return rezipped(content, lambda xml: re.sub(rb'(<c|<row) r="\w+"', rb"\1", xml))
+
+
+SAVES = {
+    "no result": (by_openpyxl, "=SUM(A1:A2)"),
+    "stored as 0": (lambda rows: xlsx(Data=rows), "=SUM(A1:A2)"),
+    "0, saved again": (lambda rows: unmarked(xlsx(Data=rows)), "=20 + 15"),
+    "no references": (without_references, "=SUM(A1:A2)"),
+    "xls": (xls, "=20+15"),
+    "opendocument": (ods, 'table:formula="of:=20+15"'),
+}
+
+
+@pytest.mark.parametrize("save", SAVES)
+@pytest.mark.parametrize("column", ["score", "candidate_id", "school", "note"])
+def test_a_formula_that_was_never_calculated(save, column):
+    write, formula = SAVES[save]
+    rows = few().assign(note="x").astype(object)
+    rows.loc[3, column] = formula
+    taken = take({"a": write(titled(rows))})
+    if column == "note":
+        assert taken.holds(few())
+        assert taken.ingested.misread == []
+    else:
+        assert taken.text.startswith(f'extracts/a, sheet "Data", row 7: {NEVER.format(column)}')
+        assert len(taken.problems) == 1
+        assert taken.ingested.misread == [
+            "extracts/a was misread by earlier versions: "
+            "it has formulas that were never calculated, read as empty or 0."
+        ]
+
+
+def test_rows_of_formulas_are_refused_but_a_footer_is_not():
+    footer = [None] * 4 + ["=AVERAGE(E2:E61)"]
+    assert take({"a": by_openpyxl([*as_rows(few()), footer])}).holds(few())
+    taken = take({"a": by_openpyxl([*as_rows(few()), ["=Other!A1"] * 6])})
+    assert f"row 62: {NEVER.format('score')}" in taken.text
+
+
+def test_calculated_formulas_may_give_zero_or_empty_text():
+    expected = few().astype({"score": float})
+    expected.loc[:2, "score"] = [0, float("nan"), 0]
+    formulas = {"E2": ("=A9*0", 0), "E3": ('=IF(1,"",2)', "gone"), "E4": ("=5-5", 0)}
+    content = rezipped(with_results(few(), formulas), lambda xml: xml.replace(b">gone<", b"><"))
+    taken = take({"a": unmarked(content)})
+    assert taken.holds(expected)
+    assert taken.ingested.warnings == taken.ingested.misread == []
+    marked = take({"a": content})
+    assert marked.holds(expected)
+    assert 'row 2: the formula in "score" shows 0' in marked.ingested.warnings[0]
+
+
+def test_a_formula_in_an_unused_covariate_is_no_level():
+    rows = few().assign(region=["=A1", *[0] * 59])
+    taken = take({"a": xlsx(Data=rows)}, "[covariates.region]\nlevels = [0, 1]\n" + NL_PLAN)
+    assert taken.holds(few())
+    assert taken.rows["region"].isna().tolist() == [True, *[False] * 59]
+
+
+@pytest.mark.parametrize("entry", ["", '[[extracts]]\ndecimal = ","\n'])
+def test_a_decimal_comma_typed_among_numbers(entry):
+    rows = few()[:4].assign(score=["16,5", 16.5, 1.125, "7"])
+    taken = take({"a": xlsx(Data=rows[:2] if entry else rows)}, entry + NL_PLAN)
+    assert taken.problems == []
+    assert taken.rows["score"].tolist() == [16.5, 16.5, 1.125, 7][: 2 if entry else 4]
+
+
+def test_a_sheet_for_each_term():
+    bare = few().drop(columns=["year", "term"])
+    sheets = {"2017 Spring": bare, "2018 fall": bare, "2019 fall": bare, "2019 sprng": bare}
+    entries = (
+        '[[extracts]]\nsheet = "{year} {term}"\n'
+        '[[extracts]]\nsheet = "2019 fall"\nconstants = { year = 2020, term = "fall" }\n'
+    )
+    files = {"a": xlsx(**sheets, Notes=[["Hello"]]), "b.csv": few(2021)}
+    taken = take(files, entries + NL_PLAN)
+    sizes = taken.rows.value_counts(["year", "term"]).to_dict()
+    assert [sizes[key] for key in [(2017, "spring"), (2018, "fall"), (2020, "fall")]] == [60] * 3
+    assert (taken.problems, len(sizes)) == ([], 4)
+    assert taken.ingested.warnings == [
+        'extracts/a: the sheet "2019 sprng" was not read. Check that it holds no results.'
+    ]
+
+
+@pytest.mark.parametrize(
+    ("title", "message"),
+    [
+        ("Data", 'no sheet matches "{year} {term}"'),
+        ("2018 spring", "its name says 2017, but a sheet's name says 2018"),
+        ("2017 fall", "term is 'spring', but the name of the file or sheet says fall"),
+    ],
+)
+def test_a_sheet_s_name_must_fit_and_agree(title, message):
+    entry = '[[extracts]]\nfiles = "extracts/{year}"\nsheet = "{year} {term}"\n'
+    assert message in take({"2017": xlsx(**{title: few()})}, entry + NL_PLAN).text
+
+
+@pytest.mark.parametrize("title", ["{year}", "Data {final}"])
+def test_a_sheet_whose_name_has_braces(title):
+    content = xlsx(**{title: few(), "2018": few(2018)})
+    assert take({"a": content}, f'[[extracts]]\nsheet = "{title}"\n' + NL_PLAN).holds(few())
