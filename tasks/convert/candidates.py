@@ -10,14 +10,8 @@ from data_contracts.spelling import fold
 from tasks.intake.layout import Layout
 from tasks.intake.readers.files import open_sheets, sheet_titles
 from tasks.intake.rows import Extract
-from tasks.intake.sources import (
-    Source,
-    capture,
-    has_sheet_pattern,
-    meaning,
-    sheet_values,
-    with_sheet_values,
-)
+from tasks.intake.sheet_names import has_sheet_pattern, meaning, sheet_values, with_sheet_values
+from tasks.intake.sources import Source, capture
 
 
 def open_candidates(plan: Plan, path: Path, given: Extracts, scratch: Path) -> Extract:

@@ -30,10 +30,10 @@ def check_uncounted(warehouse: Warehouse, source: int, extract: Extract) -> list
     unused = [
         at for at, name in enumerate(sheet.header) if name.strip() and at not in places.needed
     ]
-    names = [sheet.header[at] for at in _with_numbers(sheet, unused)]
-    if not names:
+    if not unused:
         return []
-    likeliest = ([name for name in names if fold(name) in _USUAL_HEADERS] or names)[-1]
+    names = [sheet.header[at] for at in _with_numbers(sheet, unused)]
+    likeliest = ([name for name in names if fold(name) in _USUAL_HEADERS] or names or ["…"])[-1]
     remedy = (
         f'If it is, write columns = {{ count = "{likeliest}" }} in the plan\'s [[extracts]] entry, '
         "or whichever header holds the counts. If not, write constants = { count = 1 }."
@@ -41,13 +41,13 @@ def check_uncounted(warehouse: Warehouse, source: int, extract: Extract) -> list
     if _too_even(warehouse, source, extract):
         cause = "its rows are spread too evenly over the scores, so it seems a frequency table"
         raise Refusal(Problem(cause, remedy, sheet.name))
+    if not names:
+        return []
     return [f"{sheet.name} was read as one candidate a row, but may be a frequency table. {remedy}"]
 
 
 def _with_numbers(sheet: Sheet, columns: list[int]) -> list[int]:
     """The columns whose first rows hold more numbers than words, and so could hold counts."""
-    if not columns:
-        return []
     try:
         rows = next(replace(sheet, problems=[], warnings=[]).read(columns), None)
     except Refusal:  # a column that nothing else needs cannot be read, so it may hold anything

@@ -16,7 +16,8 @@ from tasks.intake.frequency_tables import check_uncounted
 from tasks.intake.layout import Layout
 from tasks.intake.readers.files import open_sheets, sheet_titles
 from tasks.intake.rows import Extract, Typed
-from tasks.intake.sources import Inputs, Source, by_sheet, has_sheet_pattern
+from tasks.intake.sheet_names import by_sheet, has_sheet_pattern
+from tasks.intake.sources import Inputs, Source
 from tasks.intake.warehouse import Warehouse, quoted
 
 

@@ -10,7 +10,8 @@ from data_contracts.extract_rules import item_headers
 from data_contracts.plan import Plan
 from data_contracts.problems import Problem, Refusal
 from data_contracts.spelling import fold
-from tasks.intake.sources import Source, sheet_reader
+from tasks.intake.sheet_names import sheet_reader
+from tasks.intake.sources import Source
 
 
 @dataclass(frozen=True)

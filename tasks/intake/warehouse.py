@@ -74,8 +74,8 @@ class Warehouse:
             self._path.replace(workspace.warehouse)
         except (PermissionError, IsADirectoryError):
             return [
-                f"{workspace.warehouse.name} could not be replaced, so it is out of date. Close "
-                'the program that holds it, then run "samescale check".'
+                f"{workspace.warehouse.name} could not be replaced, so it is out of date. "
+                'Close the program that holds it, then run "samescale check".'
             ]
         return []
 

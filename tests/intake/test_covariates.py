@@ -1,5 +1,6 @@
 """Empty covariates, and covariates that no link uses."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -30,6 +31,13 @@ def test_an_unused_covariate_is_stored_and_never_refused(server):
     assert (taken.problems, taken.ingested.warnings) == ([], [])
     stored = taken.rows.fillna("null").groupby("year")["region"].agg(set).tolist()
     assert stored[:5] == [{"north", "", "Mars"}, {"null"}, {"null"}, {"north"}, {"Liège"}]
+
+
+@pytest.mark.parametrize("odd", [[[1]] * 60, [b"\xff"] * 60, None, np.float16(0), np.inf])
+def test_an_unused_column_may_be_of_any_type(odd):
+    rows = few().drop(columns="candidate_id").assign(region=odd, other=odd)
+    taken = take({"a": rows.to_parquet()}, SPARE)
+    assert (taken.problems, len(taken.rows)) == ([], 60)
 
 
 def test_an_unused_covariate_does_not_hide_a_copy():

@@ -64,3 +64,8 @@ def test_only_a_column_of_numbers_is_suggested_as_the_count():
     assert take({"a.csv": rows.assign(name="Novák")}).ingested.warnings == []
     (warning,) = take({"a.csv": rows.assign(počet=2, name="Novák")}).ingested.warnings
     assert 'count = "počet"' in warning
+    table = results().drop(columns="candidate_id").drop_duplicates().assign(n="under 5")
+    assert (
+        'frequency table. If it is, write columns = { count = "…" }'
+        in take({"a": table}, PLAN).text
+    )

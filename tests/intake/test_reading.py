@@ -158,7 +158,12 @@ def as_bytes(content):
     return content.encode() if isinstance(content, str) else content
 
 
-SAMPLES = [as_bytes(save(results()[:6])) for save in SAVED_AS.values()]
+# Damage to an XLS or statistical file can end the process inside the library that reads it.
+SAMPLES = [
+    as_bytes(save(results()[:6]))
+    for name, save in SAVED_AS.items()
+    if not name.startswith(("xls ", "spss", "stata", "sas"))
+]
 junk = st.binary(max_size=5) | st.sampled_from(
     [b'"', b"\n", b",", b";", b"\0", b"\xff", b'"\n"', b"1e999"]
 )

@@ -93,6 +93,15 @@ def test_calculated_formulas_may_give_zero_or_empty_text():
     assert 'row 2: the formula in "score" shows 0' in marked.ingested.warnings[0]
 
 
+def test_empty_text_from_a_library_that_stores_the_other_results():
+    formulas = {"E2": ('=IF(1,"",2)', ""), "E3": ('=IF(0,"",2)', 2)}
+    taken = take({"a": with_results(few()[:2], formulas)})
+    assert taken.holds(few()[:2].assign(score=[None, 2]))
+    assert "row 2: the formula" in taken.ingested.warnings[0]
+    rows = as_rows(few()[:2].assign(score=[formula for formula, _ in formulas.values()]))
+    assert "never calculated (2 such rows)" in take({"a": by_openpyxl(rows)}).text
+
+
 def test_a_formula_in_an_unused_covariate_is_no_level():
     rows = few().assign(region=["=A1", *[0] * 59])
     taken = take({"a": xlsx(Data=rows)}, "[covariates.region]\nlevels = [0, 1]\n" + NL_PLAN)

@@ -81,7 +81,9 @@ def _calculated(cell: re.Match[bytes], formula: bytes, marked: bool) -> bool | N
     if not value:
         return kind == b"inlineStr"
     if not value["body"]:
-        return kind == b"str"  # the result is empty text
+        if kind != b"str" and re.search(b'""|&quot;&quot;', formula):
+            return None  # XlsxWriter stores a result of empty text as no result
+        return kind == b"str"
     if kind == b"s" or value["body"] not in (b"0", b"0.0"):
         return True
     # A sum of plain numbers tells by itself, even once another program has dropped the mark.
