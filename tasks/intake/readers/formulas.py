@@ -17,7 +17,6 @@ from xml.etree import ElementTree
 from tasks.intake.readers import xlsx
 
 _FORMULA, _VALUE = xlsx.element("f"), xlsx.element("v")
-_HAS_FORMULA = re.compile(rb"[<:]f[\s/>]")
 _MARKED = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](1|true)""")
 _TERM = re.compile(rb"[+-]?[0-9]+(?:\.[0-9]+)?")
 _SUM = re.compile(rb"%b(?:(?=[+-])%b)*" % (_TERM.pattern, _TERM.pattern))
@@ -66,14 +65,14 @@ def _formulas(content: bytes, title: str, place: int) -> Iterator[_Formula]:
 
 def _in_xlsx(book: zipfile.ZipFile, title: str) -> Iterator[_Formula]:
     xml = book.read(xlsx.sheet_part(book, title))
-    if not _HAS_FORMULA.search(xml):
+    if not xlsx.FORMULA_TAG.search(xml):
         return
     marked = bool(_MARKED.search(book.read(xlsx.WORKBOOK)))
     for line, row in xlsx.rows(xml):
-        if _HAS_FORMULA.search(row[0]):
-            for column, cell in xlsx.cells(row):
-                if formula := _FORMULA.search(cell["body"] or b""):
-                    yield _Formula(column, line, _calculated(cell, formula["body"] or b"", marked))
+        for column, cell in xlsx.formula_cells(row):
+            formula = _FORMULA.search(cell[0])
+            text = formula["body"] if formula else None
+            yield _Formula(column, line, _calculated(cell, text or b"", marked))
 
 
 def _calculated(cell: re.Match[bytes], formula: bytes, marked: bool) -> bool | None:

@@ -7,6 +7,7 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
+from functools import cache
 from xml.etree import ElementTree
 
 WORKBOOK = "xl/workbook.xml"
@@ -22,11 +23,17 @@ def element(name: str) -> re.Pattern[bytes]:
 
 
 _ROW, _CELL = element("row"), element("c")
+FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[\s/>]")
 
 
 def attribute(found: re.Match[bytes], name: bytes) -> bytes:
-    match = re.search(rb"""\s%b\s*=\s*["']([^"']*)""" % name, found["attributes"])
+    match = _attribute(name).search(found["attributes"])
     return match[1] if match else b""
+
+
+@cache
+def _attribute(name: bytes) -> re.Pattern[bytes]:
+    return re.compile(rb"""\s%b\s*=\s*["']([^"']*)""" % name)
 
 
 def sheet_part(book: zipfile.ZipFile, title: str) -> str:
@@ -59,5 +66,17 @@ def cells(row: re.Match[bytes]) -> Iterator[tuple[int, re.Match[bytes]]]:
         yield column, cell
 
 
+def formula_cells(row: re.Match[bytes]) -> list[tuple[int, re.Match[bytes]]]:
+    """Those of `cells` that hold a formula, found directly if each names its place."""
+    body, found = row["body"] or b"", []
+    for tag in FORMULA_TAG.finditer(body):
+        cell = _CELL.match(body, body.rfind(b"<", 0, tag.start()))
+        if not (cell and (letters := attribute(cell, b"r").rstrip(b"0123456789"))):
+            return [(at, cell) for at, cell in cells(row) if FORMULA_TAG.search(cell[0])]
+        found.append((column_number(letters) - 1, cell))
+    return found
+
+
+@cache
 def column_number(letters: bytes) -> int:
     return sum((code - 64) * 26**power for power, code in enumerate(letters.upper()[::-1]))
