@@ -35,18 +35,21 @@ _ALWAYS = {
     "PREFECT_LOGGING_LOG_PRINTS": "false",
 }
 _ANY_SERVER = {
-    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
 }
 _LASTING_SERVER = {
     "PREFECT_SERVER_UI_API_URL": "/api",
+    # Automations notify through blocks. Prefect's memo of them would outlive a lost database.
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "true",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
     # By default the scheduler looks 100 days ahead, and would not show a yearly run.
     "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_SCHEDULED_TIME": "P800D",
 }
 _TEMPORARY_SERVER = {
     "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
     **{
         f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false"
         for service in (
@@ -74,9 +77,9 @@ class Server:
 
     def request(self, method: str, path: str, body: object = None) -> httpx.Response:
         user, _, password = (self.login or "").partition(":")
-        with httpx.Client(
-            trust_env=False, verify=False, auth=(user, password), timeout=60
-        ) as client:  # plain HTTP, on loopback
+        # Plain HTTP on loopback, which needs no certificates loaded.
+        client = httpx.Client(trust_env=False, verify=False, auth=(user, password), timeout=60)
+        with client:
             return client.request(method, self.api + path, json=body).raise_for_status()
 
     def wait(self) -> None:
@@ -91,9 +94,9 @@ class Server:
                 return
             time.sleep(0.1)
         raise MachineError(
-            f"The Prefect server did not start; see {self.home / 'server.log'}. Check that "
-            "the disk "
-            f"has space. If it has, delete {self.home}, which holds only the history of runs."
+            f"The Prefect server did not start; see {self.home / 'server.log'}. "
+            f"Check that the disk has space. If it has, delete {self.home}, "
+            "which holds only the history of runs and any automations."
         )
 
 
@@ -145,7 +148,7 @@ def start_server(state: Path, port: int, *, lasting: bool) -> Iterator[Server]:
     home, login = state / "prefect", f"samescale:{secrets.token_urlsafe(18)}"
     home.mkdir(parents=True, exist_ok=True)
     current = prepare_database(home)
-    _use_home(home)
+    use_home(home)
     settings = {
         **os.environ,
         **_ANY_SERVER,
@@ -179,7 +182,7 @@ def start_server(state: Path, port: int, *, lasting: bool) -> Iterator[Server]:
         yield server
 
 
-def _use_home(home: Path) -> None:
+def use_home(home: Path) -> None:
     """Whatever the user's own Prefect settings say, they are not meant for our server."""
     for name in [name for name in os.environ if name.startswith("PREFECT_")]:
         del os.environ[name]
@@ -188,13 +191,12 @@ def _use_home(home: Path) -> None:
 
 
 def _point_at(server: Server, home: Path) -> None:
-    _use_home(home)
+    use_home(home)
     os.environ.update(PREFECT_API_URL=server.api, PREFECT_API_AUTH_STRING=server.login or "")
 
 
 def _quieten() -> None:
     os.environ.update(_ALWAYS)
-    bypassed = [os.environ.get("NO_PROXY"), os.environ.get("no_proxy"), "127.0.0.1,localhost"]
-    os.environ["NO_PROXY"] = os.environ["no_proxy"] = ",".join(
-        dict.fromkeys(filter(None, bypassed))
-    )
+    bypassed = [os.getenv("NO_PROXY", ""), os.getenv("no_proxy", ""), "127.0.0.1,localhost"]
+    hosts = ",".join(sorted({host for listed in bypassed for host in listed.split(",") if host}))
+    os.environ.update(NO_PROXY=hosts, no_proxy=hosts)

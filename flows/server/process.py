@@ -21,6 +21,7 @@ def main(port: int) -> None:
     listener = socket.create_server(("127.0.0.1", port))
     port = listener.getsockname()[1]
     os.environ["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] = f"http://127.0.0.1:{port}"
+    os.environ["PREFECT_UI_URL"] = f"http://127.0.0.1:{port}"  # for the links in notifications
     print(port, flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 

@@ -30,9 +30,9 @@ def reporting_to(server: Server) -> Iterator[None]:
         yield
     except httpx.HTTPError as error:
         raise MachineError(
-            f"The Prefect server failed during the run ({type(error).__name__}). Check that "
-            "it is up and "
-            'that its disk has space. "samescale releases" shows whether the run had published.'
+            f"The Prefect server failed during the run ({type(error).__name__}). "
+            "Check that it is up and that its disk has space. "
+            '"samescale releases" shows whether the run had published.'
         ) from error
     finally:
         if server.process and server.process.poll() is None:
@@ -43,12 +43,12 @@ def connect(server: Server) -> None:
     try:
         with display.working("connect to Prefect"), get_client(sync_client=True) as client:
             server.wait()
-            client.api_version()
+            client.read_flows(limit=1)  # needs the login, and Prefect Cloud has it too
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
         raise WrongCallError(
-            f"The Prefect server at {server.api} does not answer, or refuses the login "
-            f"({type(error).__name__}). Check it, or unset PREFECT_API_URL to use a server of "
-            "our own."
+            f"The Prefect server at {server.api} does not answer, "
+            f"or refuses the login ({type(error).__name__}). "
+            "Check it, or unset PREFECT_API_URL to use a server of our own."
         ) from None
 
 
@@ -67,9 +67,8 @@ def _await_records(server: Server) -> None:
     deadline = time.monotonic() + _RECORDING_SECONDS
     with contextlib.suppress(httpx.HTTPError):
         while time.monotonic() < deadline:
-            if server.request("POST", "/task_runs/count", {"task_runs": ended}).json() == len(
-                _started
-            ):
+            recorded = server.request("POST", "/task_runs/count", {"task_runs": ended}).json()
+            if recorded == len(_started):
                 return
             time.sleep(0.05)
     display.warn(["Prefect's history may lack some of this run's tasks."])

@@ -1,43 +1,44 @@
-"""A lasting server, and the schedule that runs the annual flow on it."""
+"""The `serve` command: a lasting server, and the schedule that runs the annual flow on it.
 
-import asyncio
+Prefect reads its settings on import, so whatever imports it is imported late.
+"""
+
 import contextlib
+import functools
 import hashlib
 import signal
 from collections.abc import Iterator
-from zoneinfo import ZoneInfo
+from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
 from flows.cli import display
-from flows.server.connection import Server, advertise, agency_server, start_server
+from flows.server.connection import Server, advertise, agency_server, start_server, use_home
 from tasks.workspace import MachineError, Workspace, WrongCallError
 
-_POLL_SECONDS = 5
+if TYPE_CHECKING:
+    from flows.server.timetable import Timetable
 
 
 def serve(workspace: Workspace, cron: str, timezone: str, port: int, strict: bool) -> None:
-    try:
-        ZoneInfo(timezone)
-    except (KeyError, ValueError, OSError):
-        raise WrongCallError(
-            f'"{timezone}" is not a time zone. Write it like Europe/Prague.'
-        ) from None
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         # Under the workspace's lock, so that no run has a server on the same database.
         with workspace.locked(display.say):
             stack.enter_context(_only_one(workspace))
-            server = agency_server() or stack.enter_context(
-                start_server(workspace.state, port, lasting=True)
-            )
-            _check_cron(cron)
+            agency = agency_server()
+            if agency is None:
+                use_home(workspace.state / "prefect")
             from flows.server.records import connect
+            from flows.server.timetable import Timetable
 
+            timetable = Timetable(cron, timezone, workspace.state / "next-run")
+            timetable.check()
+            server = agency or stack.enter_context(_own_server(workspace, port))
             connect(server)
             if server.process:
                 advertise(workspace.state, server)
-        asyncio.run(_run_schedule(workspace, server, cron, timezone, strict))
+        _keep_schedule(workspace, server, timetable, strict)
     display.say("Stopped serving.")
 
 
@@ -57,54 +58,48 @@ def _only_one(workspace: Workspace) -> Iterator[None]:
             (workspace.state / "server.json").unlink(missing_ok=True)
 
 
-def _check_cron(cron: str) -> None:
-    from prefect.client.schemas.schedules import CronSchedule
+@contextlib.contextmanager
+def _own_server(workspace: Workspace, port: int) -> Iterator[Server]:
+    """Prefect was imported to check the cron line, and so has to be told the address."""
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
-    try:
-        CronSchedule(cron=cron)
-    except ValueError:
-        raise WrongCallError(
-            f'"{cron}" is not a cron expression. "0 6 * * 1" is Mondays at 06:00; a sixth '
-            "field gives seconds."
-        ) from None
+    with (
+        start_server(workspace.state, port, lasting=True) as server,
+        temporary_settings({PREFECT_API_URL: server.api, PREFECT_API_AUTH_STRING: server.login}),
+    ):
+        yield server
 
 
-async def _run_schedule(
-    workspace: Workspace, server: Server, cron: str, timezone: str, strict: bool
+def _keep_schedule(
+    workspace: Workspace, server: Server, timetable: "Timetable", strict: bool
 ) -> None:
-    from prefect.runner import Runner
-    from prefect.schedules import Cron
-    from prefect.types.entrypoint import EntrypointType
+    from prefect import get_client
 
-    from flows.annual import annual
+    from flows.server.deployment import Deployment
+    from flows.server.entry_point import entry_point
+    from flows.server.watch import SERVER_FAULTS, Watch
 
-    runner = Runner(
-        name="samescale", query_seconds=_POLL_SECONDS, prefetch_seconds=_POLL_SECONDS, limit=1
-    )
-    name = (
-        "schedule"
-        if server.process
-        else f"schedule-{hashlib.sha256(bytes(workspace.root)).hexdigest()[:8]}"
-    )
-    await runner.aadd_flow(
-        annual,
-        name=name,
-        schedule=Cron(cron, timezone=timezone),
-        parameters={"folder": str(workspace.root), "strict": strict},
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
-    display.say(
-        f'Serving {workspace.root} on the schedule "{cron}", time zone {timezone}.', "bold green"
-    )
+    name = "schedule"
+    if server.process is None:  # the agency's may serve several workspaces
+        name += "-" + hashlib.sha256(bytes(workspace.root)).hexdigest()[:8]
+    flow = entry_point(str(workspace.root), strict)
+    with get_client(sync_client=True) as client:
+        register = functools.partial(Deployment.register, client, name, flow, timetable)
+        try:
+            watch = Watch(server, timetable, register)
+        except SERVER_FAULTS as error:
+            raise MachineError(
+                f"The Prefect server at {server.api} did not take the schedule. "
+                "Check that it is up, and that the login may create deployments."
+            ) from error
+        _introduce(workspace, server, timetable)
+        watch.keep()
+
+
+def _introduce(workspace: Workspace, server: Server, timetable: "Timetable") -> None:
+    schedule = f'"{timetable.cron}", time zone {timetable.timezone}'
+    display.say(f"Serving {workspace.root} on the schedule {schedule}.", "bold green")
     display.say(f"Prefect's page: {server.api.removesuffix('/api')}")
     if server.process:
         display.say(f'Its password is the whole "login" in {workspace.state / "server.json"}')
     display.say("Ctrl-C stops it.")
-    running = asyncio.create_task(runner.start())
-    while not (await asyncio.wait([running], timeout=1))[0]:
-        if server.process and server.process.poll() is not None:
-            running.cancel()
-            raise MachineError(
-                f"The Prefect server stopped; see {server.home}/server.log. Start serve again."
-            )
-    running.result()

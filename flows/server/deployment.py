@@ -1,0 +1,118 @@
+"""A workspace's deployment on a Prefect server: its registration, and its queue of runs."""
+
+import asyncio
+import contextlib
+import signal
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+from prefect import Flow, State
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas import FlowRun, StateType
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.exceptions import ObjectNotFound
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.states import Crashed
+from prefect.types.entrypoint import EntrypointType
+
+from flows.cli import display
+from flows.server.timetable import Timetable
+
+
+class RunnerError(Exception):
+    """Prefect's runner failed. It wraps a lost connection in errors of several kinds."""
+
+
+@dataclass(frozen=True)
+class Deployment:
+    id: UUID
+    client: SyncPrefectClient
+    runner: Runner
+
+    @classmethod
+    def register(
+        cls, client: SyncPrefectClient, name: str, flow: Flow[[], None], timetable: Timetable
+    ) -> "Deployment":
+        """Replace the deployment of this name, and its parameters. Its overdue runs stay."""
+        runner = Runner(name="samescale", prefetch_seconds=0, limit=1, pause_on_shutdown=False)
+        registration = runner.aadd_flow(
+            flow,
+            name=name,
+            schedule=Cron(timetable.cron, timezone=timetable.timezone),
+            parameters={},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        try:
+            return cls(asyncio.run(registration), client, runner)
+        except RuntimeError as error:
+            raise RunnerError(type(error).__name__) from error
+
+    def exists(self) -> bool:
+        try:
+            self.client.read_deployment(self.id)
+        except ObjectNotFound:
+            return False
+        return True
+
+    def pause(self) -> None:
+        self.client.pause_deployment(self.id)
+
+    def is_called_off(self, due: datetime) -> bool:
+        """Whether someone paused the schedule, or cancelled this run before it began."""
+        stored = self.client.read_deployment(self.id)
+        if stored.paused or not any(schedule.active for schedule in stored.schedules):
+            return True
+        runs = self._runs(
+            [StateType.CANCELLED], expected_start_time={"after_": due, "before_": due}
+        )
+        return any(run.start_time is None for run in runs)
+
+    def close_abandoned_runs(self) -> None:
+        """Call between runs, when none can really be under way."""
+        cause = "It was cut short: serve was killed, or lost its Prefect server."
+        for run in self._runs([StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]):
+            self.client.set_flow_run_state(run.id, Crashed(message=cause), force=True)
+            display.say(f"The scheduled run {run.name} crashed. {cause}", "red", stderr=True)
+
+    def next_waiting(self, now: datetime) -> FlowRun | None:
+        """The run to start now. Of the schedule's overdue runs, only the latest is kept."""
+        while True:  # the server lists a page of runs at a time
+            waiting = self._runs([StateType.SCHEDULED], next_scheduled_start_time={"before_": now})
+            surplus = [run for run in waiting if run.auto_scheduled and not run.run_count][:-1]
+            if not surplus:
+                return waiting[0] if waiting else None
+            for run in surplus:
+                self.client.delete_flow_run(run.id)
+
+    def add_run(self) -> FlowRun:
+        return self.client.create_flow_run_from_deployment(self.id)
+
+    def execute(self, run: FlowRun) -> State[Any] | None:
+        """Start the first waiting run in a process of its own, and return how it ended."""
+        if run.parameters or run.job_variables:
+            self.client.update_flow_run(run.id, parameters={}, job_variables={})
+            display.warn([f"The run {run.name} came with parameters or variables. It gets none."])
+        on_termination = signal.getsignal(signal.SIGTERM)
+        try:
+            asyncio.run(self.runner.start(run_once=True))
+        except Exception as error:
+            raise RunnerError(type(error).__name__) from error
+        finally:
+            # While it runs, the runner takes the signal that is meant to stop `serve`.
+            signal.signal(signal.SIGTERM, on_termination)
+            if self.runner.stopping:
+                raise KeyboardInterrupt
+        with contextlib.suppress(ObjectNotFound):
+            return self.client.read_flow_run(run.id).state
+        return None
+
+    def _runs(self, states: list[StateType], **conditions: object) -> list[FlowRun]:
+        wanted = {"deployment_id": {"any_": [self.id]}, "state": {"type": {"any_": states}}}
+        return self.client.read_flow_runs(
+            flow_run_filter=FlowRunFilter.model_validate(wanted | conditions),
+            sort=FlowRunSort.NEXT_SCHEDULED_START_TIME_ASC,
+        )

@@ -1,0 +1,65 @@
+"""When the next scheduled run is due. The workspace remembers it while `serve` is stopped."""
+
+import asyncio
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from prefect.server.schemas.schedules import CronSchedule
+
+from tasks.workspace import WrongCallError, replacing
+
+
+@dataclass(frozen=True)
+class Timetable:
+    cron: str
+    timezone: str
+    record: Path
+
+    def check(self) -> None:
+        try:
+            ZoneInfo(self.timezone)
+            CronSchedule(cron="0 0 * * *", timezone=self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise WrongCallError(
+                f'"{self.timezone}" is not a time zone. Write it like Europe/Prague.'
+            ) from None
+        try:
+            CronSchedule(cron=self.cron)
+        except ValueError:
+            raise WrongCallError(
+                f'"{self.cron}" is not a cron expression. '
+                '"0 6 * * 1" is Mondays at 06:00; a sixth field gives seconds.'
+            ) from None
+        try:
+            self.next_after(datetime.now(UTC))
+        except ValueError:
+            raise WrongCallError(
+                f'The schedule "{self.cron}" never fires: no date fits it. '
+                "The fields are minute, hour, day of the month, month and day of the week."
+            ) from None
+
+    def next_after(self, moment: datetime) -> datetime:
+        """By the server's own calendar, so that both agree when the clocks change."""
+        schedule = CronSchedule(cron=self.cron, timezone=self.timezone)
+        times = asyncio.run(schedule.get_dates(n=2, start=moment))
+        in_utc = [datetime.fromtimestamp(time.timestamp(), UTC) for time in times]
+        return next(time for time in in_utc if time > moment)
+
+    def first_due(self, now: datetime) -> datetime:
+        """The time of a missed run, whichever cron line set it; otherwise this line's next."""
+        try:
+            remembered = datetime.fromisoformat(self.record.read_text().strip()).astimezone(UTC)
+        except FileNotFoundError:
+            return self.next_after(now)
+        except ValueError:  # a damaged record: a run too many changes nothing
+            return now
+        return remembered if remembered <= now else self.next_after(now)
+
+    def remember(self, due: datetime) -> None:
+        with replacing(self.record) as partial:
+            partial.write_text(due.isoformat())
+
+    def local(self, moment: datetime) -> str:
+        return f"{moment.astimezone(ZoneInfo(self.timezone)):%Y-%m-%d %H:%M:%S %Z}"

@@ -1,0 +1,107 @@
+"""The loop of `serve`: start each run that is due, say how it ended, and wait out an outage."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+import httpx
+from prefect.exceptions import ObjectNotFound
+
+from flows.cli import display
+from flows.server.connection import Server
+from flows.server.deployment import Deployment, RunnerError
+from flows.server.timetable import Timetable
+from tasks.workspace import MachineError
+
+_POLL_SECONDS = 3
+# A proxy's page in place of an answer is a ValueError; a run deleted meanwhile is not found.
+SERVER_FAULTS = (httpx.HTTPError, ValueError, ObjectNotFound, RunnerError)
+
+
+class Watch:
+    """The workspace's own record says when a run is due, so a server cannot lose one."""
+
+    def __init__(
+        self, server: Server, timetable: Timetable, register: Callable[[], Deployment]
+    ) -> None:
+        self._server = server
+        self._timetable = timetable
+        self._register = register
+        self._deployment = register()
+        self._due = timetable.first_due(datetime.now(UTC))
+        self._in_outage = False
+        timetable.remember(self._due)
+
+    def keep(self) -> None:
+        """Run until interrupted, then pause the schedule, since nothing will start its runs."""
+        try:
+            self._say_what_is_due()
+            while True:
+                self.look()
+                time.sleep(_POLL_SECONDS)
+        finally:
+            if not self._in_outage:
+                with contextlib.suppress(*SERVER_FAULTS):
+                    self._deployment.pause()
+
+    def look(self) -> None:
+        """Ask the server once, and see a run through if one is due."""
+        if self._server.process and self._server.process.poll() is not None:
+            raise MachineError(
+                f"The Prefect server stopped; see {self._server.home}/server.log. "
+                "Start serve again."
+            )
+        try:
+            if not self._deployment.exists():
+                self._deployment = self._register()
+                display.warn(["The server had lost the schedule. It is registered again."])
+            self._deployment.close_abandoned_runs()
+            if self._in_outage:
+                self._in_outage = False
+                display.say("The Prefect server answers again.", "bold green")
+                self._say_what_is_due()
+            self._run_what_is_due()
+        except SERVER_FAULTS as error:
+            if not self._in_outage:
+                self._in_outage = True
+                self._announce_outage(error)
+
+    def _run_what_is_due(self) -> None:
+        now = datetime.now(UTC)
+        run = self._deployment.next_waiting(now)
+        if run is None and now < self._due:
+            return
+        if run is None and self._deployment.is_called_off(self._due):
+            when = self._timetable.local(self._due)
+            display.warn([f"The run due at {when} was paused or cancelled on Prefect's page."])
+            self._move_on(now)
+            return
+        state = self._deployment.execute(run or self._deployment.add_run())
+        if state and not (state.is_final() or state.is_paused()):
+            return  # it never began, or its end was not recorded: it is still due
+        if state and not state.is_completed():
+            ending = "was cancelled" if state.is_cancelled() else state.type.value.lower()
+            display.say(f"The scheduled run {ending}. {state.message or ''}", "red", stderr=True)
+        self._move_on(now)
+
+    def _move_on(self, now: datetime) -> None:
+        self._due = self._timetable.next_after(now)
+        self._timetable.remember(self._due)
+        display.say(f"The next run is due at {self._timetable.local(self._due)}.")
+
+    def _say_what_is_due(self) -> None:
+        when = self._timetable.local(self._due)
+        if self._due <= datetime.now(UTC):
+            display.say(f"The run due at {when} was missed. Making it up now.", "yellow")
+        else:
+            display.say(f"The next run is due at {when}.")
+
+    def _announce_outage(self, error: Exception) -> None:
+        display.say(
+            f"The Prefect server at {self._server.api} does not answer, "
+            f"or refuses the login ({type(error).__name__}). "
+            "Waiting for it; a run that is missed meanwhile will be made up.",
+            "red",
+            stderr=True,
+        )
