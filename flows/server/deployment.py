@@ -2,7 +2,10 @@
 
 import asyncio
 import contextlib
-import signal
+import multiprocessing
+import threading
+from collections.abc import Iterator
+from contextvars import copy_context
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -16,11 +19,13 @@ from prefect.client.schemas.sorting import FlowRunSort
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
 from prefect.schedules import Cron
-from prefect.states import Crashed
+from prefect.states import Cancelled, Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from flows.cli import display
 from flows.server.timetable import Timetable
+
+_WINDING_UP_SECONDS = 5
 
 
 class RunnerError(Exception):
@@ -49,7 +54,7 @@ class Deployment:
         try:
             return cls(asyncio.run(registration), client, runner)
         except RuntimeError as error:
-            raise RunnerError(type(error).__name__) from error
+            raise RunnerError from error
 
     def exists(self) -> bool:
         try:
@@ -91,24 +96,50 @@ class Deployment:
     def add_run(self) -> FlowRun:
         return self.client.create_flow_run_from_deployment(self.id)
 
-    def execute(self, run: FlowRun) -> State[Any] | None:
-        """Start the first waiting run in a process of its own, and return how it ended."""
+    def drop_overrides(self, run: FlowRun) -> None:
+        """The runner ignores job variables, and the flow would crash on a parameter."""
         if run.parameters or run.job_variables:
             self.client.update_flow_run(run.id, parameters={}, job_variables={})
             display.warn([f"The run {run.name} came with parameters or variables. It gets none."])
-        on_termination = signal.getsignal(signal.SIGTERM)
+
+    @contextlib.contextmanager
+    def executing_next(self) -> Iterator[threading.Thread]:
+        """Start the first waiting run in a process of its own; leaving the block ends it.
+
+        On the main thread the runner would take over SIGTERM, and not stop without its server.
+        """
+
+        def execute() -> None:
+            try:
+                asyncio.run(self.runner.start(run_once=True))
+            except Exception as error:
+                errors.append(error)
+
+        errors: list[Exception] = []
+        others = set(multiprocessing.active_children())
+        thread = threading.Thread(target=copy_context().run, args=[execute], daemon=True)
+        thread.start()
         try:
-            asyncio.run(self.runner.start(run_once=True))
-        except Exception as error:
-            raise RunnerError(type(error).__name__) from error
+            yield thread
         finally:
-            # While it runs, the runner takes the signal that is meant to stop `serve`.
-            signal.signal(signal.SIGTERM, on_termination)
-            if self.runner.stopping:
-                raise KeyboardInterrupt
-        with contextlib.suppress(ObjectNotFound):
+            for process in set(multiprocessing.active_children()) - others:
+                process.kill()
+            thread.join(_WINDING_UP_SECONDS)
+        if errors:
+            raise RunnerError from errors[0]
+
+    def cancel(self, run: FlowRun) -> None:
+        state = self.state_of(run)
+        if state and (state.is_pending() or state.is_running()):
+            cancelled: State[Any] = Cancelled(message="serve was stopped during this run.")
+            self.client.set_flow_run_state(run.id, cancelled, force=True)
+
+    def state_of(self, run: FlowRun) -> State[Any] | None:
+        """None if someone deleted the run."""
+        try:
             return self.client.read_flow_run(run.id).state
-        return None
+        except ObjectNotFound:
+            return None
 
     def _runs(self, states: list[StateType], **conditions: object) -> list[FlowRun]:
         wanted = {"deployment_id": {"any_": [self.id]}, "state": {"type": {"any_": states}}}

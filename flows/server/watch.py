@@ -2,11 +2,13 @@
 
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 
 import httpx
+from prefect.client.schemas import FlowRun
 from prefect.exceptions import ObjectNotFound
+from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
 from flows.cli import display
 from flows.server.connection import Server
@@ -41,9 +43,8 @@ class Watch:
                 self.look()
                 time.sleep(_POLL_SECONDS)
         finally:
-            if not self._in_outage:
-                with contextlib.suppress(*SERVER_FAULTS):
-                    self._deployment.pause()
+            with contextlib.suppress(*SERVER_FAULTS), _impatiently():
+                self._deployment.pause()
 
     def look(self) -> None:
         """Ask the server once, and see a run through if one is due."""
@@ -52,38 +53,61 @@ class Watch:
                 f"The Prefect server stopped; see {self._server.home}/server.log. "
                 "Start serve again."
             )
-        try:
-            if not self._deployment.exists():
-                self._deployment = self._register()
-                display.warn(["The server had lost the schedule. It is registered again."])
-            self._deployment.close_abandoned_runs()
-            if self._in_outage:
-                self._in_outage = False
-                display.say("The Prefect server answers again.", "bold green")
-                self._say_what_is_due()
-            self._run_what_is_due()
-        except SERVER_FAULTS as error:
-            if not self._in_outage:
-                self._in_outage = True
-                self._announce_outage(error)
+        with self._noting_outage():
+            with _impatiently():
+                self._resume()
+                now = datetime.now(UTC)
+                run = self._deployment.next_waiting(now) or self._make_up(now)
+            if run and self._see_through(run):
+                self._move_on(now)
 
-    def _run_what_is_due(self) -> None:
-        now = datetime.now(UTC)
-        run = self._deployment.next_waiting(now)
-        if run is None and now < self._due:
-            return
-        if run is None and self._deployment.is_called_off(self._due):
+    def _resume(self) -> None:
+        if not self._deployment.exists():
+            self._deployment = self._register()
+            display.warn(["The server had lost the schedule. It is registered again."])
+        self._deployment.close_abandoned_runs()
+        if self._in_outage:
+            self._in_outage = False
+            display.say("The Prefect server answers again.", "bold green")
+            self._say_what_is_due()
+
+    def _make_up(self, now: datetime) -> FlowRun | None:
+        """A new run, if one is due that the server does not have."""
+        if now < self._due:
+            return None
+        if self._deployment.is_called_off(self._due):
             when = self._timetable.local(self._due)
             display.warn([f"The run due at {when} was paused or cancelled on Prefect's page."])
             self._move_on(now)
-            return
-        state = self._deployment.execute(run or self._deployment.add_run())
-        if state and not (state.is_final() or state.is_paused()):
-            return  # it never began, or its end was not recorded: it is still due
-        if state and not state.is_completed():
-            ending = "was cancelled" if state.is_cancelled() else state.type.value.lower()
-            display.say(f"The scheduled run {ending}. {state.message or ''}", "red", stderr=True)
-        self._move_on(now)
+            return None
+        return self._deployment.add_run()
+
+    def _see_through(self, run: FlowRun) -> bool:
+        """Whether the run counts as made. One that never began, or lost its server, does not."""
+        self._deployment.drop_overrides(run)
+        self._execute(run)
+        with _impatiently():
+            state = self._deployment.state_of(run)
+        if state is None or state.is_completed() or state.is_paused():
+            return True
+        if not state.is_final():
+            return False
+        ending = "was cancelled" if state.is_cancelled() else state.type.value.lower()
+        display.say(f"The scheduled run {ending}. {state.message or ''}", "red", stderr=True)
+        return not self._in_outage
+
+    def _execute(self, run: FlowRun) -> None:
+        """Look at the server meanwhile, since a run waits minutes for a lost one in silence."""
+        with self._deployment.executing_next() as runner, _impatiently():
+            try:
+                while runner.is_alive():
+                    with self._noting_outage():
+                        self._deployment.exists()
+                    runner.join(_POLL_SECONDS)
+            except KeyboardInterrupt:
+                with contextlib.suppress(*SERVER_FAULTS):
+                    self._deployment.cancel(run)
+                raise
 
     def _move_on(self, now: datetime) -> None:
         self._due = self._timetable.next_after(now)
@@ -97,11 +121,21 @@ class Watch:
         else:
             display.say(f"The next run is due at {when}.")
 
-    def _announce_outage(self, error: Exception) -> None:
-        display.say(
-            f"The Prefect server at {self._server.api} does not answer, "
-            f"or refuses the login ({type(error).__name__}). "
-            "Waiting for it; a run that is missed meanwhile will be made up.",
-            "red",
-            stderr=True,
-        )
+    @contextlib.contextmanager
+    def _noting_outage(self) -> Iterator[None]:
+        try:
+            yield
+        except SERVER_FAULTS as error:
+            if not self._in_outage:
+                self._in_outage = True
+                message = (
+                    f"The Prefect server at {self._server.api} does not answer, "
+                    f"or refuses the login ({type(error).__name__}). "
+                    "Waiting for it; a run that is missed meanwhile will be made up."
+                )
+                display.say(message, "red", stderr=True)
+
+
+def _impatiently() -> contextlib.AbstractContextManager[object]:
+    """By default Prefect's client retries a call for a minute. Runs keep that patience."""
+    return temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 1})

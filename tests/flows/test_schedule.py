@@ -1,0 +1,118 @@
+"""What `serve` does about missed runs and a troubled server, one look at a time."""
+
+from datetime import UTC, datetime, timedelta
+
+import httpx
+import pytest
+
+from tests.workspaces import PLAN, make, results
+
+PAST = datetime(2020, 7, 1, 6, tzinfo=UTC)
+
+
+@pytest.fixture
+def timetable(server, tmp_path):
+    from flows.server.timetable import Timetable
+
+    return Timetable("0 6 1 7 *", "Europe/Prague", tmp_path / "next-run")
+
+
+@pytest.fixture
+def serving(server, timetable, tmp_path):
+    """Starts to serve, strictly, a workspace that has flags."""
+    from prefect import get_client
+
+    from flows.server.deployment import Deployment
+    from flows.server.entry_point import entry_point
+    from flows.server.watch import Watch
+
+    def start():
+        flow = entry_point(str(tmp_path), strict=True)
+        registered = []
+
+        def register():
+            registered.append(Deployment.register(client, tmp_path.name, flow, timetable))
+            return registered[-1]
+
+        return Watch(server, timetable, register), registered[0]
+
+    make(tmp_path, {"2017.csv": results()}, PLAN + "[flags]\nmin_cell_size = 999\n")
+    with get_client(sync_client=True) as client:
+        yield start
+
+
+def runs(server, deployment):
+    wanted = {"deployments": {"id": {"any_": [str(deployment.id)]}}}
+    return server.request("POST", "/flow_runs/filter", wanted).json()
+
+
+def test_only_a_time_that_has_passed_outlives_a_change_of_cron_line(timetable):
+    now, july = datetime(2030, 1, 1, tzinfo=UTC), datetime(2030, 7, 1, 4, tzinfo=UTC)
+    assert timetable.first_due(now) == july
+    timetable.remember(now + timedelta(days=1))
+    assert timetable.first_due(now) == july
+    timetable.remember(PAST)
+    assert timetable.first_due(now) == PAST
+    timetable.record.write_text("")
+    assert timetable.first_due(now) == now
+    assert timetable.next_after(july) == july.replace(year=2031)
+
+
+def test_a_missed_run_is_made_up_once_under_the_present_options(
+    server, serving, timetable, tmp_path, capfd
+):
+    timetable.remember(PAST)
+    watch, deployment = serving()
+    overrides = {"parameters": {"strict": False, "reason": "mine", "folder": "elsewhere"}}
+    server.request("PATCH", f"/deployments/{deployment.id}", overrides)
+    watch.look()
+    watch.look()
+    (run,) = runs(server, deployment)
+    assert (run["state_type"], run["parameters"]) == ("FAILED", {})
+    assert "--strict" in run["state"]["message"]
+    assert "The scheduled run failed" in capfd.readouterr().err
+    assert not (tmp_path / "releases/v0001").exists()
+    assert datetime.fromisoformat(timetable.record.read_text()) > datetime.now(UTC)
+
+
+def test_a_paused_schedule_is_not_made_up(server, serving, timetable, capfd):
+    timetable.remember(PAST)
+    watch, deployment = serving()
+    deployment.pause()
+    watch.look()
+    assert runs(server, deployment) == []
+    assert "was paused or cancelled" in capfd.readouterr().out
+
+
+def test_an_outage_is_announced_once_and_a_lost_deployment_returns(
+    server, serving, monkeypatch, capfd
+):
+    def refuse(*_):
+        raise httpx.ConnectError("refused")
+
+    watch, deployment = serving()
+    with monkeypatch.context() as outage:
+        outage.setattr(deployment.client, "read_deployment", refuse)
+        watch.look()
+        watch.look()
+    assert capfd.readouterr().err.count("does not answer") == 1
+    server.request("DELETE", f"/deployments/{deployment.id}")
+    watch.look()
+    said = capfd.readouterr().out
+    assert "registered again" in said
+    assert "answers again" in said
+
+
+def test_a_run_that_a_killed_serve_left_is_shown_as_crashed(server, serving, capfd):
+    watch, deployment = serving()
+    running = {"state": {"type": "RUNNING"}, "force": True}
+    server.request("POST", f"/flow_runs/{deployment.add_run().id}/set_state", running)
+    watch.look()
+    assert [run["state_type"] for run in runs(server, deployment)] == ["CRASHED"]
+    assert "cut short" in capfd.readouterr().err
+
+
+def test_a_cron_line_that_never_fires_is_a_wrong_call(samescale, first_release):
+    outcome = samescale("serve", first_release, "--cron", "0 6 31 2 *")
+    assert outcome.status == 2
+    assert "never fires" in outcome.text
