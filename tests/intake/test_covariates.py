@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.intake.steps import few, take
-from tests.workspaces import NL_PLAN, csv
+from tests.workspaces import NL_PLAN, csv, make, manifest, results, table
 
 SPARE = '[covariates.region]\nlevels = { north = ["0"], "Liège" = [] }\n' + NL_PLAN
 
@@ -59,3 +59,14 @@ def test_an_empty_covariate(server, choice, stored):
         assert "(3 such rows). Fill it in, or set covariates.school.when_empty" in taken.text
     else:
         assert taken.problems == []
+
+
+def test_those_left_out_are_counted_and_do_not_move_the_table(samescale, tmp_path):
+    rows = results().query("subject == 'nl'")
+    blank = rows[-3:].assign(candidate_id=["a", "b", "c"], score=20, school="")
+    for name, content in {"clean": rows, "blank": pd.concat([rows, blank])}.items():
+        folder = make(tmp_path / name, {"a.csv": content}, when_empty("leave_out"))
+        assert samescale("run", folder).status == 0
+    assert manifest(folder)["accounts"][1]["left_out"] == {"an empty school": 3}
+    tables = [table(tmp_path / name)["equated_score"].tolist() for name in ("clean", "blank")]
+    assert tables[1] == pytest.approx(tables[0], abs=1e-9)
