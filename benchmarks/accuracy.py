@@ -7,15 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.cases import SHARED, copy_case, load_study
-from data_contracts.plan import PRESETS
+from benchmarks.cases import SHARED, copy_case, load_study, with_method
 from equating_core.bootstrap import Target, replicate_batch, spread
 from equating_core.sequential import Estimate
-from equating_core.study import Study
+from equating_core.study import ADAPTIVE, PRESETS, Study
 from tasks.examples.starter import write_demo
 
 FRESH_SEEDS = range(101, 111)
-METHODS = {**PRESETS, "adaptive with HQIC": {**PRESETS["adaptive"], "criterion": "hqic"}}
+METHODS = {**PRESETS, "adaptive with HQIC": replace(ADAPTIVE, criterion="hqic")}
 
 
 def against_kequate(case: str, study: Study) -> None:
@@ -30,15 +29,14 @@ def against_kequate(case: str, study: Study) -> None:
 
 
 def error_from_truth(study: Study, truth: pd.DataFrame, preset: str) -> float:
-    subjects = {
-        name: replace(subject, method=replace(subject.method, **METHODS[preset]))
-        for name, subject in study.subjects.items()
-    }
-    estimate, english = Estimate(replace(study, subjects=subjects)), truth[truth["subject"] == "el"]
+    estimate, english = (
+        Estimate(with_method(study, METHODS[preset])),
+        truth[truth["subject"] == "el"],
+    )
     gaps = [
         estimate.equated("el", name)
         - english[english["administration"] == name]["true_score"].to_numpy()
-        for name in subjects["el"].links
+        for name in study.subjects["el"].links
     ]
     return float(np.sqrt(np.mean(np.square(gaps)[:, 20:91])))
 

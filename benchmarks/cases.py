@@ -2,14 +2,15 @@
 
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from data_contracts.plan_file import read_plan
-from equating_core.study import Study
+from equating_core.study import Method, Study
+from tasks.counts.counted import loading
+from tasks.counts.studies import study
 from tasks.counts.tabulate import tabulate
-from tasks.intake.ingest import ingest
 from tasks.intake.sources import snapshot
-from tasks.intake.warehouse import new_warehouse
 from tasks.workspace import Workspace
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -28,10 +29,19 @@ def copy_case(name: str, target: Path, method: str = "") -> Path:
 def load_study(folder: Path) -> Study:
     workspace = Workspace(folder)
     plan = read_plan(workspace.plan)
+    (family,) = plan.families()
     with (
         tempfile.TemporaryDirectory() as scratch,
-        new_warehouse(Path(scratch), list(plan.declared())) as warehouse,
+        loading(snapshot(workspace, plan, Path(scratch)), Path(scratch)) as loaded,
     ):
-        ingest(snapshot(workspace, plan, Path(scratch)), warehouse, Path(scratch))
-        (study,) = tabulate(plan, warehouse)
-    return study
+        return study(plan, family, tabulate(plan, loaded.warehouse))
+
+
+def with_method(study: Study, method: Method) -> Study:
+    return study.with_links(
+        {
+            (subject, name): replace(link, method=method)
+            for subject, plan in study.subjects.items()
+            for name, link in plan.links.items()
+        }
+    )

@@ -25,6 +25,7 @@ from benchmarks import enlarge
 from benchmarks.cases import SHARED, copy_case, load_study
 from equating_core import equate, nonequivalent_groups, presmooth
 from equating_core.bootstrap import replicate_batch, targets
+from equating_core.counting import Group
 from equating_core.sequential import Estimate
 from flows.server.connection import NO_TELEMETRY
 from tasks.equating.batches import Batches
@@ -67,7 +68,8 @@ def statistics(folder: Path) -> None:
     study = load_study(folder)
     covariates = study.subjects["el"].links["2017-fall"].covariates
     tables = [
-        Estimate(study).table("el", name, covariates) for name in ("2017-fall", "2017-spring")
+        Estimate(study).table(Group("el", name, covariates))
+        for name in ("2017-fall", "2017-spring")
     ]
 
     def link() -> None:
@@ -76,7 +78,8 @@ def statistics(folder: Path) -> None:
         equating.standard_error()
 
     def replicate() -> float:
-        job = partial(replicate_batch, study, targets(study, list(study.subjects)), 0), 500
+        tables = [(subject, name) for subject, own in study.subjects.items() for name in own.links]
+        job = partial(replicate_batch, study, targets(study, tables), 0), 500
         return timeit.timeit(lambda: Batches(None, lambda *_: None).run([job]), number=1) / 500
 
     with threadpool_limits(1):

@@ -6,18 +6,31 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST_FILE = "manifest.json"
+_BY_WEIGHT = "pile", "covariates", "resit", "route", "model", "subgroup"
 _BLANK = b"0" * 64
 _DIGEST = re.compile(rb'(?<=\n  "digest": ")[0-9a-f]{64}')
 
 Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 FileName = Annotated[str, Field(pattern=r"^\w[\w.]*$")]
 MethodName = Literal["sequential", "standard"]
+Verdict = Literal["consistent", "disputed", "unchecked"]
+# A subject and an administration, which together name a conversion table.
+Key = tuple[str, str]
 
 
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class AboutTable(Record):
+    subject: str
+    administration: str
+
+    @property
+    def key(self) -> Key:
+        return self.subject, self.administration
 
 
 class Input(Record):
@@ -36,11 +49,9 @@ class Reading(Record):
     title_rows: int
 
 
-class Account(Record):
+class Account(AboutTable):
     """Results, with a frequency table's counts added up: read = used + absent + left out."""
 
-    subject: str
-    administration: str
     read: int
     used: int
     absent: int
@@ -72,25 +83,24 @@ class FittedModel(Record):
     candidates: list[CandidateModel]
 
 
-class LinkRecord(Record):
-    subject: str
-    administration: str
+class LinkRecord(AboutTable):
+    """A resit or identity link has no models: `new` and `reference` only name its two ends."""
+
     method: MethodName
-    design: Literal["eg", "nec"]
+    design: Literal["eg", "nec", "resit", "identity"]
     covariates: list[str]
     new: FittedModel
     reference: FittedModel
+    resitters: int | None = None
 
 
-class BootstrapRecord(Record):
-    subject: str
-    administration: str
+class BootstrapRecord(AboutTable):
     method: MethodName
     replicates: int
     failed: int
 
 
-class Flag(Record):
+class Flag(AboutTable):
     kind: Literal[
         "thin_cells",
         "poor_overlap",
@@ -99,8 +109,6 @@ class Flag(Record):
         "large_shift",
         "failed_replicates",
     ]
-    subject: str
-    administration: str
     value: float
     threshold: float
     message: str
@@ -115,18 +123,72 @@ class ModelCheck(Record):
     message: str
 
 
-class Change(Record):
+class Change(AboutTable):
     """How one conversion table differs from the previous release's."""
 
     table: str
-    subject: str
-    administration: str
     kind: Literal["added", "changed", "removed"]
     largest_move: float = 0
     candidates: int = 0
     reported_changes: int = 0
     outcome_changes: int = 0
     description: str
+
+
+class CheckRecord(Record):
+    """One cross-check of one table. `message` says what it found, or why it could not run.
+
+    An `inherited` one changes only the links of tables that this one rests on.
+    """
+
+    check: str
+    variant: str
+    outcome: Literal["agrees", "disputes", "not_run"]
+    message: str
+    remedy: str = ""
+    inherited: bool = False
+    difference: float | None = None
+    raw_pass_mark: float | None = None
+    outcome_changes: int | None = None
+
+
+class TableRecord(AboutTable):
+    """A table's verdict, and the fingerprints by which a later run can carry it over.
+
+    `bic_gaps` is how far a larger model beats the plan's in each of the link's groups.
+    `approved_in` is an earlier release whose approval covers the table.
+    """
+
+    verdict: Verdict
+    checks: list[CheckRecord]
+    bic_gaps: dict[str, float]
+    fingerprint: Sha256
+    review_fingerprint: Sha256
+    carried_over: bool = False
+    approved_in: str | None = None
+
+    @property
+    def disputes(self) -> list[CheckRecord]:
+        """The one that best explains the others comes first."""
+        found = [check for check in self.checks if check.outcome == "disputes"]
+        return sorted(found, key=lambda own: (_BY_WEIGHT.index(own.check), own.inherited))
+
+
+class KeptCounts(Record):
+    """Files in `archive/counts`: a forgotten year's counts, or a later year's that carried scores.
+
+    The second kind stands in for the extracts while they still give the counts `instead_of`.
+    """
+
+    sha256: Sha256
+    instead_of: Sha256 | None = None
+
+
+class Forgotten(Record):
+    """The years `before` this one have no records but their counts."""
+
+    before: int
+    counts: list[KeptCounts]
 
 
 class Previous(Record):
@@ -153,7 +215,16 @@ class Manifest(Record):
     validation: list[Validation]
     links: list[LinkRecord]
     bootstrap: list[BootstrapRecord]
+    tables: list[TableRecord] = []
+    forgotten: Forgotten | None = None
+    last_approval: Sha256 | None = None
+    draft: bool = False
     outputs: dict[FileName, Sha256] = {}
+
+    def concerns(self, key: Key) -> set[str]:
+        """The checks that dispute a table, and the kinds of flag on it."""
+        disputes = {c.check for table in self.tables if table.key == key for c in table.disputes}
+        return disputes | {flag.kind for flag in self.flags if flag.key == key}
 
     def sealed(self) -> bytes:
         """The file's bytes, in which `digest` is the SHA-256 of all the others."""

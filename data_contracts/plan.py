@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -10,6 +11,7 @@ from data_contracts import limits
 from data_contracts.spelling import fold, vocabulary
 
 STANDARD_COLUMNS = ("year", "term", "subject", "score", "candidate_id", "count")
+PREVIOUS = "previous"
 
 
 def _text(value: object) -> object:
@@ -56,12 +58,18 @@ Spellings = Annotated[
 Headers = Name | Annotated[list[Name], Field(min_length=1)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
+Gain = Annotated[float, Field(ge=-2, le=2)]
 Score = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
 class Section(BaseModel):
     model_config = ConfigDict(
-        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, serialize_by_alias=True
+        extra="forbid",
+        strict=True,
+        frozen=True,
+        allow_inf_nan=False,
+        serialize_by_alias=True,
+        validate_default=True,  # so that a default of 1 is the 1.0 that a manifest records
     )
 
 
@@ -85,51 +93,60 @@ class Covariate(Section):
     upper_bounds_percent: list[Annotated[float, Field(ge=0, le=100)]] | None = None
 
 
-class Link(Section):
-    source: str = Field(alias="from")
-    to: str
-    design: Literal["eg", "nec"]
-    covariates: list[str] = []
-
-    def matches(self, administration: str) -> bool:
-        pattern = ".*".join(map(re.escape, re.split(r"\*+", self.source)))
-        return re.fullmatch(pattern, administration) is not None
-
-
+_ADAPTIVE = {
+    "degree": "auto",
+    "interaction_degree": "auto",
+    "cell_totals": "exact",
+    "banding": "split",
+}
 PRESETS: dict[str, dict[str, Any]] = {
     "published": {},
-    "adaptive": {
-        "degree": "auto",
-        "interaction_degree": "auto",
-        "cell_totals": "exact",
-        "banding": "split",
-    },
+    "adaptive": _ADAPTIVE,
+    "balanced": {**_ADAPTIVE, "weight": "overlap", "total_error": "analytic"},
 }
 
 
 class Method(Section):
-    preset: Literal["published", "adaptive"] = "published"
+    preset: Literal["published", "adaptive", "balanced"] = "published"
     presmoothing: bool = True
     degree: Annotated[int, Field(ge=1, le=12)] | Literal["auto"] = 6
     interaction_degree: Annotated[int, Field(ge=0, le=6)] | Literal["auto"] = 1
     criterion: Literal["aic", "hqic", "bic"] = "bic"
     cell_totals: Literal["modelled", "exact"] = "modelled"
-    weight: Share | Literal["sample_size"] = 0.5
+    weight: Share | Literal["sample_size", "overlap"] = 0.5
     kernel: Literal["gaussian", "logistic", "uniform"] = "gaussian"
     bandwidth: (
         Annotated[float, Field(ge=1e-4, le=1e9)] | Literal["penalty", "rule_of_thumb", "linear"]
     ) = "penalty"
     penalty_weight: Annotated[float, Field(ge=0)] = 1
     banding: Literal["nearest", "split"] = "nearest"
+    spikes: list[Score] = []
+    total_error: Literal["bootstrap", "analytic"] = "bootstrap"
     bootstrap: Annotated[int, Field(ge=0, le=limits.REPLICATES)] = 500
     seed: Annotated[int, Field(ge=0)] = 0
     dtm: Positive = 1
 
-    def resolved(self, general: "Method | None" = None) -> Self:
-        """Keys set here win over those set in `general`, and both win over the preset."""
-        given = general.model_dump(exclude_unset=True) if general else {}
+    def resolved(self, *wider: "Method") -> Self:
+        """Keys set here win over those of each `wider` section in turn, and all over the preset."""
+        given: dict[str, Any] = {}
+        for section in reversed(wider):
+            given |= section.model_dump(exclude_unset=True)
         given |= self.model_dump(exclude_unset=True)
         return self.model_validate(PRESETS[given.get("preset", "published")] | given)
+
+
+class Link(Section):
+    source: str = Field(alias="from")
+    to: str
+    design: Literal["eg", "nec", "resit", "identity"]
+    covariates: list[str] = []
+    gain: Gain | None = None
+    since: str | None = None
+    method: Method | None = None
+
+    def matches(self, administration: str) -> bool:
+        pattern = ".*".join(map(re.escape, re.split(r"\*+", self.source)))
+        return re.fullmatch(pattern, administration) is not None
 
 
 class Subject(Section):
@@ -138,6 +155,11 @@ class Subject(Section):
     step: Annotated[float, Field(ge=1e-3)] = 1
     max_score_by_administration: dict[str, Score] = {}
     pass_score: Score | None = None
+    grades: dict[Name, Score] = {}
+    ends: Literal["free", "fixed"] = "free"
+    leave_out_scores: list[Score] = []
+    reliability: Annotated[float, Field(gt=0, lt=1)] | None = None
+    title: Name | None = None
     spellings: list[Name] = []
     baseline: str
     links: list[Link] = []
@@ -146,9 +168,9 @@ class Subject(Section):
     def maximum(self, administration: str) -> float:
         return self.max_score_by_administration.get(administration, self.max_score)
 
-    def link(self, administration: str) -> Link | None:
-        """The first link that matches."""
-        return next((link for link in self.links if link.matches(administration)), None)
+    def grade(self, reported_score: float) -> str | None:
+        earned = [grade for grade, lowest in self.grades.items() if reported_score >= lowest]
+        return max(earned, key=self.grades.__getitem__, default=None)
 
     @property
     def covariates(self) -> list[str]:
@@ -173,6 +195,15 @@ class Flags(Section):
     max_failed_replicates: Share = 0.05
 
 
+class CrossChecks(Section):
+    skip: list[Literal["model", "covariates", "route", "subgroup", "resit", "pile"]] = []
+    resit_gain: Annotated[list[Gain], Field(min_length=2, max_length=2)] = [0.0, 0.4]
+
+
+class SignOff(Section):
+    required: bool = False
+
+
 class Plan(Section):
     terms: Spellings = {"spring": [], "fall": []}
     extracts: Annotated[list[Extracts], Field(min_length=1)] = [Extracts()]
@@ -181,6 +212,8 @@ class Plan(Section):
     method: Method = Method()
     checks: Checks = Checks()
     flags: Flags = Flags()
+    cross_checks: CrossChecks = CrossChecks()
+    sign_off: SignOff = SignOff()
 
     def order(self, administration: str) -> int:
         """A number that rises with time, for a name such as `2018-fall`."""
@@ -190,6 +223,44 @@ class Plan(Section):
     def administration(self, order: int) -> str:
         year, term = divmod(order, len(self.terms))
         return f"{year}-{list(self.terms)[term]}"
+
+    def title(self, subject: str) -> str:
+        return self.subjects[subject].title or subject
+
+    def link(self, subject: str, administration: str) -> Link | None:
+        """The first link that matches. The baseline has none."""
+        settings = self.subjects[subject]
+        if administration == settings.baseline:
+            return None
+        matching = (link for link in settings.links if link.matches(administration))
+        return next((link for link in matching if self._begun(link, administration)), None)
+
+    def target(self, link: Link, administration: str, held: Iterable[str]) -> str | None:
+        """Where a link leads. "previous" is the last one before it among those `held`, if any."""
+        if link.to != PREVIOUS:
+            return link.to
+        earlier = [name for name in held if self.order(name) < self.order(administration)]
+        return max(earlier, key=self.order, default=None)
+
+    def targets(self, subject: str, held: Collection[str]) -> dict[str, str]:
+        """Where the link of each of these administrations leads, if it has one."""
+        links = {name: link for name in held if (link := self.link(subject, name))}
+        return {name: to for name, link in links.items() if (to := self.target(link, name, held))}
+
+    def method_for(self, subject: str, administration: str) -> Method:
+        link = self.link(subject, administration)
+        return link.method if link and link.method else self.subjects[subject].method
+
+    def as_of(self, administration: str) -> "Plan":
+        """The plan without the links that begin later."""
+        subjects = {}
+        for name, subject in self.subjects.items():
+            links = [link for link in subject.links if self._begun(link, administration)]
+            subjects[name] = subject.model_copy(update={"links": links})
+        return self.model_copy(update={"subjects": subjects})
+
+    def _begun(self, link: Link, administration: str) -> bool:
+        return link.since is None or self.order(link.since) <= self.order(administration)
 
     def categorical(self, subject: str | None = None) -> dict[str, list[str]]:
         """The levels of each covariate that a subject's links (or any) read from the extracts."""

@@ -13,12 +13,14 @@ from data_contracts import limits
 from data_contracts.plan import (
     Checks,
     Covariate,
+    CrossChecks,
     Extracts,
     Flags,
     Link,
     Method,
     Plan,
     Section,
+    SignOff,
     Subject,
 )
 from data_contracts.plan_rules import PLAN_FILE, faults
@@ -32,6 +34,8 @@ _SECTIONS: dict[str, type[Section]] = {
     "method": Method,
     "checks": Checks,
     "flags": Flags,
+    "cross_checks": CrossChecks,
+    "sign_off": SignOff,
 }
 
 
@@ -66,14 +70,21 @@ def parse_plan(content: object) -> Plan:
         plan = Plan.model_validate(content)
     except ValidationError as error:
         raise Refusal(*plan_problems(_explain(error.errors()))) from None
-    subjects = {
-        name: subject.model_copy(update={"method": subject.method.resolved(plan.method)})
-        for name, subject in plan.subjects.items()
-    }
+    subjects = {name: _resolved(subject, plan.method) for name, subject in plan.subjects.items()}
     plan = plan.model_copy(update={"subjects": subjects, "method": plan.method.resolved()})
     if found := plan_problems(faults(plan)):
         raise Refusal(*found)
     return plan
+
+
+def _resolved(subject: Subject, general: Method) -> Subject:
+    links = [
+        link.model_copy(update={"method": link.method.resolved(subject.method, general)})
+        if link.method
+        else link
+        for link in subject.links
+    ]
+    return subject.model_copy(update={"method": subject.method.resolved(general), "links": links})
 
 
 def plan_problems(found: Iterable[Fault]) -> list[Problem]:
@@ -97,7 +108,9 @@ def _explain(errors: list[ErrorDetails]) -> Iterable[Fault]:
         elif error["type"] == "missing":
             yield _key(place), "this key is required", "Add it."
         else:
-            if str(place[-1]).startswith(("constrained-", "literal[", "[key]")):
+            if str(place[-1]).startswith(
+                ("constrained-", "literal[", "[key]", "function-", "list[", "dict[")
+            ):
                 place.pop()
             wanted = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
             wanted = wanted.replace("a valid dictionary", "a table").partition(" or instance of")[0]

@@ -3,12 +3,12 @@
 import graphlib
 import itertools
 import math
-import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 from data_contracts import limits
 from data_contracts.extract_rules import extract_faults
-from data_contracts.plan import STANDARD_COLUMNS, Plan, Subject
+from data_contracts.link_rules import link_faults, shadowed, unreachable
+from data_contracts.plan import PREVIOUS, STANDARD_COLUMNS, Link, Method, Plan, Subject
 from data_contracts.problems import Fault, suggestion
 from data_contracts.spelling import fold, vocabulary
 
@@ -22,39 +22,20 @@ def faults(plan: Plan) -> list[Fault]:
     for name, subject in plan.subjects.items():
         found += [
             *_scale(name, subject),
-            *_references(plan, name, subject),
-            *_method(name, subject),
+            *_scores_named(name, subject),
+            *link_faults(plan, name),
         ]
+        for section in _methods(name, subject):
+            found += _method(plan, *section)
     for number, extracts in enumerate(plan.extracts, 1):
         found += extract_faults(plan, f"extracts[{number}]", extracts)
     if found:
         return found
     for name, subject in plan.subjects.items():
-        targets = dict.fromkeys(link.to for link in subject.links)
-        found += [*unreachable(name, subject, targets), *_size(plan, name, subject)]
+        targets = dict.fromkeys(link.to for link in subject.links if link.to != PREVIOUS)
+        found += [*unreachable(plan, name, targets, held=None), *shadowed(plan, name)]
+        found += _size(plan, name, subject)
     return [*found, *_bands(plan), *_circular(plan)]
-
-
-def unreachable(name: str, subject: Subject, administrations: Collection[str]) -> Iterator[Fault]:
-    key = f"subjects.{name}.links"
-    for administration in administrations:
-        path = [administration]
-        while path[-1] != subject.baseline:
-            link = subject.link(path[-1])
-            if link is None:
-                cause = (
-                    f"no link matches {path[-1]}, so it cannot reach the baseline "
-                    f"{subject.baseline}"
-                )
-                yield key, cause, f'Add a link with from = "{path[-1]}".'
-                break
-            path.append(link.to)
-            if path.count(link.to) > 1:
-                cause = (
-                    f"the links form a cycle that never reaches the baseline: {' → '.join(path)}"
-                )
-                yield key, cause, "The first match wins, so put the link to the baseline first."
-                break
 
 
 def _names(plan: Plan) -> Iterator[Fault]:
@@ -64,6 +45,8 @@ def _names(plan: Plan) -> Iterator[Fault]:
             vocabulary(names)
         except ValueError as error:
             yield key, str(error), "Rename one of them."
+    if plan.cross_checks.resit_gain[0] > plan.cross_checks.resit_gain[1]:
+        yield "cross_checks.resit_gain", "the range runs backwards", "Put the lower gain first."
     for name in plan.covariates:
         if fold(name) in map(fold, _RESERVED):
             remedy = 'Rename it, and give the header under "columns".'
@@ -111,53 +94,43 @@ def _scale(name: str, subject: Subject) -> Iterator[Fault]:
         yield f"{key}.pass_score", cause, "Give it in points, not percent."
 
 
-def _references(plan: Plan, name: str, subject: Subject) -> Iterator[Fault]:
-    key = f"subjects.{name}"
-    named = [(f"{key}.baseline", subject.baseline)]
-    named += [
-        (f"{key}.max_score_by_administration", a) for a in subject.max_score_by_administration
-    ]
+def _scores_named(name: str, subject: Subject) -> Iterator[Fault]:
+    key, low, high = f"subjects.{name}", subject.min_score, subject.maximum(subject.baseline)
+    for grade, lowest in subject.grades.items():
+        if not low <= lowest <= high:
+            cause = f"{lowest:g} is outside the baseline's scale, {low:g} to {high:g}"
+            yield f"{key}.grades.{grade}", cause, "Give it in points, not percent."
+    if len(set(subject.grades.values())) < len(subject.grades):
+        yield f"{key}.grades", "two grades start at the same score", "Give each its own."
+    longest = max([subject.max_score, *subject.max_score_by_administration.values()])
+    listed = [(f"{key}.leave_out_scores", subject.leave_out_scores)]
+    listed += [(f"{place}.spikes", method.spikes) for place, method, _ in _methods(name, subject)]
+    for place, scores in listed:
+        for score in scores:
+            steps = (score - low) / subject.step
+            if not low <= score <= longest or abs(steps - round(steps)) > 1e-6:
+                yield place, f"{score:g} is not a score of {name}", "Correct it."
+
+
+def _methods(name: str, subject: Subject) -> Iterator[tuple[str, Method, list[Link]]]:
+    """Each method section, and the links that follow it."""
+    yield f"subjects.{name}.method", subject.method, [k for k in subject.links if not k.method]
     for number, link in enumerate(subject.links, 1):
-        place = f"{key}.links[{number}]"
-        named += [(place, link.to)] + [(place, link.source)] * ("*" not in link.source)
-        ending = link.source.rpartition("*")[2]
-        if "*" in link.source and not any(
-            f"0-{term}".endswith(ending.lstrip("0123456789")) for term in plan.terms
-        ):
-            yield (
-                place,
-                f'"{link.source}" can match no term',
-                f"The terms are {', '.join(plan.terms)}.",
-            )
-        if (link.design == "nec") != bool(link.covariates):
-            yield (
-                place,
-                "a nec link needs covariates, and an eg link takes none",
-                "Correct the link.",
-            )
-        if len(set(link.covariates)) < len(link.covariates):
-            yield place, "a covariate is listed twice", "List it once."
-        for covariate in link.covariates:
-            if covariate not in plan.covariates:
-                yield (
-                    place,
-                    f'unknown covariate "{covariate}"',
-                    suggestion(covariate, plan.covariates),
-                )
-    for place, administration in named:
-        year, _, term = administration.partition("-")
-        if not re.fullmatch("[1-9][0-9]{3}", year) or term not in plan.terms:
-            remedy = f"Write a year, a hyphen and a term ({', '.join(plan.terms)})."
-            yield place, f'"{administration}" is not an administration', remedy
+        if link.method:
+            yield f"subjects.{name}.links[{number}].method", link.method, [link]
 
 
-def _method(name: str, subject: Subject) -> Iterator[Fault]:
-    key, method = f"subjects.{name}.method", subject.method
+def _method(plan: Plan, key: str, method: Method, links: list[Link]) -> Iterator[Fault]:
     degrees = method.degree, method.interaction_degree
     if isinstance(degrees[0], int) and isinstance(degrees[1], int) and degrees[1] > degrees[0]:
         yield key, "interaction_degree exceeds degree", "Lower interaction_degree."
     if method.bootstrap == 1:
         yield key, "one bootstrap replicate has no spread", "Use 0 for none, or several hundred."
+    measured = {name for name, covariate in plan.covariates.items() if covariate.subject}
+    banded = any(measured.intersection(link.covariates) for link in links)
+    if banded and (method.total_error, method.banding) == ("analytic", "nearest"):
+        cause = 'total_error = "analytic" needs a derivative, and nearest bands move by jumps'
+        yield key, cause, 'Set banding = "split", or total_error = "bootstrap".'
 
 
 def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Fault]:

@@ -1,9 +1,10 @@
 """The Parquet tables that we write. A row type is both the schema and the record in memory."""
 
+import itertools
 import math
 import os
 import typing
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -11,7 +12,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from data_contracts.manifest import FORMAT_VERSION
+from data_contracts.manifest import FORMAT_VERSION, Key
 
 
 class Conversion(NamedTuple):
@@ -22,6 +23,8 @@ class Conversion(NamedTuple):
     reported_score: float
     see: float
     see_total: float | None
+    grade: str | None = None
+    extrapolated: bool | None = None
 
 
 class StandardConversion(NamedTuple):
@@ -55,6 +58,24 @@ class Impact(NamedTuple):
     pass_rate_after: float
     standard_raw_pass_mark: float | None
     method_dependent_candidates: int | None
+    verdict: str
+    raw_pass_mark_low: float | None
+    raw_pass_mark_high: float | None
+    candidates_in_doubt: int
+    tipping_point: float
+    candidates_per_point: int
+
+
+class CrossCheck(NamedTuple):
+    subject: str
+    administration: str
+    check: str
+    variant: str
+    raw_score: float
+    equated_score: float
+    check_score: float
+    difference: float
+    disputes: bool
 
 
 class TermSummary(NamedTuple):
@@ -81,8 +102,9 @@ class LinkSummary(NamedTuple):
     administration: str
     method: str
     target: str
-    overlap: float
+    overlap: float | None
     tvd: float | None
+    tvd_overall: float
 
 
 class FitSummary(NamedTuple):
@@ -98,6 +120,7 @@ class FitSummary(NamedTuple):
     aic: float
     bic: float
     misfit: float
+    share_used: float
 
 
 class Residual(NamedTuple):
@@ -213,13 +236,16 @@ class Table(Generic[Row]):
     def read(self, folder: Path) -> list[Row]:
         with pa.OSFile(os.fsencode(folder / self.file)) as file:
             table = pq.ParquetFile(file).read(use_threads=False)
-        return list(map(self.row, *(table[name].to_pylist() for name in self.schema.names)))
+        # A later format adds its columns at the end, with defaults.
+        names = [name for name in self.schema.names if name in table.schema.names]
+        return list(map(self.row, *(table[name].to_pylist() for name in names)))
 
 
 CONVERSIONS = Table("conversions.parquet", Conversion)
 STANDARD_GKE = Table("standard_gke.parquet", StandardConversion)
 SCORE_COUNTS = Table("score_counts.parquet", ScoreCount)
 IMPACT = Table("impact.parquet", Impact)
+CROSS_CHECKS = Table("cross_checks.parquet", CrossCheck)
 TERMS = Table("diagnostics_terms.parquet", TermSummary)
 EDIFF = Table("diagnostics_ediff.parquet", Ediff)
 LINKS = Table("diagnostics_links.parquet", LinkSummary)
@@ -234,40 +260,56 @@ BY_SCORE = Table("by_score.parquet", SimulatedScore)
 SUMMARY = Table("summary.parquet", SimulatedScenario)
 
 
-def by_administration(rows: Iterable[Row]) -> dict[tuple[str, str], list[Row]]:
+# What the review of one table gives, and a later run can carry over.
+EVIDENCE: tuple[Table[Any], ...] = (
+    CROSS_CHECKS,
+    TERMS,
+    LINKS,
+    FITS,
+    RESIDUALS,
+    MOMENTS,
+    CELLS,
+    CORRELATIONS,
+    INVARIANCE,
+    ADAPTIVE,
+)
+RELEASED: tuple[Table[Any], ...] = (
+    CONVERSIONS,
+    STANDARD_GKE,
+    SCORE_COUNTS,
+    IMPACT,
+    EDIFF,
+    *EVIDENCE,
+)
+AnyRow = tuple[Any, ...]
+
+
+def by_administration(rows: Iterable[Row]) -> dict[Key, list[Row]]:
     """Rows grouped by their first two columns, subject and administration."""
-    groups: dict[tuple[str, str], list[Row]] = {}
+    groups: dict[Key, list[Row]] = {}
     for row in rows:
         groups.setdefault((row[0], row[1]), []).append(row)
     return groups
 
 
-class Tables:
-    """The rows of a release's tables, as the steps of a run add them."""
+class Rows:
+    """Rows of any of a release's tables, sorted by their type. They never change."""
 
-    ALL: tuple[Table[Any], ...] = (
-        CONVERSIONS,
-        STANDARD_GKE,
-        SCORE_COUNTS,
-        IMPACT,
-        TERMS,
-        EDIFF,
-        LINKS,
-        FITS,
-        RESIDUALS,
-        MOMENTS,
-        CELLS,
-        CORRELATIONS,
-        INVARIANCE,
-        ADAPTIVE,
-    )
+    def __init__(self, *parts: Iterable[AnyRow]) -> None:
+        self._rows: dict[type, list[Any]] = {}
+        for row in itertools.chain(*parts):
+            self._rows.setdefault(type(row), []).append(row)
 
-    def __init__(self) -> None:
-        self._rows: dict[Table[Any], list[Any]] = {table: [] for table in self.ALL}
+    @classmethod
+    def read(cls, folder: Path, tables: Iterable[Table[Any]]) -> "Rows":
+        return cls(*(table.read(folder) for table in tables))
 
-    def __getitem__(self, table: Table[Row]) -> list[Row]:
-        return self._rows[table]
+    def __getitem__(self, table: Table[Row]) -> Sequence[Row]:
+        return self._rows.get(table.row, [])
+
+    def __iter__(self) -> Iterator[AnyRow]:
+        return itertools.chain(*self._rows.values())
 
     def write(self, folder: Path) -> None:
-        for table, rows in self._rows.items():
-            table.write(folder, rows)
+        for table in RELEASED:
+            table.write(folder, self[table])

@@ -13,17 +13,28 @@ def form_scale(subject: keys.Subject, administration: str) -> Scale:
 
 
 def core_method(method: keys.Method) -> Method:
-    return Method(**{field.name: getattr(method, field.name) for field in fields(Method)})
+    values = method.model_dump()
+    values["spikes"] = tuple(method.spikes)
+    return Method(**{field.name: values[field.name] for field in fields(Method)})
 
 
-def core_subject(subject: keys.Subject, administrations: Sequence[str]) -> Subject:
-    links = {
-        name: Link(link.to, tuple(link.covariates))
-        for name in administrations
-        if name != subject.baseline and (link := subject.link(name))
+def core_subject(plan: keys.Plan, name: str, administrations: Sequence[str]) -> Subject:
+    subject, links = plan.subjects[name], {}
+    for administration, target in plan.targets(name, administrations).items():
+        if link := plan.link(name, administration):
+            links[administration] = Link(
+                target,
+                tuple(link.covariates),
+                core_method(plan.method_for(name, administration)),
+                link.design if link.design in ("resit", "identity") else "groups",
+                link.gain or 0,
+            )
+    scales = {
+        administration: form_scale(subject, administration) for administration in administrations
     }
-    scales = {name: form_scale(subject, name) for name in administrations}
-    return Subject(subject.baseline, scales, links, core_method(subject.method))
+    return Subject(
+        subject.baseline, scales, links, tuple(subject.leave_out_scores), subject.reliability
+    )
 
 
 def core_covariates(plan: keys.Plan) -> dict[str, tuple[str, ...] | Bands]:

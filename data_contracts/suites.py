@@ -121,11 +121,15 @@ def score_suite(subject: str, scale: Scale) -> Suite:
     return Suite(f"{subject} scores", [rule])
 
 
-def administration_suite(plan: Plan, subject: str, administrations: Sequence[str]) -> Suite:
+def administration_suite(
+    plan: Plan, subject: str, administrations: Sequence[str], forgotten: Sequence[str]
+) -> Suite:
     """For a row an `administration`: its `candidates`, and the most `results` that one has."""
     settings, least = plan.subjects[subject], plan.checks.min_candidates
-    links = [settings.link(name) for name in administrations if name != settings.baseline]
-    needed = dict.fromkeys([settings.baseline, *(link.to for link in links if link)])
+    targets = plan.targets(subject, [*forgotten, *administrations]).values()
+    needed = [
+        name for name in dict.fromkeys([settings.baseline, *targets]) if name not in forgotten
+    ]
     return Suite(
         f"{subject} administrations",
         [
@@ -154,7 +158,9 @@ def administration_suite(plan: Plan, subject: str, administrations: Sequence[str
     )
 
 
-def conversion_suite(plan: Plan, subject: str, table: str, administrations: Sequence[str]) -> Suite:
+def conversion_suite(
+    plan: Plan, subject: str, table: str, administrations: Sequence[str], *, total: bool
+) -> Suite:
     """For a subject's conversions, with `key` (administration and raw score) and `rise`."""
     settings = plan.subjects[subject]
     keys = [
@@ -162,7 +168,7 @@ def conversion_suite(plan: Plan, subject: str, table: str, administrations: Sequ
         for name in administrations
         for score in form_scale(settings, name).points
     ]
-    errors = ["see", "see_total"] if settings.method.bootstrap else ["see"]
+    errors = ["see", "see_total"] if total else ["see"]
     rules = [
         Rule(
             "expect_column_distinct_values_to_equal_set",

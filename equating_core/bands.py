@@ -27,9 +27,19 @@ def nearest_bands(scores: Floats, baseline: Scale, bands: Bands) -> Floats:
     return np.eye(len(bands.upper_bounds))[band]
 
 
+def band_edges(bands: Bands, baseline: Scale) -> Floats:
+    """Where each band but the last gives way to the next."""
+    return _tops(bands, baseline)[:-1] + baseline.step / 2
+
+
+def interval_ends(form: Scale) -> Floats:
+    """A raw score stands for the interval of half a step each way."""
+    return form.score_at(np.arange(len(form) + 1) - 0.5)
+
+
 def split_bands(ends: Floats, baseline: Scale, bands: Bands) -> Floats:
     """The share of each interval between `ends` (rows) that lies in each band (columns)."""
-    edges = _tops(bands, baseline)[:-1] + baseline.step / 2
+    edges = band_edges(bands, baseline)
     below = (edges - ends[:-1, None]) / np.maximum(np.diff(ends), 1e-12)[:, None]
     # Rounded, so that noise in an end that meets an edge puts nobody in the next band.
     return np.diff(below.round(7).clip(0, 1), prepend=0, append=1)

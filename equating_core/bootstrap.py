@@ -2,8 +2,9 @@
 
 import contextlib
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -11,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from equating_core.errors import EquatingError
 from equating_core.scale import Floats
 from equating_core.sequential import Estimate
-from equating_core.study import Study
+from equating_core.study import Key, Study
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,11 @@ class Spread:
     failed: int
 
 
-def targets(study: Study, subjects: Sequence[str]) -> list[Target]:
-    """Every table of these subjects but the baselines', by each method that applies."""
+def targets(study: Study, tables: Iterable[Key]) -> list[Target]:
+    """Each of these tables, by each method that applies."""
     return [
         Target(subject, administration, sequential)
-        for subject in subjects
-        for administration in study.subjects[subject].links
+        for subject, administration in tables
         for sequential in ((True, False) if study.depends_on_bands(subject) else (True,))
     ]
 
@@ -54,9 +54,9 @@ def random_state(*key: object) -> np.random.RandomState:
     return np.random.RandomState(np.random.PCG64(int.from_bytes(digest, "big")))
 
 
-def resample(sizes: Floats, seed: int, administration: str, replicate: int) -> Floats:
+def resample(seed: int, replicate: int, sizes: Floats, sample: str) -> Floats:
     total = sizes.sum()
-    draw = random_state(seed, administration, replicate).multinomial(round(total), sizes / total)
+    draw = random_state(seed, sample, replicate).multinomial(round(total), sizes / total)
     return draw.astype(float)
 
 
@@ -74,11 +74,7 @@ def replicate_batch(
     }
     with threadpool_limits(1):
         for row, number in enumerate(numbers):
-            sizes = {
-                name: resample(cohort.sizes, seed, name, number)
-                for name, cohort in study.cohorts.items()
-            }
-            estimate = Estimate(study, sizes, parent)
+            estimate = Estimate(study, resample=partial(resample, seed, number), parent=parent)
             for target, rows in batch.items():
                 with contextlib.suppress(EquatingError):  # `spread` counts the rows left NaN
                     rows[row] = estimate.equated(

@@ -1,16 +1,18 @@
 """Statistics that say how far a link can be trusted."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
+from equating_core.counting import Group, level_names
 from equating_core.designs import target_population
 from equating_core.errors import EquatingError
 from equating_core.fits import Fit, Observed
 from equating_core.scale import Floats, Scale
-from equating_core.sequential import FittedLink, fit_link, smooth
-from equating_core.study import Method
-from equating_core.tables import ScoreTable, level_sizes
+from equating_core.sequential import Estimate, FittedLink
+from equating_core.study import Key, Method
+from equating_core.tables import ScoreTable
 
 # The mean of the Kolmogorov distribution.
 _KOLMOGOROV_MEAN = 0.8687
@@ -91,32 +93,25 @@ def invariance(
     return Invariance(np.sqrt(squares), float(np.sqrt(probabilities @ squares)))
 
 
-def subgroup_equatings(
-    new: ScoreTable, reference: ScoreTable, covariate: str, method: Method
-) -> tuple[Floats, Floats]:
-    """Equate again within each level of `covariate`, on the tables' other covariates.
+def subgroup_equatings(estimate: Estimate, key: Key, covariate: str) -> tuple[Floats, Floats]:
+    """Fit a link again within each level of `covariate`, on its other covariates.
 
     Returns the equated scores of each level that both groups have, and the levels' weights.
     """
-    sizes = [level_sizes(table)[covariate] for table in (new, reference)]
-    levels = np.flatnonzero((sizes[0] > 0) & (sizes[1] > 0))
-    if len(levels) < 2:
+    link = estimate.study.subjects[key[0]].links[key[1]]
+    new, reference = (
+        Observed.of(estimate.table(Group(key[0], name, (covariate,))))
+        for name in (key[1], link.target)
+    )
+    shared = (new.shares > 0) & (reference.shares > 0)
+    if shared.sum() < 2:
         raise EquatingError(f"the groups have fewer than two levels of {covariate} in common")
-    margins = [Observed.of(table.margin(covariate)) for table in (new, reference)]
-    weights = target_population(margins[0], margins[1], method.weight).shares[levels]
     equated = []
-    for level in levels.tolist():
+    for level in itertools.compress(level_names(estimate.study, covariate), shared):
         try:
-            fits = [
-                smooth(_subgroup(table, covariate, level), method) for table in (new, reference)
-            ]
-            equated.append(fit_link(fits[0], fits[1], method).equating())
+            narrowed = estimate.with_links({key: link.narrowed(covariate, level)})
+            equated.append(narrowed.link(*key).equating())
         except EquatingError as error:
-            raise EquatingError(f"within {new.covariates[covariate][level]}, {error}") from error
+            raise EquatingError(f"within {level}, {error}") from error
+    weights = target_population(new, reference, link.method.weight).shares[shared]
     return np.array(equated), weights / weights.sum()
-
-
-def _subgroup(table: ScoreTable, covariate: str, level: int) -> ScoreTable:
-    counts = table.counts.take(level, axis=1 + list(table.covariates).index(covariate))
-    others = {name: levels for name, levels in table.covariates.items() if name != covariate}
-    return ScoreTable(np.asarray(counts), table.scale, others)

@@ -4,24 +4,28 @@ Everything is computed when first asked for, so a measured covariate is equated 
 subject that uses it, and a failure reaches only the results that depend on it.
 """
 
-import math
-from collections.abc import Callable, Hashable, Mapping
+import contextlib
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TypeVar, cast
 
 import numpy as np
 
-from equating_core.bands import band_names, nearest_bands, split_bands
+from equating_core.bands import interval_ends, nearest_bands, split_bands
+from equating_core.counting import BandShares, Group, counting, scores_used
 from equating_core.designs import equivalent_groups, nonequivalent_groups
 from equating_core.equating import Equating, chain, equate_from
 from equating_core.errors import EquatingError
 from equating_core.fits import Fit, Observed
 from equating_core.loglinear import LogLinear, fit_model
 from equating_core.presmoothing import presmooth
-from equating_core.scale import Floats, Indices
-from equating_core.study import Banding, Bands, Carried, Method, Study
-from equating_core.tables import Origin, ScoreTable
+from equating_core.resit import learning, resit_link
+from equating_core.scale import Floats
+from equating_core.study import Banding, Bands, Key, Link, Method, Study
+from equating_core.tables import ScoreTable
 
+# From the sizes of a sample's profiles, and the sample's name, to a resample's.
+Resample = Callable[[Floats, str], Floats]
 T = TypeVar("T")
 
 
@@ -43,6 +47,7 @@ def smooth(table: ScoreTable, method: Method, start: Fit | None = None) -> Fit:
         method.interaction_degree,
         cell_totals=method.cell_totals,
         criterion=method.criterion,
+        spikes=[score for score in method.spikes if score <= table.scale.maximum],
     )
 
 
@@ -59,24 +64,36 @@ def fit_link(new: Fit, reference: Fit, method: Method, start: Equating | None = 
 class Estimate:
     """The equatings of a study. With `sequential=False`, measured covariates stay unequated.
 
-    A resample passes its own profile `sizes`, and its `parent` estimate as a starting point.
+    It takes over the fits of `earlier` estimates from the same cohorts. A resample has its
+    `parent` estimate as a starting point.
     """
 
     def __init__(
         self,
         study: Study,
-        sizes: Mapping[str, Floats] | None = None,
+        earlier: Iterable["Estimate"] = (),
+        resample: Resample | None = None,
         parent: "Estimate | None" = None,
     ) -> None:
-        self.study, self._parent = study, parent
-        self._sizes = sizes or {name: cohort.sizes for name, cohort in study.cohorts.items()}
+        self.study, self._resample, self._parent = study, resample, parent
         self._known: dict[Hashable, object] = {}
+        # These are keyed by what they were computed from, so they hold under any links.
+        self._fitted: dict[Hashable, object] = {}
+        for estimate in earlier:
+            self._fitted |= estimate._fitted
+
+    def with_links(self, links: dict[Key, Link]) -> "Estimate":
+        """The estimate under other links, which fits again only what they change."""
+        other = Estimate(self.study.with_links(links))
+        other._fitted = self._fitted
+        return other
 
     def equated(self, subject: str, administration: str, sequential: bool = True) -> Floats:
         """Each raw score on the baseline's scale."""
-        return self._once(
+        points = self.study.subjects[subject].scales[administration].points
+        return self.once(
             ("equated", subject, administration, sequential),
-            lambda: self.conversion(subject, administration, sequential)(),
+            lambda: self.conversion(subject, administration, sequential)(points),
         )
 
     def conversion(self, subject: str, administration: str, sequential: bool = True) -> Equating:
@@ -84,133 +101,142 @@ class Estimate:
         plan = self.study.subjects[subject]
         if administration == plan.baseline:
             return Equating("identity", plan.baseline_scale, plan.baseline_scale)
-        return chain(
-            self.link(subject, administration, sequential).equating,
-            self.conversion(subject, plan.links[administration].target, sequential),
-        )
+        link = plan.links[administration]
+        if link.design == "identity":
+            own = Equating("identity", plan.scales[administration], plan.scales[link.target])
+        elif link.design == "resit":
+            own = self._resit(subject, administration)
+        else:
+            own = self.link(subject, administration, sequential).equating
+        conversion = chain(own, self.conversion(subject, link.target, sequential))
+        if link.gain:
+            return chain(conversion, learning(plan.baseline_scale, link.gain * self.sd(subject)))
+        return conversion
+
+    def sd(self, subject: str) -> float:
+        """Of the baseline's scores: the unit of gains and of hidden differences."""
+        return self.table(Group(subject, self.study.subjects[subject].baseline)).sd
 
     def link(self, subject: str, administration: str, sequential: bool = True) -> FittedLink:
-        plan = self.study.subjects[subject]
-        link = plan.links[administration]
+        """An EG or NEC link."""
+        link = self.study.subjects[subject].links[administration]
 
         def compute() -> FittedLink:
-            new = self.fit(subject, administration, link.covariates, sequential)
-            reference = self.fit(subject, link.target, link.covariates, sequential)
+            new, reference = (
+                self.fit(Group.of(subject, name, link), link.method, sequential)
+                for name in (administration, link.target)
+            )
             parent = self._parent
             start = parent.link(subject, administration, sequential).equating if parent else None
-            try:
-                return fit_link(new, reference, plan.method, start)
-            except EquatingError as error:
-                place = _place(subject, f"{administration} to {link.target}", sequential)
-                raise EquatingError(f"{place}: {error}") from error
+            with _naming(subject, f"{administration} to {link.target}", sequential):
+                return _once(
+                    self._fitted,
+                    (new, reference, link.method, start),
+                    lambda: fit_link(new, reference, link.method, start),
+                )
 
-        return self._once(("link", subject, administration, sequential), compute)
+        return self.once(("link", subject, administration, sequential), compute)
 
-    def fit(
-        self, subject: str, administration: str, covariates: tuple[str, ...], sequential: bool
-    ) -> Fit:
+    def fit(self, group: Group, method: Method, sequential: bool = True) -> Fit:
         def compute() -> Fit:
-            table = self.table(subject, administration, covariates, sequential)
-            # The two methods often count the same table, and then they share its fit.
-            twin = self._known.get(("fit", subject, administration, covariates, not sequential))
-            if isinstance(twin, Fit) and np.array_equal(twin.table.counts, table.counts):
-                return twin
-            parent = self._parent
-            start = parent.fit(subject, administration, covariates, sequential) if parent else None
-            try:
-                return smooth(table, self.study.subjects[subject].method, start)
-            except EquatingError as error:
-                place = _place(subject, administration, sequential)
-                raise EquatingError(f"{place}: {error}") from error
+            table = self.table(group, sequential)
+            start = self._parent.fit(group, method, sequential) if self._parent else None
+            # The two methods, and the cross-checks, often count the same table and share its fit.
+            smoothing = replace(method, weight=0.5, banding="nearest")
+            key = replace(group, banding="nearest"), smoothing, table.counts.tobytes()
+            with _naming(group.subject, group.administration, sequential):
+                return _once(self._fitted, key, lambda: smooth(table, method, start))
 
-        return self._once(("fit", subject, administration, covariates, sequential), compute)
+        return self.once(("fit", group, method, sequential), compute)
 
-    def table(
-        self,
-        subject: str,
-        administration: str,
-        covariates: tuple[str, ...] = (),
-        sequential: bool = True,
-    ) -> ScoreTable:
-        """Score by covariates. Candidates who lack a measured covariate's score are left out."""
+    def table(self, group: Group, sequential: bool = True) -> ScoreTable:
         # Unless bands move with the resample, it counts its profiles just as its parent does.
-        moving = sequential and any(isinstance(self.study.covariates[c], Bands) for c in covariates)
+        moving = sequential and self.study.bands(group.covariates)
         owner = self._parent if self._parent and not moving else self
-        levels, counted = owner._once(
-            ("counting", subject, administration, covariates, sequential),
-            lambda: owner._counting(subject, administration, covariates, sequential),
+        counted = owner.once(
+            ("counting", group, sequential),
+            lambda: counting(self.study, group, owner.band_shares(group, sequential)),
         )
-        scale, sizes = (
-            self.study.subjects[subject].scales[administration],
-            self._sizes[administration],
-        )
-        shape = (len(scale), *map(len, levels.values()))
-        weights = sizes[counted.profiles] * counted.shares
-        counts = np.asarray(np.bincount(counted.entries, weights, math.prod(shape)), dtype=float)
+        sizes = self._sizes(self.study.cohorts[group.administration].sizes, group.administration)
+        counts = counted.counts(sizes)
         if not counts.any():
-            raise EquatingError(f"{subject} {administration}: no candidate has every covariate")
-        return ScoreTable(counts.reshape(shape), scale, levels, None, replace(counted, sizes=sizes))
+            place = f"{group.subject} {group.administration}"
+            raise EquatingError(f"{place}: no candidate has every covariate")
+        return counted.table(counts, sizes)
 
-    def _counting(
-        self, subject: str, administration: str, covariates: tuple[str, ...], sequential: bool
-    ) -> tuple[dict[str, tuple[str, ...]], Origin]:
-        """Each covariate's levels, and the entries in which each profile is counted."""
-        plan, cohort = self.study.subjects[subject], self.study.cohorts[administration]
-        results = cohort.results[subject]
-        # A candidate whose score straddles bands is counted once in each layer (row), in part.
-        entries, shares, levels = results.score[None], np.ones((1, len(results.score))), {}
-        for name in covariates:
-            covariate = self.study.covariates[name]
-            if isinstance(covariate, Bands):
-                measured = self.study.subjects[covariate.subject]
-                levels[name] = band_names(covariate, measured.baseline_scale)
-                carried = results.carried[covariate.subject]
-                level, parts = self._bands(covariate, carried, plan.method.banding, sequential)
-                shares = (shares[:, None] * parts).reshape(-1, len(results.score))
-            else:
-                levels[name], level = covariate, np.maximum(results.levels[name], 0)
-                shares = shares * (results.levels[name] >= 0)
-            entries = (entries[:, None] * len(levels[name]) + level).reshape(shares.shape)
-        profiles = np.concatenate([results.profile] * len(shares))
-        return levels, Origin(
-            administration, cohort.sizes, profiles, entries.ravel(), shares.ravel()
-        )
+    def band_shares(self, group: Group, sequential: bool = True) -> BandShares:
+        carried = self.study.cohorts[group.administration].results[group.subject].carried
+        return {
+            name: [
+                self._source_shares(bands, source, group.banding, sequential)
+                for source in carried[bands.subject].administrations
+            ]
+            for name, bands in self.study.bands(group.covariates).items()
+        }
 
-    def _bands(
-        self, bands: Bands, carried: Carried, banding: Banding, sequential: bool
-    ) -> tuple[Indices, Floats]:
-        """Each result's bands and its share in them, as layers by results."""
-        blocks = [
-            self._band_shares(bands, source, banding, sequential)
-            for source in carried.administrations
-        ]
-        # The last row, of zeros, serves source -1.
-        lookup = np.vstack([*blocks, np.zeros(len(bands.upper_bounds))]).T
-        layers = np.argsort(-lookup, axis=0)[: np.count_nonzero(lookup, axis=0).max(initial=1)]
-        place = np.cumsum([0, *map(len, blocks)])[carried.source] + carried.score
-        parts = np.take_along_axis(lookup, layers, axis=0)
-        return layers.take(place, axis=1), parts.take(place, axis=1)
+    def equated_ends(self, subject: str, administration: str) -> Floats:
+        """The ends of each raw score's interval, on the baseline's scale."""
+        ends = interval_ends(self.study.subjects[subject].scales[administration])
+        key = "ends", subject, administration
+        return self.once(key, lambda: self.conversion(subject, administration)(ends))
 
-    def _band_shares(self, bands: Bands, source: str, banding: Banding, sequential: bool) -> Floats:
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        return _once(self._known, key, compute)
+
+    def _source_shares(
+        self, bands: Bands, source: str, banding: Banding, sequential: bool
+    ) -> Floats:
         def compute() -> Floats:
             measured = self.study.subjects[bands.subject]
-            form = measured.scales[source]
+            form, link = measured.scales[source], measured.links.get(source)
             if banding == "nearest":
                 scores = self.equated(bands.subject, source) if sequential else form.points
-                return nearest_bands(scores, measured.baseline_scale, bands)
-            ends = form.score_at(np.arange(len(form) + 1) - 0.5)
-            ends = self.conversion(bands.subject, source)(ends) if sequential else ends
-            return split_bands(ends, measured.baseline_scale, bands)
+                shares = nearest_bands(scores, measured.baseline_scale, bands)
+            else:
+                ends = (
+                    self.equated_ends(bands.subject, source) if sequential else interval_ends(form)
+                )
+                shares = split_bands(ends, measured.baseline_scale, bands)
+            # A score that is left out, such as a blank script's, says nothing as a covariate.
+            used = scores_used(self.study, bands.subject, source, link.without_ends if link else ())
+            return shares * used[:, None]
 
-        return self._once(("bands", bands, source, banding, sequential), compute)
+        return self.once(("bands", bands, source, banding, sequential), compute)
 
-    def _once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        if key not in self._known:
-            self._known[key] = compute()
-        return cast(T, self._known[key])
+    def _resit(self, subject: str, administration: str) -> Equating:
+        plan = self.study.subjects[subject]
+        target = plan.links[administration].target
+
+        def compute() -> Equating:
+            scale, earlier = plan.scales[administration], self.table(Group(subject, target))
+            counts = np.zeros((len(scale), len(earlier.scale)))
+            if pairs := self.study.cohorts[administration].results[subject].resits.get(target):
+                name = f"{administration}\nre-sits of {subject}"
+                counts[pairs.score, pairs.earlier] = self._sizes(pairs.sizes, name)
+            counts *= np.outer(
+                *(scores_used(self.study, subject, a) for a in (administration, target))
+            )
+            with _naming(subject, f"{administration} to {target}"):
+                return resit_link(counts, scale, earlier, plan.reliability)
+
+        return _once(self._fitted, ("resit", subject, administration, target), compute)
+
+    def _sizes(self, sizes: Floats, sample: str) -> Floats:
+        resample = self._resample
+        return self.once(("sizes", sample), lambda: resample(sizes, sample)) if resample else sizes
 
 
-def _place(subject: str, administrations: str, sequential: bool) -> str:
-    return f"{subject} {administrations}" + (
-        "" if sequential else " (standard GKE, for comparison)"
-    )
+def _once(known: dict[Hashable, object], key: Hashable, compute: Callable[[], T]) -> T:
+    if key not in known:
+        known[key] = compute()
+    return cast(T, known[key])
+
+
+@contextlib.contextmanager
+def _naming(subject: str, administrations: str, sequential: bool = True) -> Iterator[None]:
+    """Say in a failure which fit or link it is."""
+    try:
+        yield
+    except EquatingError as error:
+        comparison = "" if sequential else " (standard GKE, for comparison)"
+        raise EquatingError(f"{subject} {administrations}{comparison}: {error}") from error

@@ -102,8 +102,8 @@ def draw_study(scenario: Scenario, method: Method, seed: int, replication: int) 
         cohorts[group] = Cohort(sizes[sizes > 0].astype(float), results)
     scales = dict.fromkeys(POPULATIONS, SCALE)
     subjects = {
-        "covariate": Subject("P", scales, {"Q": Link("P", ("C1", "C2"))}, method),
-        "total": Subject("P", scales, {"Q": Link("P", ("C1", "C2", "C3"))}, method),
+        "covariate": Subject("P", scales, {"Q": Link("P", ("C1", "C2"), method)}),
+        "total": Subject("P", scales, {"Q": Link("P", ("C1", "C2", "C3"), method)}),
     }
     bands = Bands("covariate", (50, 60, 70, 80, 100))
     return Study(subjects, {"C1": ("0", "1"), "C2": ("0", "1"), "C3": bands}, cohorts)

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from data_contracts.plan_rules import PLAN_FILE
 from data_contracts.problems import Problem, Refusal
 
+RESTORE = 'Restore it from the backup; "samescale audit" lists all damage.'
 _PATIENCE_SECONDS = 3600
 
 
@@ -58,6 +59,22 @@ class Workspace:
     @property
     def archive(self) -> Path:
         return self.root / "archive"
+
+    @property
+    def kept_counts(self) -> Path:
+        return self.archive / "counts"
+
+    @property
+    def forget_records(self) -> Path:
+        return self.archive / "forgotten"
+
+    @property
+    def approvals(self) -> Path:
+        return self.root / "approvals.jsonl"
+
+    @property
+    def preview(self) -> Path:
+        return self.root / "preview"
 
     @property
     def releases(self) -> Path:
@@ -121,6 +138,14 @@ def require_text(argument: str) -> None:
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def hash_mismatch(path: Path, expected: str) -> str | None:
+    if not path.is_file():
+        return "it is missing"
+    if sha256(path) != expected:
+        return "it was edited: its SHA-256 is not the recorded one"
+    return None
 
 
 def is_hidden(name: str) -> bool:

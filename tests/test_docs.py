@@ -9,7 +9,7 @@ import pytest
 
 from data_contracts import plan
 from data_contracts.plan_file import parse_plan
-from data_contracts.schemas import BY_SCORE, SUMMARY, Tables
+from data_contracts.schemas import BY_SCORE, RELEASED, SUMMARY
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -35,7 +35,7 @@ def test_the_example_plan_is_valid_and_every_key_is_described():
 
 def test_every_column_is_described():
     text = (DOCS / "outputs.md").read_text(encoding="utf-8")
-    columns = {name for table in (*Tables.ALL, BY_SCORE, SUMMARY) for name in table.schema.names}
+    columns = {name for table in (*RELEASED, BY_SCORE, SUMMARY) for name in table.schema.names}
     assert columns - set(re.findall(r"`(\w+)`", text)) == set()
 
 

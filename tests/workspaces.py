@@ -10,6 +10,9 @@ import numpy as np
 import pandas as pd
 
 from data_contracts.plan_file import read_plan
+from tasks.counts.counted import loading, validate
+from tasks.counts.kept import Kept
+from tasks.counts.studies import study as build_study
 from tasks.counts.tabulate import tabulate
 from tasks.intake.ingest import ingest
 from tasks.intake.sources import snapshot
@@ -129,6 +132,15 @@ def hashes(folder, *parts):
     }
 
 
+def counted(folder):
+    """The validated counts, without a flow. It needs the `server` fixture's validator."""
+    workspace = Workspace(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        inputs = snapshot(workspace, read_plan(workspace.plan), Path(scratch))
+        with loading(inputs, Path(scratch)) as loaded:
+            return validate(loaded, Kept())
+
+
 def read(folder):
     """What was ingested, and the profile counts from which every table and draw follows."""
     workspace = Workspace(folder)
@@ -139,7 +151,8 @@ def read(folder):
     ):
         ingested = ingest(snapshot(workspace, plan, Path(scratch)), warehouse, Path(scratch))
         assert ingested.problems == []
-        (study,) = tabulate(plan, warehouse)
+        (family,) = plan.families()
+        study = build_study(plan, family, tabulate(plan, warehouse), fine=False)
     profiles = {}
     for name, cohort in study.cohorts.items():
         for subject, own in cohort.results.items():

@@ -39,13 +39,19 @@ NewFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The workspace to
 Dask = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Send the batches to this Dask scheduler.")
 ]
-Strict = Annotated[bool, typer.Option("--strict", help="Publish nothing if any flag is raised.")]
+Strict = Annotated[
+    bool,
+    typer.Option(
+        "--strict", help="Publish nothing while a table not yet approved is disputed or flagged."
+    ),
+]
 HERE = Path()
 
 
 class Preset(enum.StrEnum):
     PUBLISHED = "published"
     ADAPTIVE = "adaptive"
+    BALANCED = "balanced"
 
 
 def _show_version(wanted: bool) -> None:
@@ -109,9 +115,22 @@ def check(folder: Folder = HERE) -> None:
     with workspace.locked(display.say), listing_problems(workspace):
         plan = read_plan(workspace.plan)
         with validator():
-            from flows import intake
+            from flows.cli import housekeeping
 
-            intake.check(workspace, plan)
+            housekeeping.check(workspace, plan)
+
+
+@app.command()
+def preview(folder: Folder = HERE, dask: Dask = None) -> None:
+    """Do all that run does, into preview/. Publishes nothing."""
+    from data_contracts.plan_file import read_plan
+
+    workspace = Workspace.at(folder)
+    read_plan(workspace.plan)
+    with workspace.locked(display.say), validator(), _prefect(workspace.state):
+        from flows.annual import annual
+
+        annual(str(workspace.root), dask=dask, preview=True)
 
 
 @app.command()
@@ -125,19 +144,59 @@ def run(
 ) -> None:
     """Equate every subject and publish a release, unless nothing is new."""
     from data_contracts.plan_file import read_plan
-    from flows.news import nothing_new
     from tasks.intake.problem_file import listing_problems
+    from tasks.releases.pending import nothing_new
 
     workspace = Workspace.at(folder)
     require_text(reason or "")
     with workspace.locked(display.say):
         with listing_problems(workspace):
-            if nothing_new(workspace, read_plan(workspace.plan)):
+            if news := nothing_new(workspace, read_plan(workspace.plan)):
+                display.news(news)
                 return
         with validator(), _prefect(workspace.state):
             from flows.annual import annual
 
             annual(str(workspace.root), reason, strict, dask)
+
+
+@app.command()
+def approve(
+    by: Annotated[str, typer.Option(metavar="NAME", help="Who signs off.")],
+    folder: Folder = HERE,
+    note: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Needed for a disputed or flagged table.")
+    ] = None,
+    release: Annotated[str | None, typer.Option(metavar="NAME", show_default="the latest")] = None,
+) -> None:
+    """Record that a release was signed off. It is a record, not a signature."""
+    from tasks.releases import sign_off
+
+    workspace = Workspace.at(folder)
+    require_text(by + (note or ""))
+    with workspace.locked(display.say):
+        approval = sign_off.approve(workspace, release, by, note)
+    display.say(f"{approval.release} is approved by {approval.by}.", "bold green")
+    display.say(f"Its digest, for the minutes: {approval.digest}")
+    display.say(
+        f"{workspace.approvals.name} is a record, not a signature: it takes the name on trust."
+    )
+
+
+@app.command()
+def forget(
+    before: Annotated[
+        int, typer.Option(metavar="YEAR", min=1000, max=9999, help="The first year to keep.")
+    ],
+    folder: Folder = HERE,
+    yes: Annotated[bool, typer.Option("--yes", help="Delete; without it, only list.")] = False,
+) -> None:
+    """Delete candidates' records of earlier years, keeping their counts."""
+    workspace = Workspace.at(folder)
+    with workspace.locked(display.say), validator():
+        from flows.cli import housekeeping
+
+        housekeeping.forget(workspace, before, yes)
 
 
 @app.command()
@@ -160,11 +219,14 @@ def audit(
 
 
 @app.command()
-def releases(folder: Folder = HERE) -> None:
-    """List the releases."""
+def releases(
+    folder: Folder = HERE,
+    as_json: Annotated[bool, typer.Option("--json", help="For programs.")] = False,
+) -> None:
+    """List the releases, and who approved them."""
     from flows.cli.history import show_releases
 
-    show_releases(Workspace.at(folder))
+    show_releases(Workspace.at(folder), as_json)
 
 
 @app.command()
@@ -190,7 +252,9 @@ def convert(
         Path, typer.Option(metavar="FILE", help="A .csv, .tsv, .xlsx or .parquet file to write.")
     ],
     folder: Folder = HERE,
-    release: Annotated[str | None, typer.Option(metavar="NAME", show_default="the latest")] = None,
+    release: Annotated[
+        str | None, typer.Option(metavar="NAME", show_default="the latest; approved, if required")
+    ] = None,
     subject: Annotated[str | None, typer.Option(help="For a file that does not say.")] = None,
     administration: Annotated[
         str | None, typer.Option(help="Such as 2019-fall, for a file that does not say.")
@@ -202,17 +266,20 @@ def convert(
 ) -> None:
     """Add equated and reported scores to a file of candidates."""
     from tasks.convert import lookup
-    from tasks.releases.stored import intact_release, release_name
+    from tasks.releases.approvals import release_in_use
+    from tasks.releases.stored import release_name
 
     workspace = Workspace.at(folder)
-    chosen = intact_release(workspace, release_name(workspace, release))
+    chosen, approval = release_in_use(workspace, release)
     given = lookup.stated(subject, administration, sheet, encoding)
+    latest = release_name(workspace, None)
+    if not release and chosen.name != latest:
+        display.warn([f'{latest} is newer, but is not in use until "samescale approve" is run.'])
     result = lookup.convert(workspace, chosen, scores, out, given)
     display.warn(result.warnings)
-    display.say(
-        f"Converted {result.rows:,} rows with {chosen.name}; {result.absent:,} scores were "
-        f"absent. Wrote {out}"
-    )
+    signed = f", approved by {approval.by} on {approval.at[:10]}" if approval else ""
+    display.say(f"Converted {result.rows:,} rows with {chosen.name}{signed}.")
+    display.say(f"{result.absent:,} scores were absent. Wrote {out}")
 
 
 @app.command()

@@ -31,12 +31,28 @@ def warn(warnings: Iterable[str]) -> None:
         say(f"Warning: {warning}", "yellow")
 
 
+def news(lines: Sequence[str]) -> None:
+    """Warnings, and then the good news."""
+    warn(lines[:-1])
+    say(lines[-1], "bold green")
+
+
+@contextlib.contextmanager
+def warnings_on_refusal(warnings: Iterable[str]) -> Iterator[None]:
+    """A warning, such as a file that was not read, often explains a refusal."""
+    try:
+        yield
+    except Refusal:
+        warn(warnings)
+        raise
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 2) -> None:
     grid = Table(box=None, header_style="bold", pad_edge=False)
     for at, heading in enumerate(headings):
         grid.add_column(heading, justify="left" if at < text_columns else "right", overflow="fold")
     for row in rows:
-        grid.add_row(*row)
+        grid.add_row(*(_CONTROL.sub("?", cell) for cell in row))
     _console().print(grid)
 
 

@@ -1,73 +1,90 @@
-"""The short summary of a run, for the terminal and for Prefect's page."""
+"""The short summary of a run or a check, for the terminal and for Prefect's page."""
 
-import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from data_contracts.manifest import Account, Manifest
-from data_contracts.schemas import CONVERSIONS, Impact
+from data_contracts.plan import Plan
+from data_contracts.schemas import CONVERSIONS, IMPACT, Impact, Rows
 from flows.cli import display
 from tasks.releases.changes import sentence
-from tasks.review.flags import MEANINGS
+from tasks.review.flags import MEANINGS, for_staff
 
-_HEADINGS = "Subject", "Term", "Read", "Used", "Absent", "Left out", "Pass mark", "Pass rate"
-
-
-def _rows(accounts: Sequence[Account], impact: Sequence[Impact]) -> Iterator[list[str]]:
-    marks = {
-        row[:2]: [
-            "none" if row.raw_pass_mark is None else f"{row.raw_pass_mark:g}",
-            f"{row.pass_rate_after:.1%}",
-        ]
-        for row in impact
-    }
-    for row in accounts:
-        counts = row.read, row.used, row.absent, sum(row.left_out.values())
-        passing = marks.get((row.subject, row.administration), ["", ""] if impact else [])
-        yield [row.subject, row.administration, *(f"{count:,}" for count in counts), *passing]
+_ACCOUNTS = "Read", "Used", "Absent", "Left out"
+_PASSING = "Pass mark", "Range", "Pass rate"
 
 
-def _reasons(accounts: Sequence[Account]) -> list[str]:
-    totals: dict[str, int] = {}
-    for row in accounts:
-        for reason, count in row.left_out.items():
-            totals[reason] = totals.get(reason, 0) + count
-    return [f"Left out: {count:,} with {reason}." for reason, count in totals.items()]
-
-
-def _notes(manifest: Manifest) -> Iterator[str]:
-    for change in manifest.changes:
-        if manifest.previous and change.table == CONVERSIONS.file:
-            yield f"{change.kind.capitalize()}: {sentence(change)}."
-    if failed := sum(record.failed for record in manifest.bootstrap):
-        total = sum(record.replicates for record in manifest.bootstrap)
-        yield f"Bootstrap: {failed:,} of {total:,} replicate tables failed and were left out."
-    for kind, meaning in MEANINGS.items():
-        if places := [f"{f.subject} {f.administration}" for f in manifest.flags if f.kind == kind]:
-            yield f"Flag, {kind.replace('_', ' ')}. {meaning}: {', '.join(places)}."
-    yield from (f"Note: {check.message}" for check in manifest.model_checks)
-    yield from (f"Warning: {warning}" for warning in manifest.warnings)
-
-
-def show_accounts(accounts: Sequence[Account], impact: Sequence[Impact] = ()) -> None:
+def show_accounts(plan: Plan, accounts: Sequence[Account]) -> None:
     display.say()
-    display.table(_HEADINGS[: 8 if impact else 6], _rows(accounts, impact))
+    rows = ([plan.title(row.subject), row.administration, *_counts(row)] for row in accounts)
+    display.table(["Subject", "Term", *_ACCOUNTS], rows)
     for line in _reasons(accounts):
         display.say(line)
 
 
-def show(manifest: Manifest, impact: Sequence[Impact]) -> None:
-    show_accounts(manifest.accounts, impact)
-    for note in _notes(manifest):
-        display.say(note, "yellow" if note.startswith(("Flag", "Warning")) else None)
+def table(plan: Plan, manifest: Manifest, rows: Rows) -> tuple[list[str], list[list[str]]]:
+    """Headings, and a row for each table that no approval covers."""
+    impact, accounts = (
+        {row[:2]: row for row in rows[IMPACT]},
+        {row.key: row for row in manifest.accounts},
+    )
+    lines = []
+    for own in manifest.tables:
+        if not own.approved_in:
+            line = [
+                plan.title(own.subject),
+                own.administration,
+                own.verdict,
+                *_counts(accounts[own.key]),
+            ]
+            lines.append([*line, *_passing(impact.get(own.key))] if impact else line)
+    return ["Subject", "Term", "Verdict", *_ACCOUNTS, *(_PASSING if impact else ())], lines
 
 
-def markdown(manifest: Manifest, impact: Sequence[Impact]) -> str:
-    headings = _HEADINGS[: 8 if impact else 6]
-    rows = [list(map(escaped, row)) for row in _rows(manifest.accounts, impact)]
-    table = [f"| {' | '.join(row)} |" for row in (headings, ["---"] * len(headings), *rows)]
-    notes = [f"- {escaped(note)}" for note in (*_reasons(manifest.accounts), *_notes(manifest))]
-    return "\n".join([f"# Published {manifest.release}", "", *table, "", *notes])
+def _counts(row: Account) -> list[str]:
+    return [f"{count:,}" for count in (row.read, row.used, row.absent, sum(row.left_out.values()))]
 
 
-def escaped(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]<>|&#!~])", r"\\\1", text)
+def _passing(row: Impact | None) -> list[str]:
+    if row is None:
+        return ["", "", ""]
+    marks = row.raw_pass_mark, row.raw_pass_mark_low, row.raw_pass_mark_high
+    mark, low, high = ("none" if score is None else f"{score:g}" for score in marks)
+    return [mark, low if low == high else f"{low}–{high}", f"{row.pass_rate_after:.1%}"]
+
+
+def _reasons(accounts: Sequence[Account]) -> list[str]:
+    totals = sum((Counter(row.left_out) for row in accounts), Counter[str]())
+    return [f"Left out: {count:,} with {reason}." for reason, count in totals.items()]
+
+
+def notes(plan: Plan, manifest: Manifest) -> Iterator[str]:
+    yield from _reasons(manifest.accounts)
+    if carried := sum(own.carried_over for own in manifest.tables):
+        yield f"Carried over, since their counts and method are unchanged: {carried} tables."
+    if approved := sum(bool(own.approved_in) for own in manifest.tables):
+        yield f"Approved before, and not shown: {approved} tables."
+    for change in manifest.changes:
+        if manifest.previous and change.table == CONVERSIONS.file:
+            yield f"{change.kind.capitalize()}: {sentence(change)}."
+    if manifest.draft and any(change.kind != "added" for change in manifest.changes):
+        yield "Published tables would move, so the run will need --reason."
+    if failed := sum(record.failed for record in manifest.bootstrap):
+        total = sum(record.replicates for record in manifest.bootstrap)
+        yield f"Bootstrap: {failed:,} of {total:,} replicate tables failed and were left out."
+    for own in manifest.tables:
+        if own.disputes and not own.approved_in:
+            place, first = f"{plan.title(own.subject)} {own.administration}", own.disputes[0]
+            checks = ", ".join(dict.fromkeys(check.check for check in own.disputes))
+            yield f"Disputed: {place} ({checks}). {first.message}"
+            yield f"  {first.remedy}"
+    flags = for_staff(manifest)
+    for kind, meaning in MEANINGS.items():
+        if places := [
+            f"{plan.title(f.subject)} {f.administration}" for f in flags if f.kind == kind
+        ]:
+            yield f"Flag, {kind.replace('_', ' ')}. {meaning}: {', '.join(places)}."
+    waiting = {own.key for own in manifest.tables if not own.approved_in}
+    if others := sum(flag.key in waiting for flag in manifest.flags) - len(flags):
+        yield f"For the psychometrician, in the report: {others} flags on consistent tables."
+    yield from (f"Warning: {warning}" for warning in manifest.warnings)

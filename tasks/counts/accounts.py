@@ -1,65 +1,65 @@
 """Where every result went, and whether an administration looks like those before it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from data_contracts.counts import Counts
 from data_contracts.manifest import Account
 from data_contracts.plan import Plan
 from data_contracts.plan_rules import equating_order
 from data_contracts.problems import Problem, Refusal
-from equating_core.sequential import Estimate
+from equating_core.counting import everyone, level_counts, scores_used
+from equating_core.scale import Floats, Mask
 from equating_core.study import Study
-from equating_core.tables import ScoreTable, level_sizes
-from tasks.intake.warehouse import Warehouse
+from equating_core.tables import ScoreTable
+
+_BY_PLAN = "a score in leave_out_scores"
 
 
-def study_of(studies: Sequence[Study], subject: str) -> Study:
-    return next(study for study in studies if subject in study.subjects)
-
-
-def account(plan: Plan, warehouse: Warehouse, studies: Sequence[Study]) -> list[Account]:
+def account(plan: Plan, counts: Sequence[Counts], studies: Mapping[str, Study]) -> list[Account]:
     """`read` and `absent` are counted in the warehouse, the rest in the tables that are equated."""
-    totals = warehouse.query("""
-        SELECT subject, year || '-' || term AS administration, sum(count)::BIGINT AS read,
-            sum(if(score IS NULL, count, 0))::BIGINT AS absent
-        FROM entries GROUP BY subject, year, term
-    """).to_pylist()
-    subjects, accounts = equating_order(plan), []
-    for row in sorted(
-        totals, key=lambda r: (subjects.index(r["subject"]), plan.order(r["administration"]))
-    ):
-        study = study_of(studies, row["subject"])
-        used, left_out = _use(plan, study, row["subject"], row["administration"])
-        if row["read"] != used + row["absent"] + sum(left_out.values()):
-            raise RuntimeError(
-                f"the rows of {row['subject']} {row['administration']} do not add up"
+    totals = {(name, c.administration): own for c in counts for name, own in c.subjects.items()}
+    accounts = []
+    for subject in equating_order(plan):
+        study = studies[subject]
+        for name in study.subjects[subject].scales:
+            cohort, total = study.cohorts[name], totals[subject, name]
+            sizes, left_out = cohort.sizes[cohort.results[subject].profile], {}
+            for reason, out in _reasons(study, subject, name):
+                if lost := round(sizes[out].sum()):
+                    left_out[reason], sizes = lost, sizes * ~out
+            used = round(sizes.sum())
+            if total.read != used + total.absent + sum(left_out.values()):
+                raise RuntimeError(f"the rows of {subject} {name} do not add up")
+            numbers = {"read": total.read, "used": used, "absent": total.absent}
+            accounts.append(
+                Account(subject=subject, administration=name, left_out=left_out, **numbers)
             )
-        accounts.append(Account(**row, used=used, left_out=left_out))
     return accounts
 
 
-def _use(plan: Plan, study: Study, subject: str, administration: str) -> tuple[int, dict[str, int]]:
-    cohort = study.cohorts[administration]
-    results = cohort.results[subject]
-    needed = {
-        plan.covariates[covariate].subject
+def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[str, Mask]]:
+    """Why results stay out of the links that they belong to, and which. The first reason counts."""
+    results = study.cohorts[administration].results[subject]
+    needed = tuple(
+        covariate
         for source, link in study.subjects[subject].links.items()
         for covariate in link.covariates
         if administration in (source, link.target)
-    }
-    sizes, left_out = cohort.sizes[results.profile], {}
+    )
+    yield _BY_PLAN, ~scores_used(study, subject, administration)[results.score]
     for name, level in results.levels.items():
-        links = study.subjects[subject].links.items()
-        used = any(name in k.covariates and administration in (a, k.target) for a, k in links)
-        if used and (lacking := round(sizes[level < 0].sum())):
-            left_out[f"an empty {name}"] = lacking
-            sizes = sizes * (level >= 0)
+        if name in needed:
+            yield f"an empty {name}", level < 0
     for measured, carried in results.carried.items():
-        if measured in needed and (lacking := round(sizes[carried.source < 0].sum())):
-            left_out[f"no {measured} score at or before this term"] = lacking
-            sizes = sizes * (carried.source >= 0)
-    return round(sizes.sum()), left_out
+        if measured in {bands.subject for bands in study.bands(needed).values()}:
+            yield f"no {measured} score at or before this term", carried.source < 0
+            blank = np.zeros(len(carried.source), dtype=bool)
+            for at, source in enumerate(carried.administrations):
+                rows = carried.source == at
+                blank[rows] = ~scores_used(study, measured, source)[carried.score[rows]]
+            yield f"{_BY_PLAN} of {measured}", blank
 
 
 def check_left_out(plan: Plan, accounts: Sequence[Account]) -> list[str]:
@@ -72,13 +72,14 @@ def check_left_out(plan: Plan, accounts: Sequence[Account]) -> list[str]:
             f"{row.subject} {row.administration}: {lost:,} of {lost + row.used:,} candidates "
             f"({share:.1%}) are left out, with {' or '.join(row.left_out)}"
         )
-        remedy = (
-            "Check that the ids match between subjects, leading zeros included, and that earlier "
-            "extracts are present"
-        )
+        remedy = "Check that so many are meant to be"
+        if any(reason.endswith("before this term") for reason in row.left_out):
+            remedy = (
+                "Check that the ids match between subjects and that earlier extracts are present"
+            )
         if share > checks.refuse_left_out:
             problems.append(Problem(cause, f"{remedy}, or raise checks.refuse_left_out."))
-        elif row.used < checks.min_candidates:
+        elif lost and row.used < checks.min_candidates:
             problems.append(Problem(cause, f"{remedy}: fewer than checks.min_candidates remain."))
         elif share > checks.warn_left_out:
             warnings.append(f"{cause}. {remedy}.")
@@ -101,23 +102,31 @@ def unused_settings(plan: Plan, accounts: Sequence[Account]) -> Iterator[str]:
                 )
 
 
-def unusual_administrations(plan: Plan, studies: Sequence[Study]) -> Iterator[str]:
+def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterator[str]:
     """Half an upload is valid data, so compare each administration with its term's earlier ones."""
     for subject in equating_order(plan):
-        estimate = Estimate(study_of(studies, subject))
-        earlier: dict[str, list[ScoreTable]] = {}
-        for name in estimate.study.subjects[subject].scales:
-            table = estimate.table(subject, name, tuple(plan.categorical(subject)))
+        study = studies[subject]
+        earlier: dict[str, list[str]] = {}
+        for name in study.subjects[subject].scales:
             peers = earlier.setdefault(name.partition("-")[2], [])
-            if peers and (differences := list(_differences(plan, table, peers))):
-                yield (
-                    f"{subject} {name} is far from earlier years: {'; '.join(differences)}. "
-                    "Check that the extract is whole."
+            if peers:
+                scales = study.subjects[subject].scales
+                table, *others = (
+                    ScoreTable(everyone(study, subject, a), scales[a]) for a in (name, *peers)
                 )
-            peers.append(table)
+                differences = [
+                    *_other_scores(plan, table, others),
+                    *_other_mix(plan, study, subject, name, peers),
+                ]
+                if differences:
+                    yield (
+                        f"{subject} {name} is far from earlier years: {'; '.join(differences)}. "
+                        "Check that the extract is whole."
+                    )
+            peers.append(name)
 
 
-def _differences(plan: Plan, table: ScoreTable, peers: Sequence[ScoreTable]) -> Iterator[str]:
+def _other_scores(plan: Plan, table: ScoreTable, peers: Sequence[ScoreTable]) -> Iterator[str]:
     size = float(np.median([peer.size for peer in peers]))
     if abs(table.size / size - 1) > plan.checks.warn_size_change:
         yield f"its size is {table.size:,.0f} candidates against {size:,.0f}"
@@ -128,12 +137,21 @@ def _differences(plan: Plan, table: ScoreTable, peers: Sequence[ScoreTable]) -> 
     )
     if abs(table.mean - low - mean) > plan.checks.warn_mean_change * sd:
         yield f"its mean is {table.mean:.1f} against {low + mean:.1f}"
-    for name, sizes in level_sizes(table).items():
-        usual = np.median([level_sizes(peer)[name] / peer.size for peer in peers], axis=0)
-        gaps = np.abs(sizes / table.size - usual)
-        if gaps.sum() / 2 > plan.checks.warn_mix_change:
-            level = int(gaps.argmax())
-            yield (
-                f"its mix of {name} has {sizes[level] / table.size:.0%} "
-                f"{table.covariates[name][level]} against {usual[level]:.0%}"
-            )
+
+
+def _other_mix(
+    plan: Plan, study: Study, subject: str, administration: str, peers: Sequence[str]
+) -> Iterator[str]:
+    def mix(name: str, covariate: str) -> Floats | None:
+        known = level_counts(study, subject, name, covariate)[1:]
+        return known / known.sum() if known.any() else None
+
+    for covariate, levels in plan.categorical(subject).items():
+        own = mix(administration, covariate)
+        others = [shares for peer in peers if (shares := mix(peer, covariate)) is not None]
+        if own is None or not others:
+            continue
+        usual = np.median(others, axis=0)
+        if np.abs(own - usual).sum() / 2 > plan.checks.warn_mix_change:
+            at = int(np.abs(own - usual).argmax())
+            yield f"its mix of {covariate} has {own[at]:.0%} {levels[at]} against {usual[at]:.0%}"

@@ -1,51 +1,99 @@
-"""From validated results to counts of distinct profiles. Nothing after this sees a candidate."""
+"""Counting the warehouse's results by distinct profile."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from data_contracts.counts import CarriedScores, Counts, ResitCount, SubjectCounts
 from data_contracts.plan import Plan
-from data_contracts.study import core_covariates, core_subject
-from equating_core.scale import Indices
-from equating_core.study import Carried, Cohort, Results, Study
 from tasks.intake.warehouse import Warehouse, quoted
 
 # A wide file without ids still tells whose scores belong together: they share a row.
 _PERSON = "coalesce(candidate_id, chr(10) || source || ':' || source_line)"
 
 
-def tabulate(plan: Plan, warehouse: Warehouse) -> list[Study]:
-    """A study for each family of subjects."""
-    return [_study(plan, family, _profiles(plan, family, warehouse)) for family in plan.families()]
+def tabulate(plan: Plan, warehouse: Warehouse) -> list[Counts]:
+    """The counts of each family of subjects in each administration."""
+    return [counts for family in plan.families() for counts in _family(plan, family, warehouse)]
+
+
+def _family(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> list[Counts]:
+    profiles = _profiles(plan, family, warehouse)
+    totals = {name: _totals(warehouse, name) for name in family}
+    resits = {name: _resits(plan, warehouse, name) for name in family}
+    sittings = np.unique(profiles["sitting"], return_index=True, return_counts=True)
+    found = []
+    for sitting, start, length in np.transpose(sittings).tolist():
+        administration, own, subjects = (
+            plan.administration(sitting),
+            profiles[start : start + length],
+            {},
+        )
+        for i, name in enumerate(family):
+            if administration not in totals[name]:
+                continue
+            levels = {
+                covariate: _names(own[f"level_{i}_{k}"], names)
+                for k, (covariate, names) in enumerate(plan.declared().items())
+            }
+            subjects[name] = SubjectCounts(
+                **totals[name][administration],
+                score=own[f"score_{i}"].to_pylist(),
+                levels={covariate: level for covariate, level in levels.items() if any(level)},
+                carried={
+                    other: _carried(plan, own, f"{i}_{family.index(other)}")
+                    for other in plan.measured(name)
+                },
+                resits=resits[name].get(administration, []),
+            )
+        sizes = own["size"].to_pylist()
+        found.append(Counts(administration=administration, sizes=sizes, subjects=subjects))
+    return found
+
+
+def _names(places: pa.ChunkedArray, names: Sequence[str]) -> list[str | None]:
+    return list(pa.array(names).take(places).to_pylist())
+
+
+def _carried(plan: Plan, profiles: pa.Table, suffix: str) -> CarriedScores:
+    sittings = profiles[f"source_{suffix}"].to_pylist()
+    names = {sitting: plan.administration(sitting) for sitting in set(sittings) - {None}}
+    scores = profiles[f"carried_{suffix}"].to_pylist()
+    return CarriedScores(administration=list(map(names.get, sittings)), score=scores)
+
+
+class _Parameters(list[object]):
+    """The values of one SQL statement."""
+
+    def bind(self, value: object) -> str:
+        self.append(value)
+        return f"${len(self)}"
+
+    def place(self, column: str, values: Sequence[str]) -> str:
+        """SQL for the place of a column's value among `values`, and null for any other."""
+        cases = " ".join(f"WHEN {self.bind(value)} THEN {at}" for at, value in enumerate(values))
+        return f"(CASE {column} {cases} END)::SMALLINT"
+
+    def sitting(self, plan: Plan) -> str:
+        """SQL for `Plan.order`."""
+        return f"(year * {len(plan.terms)} + {self.place('term', list(plan.terms))})"
 
 
 def _profiles(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> pa.Table:
-    """`sitting`, `size`, and for subject i: `score_i`, `level_i_k`, `source_i_j`, `carried_i_j`.
-
-    All are places in a list, or -1 for none. The order depends on the profiles alone, so that
-    the bootstrap's draws do not depend on files, rows or later terms.
-    """
-    parameters: list[object] = []
-
-    def bind(value: object) -> str:
-        parameters.append(value)
-        return f"${len(parameters)}"
-
-    sitting = f"(year * {len(plan.terms)} + {_place('term', [bind(term) for term in plan.terms])})"
+    """`sitting`, `size`, and for subject i: `score_i`, `level_i_k`, `source_i_j`, `carried_i_j`."""
+    parameters = _Parameters()
+    sitting = parameters.sitting(plan)
+    levels = [parameters.place(quoted(name), names) for name, names in plan.declared().items()]
     own, joined, columns = [], [], []
     for i, name in enumerate(family):
-        subject, levels = plan.subjects[name], plan.categorical(name)
-        values = {
-            f"score_{i}": f"round((score - {bind(subject.min_score)}) / {bind(subject.step)})"
-        }
-        for k, (covariate, names) in enumerate(levels.items()):
-            values[f"level_{i}_{k}"] = _place(quoted(covariate), [bind(level) for level in names])
+        values = {f"score_{i}": "score"} | {f"level_{i}_{k}": sql for k, sql in enumerate(levels)}
         own.append(f"""
             own_{i} AS NOT MATERIALIZED (
                 SELECT {_PERSON} AS person, {sitting} AS sitting, count AS size,
-                    {", ".join(f"({sql})::SMALLINT AS {alias}" for alias, sql in values.items())}
-                FROM entries WHERE subject = {bind(name)} AND score IS NOT NULL AND count > 0
+                    {", ".join(f"{sql} AS {alias}" for alias, sql in values.items())}
+                FROM entries
+                WHERE subject = {parameters.bind(name)} AND score IS NOT NULL AND count > 0
             )""")
         sources = [family.index(measured) for measured in plan.measured(name)]
         carried = {f"source_{i}_{j}": f"m{j}.sitting" for j in sources}
@@ -61,8 +109,7 @@ def _profiles(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> pa.Tab
     return warehouse.query(
         f"""
         WITH {", ".join(own)}
-        SELECT sitting, {", ".join(f"coalesce({c}, -1) AS {c}" for c in columns)},
-            sum(coalesce({sizes}))::DOUBLE AS size
+        SELECT sitting, {", ".join(columns)}, sum(coalesce({sizes}))::BIGINT AS size
         FROM {joined[0]} {" ".join(f"FULL JOIN {s} USING (person, sitting)" for s in joined[1:])}
         GROUP BY ALL ORDER BY ALL
         """,
@@ -70,46 +117,43 @@ def _profiles(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> pa.Tab
     )
 
 
-def _place(column: str, values: Sequence[str]) -> str:
-    cases = " ".join(f"WHEN {value} THEN {place}" for place, value in enumerate(values))
-    return f"CASE {column} {cases} END"
-
-
-def _study(plan: Plan, family: Sequence[str], profiles: pa.Table) -> Study:
-    sittings, starts, lengths = np.unique(
-        profiles["sitting"], return_index=True, return_counts=True
+def _totals(warehouse: Warehouse, subject: str) -> dict[str, dict[str, int]]:
+    rows = warehouse.query(
+        """
+        SELECT year || '-' || term AS administration, sum(count)::BIGINT AS read,
+            sum(if(score IS NULL, count, 0))::BIGINT AS absent
+        FROM entries WHERE subject = ? GROUP BY year, term
+        """,
+        subject,
     )
-    cohorts = {
-        plan.administration(sitting): _cohort(plan, family, profiles.slice(start, length))
-        for sitting, start, length in zip(sittings.tolist(), starts, lengths, strict=True)
-    }
-    subjects = {
-        name: core_subject(
-            plan.subjects[name], [a for a, c in cohorts.items() if name in c.results]
+    return {row.pop("administration"): row for row in rows.to_pylist()}
+
+
+def _resits(plan: Plan, warehouse: Warehouse, subject: str) -> dict[str, list[ResitCount]]:
+    """By administration, each score beside the same candidate's last one before it."""
+    parameters = _Parameters()
+    pairs = warehouse.query(
+        f"""
+        WITH own AS NOT MATERIALIZED (
+            SELECT candidate_id, {parameters.sitting(plan)} AS sitting, score FROM entries
+            WHERE subject = {parameters.bind(subject)} AND candidate_id <> ''
+                AND score IS NOT NULL AND count > 0
         )
-        for name in family
-    }
-    return Study(subjects, core_covariates(plan), cohorts)
-
-
-def _cohort(plan: Plan, family: Sequence[str], profiles: pa.Table) -> Cohort:
-    def column(name: str, rows: Indices) -> Indices:
-        return np.asarray(profiles[name], dtype=np.intp)[rows]
-
-    results = {}
-    for i, name in enumerate(family):
-        rows = np.flatnonzero(np.asarray(profiles[f"score_{i}"]) >= 0)
-        levels = {c: column(f"level_{i}_{k}", rows) for k, c in enumerate(plan.categorical(name))}
-        carried = {}
-        for measured in plan.measured(name):
-            j = family.index(measured)
-            source = column(f"source_{i}_{j}", rows)
-            sittings = np.unique(source[source >= 0])
-            carried[measured] = Carried(
-                tuple(map(plan.administration, sittings.tolist())),
-                np.where(source >= 0, np.searchsorted(sittings, source), -1),
-                np.maximum(column(f"carried_{i}_{j}", rows), 0),
-            )
-        if len(rows):
-            results[name] = Results(rows, column(f"score_{i}", rows), levels, carried)
-    return Cohort(np.array(profiles["size"], dtype=float), results)
+        SELECT *, count(*) FROM (
+            SELECT sitting, lag(sitting) OVER same AS earlier, lag(score) OVER same, score FROM own
+            WHERE candidate_id IN (SELECT candidate_id FROM own GROUP BY ALL HAVING count(*) > 1)
+            WINDOW same AS (PARTITION BY candidate_id ORDER BY sitting)
+        ) WHERE earlier IS NOT NULL GROUP BY ALL ORDER BY ALL
+        """,
+        *parameters,
+    )
+    found: dict[str, list[ResitCount]] = {}
+    for sitting, earlier, before, score, size in zip(*pairs.to_pydict().values(), strict=True):
+        count = ResitCount(
+            earlier_administration=plan.administration(earlier),
+            earlier_score=before,
+            score=score,
+            candidates=size,
+        )
+        found.setdefault(plan.administration(sitting), []).append(count)
+    return found

@@ -1,194 +1,174 @@
-"""From count tables to the rows of the conversion tables, with both standard errors."""
+"""From a subject's counts to the rows of its conversion tables, with their analytic errors."""
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache, partial
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
-import pyarrow as pa
 
-from data_contracts import suites
-from data_contracts.manifest import BootstrapRecord, MethodName, Validation
-from data_contracts.plan import Plan
+from data_contracts.manifest import BootstrapRecord, Key, MethodName
+from data_contracts.plan import Plan, Subject
 from data_contracts.problems import Problem, Refusal
-from data_contracts.schemas import (
-    CONVERSIONS,
-    SCORE_COUNTS,
-    STANDARD_GKE,
-    Conversion,
-    ScoreCount,
-    StandardConversion,
-    Tables,
-)
+from data_contracts.schemas import Conversion, StandardConversion
+from data_contracts.study import form_scale
 from equating_core import EquatingError
-from equating_core.bootstrap import Replicates, Target, replicate_batch, spread, targets
+from equating_core.designs import Jacobians, subtract_jacobians
+from equating_core.equating import extrapolated, gradients
+from equating_core.scale import Floats
 from equating_core.sequential import Estimate
+from equating_core.standard_errors import standard_errors
 from equating_core.study import Study
-from tasks.equating.batches import Batches
-from tasks.expectations_process import evaluate
-from tasks.intake.validate import record
-
-Estimates = Mapping[str, Estimate]
+from equating_core.total_error import differentiable, total_gradients
+from equating_core.verdicts import reported_scores
+from tasks.counts.counted import Counted
 
 
-def estimates_by_subject(studies: Sequence[Study]) -> Estimates:
-    return {
-        name: estimate for estimate in map(Estimate, studies) for name in estimate.study.subjects
-    }
+@dataclass(frozen=True)
+class Table:
+    """One administration's conversion by each method. Equal fingerprints give equal values."""
+
+    fingerprint: str
+    official: Sequence[Conversion]
+    standard: Sequence[StandardConversion]
+    bootstrap: Sequence[BootstrapRecord] = ()
+
+    @property
+    def equated(self) -> Floats:
+        return np.array([row.equated_score for row in self.official])
+
+
+@dataclass(frozen=True)
+class Equated:
+    """A subject's tables. Those that are not `fresh` were known already, and are complete."""
+
+    counted: Counted
+    subject: str
+    estimate: Estimate
+    tables: Mapping[Key, Table]
+    fresh: Sequence[Key]
 
 
 def method_name(sequential: bool) -> MethodName:
     return "sequential" if sequential else "standard"
 
 
-def equate_subject(estimate: Estimate, subject: str, tables: Tables) -> None:
-    """Add the subject's rows by each method that applies, without bootstrap errors as yet."""
-    failures = []
-    for target in targets(estimate.study, [subject]):
+def equate(
+    counted: Counted, subject: str, known: Mapping[str, Table], *covariates: Equated
+) -> Equated:
+    """`known` tables, by fingerprint, are carried over. `covariates` are the subjects it needs."""
+    plan, study = counted.plan, counted.studies[subject]
+    estimate = Estimate(study, [covariate.estimate for covariate in covariates])
+    tables, fresh, failures = {}, [], []
+    for administration in study.subjects[subject].scales:
+        key = subject, administration
+        fingerprint = _fingerprint(plan, study, key)
         try:
-            estimate.equated(subject, target.administration, target.sequential)
+            table = known.get(fingerprint) or _table(plan, estimate, key, fingerprint)
         except EquatingError as error:
             failures.append(str(error))
+            continue
+        tables[key] = _as_reported(plan.subjects[subject], table)
+        if fingerprint not in known:
+            fresh.append(key)
     if failures:
-        remedy = "Degrees and levels are set in the plan."
+        remedy = "Links, degrees and levels are set in the plan."
         raise Refusal(*(Problem(failure, remedy) for failure in dict.fromkeys(failures)))
-    for name, scale in estimate.study.subjects[subject].scales.items():
-        counts = estimate.table(subject, name).counts
-        tables[SCORE_COUNTS].extend(
-            ScoreCount(subject, name, score, round(count))
-            for score, count in zip(scale.points.tolist(), counts.tolist(), strict=True)
-        )
-        official = list(_rows(estimate, subject, name, sequential=True))
-        tables[CONVERSIONS].extend(official)
-        if estimate.study.depends_on_bands(subject):
-            standard = _rows(estimate, subject, name, sequential=False)
-            tables[STANDARD_GKE].extend(
-                StandardConversion(*row, ours.equated_score - row.equated_score, None)
-                for ours, row in zip(official, standard, strict=True)
-            )
+    return Equated(counted, subject, estimate, tables, fresh)
 
 
-def _rows(estimate: Estimate, subject: str, name: str, *, sequential: bool) -> Iterator[Conversion]:
-    conversion = estimate.conversion(subject, name, sequential)
-    equated = estimate.equated(subject, name, sequential)
-    columns = (
-        conversion.scale.points,
-        equated,
-        conversion.reference_scale.nearest(equated),
-        conversion.standard_error(),
+def total_error(plan: Plan, study: Study, key: Key) -> Literal["analytic", "bootstrap"] | None:
+    """How a table gets `see_total`. Nearest bands anywhere behind it leave only the bootstrap."""
+    method = plan.method_for(*key)
+    if method.total_error == "analytic" and differentiable(study, *key):
+        return "analytic"
+    return "bootstrap" if method.bootstrap else None
+
+
+def plan_in_force(plan: Plan, study: Study, key: Key) -> tuple[Plan, list[str]]:
+    """The plan whose profiles a table's bootstrap draws, and the subject's family under it.
+
+    Links that begin later are left out, so that they move no earlier table's draws.
+    """
+    names = [key[1], *(name for _, name in study.links_behind(*key))]
+    then = plan.as_of(max(names, key=plan.order))
+    return then, next(family for family in then.families() if key[0] in family)
+
+
+def _fingerprint(plan: Plan, study: Study, key: Key) -> str:
+    errors = total_error(plan, study, key)
+    parts: list[object] = [study.fingerprint(*key), study.depends_on_bands(key[0]), errors]
+    if errors == "bootstrap":
+        method, (then, family) = plan.method_for(*key), plan_in_force(plan, study, key)
+        parts += [method.seed, method.bootstrap]
+        parts += [(name, then.categorical(name), then.measured(name)) for name in family]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _table(plan: Plan, estimate: Estimate, key: Key, fingerprint: str) -> Table:
+    """Rows that `_as_reported` and the bootstrap complete."""
+    conversion, errors = estimate.conversion(*key), total_error(plan, estimate.study, key)
+    raw, equated = conversion.scale.points, estimate.equated(*key)
+    # The baseline's errors are 0 by any method.
+    analytic = errors == "analytic" or (
+        errors is not None and not estimate.study.links_behind(*key)
     )
-    for raw, score, reported, see in np.transpose(columns).tolist():
-        yield Conversion(subject, name, raw, score, reported, see, None)
+    total = total_gradients(estimate, *key, raw) if analytic else {}
 
+    def see(jacobians: Jacobians) -> list[float]:
+        return list(standard_errors(jacobians, len(raw)).tolist())
 
-def bootstrap(
-    plan: Plan, studies: Sequence[Study], tables: Tables, batches: Batches
-) -> list[BootstrapRecord]:
-    """Fill in `see_total` and `difference_se`. Subjects with the same draws share one job."""
-    jobs = []
-    for study in studies:
-        groups: dict[tuple[int, int], list[str]] = {}
-        for subject in study.subjects:
-            method = plan.subjects[subject].method
-            groups.setdefault((method.seed, method.bootstrap), []).append(subject)
-        jobs += [
-            (partial(replicate_batch, study, targets(study, subjects), seed), count)
-            for (seed, count), subjects in groups.items()
-            if count
-        ]
-    replicates = {
-        target: np.vstack([batch[target] for batch in results])
-        for results in batches.run(jobs)
-        for target in results[0]
-    }
-    _fill_errors(plan, tables, replicates)
-    return [
-        BootstrapRecord(
-            subject=target.subject,
-            administration=target.administration,
-            method=method_name(target.sequential),
-            replicates=len(rows),
-            failed=spread(rows).failed,
-        )
-        for target, rows in replicates.items()
+    def if_analytic(jacobians: Jacobians) -> Sequence[float | None]:
+        return see(jacobians) if analytic else [None] * len(raw)
+
+    columns = [
+        raw.tolist(),
+        equated.tolist(),
+        [np.nan] * len(raw),
+        see(gradients(conversion, raw)),
+        if_analytic(total),
+        [None] * len(raw),
+        extrapolated(conversion, raw).tolist(),
     ]
-
-
-def _fill_errors(plan: Plan, tables: Tables, replicates: Replicates) -> None:
-    @cache
-    def errors(subject: str, name: str, method: str) -> Iterator[float | None]:
-        """One table's errors, handed out in the order of its rows."""
-        if not plan.subjects[subject].method.bootstrap:
-            return itertools.repeat(None)
-        if name == plan.subjects[subject].baseline:
-            return itertools.repeat(0.0)
-        values = replicates[Target(subject, name, method != "standard")]
-        if method == "difference":
-            values = values - replicates[Target(subject, name, sequential=False)]
-        error = spread(values).standard_error
-        if np.isnan(error).any():
-            cause = f"{subject} {name}: the model fits fewer than two of the bootstrap's resamples"
-            raise Refusal(Problem(cause, "Merge thin levels or lower the degree in the plan."))
-        return map(float, error)
-
-    tables[CONVERSIONS][:] = [
-        row._replace(see_total=next(errors(*row[:2], "sequential"))) for row in tables[CONVERSIONS]
+    official = [Conversion(*key, *row) for row in zip(*columns, strict=True)]
+    if not estimate.study.depends_on_bands(key[0]):
+        return Table(fingerprint, official, ())
+    standard = estimate.equated(*key, sequential=False)
+    direct = gradients(estimate.conversion(*key, sequential=False), raw)
+    columns = [
+        raw.tolist(),
+        standard.tolist(),
+        [np.nan] * len(raw),
+        see(direct),
+        if_analytic(direct),
+        (equated - standard).tolist(),
+        if_analytic(subtract_jacobians(total, direct)),
     ]
-    tables[STANDARD_GKE][:] = [
-        row._replace(
-            see_total=next(errors(*row[:2], "standard")),
-            difference_se=next(errors(*row[:2], "difference")),
-        )
-        for row in tables[STANDARD_GKE]
-    ]
-
-
-def validate_tables(
-    plan: Plan, administrations: Mapping[str, Sequence[str]], tables: Tables
-) -> list[Validation]:
-    """Check each subject's tables against the `administrations` that it has results for."""
-    results, problems = [], []
-    for subject, names in administrations.items():
-        files: dict[str, Sequence[Conversion | StandardConversion]] = {
-            CONVERSIONS.file: tables[CONVERSIONS]
-        }
-        if plan.measured(subject):
-            files[STANDARD_GKE.file] = tables[STANDARD_GKE]
-        for file, everything in files.items():
-            frame = _frame([row for row in everything if row.subject == subject])
-            suite = suites.conversion_suite(plan, subject, file, names)
-            verdicts = evaluate(suite, frame)
-            results += record(suite, verdicts)
-            for verdict in (verdict for verdict in verdicts if not verdict.success):
-                where = f" ({frame['key'][verdict.rows[0]]})" if verdict.rows else ""
-                cause = (
-                    f"the new table for {subject} failed the check that "
-                    f"{verdict.rule.description}{where}"
-                )
-                remedy = (
-                    "The method does not suit these data: use presmoothing and the Gaussian "
-                    "kernel, or a lower degree."
-                )
-                problems.append(Problem(cause, remedy, file))
-    if problems:
-        raise Refusal(*problems)
-    return results
-
-
-def _frame(rows: Sequence[Conversion | StandardConversion]) -> pa.Table:
-    rises = [
-        row.equated_score - before.equated_score
-        if before and before.administration == row.administration
-        else None
-        for before, row in zip([None, *rows], rows, strict=False)
-    ]
-    return pa.table(
-        {
-            "key": [suites.conversion_key(row.administration, row.raw_score) for row in rows],
-            "rise": pa.array(rises, pa.float64()),
-            **{
-                column: pa.array([getattr(row, column) for row in rows], pa.float64())
-                for column in ("equated_score", "reported_score", "see", "see_total")
-            },
-        }
+    return Table(
+        fingerprint,
+        official,
+        [StandardConversion(*key, *row) for row in zip(*columns, strict=True)],
     )
+
+
+def _as_reported(subject: Subject, table: Table) -> Table:
+    """With the scores and grades that candidates are told, which no fingerprint covers."""
+    baseline = form_scale(subject, subject.baseline)
+
+    def scores(rows: Sequence[Conversion | StandardConversion]) -> list[float]:
+        equated = np.array([row.equated_score for row in rows])
+        return (
+            list(reported_scores(equated, baseline, subject.ends == "fixed").tolist())
+            if rows
+            else []
+        )
+
+    official = [
+        row._replace(reported_score=score, grade=subject.grade(score))
+        for row, score in zip(table.official, scores(table.official), strict=True)
+    ]
+    standard = [
+        row._replace(reported_score=score)
+        for row, score in zip(table.standard, scores(table.standard), strict=True)
+    ]
+    return replace(table, official=official, standard=standard)

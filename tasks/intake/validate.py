@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_contracts import limits, suites
+from data_contracts.link_rules import unreachable
 from data_contracts.manifest import Validation
 from data_contracts.plan import Plan
 from data_contracts.plan_file import plan_problems
-from data_contracts.plan_rules import unreachable
 from data_contracts.problems import Problem, Refusal, Tally
 from data_contracts.study import form_scale
 from data_contracts.suites import Rule, Suite, Verdict
@@ -37,13 +37,19 @@ def record(suite: Suite, verdicts: Sequence[Verdict]) -> list[Validation]:
 
 
 def validate_extracts(
-    plan: Plan, warehouse: Warehouse, earlier: Sequence[Problem]
+    plan: Plan,
+    warehouse: Warehouse,
+    earlier: Sequence[Problem],
+    forgotten: Mapping[str, Sequence[str]] | None = None,
 ) -> list[Validation]:
-    """The suites' results, or a refusal with their problems and the `earlier` ones together."""
+    """The suites' results, or a refusal with their problems and the `earlier` ones together.
+
+    `forgotten` has each subject's administrations that are kept as counts, and need no extract.
+    """
     check = _Check(plan, warehouse, earlier)
     check.values(suites.label_suite(plan), f"year IS DISTINCT FROM {UNREADABLE_YEAR}")
     for subject in plan.subjects:
-        check.subject(subject)
+        check.subject(subject, (forgotten or {}).get(subject, ()))
     if not earlier and not check.problems and all(result.success for result in check.results):
         return check.results
     traced = [problem for failure in check.failures for problem in check.trace(failure)]
@@ -69,23 +75,39 @@ class _Check:
     repeated: dict[str, Rule] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
 
-    def subject(self, subject: str) -> None:
+    def subject(self, subject: str, forgotten: Sequence[str]) -> None:
         settings = self.plan.subjects[subject]
         table = self._administrations(subject)
         names = table["administration"].to_pylist()
-        self.values(
-            suites.covariate_suite(self.plan, subject), f"subject = ? AND {_SCORED}", subject
-        )
+        held = [*forgotten, *names]
+        self._covariates(subject, held)
         for scale in dict.fromkeys(form_scale(settings, name) for name in names):
             forms = [name for name in names if form_scale(settings, name) == scale]
             where = f"subject = ? AND score IS NOT NULL AND {_ADMINISTRATION} IN ?"
             self.values(suites.score_suite(subject, scale), where, subject, forms)
-        for verdict in self._run(suites.administration_suite(self.plan, subject, names), table):
+        for verdict in self._run(
+            suites.administration_suite(self.plan, subject, names, forgotten), table
+        ):
             if verdict.rule.column == "results":
                 self.repeated[subject] = verdict.rule
             elif not self._rows_are_astray():
                 self.problems.extend(self._lacking(subject, verdict, table))
-        self.problems.extend(plan_problems(unreachable(subject, settings, names)))
+        self.problems.extend(plan_problems(unreachable(self.plan, subject, held, held)))
+
+    def _covariates(self, subject: str, held: Sequence[str]) -> None:
+        """A link with `since` asks for its covariates only from then on, and of its targets."""
+        targets, whole = (
+            self.plan.targets(subject, held),
+            suites.covariate_suite(self.plan, subject),
+        )
+        rows, spared = f"subject = ? AND {_SCORED}", []
+        for name in held:
+            latest = max([name, *(a for a in targets if targets[a] == name)], key=self.plan.order)
+            if (suite := suites.covariate_suite(self.plan.as_of(latest), subject)) != whole:
+                self.values(suite, f"{rows} AND {_ADMINISTRATION} = ?", subject, name)
+                spared.append(name)
+        others = f"coalesce({_ADMINISTRATION}, '') NOT IN (SELECT unnest(?::VARCHAR[]))"
+        self.values(whole, f"{rows} AND {others}", subject, spared)
 
     def values(self, suite: Suite, where: str, *parameters: object) -> None:
         """Validate the distinct values of the suite's columns among the rows in `where`."""

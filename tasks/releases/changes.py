@@ -10,10 +10,10 @@ from data_contracts.schemas import (
     SCORE_COUNTS,
     STANDARD_GKE,
     Conversion,
+    Rows,
     ScoreCount,
     StandardConversion,
     Table,
-    Tables,
     by_administration,
 )
 from tasks.releases.stored import Release
@@ -24,37 +24,43 @@ TOLERANCE = 1e-6
 Row = TypeVar("Row", Conversion, StandardConversion)
 
 
-def published_tables(release: Release) -> Tables:
-    tables = Tables()
-    tables[CONVERSIONS].extend(CONVERSIONS.read(release.folder))
-    tables[STANDARD_GKE].extend(STANDARD_GKE.read(release.folder))
-    tables[SCORE_COUNTS].extend(SCORE_COUNTS.read(release.folder))
-    return tables
+def published_rows(release: Release | None) -> Rows:
+    return (
+        Rows.read(release.folder, (CONVERSIONS, STANDARD_GKE, SCORE_COUNTS)) if release else Rows()
+    )
 
 
-def changes(old: Tables, new: Tables, plan: Plan) -> list[Change]:
+def changes(old: Rows, new: Rows, plan: Plan) -> list[Change]:
     """Each table added, changed or removed. `plan`, the new one, gives the pass scores."""
     return [*_changes(CONVERSIONS, old, new, plan), *_changes(STANDARD_GKE, old, new, plan)]
 
 
-def keep_published(table: Table[Row], old: Tables, new: Tables) -> None:
+def with_published_digits(before: Sequence[Row], after: Sequence[Row]) -> Sequence[Row]:
     """Where a table is unchanged, publish the very same digits again."""
-    before = by_administration(old[table])
-    new[table][:] = [
-        row
-        for key, rows in by_administration(new[table]).items()
-        for row in (before[key] if key in before and not _moved(before[key], rows) else rows)
+    if _moved(before, after):
+        return after
+    notes = _new_columns(before)
+    return [
+        old._replace(**{column: getattr(new, column) for column in notes})
+        for old, new in zip(before, after, strict=True)
     ]
+
+
+def _new_columns(before: Sequence[Row]) -> list[str]:
+    """Those that were not published yet. To fill one in changes no table."""
+    optional = before[0]._field_defaults if before else {}
+    return [name for name in optional if all(getattr(row, name) is None for row in before)]
 
 
 def _moved(before: Sequence[Row], after: Sequence[Row]) -> list[str]:
     """The columns that differ."""
     if len(before) != len(after):
         return ["raw_score"]
+    pairs, new = list(zip(before, after, strict=True)), _new_columns(before)
     return [
-        column
-        for at, column in list(enumerate(after[0]._fields))[2:]
-        if not all(_same(old[at], new[at]) for old, new in zip(before, after, strict=True))
+        name
+        for at, name in enumerate(before[0]._fields if before else ())
+        if name not in new and not all(_same(old[at], now[at]) for old, now in pairs)
     ]
 
 
@@ -64,7 +70,7 @@ def _same(old: object, new: object) -> bool:
     return old == new
 
 
-def _changes(table: Table[Row], old: Tables, new: Tables, plan: Plan) -> Iterator[Change]:
+def _changes(table: Table[Row], old: Rows, new: Rows, plan: Plan) -> Iterator[Change]:
     before, after = by_administration(old[table]), by_administration(new[table])
     counts = by_administration(old[SCORE_COUNTS]) | by_administration(new[SCORE_COUNTS])
     for key in before | after:
@@ -114,14 +120,18 @@ def _describe(
             outcomes += size * (
                 (old.reported_score >= pass_score) != (new.reported_score >= pass_score)
             )
-    parts = ["the possible raw scores change"] * ("raw_score" in columns)
+    parts = ["the possible raw scores change"] if "raw_score" in columns else []
     if largest > TOLERANCE:
-        parts += [
-            f"equated scores move by up to {largest:.3g} points (at raw score {at:g}) for "
-            f"{moved:,.0f} candidates",
-            f"{reported:,.0f} get another reported score"
-            + ("" if pass_score is None else f", and {outcomes:,.0f} another pass or fail"),
-        ]
+        where = f"(at raw score {at:g}) for {moved:,.0f} candidates"
+        parts.append(f"equated scores move by up to {largest:.3g} points {where}")
+    if largest > TOLERANCE or "reported_score" in columns:
+        passing = "" if pass_score is None else f", and {outcomes:,.0f} another pass or fail"
+        parts.append(f"{reported:,.0f} get another reported score{passing}")
+    if "grade" in columns:
+        regraded = sum(
+            sizes.get(new.raw_score, 0) for old, new in pairs if _grade(old) != _grade(new)
+        )
+        parts.append(f"{regraded:,} get another grade")
     return change.model_copy(
         update={
             "kind": "changed",
@@ -135,17 +145,21 @@ def _describe(
     )
 
 
+def _grade(row: Conversion | StandardConversion) -> str | None:
+    return row.grade if isinstance(row, Conversion) else None
+
+
 def sentence(change: Change) -> str:
-    comparison = " (standard GKE)" * (change.table == STANDARD_GKE.file)
+    comparison = " (standard GKE)" if change.table == STANDARD_GKE.file else ""
     return f"{change.subject} {change.administration}{comparison}: {change.description}"
 
 
-def pass_score_changes(old: Plan, new: Plan) -> list[str]:
-    """A new pass score moves no conversion, but it does decide who passes."""
-    return [
-        f"The pass score of {name} has changed from {was:g} to "
-        f"{'none' if now is None else f'{now:g}'}."
-        for name in sorted(old.subjects.keys() & new.subjects.keys())
-        if (was := old.subjects[name].pass_score) is not None
-        and was != (now := new.subjects[name].pass_score)
-    ]
+def rule_changes(old: Plan, new: Plan) -> Iterator[str]:
+    """What moves no published value, but does decide what candidates are told."""
+    for name in sorted(old.subjects.keys() & new.subjects.keys()):
+        was, now = old.subjects[name], new.subjects[name]
+        if was.pass_score not in (None, now.pass_score):
+            score = "none" if now.pass_score is None else f"{now.pass_score:g}"
+            yield f"The pass score of {name} has changed from {was.pass_score:g} to {score}."
+        if now.grades and not was.grades:
+            yield f"The tables of {name} now give grades, those of earlier terms included."

@@ -1,83 +1,180 @@
-"""The last gates, and the one rename that makes a release visible."""
+"""The publish stage: the manifest, the last gates, and the rename that shows a release."""
 
-import platform
+import contextlib
 import shutil
-from importlib.metadata import version
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
-from data_contracts.manifest import MANIFEST_FILE, Change, Manifest
+from data_contracts.manifest import MANIFEST_FILE, Manifest, Previous
 from data_contracts.plan import Plan
 from data_contracts.problems import Problem, Refusal
-from data_contracts.schemas import CONVERSIONS, STANDARD_GKE, Tables
-from tasks.intake.sources import Inputs, find, fingerprint
+from data_contracts.schemas import CONVERSIONS, Rows
+from tasks.intake.sources import Inputs
 from tasks.intake.warehouse import Warehouse
-from tasks.releases.changes import changes, keep_published, published_tables, sentence
+from tasks.releases.approvals import last_approval
+from tasks.releases.carry_over import History, changes_since
+from tasks.releases.changes import rule_changes
+from tasks.releases.forgotten import forgotten_in
+from tasks.releases.pending import extracts_to_read
+from tasks.releases.sign_off import covered, open_concerns
 from tasks.releases.spreadsheet import write_spreadsheet
-from tasks.releases.stored import Release, hash_mismatch
+from tasks.releases.stored import software
+from tasks.review.findings import Review
 from tasks.review.report.annual import write_report
-from tasks.workspace import Workspace, flush, replacing, sha256
-
-_PACKAGES = (
-    "samescale",
-    "numpy",
-    "scipy",
-    "duckdb",
-    "pyarrow",
-    "fastexcel",
-    "great-expectations",
-    "prefect",
+from tasks.workspace import (
+    Workspace,
+    WrongCallError,
+    flush,
+    hash_mismatch,
+    is_hidden,
+    replacing,
+    sha256,
 )
 
-
-def software() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+_DRAFT_MARK = "DRAFT.txt"
 
 
-def compare_with_published(
-    previous: Release | None, plan: Plan, tables: Tables, reason: str | None
-) -> list[Change]:
-    """What this release would change. Moving a published table needs a reason."""
-    old = published_tables(previous) if previous else Tables()
-    found = changes(old, tables, plan)
-    if previous and not reason and (moved := [c for c in found if c.kind != "added"]):
-        cause = f"this run would change {len(moved)} published tables of {previous.name}"
-        remedy = 'If that is intended, run again with --reason "why"; the manifest keeps it.'
-        raise Refusal(*(Problem(sentence(change), "") for change in moved), Problem(cause, remedy))
-    keep_published(CONVERSIONS, old, tables)
-    keep_published(STANDARD_GKE, old, tables)
-    return found
+@dataclass(frozen=True)
+class Written:
+    """A release or a preview in its `folder`. `warnings` came too late for its manifest."""
+
+    folder: Path
+    plan: Plan
+    manifest: Manifest
+    rows: Rows
+    warnings: list[str]
 
 
-def next_name(previous: Release | None) -> str:
-    return f"v{int(previous.name[1:]) + 1 if previous else 1:04d}"
+def publish(
+    workspace: Workspace,
+    review: Review,
+    history: History,
+    warehouse: Warehouse,
+    reason: str | None,
+    strict: bool,
+) -> Written:
+    """Archive the extracts, then make the release visible."""
+    inputs, manifest = (
+        review.conversions.counted.inputs,
+        _manifest(workspace, review, history, reason),
+    )
+    approved = [table.key for table in manifest.tables if table.approved_in]
+    if strict and (concerns := open_concerns(manifest, approved)):
+        cause = f"--strict publishes nothing while there are disputes or flags ({len(concerns)})"
+        remedy = (
+            'Review them with "samescale preview", then change the plan or run without --strict.'
+        )
+        raise Refusal(*concerns, Problem(cause, remedy))
+    folder = workspace.releases / manifest.release
+    with _staged(workspace, inputs.plan, manifest, review.rows) as staged:
+        for path in staged.iterdir():
+            flush(path)
+            path.chmod(0o444)
+        flush(staged)
+        _check_unchanged(workspace, inputs)
+        _archive(workspace, inputs)
+        workspace.releases.mkdir(exist_ok=True)
+        warnings = warehouse.install(workspace)
+        staged.rename(folder)
+    flush(workspace.releases)
+    return Written(folder, inputs.plan, manifest, review.rows, warnings)
 
 
-def write_release(folder: Path, plan: Plan, manifest: Manifest, tables: Tables) -> None:
-    """Write a whole release into a folder that nobody sees yet."""
+def write_preview(workspace: Workspace, review: Review, history: History) -> Written:
+    """What `publish` would write, marked as a draft, in place of the last preview."""
+    folder, plan = workspace.preview, review.conversions.counted.plan
+    if folder.exists() and not _is_ours(folder):
+        raise WrongCallError(f"{folder} is not a preview, and is left as it is. Move it away.")
+    manifest = _manifest(workspace, review, history, None).model_copy(update={"draft": True})
+    with _staged(workspace, plan, manifest, review.rows) as staged:
+        mark = "This is a preview. Nothing in this folder is published, or may be used.\n"
+        (staged / _DRAFT_MARK).write_text(mark, encoding="utf-8")
+        if folder.exists():
+            for path in sorted(folder.iterdir(), key=lambda path: path.name == _DRAFT_MARK):
+                path.unlink()
+            folder.rmdir()
+        staged.rename(folder)
+    return Written(folder, plan, manifest, review.rows, [])
+
+
+def _is_ours(folder: Path) -> bool:
+    if not folder.is_dir():
+        return False
+    return (folder / _DRAFT_MARK).exists() or all(is_hidden(p.name) for p in folder.iterdir())
+
+
+def _manifest(
+    workspace: Workspace, review: Review, history: History, reason: str | None
+) -> Manifest:
+    conversions, previous = review.conversions, history.release
+    counted, rules = conversions.counted, []
+    if previous:
+        rules = list(rule_changes(previous.plan, counted.plan))
+    manifest = Manifest(
+        release=f"v{int(previous.name[1:]) + 1 if previous else 1:04d}",
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        reason=reason,
+        previous=Previous(release=previous.name, digest=previous.manifest.digest)
+        if previous
+        else None,
+        changes=changes_since(history, conversions),
+        flags=review.flags,
+        warnings=[*counted.warnings, *review.warnings, *rules],
+        model_checks=review.model_checks,
+        software=software(),
+        plan=counted.plan.model_dump(mode="json"),
+        inputs=list(counted.inputs.files),
+        readings=counted.readings,
+        accounts=counted.accounts,
+        validation=counted.validation + review.validation,
+        links=review.links,
+        bootstrap=[record for table in conversions.tables.values() for record in table.bootstrap],
+        tables=review.records,
+        forgotten=forgotten_in(workspace, previous) if previous else None,
+        last_approval=last_approval(workspace),
+    )
+    approved = covered(workspace, manifest, review.rows[CONVERSIONS])
+    tables = [
+        own.model_copy(update={"approved_in": approved.get(own.key)}) for own in review.records
+    ]
+    return manifest.model_copy(update={"tables": tables})
+
+
+@contextlib.contextmanager
+def _staged(workspace: Workspace, plan: Plan, manifest: Manifest, rows: Rows) -> Iterator[Path]:
+    """A whole release in a hidden folder.
+
+    It is not among the scratch files: on Windows it would keep their owner-only permissions.
+    """
+    folder = workspace.root / ".release.partial"
+    _remove(folder)
     folder.mkdir()
-    tables.write(folder)
-    write_spreadsheet(folder / "conversions.xlsx", plan, manifest.release, tables)
-    write_report(folder / "report.html", plan, manifest, tables)
-    outputs = {path.name: sha256(path) for path in sorted(folder.iterdir())}
-    (folder / MANIFEST_FILE).write_bytes(manifest.model_copy(update={"outputs": outputs}).sealed())
-    for path in folder.iterdir():
-        flush(path)
-        path.chmod(0o444)
-    flush(folder)
+    try:
+        rows.write(folder)
+        write_spreadsheet(folder / "conversions.xlsx", plan, manifest, rows)
+        write_report(folder / "report.html", plan, manifest, rows)
+        outputs = {path.name: sha256(path) for path in sorted(folder.iterdir())}
+        sealed = manifest.model_copy(update={"outputs": outputs}).sealed()
+        (folder / MANIFEST_FILE).write_bytes(sealed)
+        yield folder
+    finally:
+        _remove(folder)
 
 
-def publish(workspace: Workspace, inputs: Inputs, warehouse: Warehouse, folder: Path) -> list[str]:
-    """Archive the extracts, then make the release visible. Returns any warning."""
-    now = fingerprint(find(workspace, inputs.plan)[0])
+def _remove(folder: Path) -> None:
+    if folder.exists():
+        for path in folder.iterdir():
+            path.chmod(0o644)  # Windows will not delete a read-only file
+        shutil.rmtree(folder)
+
+
+def _check_unchanged(workspace: Workspace, inputs: Inputs) -> None:
+    now = extracts_to_read(workspace, inputs.plan)[0]
     if changed := sorted({file.path for file in {*now} ^ {*inputs.files}}):
         remedy = "Run again once the upload is complete."
         raise Refusal(*(Problem("it changed during the run", remedy, name) for name in changed))
-    _archive(workspace, inputs)
-    workspace.releases.mkdir(exist_ok=True)
-    warnings = warehouse.install(workspace)
-    folder.rename(workspace.releases / folder.name)
-    flush(workspace.releases)
-    return warnings
 
 
 def _archive(workspace: Workspace, inputs: Inputs) -> None:

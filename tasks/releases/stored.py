@@ -1,18 +1,29 @@
 """Reading published releases, and checking them against their hashes."""
 
 import json
+import platform
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
-from data_contracts.manifest import FORMAT_VERSION, MANIFEST_FILE, Input, Manifest, digest_of
+from data_contracts.manifest import FORMAT_VERSION, MANIFEST_FILE, Manifest, digest_of
 from data_contracts.plan import Plan
 from data_contracts.plan_file import parse_plan
 from data_contracts.problems import Problem, Refusal
-from tasks.workspace import Workspace, WrongCallError, is_hidden, sha256
+from tasks.workspace import RESTORE, Workspace, WrongCallError, hash_mismatch, is_hidden
 
-_RESTORE = 'Restore it from the backup; "samescale audit" lists all damage.'
+_PACKAGES = (
+    "samescale",
+    "numpy",
+    "scipy",
+    "duckdb",
+    "pyarrow",
+    "fastexcel",
+    "pyreadstat",
+    "great-expectations",
+    "prefect",
+)
 
 
 @dataclass(frozen=True)
@@ -28,11 +39,6 @@ class Release:
     def plan(self) -> Plan:
         return parse_plan(self.manifest.plan)
 
-    def made_from(self, plan: Plan, inputs: Sequence[Input]) -> bool:
-        # Compared as text, since the order of terms and levels matters.
-        same_plan = self.plan.model_dump_json() == plan.model_dump_json()
-        return same_plan and self.manifest.inputs == list(inputs)
-
     def damage(self) -> list[Problem]:
         """Every file that is not as it was published."""
         found = {}
@@ -44,8 +50,7 @@ class Release:
             if cause := hash_mismatch(self.folder / name, expected):
                 found[name] = cause
         return [
-            Problem(cause, _RESTORE, f"releases/{self.name}/{name}")
-            for name, cause in found.items()
+            Problem(cause, RESTORE, f"releases/{self.name}/{name}") for name, cause in found.items()
         ]
 
     def strangers(self) -> list[str]:
@@ -56,12 +61,8 @@ class Release:
         )
 
 
-def hash_mismatch(path: Path, expected: str) -> str | None:
-    if not path.is_file():
-        return "it is missing"
-    return (
-        None if sha256(path) == expected else "it was edited: its SHA-256 is not the recorded one"
-    )
+def software() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
 
 
 def release_names(workspace: Workspace) -> list[str]:
@@ -93,7 +94,7 @@ def read_release(workspace: Workspace, name: str) -> Release:
         return Release(folder, Manifest.model_validate(content))
     except (OSError, ValueError, KeyError, TypeError):
         raise Refusal(
-            Problem("it is missing, or no longer a valid manifest", _RESTORE, place)
+            Problem("it is missing, or no longer a valid manifest", RESTORE, place)
         ) from None
 
 

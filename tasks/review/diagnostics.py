@@ -1,17 +1,22 @@
 """The diagnostic tables of a release, and the manifest's record of each link."""
 
+import contextlib
 import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
 from data_contracts import schemas as t
-from data_contracts.manifest import CandidateModel, FittedModel, LinkRecord
-from data_contracts.plan import Plan
-from data_contracts.schemas import Tables, finite
+from data_contracts.manifest import CandidateModel, FittedModel, Key, LinkRecord
+from data_contracts.schemas import AnyRow, finite
 from equating_core import EquatingError, diagnostics
 from equating_core.bootstrap import Target, targets
-from equating_core.fits import Fit
-from equating_core.loglinear import LogLinear
+from equating_core.counting import Group, everyone
+from equating_core.cross_checks import shared_covariates
+from equating_core.fits import Fit, Observed
+from equating_core.loglinear import LogLinear, Model
 from equating_core.presmoothing import information_criterion
 from equating_core.scale import Floats
 from equating_core.sequential import Estimate
@@ -19,143 +24,157 @@ from equating_core.tables import cell_names
 from tasks.equating.conversions import method_name
 
 
-def diagnose(plan: Plan, estimate: Estimate, subject: str, tables: Tables) -> list[LinkRecord]:
-    _terms(estimate, subject, tables)
-    dtm = plan.subjects[subject].method.dtm
-    tables[t.EDIFF].extend(
-        t.Ediff(*row[:3], abs(row.difference), dtm, abs(row.difference) > dtm)
-        for row in tables[t.STANDARD_GKE]
-        if row.subject == subject and row.administration != plan.subjects[subject].baseline
-    )
-    for name in estimate.study.subjects[subject].links:
-        for covariate in plan.categorical(subject):
-            _invariance(estimate, subject, name, covariate, tables)
-    return [_link(estimate, target, tables) for target in targets(estimate.study, [subject])]
+def diagnose(estimate: Estimate, key: Key, covariates: Sequence[str]) -> Iterator[AnyRow]:
+    """One table's rows. Its link is fitted again within each level of the `covariates`."""
+    yield _term(estimate, key)
+    link = estimate.study.subjects[key[0]].links.get(key[1])
+    if link is None or link.design != "groups":
+        return
+    for target in targets(estimate.study, [key]):
+        yield from _link(estimate, target)
+    for covariate in covariates:
+        yield from _invariance(estimate, key, covariate)
 
 
-def _terms(estimate: Estimate, subject: str, tables: Tables) -> None:
-    for name in estimate.study.subjects[subject].scales:
-        table, equated = estimate.table(subject, name), estimate.equated(subject, name)
-        mean = float(table.counts @ equated / table.size)
-        sd = math.sqrt(table.counts @ (equated - mean) ** 2 / (table.size - 1))
-        raw_sd = table.sd * math.sqrt(table.size / (table.size - 1))
-        tables[t.TERMS].append(
-            t.TermSummary(subject, name, round(table.size), table.mean, raw_sd, mean, sd)
-        )
+def _term(estimate: Estimate, key: Key) -> t.TermSummary:
+    counts = everyone(estimate.study, *key)
+
+    def mean_and_sd(scores: Floats) -> tuple[float, float]:
+        mean = float(counts @ scores / counts.sum())
+        return mean, math.sqrt(counts @ (scores - mean) ** 2 / (counts.sum() - 1))
+
+    raw = mean_and_sd(estimate.conversion(*key).scale.points)
+    return t.TermSummary(*key, round(counts.sum()), *raw, *mean_and_sd(estimate.equated(*key)))
 
 
-def _link(estimate: Estimate, target: Target, tables: Tables) -> LinkRecord:
-    subject = estimate.study.subjects[target.subject]
-    planned = subject.links[target.administration]
+def _link(estimate: Estimate, target: Target) -> Iterator[AnyRow]:
+    planned = estimate.study.subjects[target.subject].links[target.administration]
     link = estimate.link(target.subject, target.administration, target.sequential)
     key = target.subject, target.administration, method_name(target.sequential)
-    shares = diagnostics.target_shares(link, subject.method)
-    try:
-        baseline = estimate.fit(
-            target.subject, subject.baseline, planned.covariates, target.sequential
-        )
-        tvd = finite(
-            diagnostics.total_variation_distance(link.new, baseline, subject.baseline_scale)
-        )
-    except EquatingError:  # no link needs this model of the baseline; the table shows a null
-        tvd = None
-    overlap = diagnostics.overlap(link.new.table, link.reference.table)
-    tables[t.LINKS].append(t.LinkSummary(*key, planned.target, overlap, tvd))
-    tables[t.MOMENTS].extend(
-        t.MomentError(*key, moment, finite(error))
-        for moment, error in enumerate(link.equating.percent_relative_error(), 1)
+    shares = diagnostics.target_shares(link, planned.method)
+    yield t.LinkSummary(
+        *key, planned.target, _overlap(estimate, target), *_distances(estimate, target)
     )
+    for moment, error in enumerate(link.equating.percent_relative_error(), 1):
+        yield t.MomentError(*key, moment, finite(error))
     sizes = [fit.table.by_cell.sum(axis=0).tolist() for fit in (link.new, link.reference)]
-    cells = zip(cell_names(link.new.table), *sizes, shares.tolist(), strict=True)
-    tables[t.CELLS].extend(t.Cell(*key, *cell) for cell in cells)
-    _fit((*key, target.administration), link.new, shares, tables)
-    _fit((*key, planned.target), link.reference, shares, tables)
-    new_bandwidth, reference_bandwidth = link.equating.bandwidths
-    return LinkRecord(
-        subject=target.subject,
-        administration=target.administration,
-        method=key[2],
-        design="nec" if planned.covariates else "eg",
-        covariates=list(planned.covariates),
-        new=_model(target.administration, link.new, new_bandwidth),
-        reference=_model(planned.target, link.reference, reference_bandwidth),
+    for cell in zip(cell_names(link.new.table), *sizes, shares.tolist(), strict=True):
+        yield t.Cell(*key, *cell)
+    yield from _fit((*key, target.administration), link.new, shares)
+    yield from _fit((*key, planned.target), link.reference, shares)
+
+
+def _overlap(estimate: Estimate, target: Target) -> float | None:
+    """An EG link has no cells of its own, so it takes the covariates that its groups share."""
+    subject, name = target.subject, target.administration
+    link = estimate.study.subjects[subject].links[name]
+    covariates = link.covariates or shared_covariates(estimate.study, subject, name, link.target)
+    if not covariates:
+        return None
+    groups = (Group(subject, own, covariates, link.method.banding) for own in (name, link.target))
+    return diagnostics.overlap(*(estimate.table(group, target.sequential) for group in groups))
+
+
+def _distances(estimate: Estimate, target: Target) -> tuple[float | None, float]:
+    """TVD from the baseline: within the link's cells, and over everyone."""
+    subject, name = estimate.study.subjects[target.subject], target.administration
+    link, fits = subject.links[name], None
+    with contextlib.suppress(EquatingError):  # no link needs this model; the table shows a null
+        groups = (Group.of(target.subject, own, link) for own in (name, subject.baseline))
+        fits = [estimate.fit(group, link.method, target.sequential) for group in groups]
+    new, baseline = (
+        Observed.of(estimate.table(Group(target.subject, own))) for own in (name, subject.baseline)
     )
+    distance = partial(diagnostics.total_variation_distance, scale=subject.baseline_scale)
+    return finite(distance(*fits)) if fits else None, distance(new, baseline)
 
 
-def _fit(key: tuple[str, str, str, str], fit: Fit, shares: Floats, tables: Tables) -> None:
+def _fit(key: tuple[str, str, str, str], fit: Fit, shares: Floats) -> Iterator[AnyRow]:
     table = fit.table
     observed, fitted = table.by_cell, fit.fitted_counts.reshape(table.by_cell.shape)
-    tables[t.FITS].append(
-        t.FitSummary(
-            *key,
-            table.size,
-            diagnostics.effective_sample_size(table, shares),
-            fit.parameters,
-            fit.deviance,
-            diagnostics.degrees_of_freedom(fit),
-            information_criterion(fit, "aic"),
-            information_criterion(fit, "bic"),
-            diagnostics.misplaced_share(observed, fitted),
-        )
+    yield t.FitSummary(
+        *key,
+        table.size,
+        diagnostics.effective_sample_size(table, shares),
+        fit.parameters,
+        fit.deviance,
+        diagnostics.degrees_of_freedom(fit),
+        information_criterion(fit, "aic"),
+        information_criterion(fit, "bic"),
+        diagnostics.misplaced_share(observed, fitted),
+        1 - float(observed[:, shares == 0].sum() / table.size),
     )
     margins = observed.sum(axis=1), fitted.sum(axis=1)
     columns = table.scale.points, *margins, diagnostics.freeman_tukey(*margins)
-    tables[t.RESIDUALS].extend(t.Residual(*key, *row) for row in np.transpose(columns).tolist())
-    tables[t.CORRELATIONS].extend(
-        t.Correlation(*key, name, diagnostics.correlation(table.margin(name)))
-        for name in table.covariates
-    )
+    for row in np.transpose(columns).tolist():
+        yield t.Residual(*key, *row)
+    for name in table.covariates:
+        yield t.Correlation(*key, name, diagnostics.correlation(table.margin(name)))
 
 
-def _model(administration: str, fit: Fit, bandwidth: float) -> FittedModel:
-    smoothed = fit if isinstance(fit, LogLinear) else None
-
-    def by_covariate(degrees: tuple[int, ...]) -> dict[str, int]:
-        return dict(zip(fit.table.covariates, degrees, strict=True))
-
-    return FittedModel(
-        administration=administration,
-        degree=smoothed.model.degree if smoothed else None,
-        interaction_degrees=by_covariate(smoothed.model.interaction_degrees) if smoothed else {},
-        bandwidth=finite(bandwidth),
-        candidates=[
-            CandidateModel(
-                degree=rival.model.degree,
-                interaction_degrees=by_covariate(rival.model.interaction_degrees),
-                criterion=rival.criterion,
-                failure=rival.failure,
-                chosen=rival.model == smoothed.model,
-            )
-            for rival in smoothed.candidates
-        ]
-        if smoothed
-        else [],
-    )
-
-
-def _invariance(
-    estimate: Estimate, subject: str, name: str, covariate: str, tables: Tables
-) -> None:
+def _invariance(estimate: Estimate, key: Key, covariate: str) -> Iterator[t.SubgroupInvariance]:
     """A subgroup too thin to equate is no reason to stop: its rows say why they are null."""
-    settings = estimate.study.subjects[subject]
-    planned, link = settings.links[name], estimate.link(subject, name)
-    covariates = tuple(dict.fromkeys([*planned.covariates, covariate]))
-    points, key = link.equating.scale.points.tolist(), (subject, name, covariate)
-    new, reference = (
-        estimate.table(subject, group, covariates) for group in (name, planned.target)
-    )
+    planned, link = estimate.study.subjects[key[0]].links[key[1]], estimate.link(*key)
+    points = link.equating.scale.points.tolist()
     try:
-        subgroups, weights = diagnostics.subgroup_equatings(
-            new, reference, covariate, settings.method
-        )
+        subgroups, weights = diagnostics.subgroup_equatings(estimate, key, covariate)
     except EquatingError as error:
-        tables[t.INVARIANCE].extend(
-            t.SubgroupInvariance(*key, p, None, None, str(error)) for p in points
-        )
+        for point in points:
+            yield t.SubgroupInvariance(*key, covariate, point, None, None, str(error))
         return
-    probabilities = link.new.conditional @ diagnostics.target_shares(link, settings.method)
+    probabilities = link.new.conditional @ diagnostics.target_shares(link, planned.method)
     found = diagnostics.invariance(link.equating(), subgroups, weights, probabilities)
-    tables[t.INVARIANCE].extend(
-        t.SubgroupInvariance(*key, point, rmsd, found.remsd, None)
-        for point, rmsd in zip(points, found.rmsd.tolist(), strict=True)
+    for point, rmsd in zip(points, found.rmsd.tolist(), strict=True):
+        yield t.SubgroupInvariance(*key, covariate, point, rmsd, found.remsd, None)
+
+
+def link_records(estimate: Estimate, key: Key) -> Iterator[LinkRecord]:
+    subject, name = key
+    if (planned := estimate.study.subjects[subject].links.get(name)) is None:
+        return
+    for target in targets(estimate.study, [key]):
+        fits: Sequence[Fit | None] = None, None
+        bandwidths: Sequence[float] = math.nan, math.nan
+        if planned.design == "groups":
+            link = estimate.link(subject, name, target.sequential)
+            fits, bandwidths = (link.new, link.reference), link.equating.bandwidths
+        new, reference = map(_model, (name, planned.target), fits, bandwidths)
+        pairs = estimate.study.cohorts[name].results[subject].resits.get(planned.target)
+        of_groups: Literal["nec", "eg"] = "nec" if planned.covariates else "eg"
+        yield LinkRecord(
+            subject=subject,
+            administration=name,
+            method=method_name(target.sequential),
+            design=of_groups if planned.design == "groups" else planned.design,
+            covariates=list(planned.covariates),
+            new=new,
+            reference=reference,
+            resitters=round(pairs.sizes.sum()) if pairs and planned.design == "resit" else None,
+        )
+
+
+def _model(administration: str, fit: Fit | None, bandwidth: float) -> FittedModel:
+    model = FittedModel(
+        administration=administration,
+        degree=None,
+        interaction_degrees={},
+        bandwidth=finite(bandwidth),
+        candidates=[],
     )
+    if not isinstance(fit, LogLinear):
+        return model
+
+    def degrees(own: Model) -> dict[str, Any]:
+        crossed = dict(zip(fit.table.covariates, own.interaction_degrees, strict=True))
+        return {"degree": own.degree, "interaction_degrees": crossed}
+
+    candidates = [
+        CandidateModel(
+            **degrees(rival.model),
+            criterion=rival.criterion,
+            failure=rival.failure,
+            chosen=rival.model == fit.model,
+        )
+        for rival in fit.candidates
+    ]
+    return model.model_copy(update={**degrees(fit.model), "candidates": candidates})

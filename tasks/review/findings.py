@@ -1,51 +1,162 @@
-"""Everything that a release says about its tables: diagnostics, impact, flags, model checks."""
+"""The review stage: everything that a release says about its tables."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from importlib.metadata import version
 
-from threadpoolctl import threadpool_limits
-
-from data_contracts.manifest import BootstrapRecord, Flag, LinkRecord, ModelCheck
+from data_contracts import schemas as t
+from data_contracts.manifest import Flag, Key, LinkRecord, ModelCheck, TableRecord, Validation
 from data_contracts.plan import Plan
-from data_contracts.plan_rules import equating_order
-from data_contracts.problems import Problem, Refusal
-from data_contracts.schemas import IMPACT, Tables
-from tasks.equating.conversions import Estimates
-from tasks.review.diagnostics import diagnose
+from data_contracts.schemas import AnyRow, Rows
+from equating_core.counting import everyone
+from equating_core.sequential import Estimate
+from equating_core.verdicts import Judge
+from tasks.equating.conversions import Table
+from tasks.equating.outgoing import validate_tables
+from tasks.equating.total_errors import Conversions
+from tasks.review.diagnostics import diagnose, link_records
+from tasks.review.disputes import check_records, check_rows
 from tasks.review.flags import flags
-from tasks.review.impact import impact
-from tasks.review.model_fit import check_model
+from tasks.review.impact import impact, pass_mark
+from tasks.review.model_fit import adaptive_estimate, adaptive_rows, bic_gaps, model_checks
+
+_SHARE_WORTH_A_WARNING = 0.95
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The review of one table, which a later run can carry over."""
+
+    record: TableRecord
+    links: list[LinkRecord]
+    rows: Rows
 
 
 @dataclass(frozen=True)
 class Review:
+    """`rows` are those of every table of the release."""
+
+    conversions: Conversions
+    rows: Rows
+    records: list[TableRecord]
     links: list[LinkRecord]
+    validation: list[Validation]
     flags: list[Flag]
     model_checks: list[ModelCheck]
+    warnings: list[str]
 
 
-def review(
+def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
+    """`known` evidence, by its fingerprint, is carried over."""
+    plan, tables = conversions.counted.plan, conversions.tables
+    validation = validate_tables(conversions.counted, conversions.rows())
+    evidence = gather_evidence(conversions, known)
+    rows = Rows(
+        conversions.rows(),
+        *(own.rows for own in evidence.values()),
+        *(_derived(conversions, key, own) for key, own in evidence.items()),
+    )
+    records = [
+        own.record.model_copy(update={"carried_over": key not in conversions.fresh})
+        for key, own in evidence.items()
+    ]
+    return Review(
+        conversions,
+        rows,
+        records,
+        [link for own in evidence.values() for link in own.links],
+        validation,
+        flags(plan, rows, [record for table in tables.values() for record in table.bootstrap]),
+        list(model_checks(plan, records, rows)),
+        list(_narrow_links(rows)),
+    )
+
+
+def gather_evidence(conversions: Conversions, known: Mapping[str, Evidence]) -> dict[Key, Evidence]:
+    plan, evidence = conversions.counted.plan, {}
+    marks = {
+        key: min(passing.place(table.equated), len(table.official) - 1)
+        for key, table in conversions.tables.items()
+        if (passing := pass_mark(plan.subjects[key[0]]))
+    }
+    for study in dict.fromkeys(conversions.counted.studies.values()):
+        estimate = Estimate(study, [conversions.estimates[subject] for subject in study.subjects])
+        settings = plan.cross_checks
+        judge = Judge(estimate, marks, settings.skip, settings.resit_gain)
+        adaptive = adaptive_estimate(estimate)
+        for key, table in conversions.tables.items():
+            if key[0] in study.subjects:
+                fingerprint = _fingerprint(plan, judge, key, table)
+                evidence[key] = known.get(fingerprint) or _evidence(
+                    plan, estimate, adaptive, judge, key, (table.fingerprint, fingerprint)
+                )
+    return {key: evidence[key] for key in conversions.tables}
+
+
+def _fingerprint(plan: Plan, judge: Judge, key: Key, table: Table) -> str:
+    """Unlike a table's values, its review may improve with a new version."""
+    parts = [
+        version("samescale"),
+        table.fingerprint,
+        judge.fingerprint(key),
+        pass_mark(plan.subjects[key[0]]),
+        plan.method_for(*key).dtm,
+        plan.cross_checks,
+        plan.as_of(key[1]).categorical(key[0]),
+        {name: subject.title for name, subject in plan.subjects.items() if subject.title},
+    ]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _evidence(
     plan: Plan,
-    estimates: Estimates,
-    tables: Tables,
-    bootstrap: Sequence[BootstrapRecord],
-    strict: bool,
-) -> Review:
-    """Add the diagnostic tables. With `strict`, any flag is a refusal."""
-    links, checks = [], []
-    with threadpool_limits(1):
-        for subject in equating_order(plan):
-            links += diagnose(plan, estimates[subject], subject, tables)
-            checks += check_model(plan, estimates[subject], subject, tables)
-    tables[IMPACT].extend(impact(plan, tables))
-    raised = flags(plan, tables, bootstrap)
-    if strict and raised:
-        remedy = "Have them reviewed, then run without --strict or change [flags] in the plan."
-        raise Refusal(
-            *(
-                Problem(f"{flag.subject} {flag.administration}: {flag.message}", "")
-                for flag in raised
-            ),
-            Problem(f"--strict publishes nothing while there are flags ({len(raised)})", remedy),
-        )
-    return Review(links, raised, checks)
+    estimate: Estimate,
+    adaptive: Estimate,
+    judge: Judge,
+    key: Key,
+    fingerprints: tuple[str, str],
+) -> Evidence:
+    judgement, gaps = judge.judge(key, plan.method_for(*key).dtm), bic_gaps(estimate, key)
+    record = TableRecord(
+        subject=key[0],
+        administration=key[1],
+        verdict=judgement.verdict,
+        checks=check_records(plan, estimate, key, judgement),
+        bic_gaps=gaps,
+        fingerprint=fingerprints[0],
+        review_fingerprint=fingerprints[1],
+    )
+    rows = Rows(
+        check_rows(estimate, key, judgement),
+        diagnose(estimate, key, list(plan.as_of(key[1]).categorical(key[0]))),
+        adaptive_rows(estimate, adaptive, key, gaps),
+    )
+    return Evidence(record, list(link_records(estimate, key)), rows)
+
+
+def _derived(conversions: Conversions, key: Key, evidence: Evidence) -> Iterator[AnyRow]:
+    """The rows that follow at once from a table and its evidence."""
+    plan, table, estimate = (
+        conversions.counted.plan,
+        conversions.tables[key],
+        conversions.estimates[key[0]],
+    )
+    subject, dtm = plan.subjects[key[0]], plan.method_for(*key).dtm
+    checks, counts = evidence.rows[t.CROSS_CHECKS], everyone(estimate.study, *key)
+    if row := impact(subject, table, counts, evidence.record.verdict, checks, estimate.sd(key[0])):
+        yield row
+    if key[1] != subject.baseline:
+        for other in table.standard:
+            ediff = abs(other.difference)
+            yield t.Ediff(*key, other.raw_score, ediff, dtm, ediff > dtm)
+
+
+def _narrow_links(rows: Rows) -> Iterator[str]:
+    """Overlap weights pass over the kinds of candidate that one group lacks."""
+    for row in rows[t.FITS]:
+        if row.method == "sequential" and row.share_used < _SHARE_WORTH_A_WARNING:
+            yield (
+                f"{row.subject} {row.administration}: its link rests on {row.share_used:.0%} "
+                f"of the candidates of {row.sample}. The others have no like in the other group."
+            )

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from data_contracts import schemas as t
-from data_contracts.manifest import BootstrapRecord, Flag
+from data_contracts.manifest import BootstrapRecord, Flag, Manifest
 from data_contracts.plan import Plan
-from data_contracts.schemas import Tables, by_administration
+from data_contracts.schemas import Rows, by_administration
 from data_contracts.study import form_scale
 
 # For a reader who is not a statistician.
@@ -19,11 +19,12 @@ MEANINGS = {
     "poor_fit": "The statistical model fits the scores poorly",
     "failed_replicates": "The stated error may be too small",
 }
+_TECHNICAL = "poor_overlap", "thin_cells", "poor_fit"
 # A cell with less of the target population cannot move a table much, however thin it is.
 _CELL_THAT_MATTERS = 0.005
 
 
-def flags(plan: Plan, tables: Tables, bootstrap: Sequence[BootstrapRecord]) -> list[Flag]:
+def flags(plan: Plan, tables: Rows, bootstrap: Sequence[BootstrapRecord]) -> list[Flag]:
     return [
         *_pass_mark_errors(plan, tables),
         *_shifts(plan, tables),
@@ -31,6 +32,20 @@ def flags(plan: Plan, tables: Tables, bootstrap: Sequence[BootstrapRecord]) -> l
         *_thin_cells(plan, tables),
         *_fits(plan, tables),
         *_failures(plan, bootstrap),
+    ]
+
+
+def for_staff(manifest: Manifest) -> list[Flag]:
+    """The flags on tables that await approval, less those that the cross-checks have answered.
+
+    Fit, overlap and thin cells matter only where they may explain a dispute, or no check ran.
+    """
+    tables = {table.key: table for table in manifest.tables}
+    return [
+        flag
+        for flag in manifest.flags
+        if not tables[flag.key].approved_in
+        and (flag.kind not in _TECHNICAL or tables[flag.key].verdict != "consistent")
     ]
 
 
@@ -47,7 +62,7 @@ def _flag(kind: str, key: Sequence[object], value: float, threshold: float, mess
     )
 
 
-def _pass_mark_errors(plan: Plan, tables: Tables) -> Iterator[Flag]:
+def _pass_mark_errors(plan: Plan, tables: Rows) -> Iterator[Flag]:
     limit = plan.flags.max_pass_mark_error
     for row in tables[t.IMPACT]:
         error = row.see if row.see_total is None else row.see_total
@@ -60,7 +75,7 @@ def _pass_mark_errors(plan: Plan, tables: Tables) -> Iterator[Flag]:
             yield _flag("pass_mark_error", row, error, limit, message)
 
 
-def _shifts(plan: Plan, tables: Tables) -> Iterator[Flag]:
+def _shifts(plan: Plan, tables: Rows) -> Iterator[Flag]:
     """The largest move among the middle 90% of candidates, after allowing for a form's length."""
     limit, sizes = plan.flags.max_shift, by_administration(tables[t.SCORE_COUNTS])
     for key, rows in by_administration(tables[t.CONVERSIONS]).items():
@@ -75,24 +90,27 @@ def _shifts(plan: Plan, tables: Tables) -> Iterator[Flag]:
         share = abs(shifts[at]) / (baseline.maximum - baseline.minimum)
         if share > limit:
             message = (
-                f"a large shift: raw score {rows[at].raw_score:g} becomes "
-                f"{rows[at].equated_score:.1f}, {share:.1%} of the scale (limit {limit:.1%})"
+                f"a large shift: raw score {rows[at].raw_score:g} "
+                f"becomes {rows[at].equated_score:.1f}, "
+                f"{share:.1%} of the scale (limit {limit:.1%})"
             )
             yield _flag("large_shift", key, share, limit, message)
 
 
-def _overlaps(plan: Plan, tables: Tables) -> Iterator[Flag]:
+def _overlaps(plan: Plan, tables: Rows) -> Iterator[Flag]:
     limit = plan.flags.min_overlap
     for row in tables[t.LINKS]:
-        if row.method == "sequential" and row.overlap < limit:
+        link = plan.link(row.subject, row.administration)
+        adjusted = row.method == "sequential" and link and link.covariates
+        if adjusted and row.overlap is not None and row.overlap < limit:
             message = (
-                f"poor overlap: {row.overlap:.0%} of its mix of candidates is shared with "
-                f"{row.target} (limit {limit:.0%})"
+                f"poor overlap: {row.overlap:.0%} of its mix of candidates "
+                f"is shared with {row.target} (limit {limit:.0%})"
             )
             yield _flag("poor_overlap", row, row.overlap, limit, message)
 
 
-def _thin_cells(plan: Plan, tables: Tables) -> Iterator[Flag]:
+def _thin_cells(plan: Plan, tables: Rows) -> Iterator[Flag]:
     limit = plan.flags.min_cell_size
     for key, cells in by_administration(tables[t.CELLS]).items():
         thin = [
@@ -104,14 +122,13 @@ def _thin_cells(plan: Plan, tables: Tables) -> Iterator[Flag]:
         if thin:
             message = (
                 f"thin cells: {len(thin)} with fewer than {limit} candidates in one group, "
-                "standing for "
-                f"{sum(cell[2] for cell in thin):.0%} of the population; the thinnest has "
-                f"{min(thin)[0]:.0f} ({min(thin)[1]})"
+                f"standing for {sum(cell[2] for cell in thin):.0%} of the population; "
+                f"the thinnest has {min(thin)[0]:.0f} ({min(thin)[1]})"
             )
             yield _flag("thin_cells", key, min(thin)[0], limit, message)
 
 
-def _fits(plan: Plan, tables: Tables) -> Iterator[Flag]:
+def _fits(plan: Plan, tables: Rows) -> Iterator[Flag]:
     limit = plan.flags.max_misfit
     # A sample that serves many links, as the baseline does, is flagged once.
     worst: dict[tuple[str, str], float] = {}
@@ -130,8 +147,8 @@ def _failures(plan: Plan, bootstrap: Sequence[BootstrapRecord]) -> Iterator[Flag
     for row in bootstrap:
         if row.method == "sequential" and (share := row.failed / row.replicates) > limit:
             message = (
-                f"{row.failed} of {row.replicates} bootstrap replicates failed, so its total "
-                "error may be too small"
+                f"{row.failed} of {row.replicates} bootstrap replicates failed, "
+                "so its total error may be too small"
             )
             yield _flag(
                 "failed_replicates", (row.subject, row.administration), share, limit, message

@@ -1,46 +1,78 @@
-"""What the tables mean for passing. A candidate passes with a reported score of `pass_score`."""
+"""What a table means for passing. A candidate passes with a reported score of `pass_score`."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
-from data_contracts.plan import Plan
-from data_contracts.schemas import (
-    CONVERSIONS,
-    SCORE_COUNTS,
-    STANDARD_GKE,
-    Impact,
-    Tables,
-    by_administration,
-)
+from data_contracts.manifest import Verdict
+from data_contracts.plan import Subject
+from data_contracts.schemas import Conversion, CrossCheck, Impact
+from data_contracts.study import form_scale
+from equating_core.scale import Floats, Scale
+from equating_core.verdicts import PassMark
+from tasks.equating.conversions import Table
 
 
-def impact(plan: Plan, tables: Tables) -> Iterator[Impact]:
-    standard, sizes = (
-        by_administration(tables[STANDARD_GKE]),
-        by_administration(tables[SCORE_COUNTS]),
+def pass_mark(subject: Subject) -> PassMark | None:
+    if subject.pass_score is None:
+        return None
+    return PassMark(
+        subject.pass_score, form_scale(subject, subject.baseline), subject.ends == "fixed"
     )
-    for key, rows in by_administration(tables[CONVERSIONS]).items():
-        pass_score = plan.subjects[key[0]].pass_score
-        if pass_score is None:
-            continue
-        counts = np.array([row.candidates for row in sizes[key]])
-        passes = np.array([row.reported_score >= pass_score for row in rows])
-        passed_raw = np.array([row.raw_score >= pass_score for row in rows])
-        mark = rows[passes.argmax()] if passes.any() else None
-        other = [row for row in standard.get(key, []) if row.reported_score >= pass_score]
-        passes_other = np.arange(len(rows)) >= len(rows) - len(other)
-        yield Impact(
-            *key,
-            candidates=int(counts.sum()),
-            pass_score=pass_score,
-            raw_pass_mark=mark.raw_score if mark else None,
-            see=mark.see if mark else None,
-            see_total=mark.see_total if mark else None,
-            pass_rate_before=float(counts @ passed_raw / counts.sum()),
-            pass_rate_after=float(counts @ passes / counts.sum()),
-            standard_raw_pass_mark=other[0].raw_score if other else None,
-            method_dependent_candidates=int(counts @ (passes != passes_other))
-            if key in standard
-            else None,
-        )
+
+
+def raw_score_at(scale: Scale, place: int) -> float | None:
+    """None past the last score, where a pass mark lies if nobody can pass."""
+    return float(scale.points[place]) if place < len(scale) else None
+
+
+def grade_cuts(subject: Subject, rows: Sequence[Conversion]) -> dict[str, float | None]:
+    """From the highest grade down, the lowest raw score that earns it, if any does."""
+    return {
+        grade: next((row.raw_score for row in rows if row.reported_score >= lowest), None)
+        for grade, lowest in sorted(subject.grades.items(), key=lambda pair: -pair[1])
+    }
+
+
+def impact(
+    subject: Subject,
+    table: Table,
+    counts: Floats,
+    verdict: Verdict,
+    checks: Sequence[CrossCheck],
+    baseline_sd: float,
+) -> Impact | None:
+    if (passing := pass_mark(subject)) is None:
+        return None
+    rows = table.official
+    scale, equated = (
+        form_scale(subject, rows[0].administration),
+        table.equated,
+    )
+    place = passing.place(equated)
+    row = rows[min(place, len(rows) - 1)]
+    rivals = np.reshape([check.check_score for check in checks], (-1, len(rows)))
+    error = row.see if row.see_total is None else row.see_total
+    low, high = passing.span(equated, error, list(rivals))
+    shift, tipped = passing.tipping_point(equated)
+    standard = sum(other.reported_score < passing.score for other in table.standard)
+    between = slice(min(place, standard), max(place, standard))
+    return Impact(
+        row.subject,
+        row.administration,
+        candidates=round(counts.sum()),
+        pass_score=passing.score,
+        raw_pass_mark=raw_score_at(scale, place),
+        see=row.see if place < len(rows) else None,
+        see_total=row.see_total if place < len(rows) else None,
+        pass_rate_before=float(counts[scale.points >= passing.score].sum() / counts.sum()),
+        pass_rate_after=float(counts[place:].sum() / counts.sum()),
+        standard_raw_pass_mark=raw_score_at(scale, standard) if table.standard else None,
+        method_dependent_candidates=round(counts[between].sum()) if table.standard else None,
+        verdict=verdict,
+        raw_pass_mark_low=raw_score_at(scale, low),
+        raw_pass_mark_high=raw_score_at(scale, high),
+        candidates_in_doubt=round(counts[low:high].sum()),
+        tipping_point=shift / baseline_sd,
+        candidates_per_point=round(counts[tipped]),
+    )

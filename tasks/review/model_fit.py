@@ -1,92 +1,116 @@
 """Whether the data clearly reject a fixed model, and what the adaptive preset would publish."""
 
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from data_contracts.manifest import ModelCheck
+from data_contracts import schemas as t
+from data_contracts.manifest import Key, ModelCheck, TableRecord
 from data_contracts.plan import PRESETS, Plan
-from data_contracts.schemas import ADAPTIVE, AdaptiveDifference, Tables
+from data_contracts.schemas import Rows, by_administration
 from equating_core import EquatingError
+from equating_core.counting import Group
+from equating_core.loglinear import LogLinear, fit_model
 from equating_core.presmoothing import information_criterion
-from equating_core.sequential import Estimate, smooth
+from equating_core.sequential import Estimate
+from equating_core.study import Method
+from tasks.review.impact import pass_mark
 
 # "Very strong" evidence on the scale of Kass & Raftery (1995).
 _CLEAR_BIC_GAP = 10
 
 
-def check_model(plan: Plan, estimate: Estimate, subject: str, tables: Tables) -> list[ModelCheck]:
-    """One record if any of the subject's samples rejects the plan's model; otherwise none."""
-    method = estimate.study.subjects[subject].method
-    if not method.presmoothing or "auto" in (method.degree, method.interaction_degree):
-        return []
-    model = (
-        "the published model"
-        if (method.degree, method.interaction_degree, method.cell_totals) == (6, 1, "modelled")
-        else "the plan's model"
-    )
-    gaps = _bic_gaps(estimate, subject)
-    rejected = [name for name, gap in gaps.items() if gap > _CLEAR_BIC_GAP]
-    if not rejected:
-        return []
-    message = (
-        f"{subject}: the data of {len(rejected)} of {len(gaps)} administrations clearly reject "
-        f"{model}. "
-    )
-    try:
-        message += _compare(plan, estimate, subject, tables)
-    except EquatingError as error:
-        message += f"The adaptive preset could not be fitted for comparison: {error}"
-    return [
-        ModelCheck(subject=subject, rejected=rejected, bic_gap=max(gaps.values()), message=message)
-    ]
+def bic_gaps(estimate: Estimate, key: Key) -> dict[str, float]:
+    """For each group of a link with fixed degrees, how far a larger model beats the plan's.
 
-
-def _bic_gaps(estimate: Estimate, subject: str) -> dict[str, float]:
-    settings = estimate.study.subjects[subject]
-    rival = replace(settings.method, **PRESETS["adaptive"], criterion="bic")
-    samples = {
-        (sample, link.covariates)
-        for name, link in settings.links.items()
-        for sample in (name, link.target)
-    }
-    gaps = dict.fromkeys(settings.scales, 0.0)
-    for sample, covariates in samples:
-        fit = estimate.fit(subject, sample, covariates, sequential=True)
-        try:
-            better = smooth(fit.table, rival)
-        except EquatingError:  # no rival fits, so none rejects this model
-            continue
-        gap = information_criterion(fit, "bic") - information_criterion(better, "bic")
-        gaps[sample] = max(gaps[sample], gap)
+    The rival has every term of the plan's model, so a mere preference for fewer rejects nothing.
+    """
+    link = estimate.study.subjects[key[0]].links.get(key[1])
+    if link is None or link.design != "groups":
+        return {}
+    gaps = {}
+    for name in (key[1], link.target):
+        group = Group.of(key[0], name, link)
+        fit = estimate.fit(group, link.method)
+        if not isinstance(fit, LogLinear) or fit.candidates:
+            return {}
+        gaps[name] = 0.0
+        with contextlib.suppress(EquatingError):  # no rival fits, so none rejects this model
+            chosen = estimate.fit(group, _adaptive(link.method))
+            if isinstance(chosen, LogLinear):
+                gaps[name] = _gap(fit, chosen)
     return gaps
 
 
-def _compare(plan: Plan, estimate: Estimate, subject: str, tables: Tables) -> str:
-    subjects = {
-        name: replace(settings, method=replace(settings.method, **PRESETS["adaptive"]))
-        for name, settings in estimate.study.subjects.items()
+def _gap(fit: LogLinear, chosen: LogLinear) -> float:
+    ours, theirs = fit.model, chosen.model
+    crossed = tuple(map(max, ours.interaction_degrees, theirs.interaction_degrees))
+    both = replace(theirs, degree=max(ours.degree, theirs.degree), interaction_degrees=crossed)
+    larger = chosen if both == theirs else fit_model(fit.table, both)
+    return max(information_criterion(fit, "bic") - information_criterion(larger, "bic"), 0)
+
+
+def _adaptive(method: Method) -> Method:
+    return replace(method, **PRESETS["adaptive"], criterion="bic")
+
+
+def adaptive_estimate(estimate: Estimate) -> Estimate:
+    links = {
+        (subject, name): replace(link, method=_adaptive(link.method))
+        for subject, plan in estimate.study.subjects.items()
+        for name, link in plan.links.items()
     }
-    adaptive, settings = Estimate(replace(estimate.study, subjects=subjects)), subjects[subject]
-    pass_score, rows, moved, flipped, everyone = (
-        plan.subjects[subject].pass_score,
-        [],
-        0.0,
-        0.0,
-        0.0,
-    )
-    for name in settings.links:
-        ours, theirs = estimate.equated(subject, name), adaptive.equated(subject, name)
-        columns = np.transpose([settings.scales[name].points, theirs, theirs - ours]).tolist()
-        rows += [AdaptiveDifference(subject, name, *row) for row in columns]
-        counts = estimate.table(subject, name).counts
-        moved, everyone = moved + float(counts @ np.abs(theirs - ours)), everyone + counts.sum()
-        if pass_score is not None:
-            passes = settings.baseline_scale.nearest([ours, theirs]) >= pass_score
-            flipped += float(counts @ (passes[0] != passes[1]))
-    tables[ADAPTIVE].extend(rows)
-    outcomes = "" if pass_score is None else f", and change {flipped:,.0f} pass or fail outcomes"
-    return (
-        f'preset = "adaptive" would move a candidate\'s score by {moved / everyone:.2f} points on '
-        f"average{outcomes}."
-    )
+    return estimate.with_links(links)
+
+
+def adaptive_rows(
+    estimate: Estimate, adaptive: Estimate, key: Key, gaps: dict[str, float]
+) -> Iterator[t.AdaptiveDifference]:
+    """None unless the data reject the link's model. `model_checks` says if the rival failed."""
+    if max(gaps.values(), default=0) <= _CLEAR_BIC_GAP:
+        return
+    with contextlib.suppress(EquatingError):
+        raw, theirs = estimate.conversion(*key).scale.points, adaptive.equated(*key)
+        for row in np.transpose([raw, theirs, theirs - estimate.equated(*key)]).tolist():
+            yield t.AdaptiveDifference(*key, *row)
+
+
+def model_checks(plan: Plan, records: Sequence[TableRecord], rows: Rows) -> Iterator[ModelCheck]:
+    """One for each subject in which some group rejects the plan's model."""
+    for subject in dict.fromkeys(record.subject for record in records):
+        own = [record for record in records if record.subject == subject and record.bic_gaps]
+        gaps: dict[str, float] = {}
+        for record in own:
+            gaps |= {name: max(gap, gaps.get(name, 0)) for name, gap in record.bic_gaps.items()}
+        rejected = sorted((name for name in gaps if gaps[name] > _CLEAR_BIC_GAP), key=plan.order)
+        if not rejected:
+            continue
+        methods = (plan.method_for(*record.key) for record in own)
+        models = {(m.degree, m.interaction_degree, m.cell_totals) for m in methods}
+        model = "the published model" if models == {(6, 1, "modelled")} else "the plan's model"
+        message = (
+            f"{plan.title(subject)}: the data of {len(rejected)} of {len(gaps)} administrations "
+            f"clearly reject {model}. {_adaptive_effect(plan, subject, rows)}"
+        )
+        yield ModelCheck(
+            subject=subject, rejected=rejected, bic_gap=max(gaps.values()), message=message
+        )
+
+
+def _adaptive_effect(plan: Plan, subject: str, rows: Rows) -> str:
+    sizes, passing = by_administration(rows[t.SCORE_COUNTS]), pass_mark(plan.subjects[subject])
+    moved = flipped = everyone = 0.0
+    for key, own in by_administration(r for r in rows[t.ADAPTIVE] if r.subject == subject).items():
+        counts = np.array([row.candidates for row in sizes[key]])
+        theirs, difference = np.transpose([(row.adaptive_score, row.difference) for row in own])
+        moved, everyone = moved + counts @ np.abs(difference), everyone + counts.sum()
+        if passing:
+            low, high = sorted(map(passing.place, (theirs, theirs - difference)))
+            flipped += counts[low:high].sum()
+    if not everyone:
+        return "The adaptive preset could not be fitted for comparison."
+    outcomes = f", and change {flipped:,.0f} pass or fail outcomes" if passing else ""
+    effect = f"move a candidate's score by {moved / everyone:.2f} points on average{outcomes}"
+    return f'There, preset = "adaptive" would {effect}.'

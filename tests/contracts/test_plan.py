@@ -143,7 +143,10 @@ def test_any_value_anywhere_gives_a_plan_or_a_refusal(at, value):
         )
     else:
         assert parse_plan(plan.model_dump(mode="json")) == plan
-        assert all(core_subject(s, [s.baseline]).baseline_scale for s in plan.subjects.values())
+        assert all(
+            core_subject(plan, name, [s.baseline]).baseline_scale
+            for name, s in plan.subjects.items()
+        )
 
 
 @given(st.integers(0, len(PLAN)), st.binary(min_size=1, max_size=4))

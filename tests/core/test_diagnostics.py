@@ -10,8 +10,10 @@ from equating_core import Scale, ScoreTable, diagnostics, equate, equivalent_gro
 from equating_core.bands import nearest_bands, split_bands
 from equating_core.fits import Observed
 from equating_core.presmoothing import information_criterion
-from equating_core.study import Bands
+from equating_core.sequential import Estimate
+from equating_core.study import Bands, Link
 from tests.core.samples import method, table
+from tests.core.studies import study_of
 
 
 def two_cells(counts):
@@ -81,9 +83,9 @@ def test_subgroups_are_equated_apart():
         two_cells(np.transpose([shape, 3 * shape])),
         two_cells(np.transpose([shape, np.roll(shape, 2)])),
     )
-    equated, weights = diagnostics.subgroup_equatings(
-        new, reference, "kind", method(presmoothing=False, bandwidth=0.6)
-    )
+    link = Link("old", (), method(presmoothing=False, bandwidth=0.6))
+    estimate = Estimate(study_of({"old": reference, "new": new}, {"new": link}))
+    equated, weights = diagnostics.subgroup_equatings(estimate, ("maths", "new"), "kind")
     assert_allclose(equated - new.scale.points, np.repeat([[0], [2]], 27, axis=1), atol=1e-6)
     assert_allclose(weights, [0.375, 0.625])
 

@@ -1,6 +1,7 @@
 """The paper's generator, and the bootstrap on its data."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -65,8 +66,8 @@ def test_a_replicate_is_the_whole_procedure_however_it_is_batched(preset):
     study, target = draw_study(SCENARIOS[6], method(preset=preset), 0, 0), Target("total", "Q")
     batch = replicate_batch(study, [target], 5, range(3))[target]
     assert_array_equal(batch[2], replicate_batch(study, [target], 5, range(2, 3))[target][0])
-    sizes = {name: resample(cohort.sizes, 5, name, 2) for name, cohort in study.cohorts.items()}
-    assert_allclose(batch[2], Estimate(study, sizes).equated("total", "Q"), atol=1e-3)
+    afresh = Estimate(study, resample=partial(resample, 5, 2))
+    assert_allclose(batch[2], afresh.equated("total", "Q"), atol=1e-3)
     assert np.abs(batch[2] - batch[1]).max() > 0.05
 
 

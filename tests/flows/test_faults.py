@@ -55,7 +55,7 @@ def test_killed_with_its_own_server_it_leaves_no_process(launch, samescale, wait
 def test_killed_just_before_the_release_shows(launch, samescale, waiting):
     before = hashes(waiting, "releases")
     process = launch("run", waiting, prelude=DIE_IN.format(module="os", function="rename"))
-    assert "report" in process.communicate(timeout=200)[0]
+    assert "review" in process.communicate(timeout=200)[0]
     assert (process.returncode, hashes(waiting, "releases"), releases(waiting)) == (
         -9,
         before,

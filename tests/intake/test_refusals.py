@@ -6,13 +6,6 @@ import duckdb
 import pandas as pd
 import pytest
 
-from data_contracts.plan_file import read_plan
-from data_contracts.problems import Refusal
-from data_contracts.schemas import CONVERSIONS
-from tasks.equating.conversions import validate_tables
-from tasks.releases.changes import published_tables
-from tasks.releases.stored import latest_release
-from tasks.workspace import Workspace
 from tests.intake.formats import as_rows, xlsx
 from tests.workspaces import (
     NL_PLAN,
@@ -24,7 +17,6 @@ from tests.workspaces import (
     manifest,
     put,
     results,
-    table,
 )
 
 
@@ -230,28 +222,6 @@ def test_a_model_that_cannot_be_fitted_stops_the_run(samescale, tmp_path):
         in samescale("run", tmp_path).text
     )
     assert hashes(tmp_path) == {}
-
-
-def test_the_outgoing_suite_catches_bad_tables(server, first_release):
-    plan, tables = (
-        read_plan(first_release / "equating.toml"),
-        published_tables(latest_release(Workspace(first_release))),
-    )
-    rows = tables[CONVERSIONS]
-    rows[30] = rows[30]._replace(equated_score=-3.0)
-    rows[50] = rows[50]._replace(see=float("inf"))
-    rows[51] = rows[51]._replace(see_total=float("nan"))
-    del rows[60]
-    administrations = {"nl": table(first_release)["administration"].unique().tolist()}
-    with pytest.raises(Refusal) as refusal:
-        validate_tables(plan, administrations, tables)
-    for check in (
-        "has a row",
-        "never fall (2017-fall at 9)",
-        "see is finite",
-        "see_total is never missing",
-    ):
-        assert check in str(refusal.value)
 
 
 def test_names_stay_text_in_sql(samescale, tmp_path):

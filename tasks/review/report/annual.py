@@ -8,7 +8,7 @@ from data_contracts import schemas as t
 from data_contracts.manifest import FittedModel, LinkRecord, Manifest
 from data_contracts.plan import Plan, Subject
 from data_contracts.plan_rules import equating_order
-from data_contracts.schemas import Row, Table, Tables
+from data_contracts.schemas import Row, Rows, Table
 from tasks.releases.changes import sentence
 from tasks.review.flags import MEANINGS
 from tasks.review.report.figures import Figure, own_rows, subject_figures
@@ -25,7 +25,7 @@ class SubjectView:
     settings: Subject
     links: list[LinkRecord]
     figures: list[Figure]
-    tables: Tables
+    tables: Rows
 
     def rows(self, table: Table[Row]) -> dict[str, list[Row]]:
         return own_rows(self.tables, table, self.name)
@@ -61,7 +61,7 @@ class SubjectView:
         return list(models.values())
 
 
-def write_report(path: Path, plan: Plan, manifest: Manifest, tables: Tables) -> None:
+def write_report(path: Path, plan: Plan, manifest: Manifest, tables: Rows) -> None:
     subjects = [
         SubjectView(
             name,

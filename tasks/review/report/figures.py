@@ -7,7 +7,7 @@ import numpy as np
 
 from data_contracts import schemas as t
 from data_contracts.plan import Subject
-from data_contracts.schemas import Row, Table, Tables, by_administration
+from data_contracts.schemas import Row, Rows, Table, by_administration
 from tasks.review.report.charts import Panel, Series, panels
 
 Key = Sequence[tuple[str, str]]
@@ -23,7 +23,7 @@ class Figure:
     panels: Sequence[Panel]
 
 
-def own_rows(tables: Tables, table: Table[Row], subject: str) -> dict[str, list[Row]]:
+def own_rows(tables: Rows, table: Table[Row], subject: str) -> dict[str, list[Row]]:
     return {
         name: rows
         for (owner, name), rows in by_administration(tables[table]).items()
@@ -31,7 +31,7 @@ def own_rows(tables: Tables, table: Table[Row], subject: str) -> dict[str, list[
     }
 
 
-def subject_figures(subject: str, settings: Subject, tables: Tables) -> list[Figure]:
+def subject_figures(subject: str, settings: Subject, tables: Rows) -> list[Figure]:
     figures = [
         *_conversion_figures(subject, settings, tables),
         _ediff(own_rows(tables, t.EDIFF, subject)),
@@ -41,7 +41,7 @@ def subject_figures(subject: str, settings: Subject, tables: Tables) -> list[Fig
     return [figure for figure in figures if figure.panels]
 
 
-def _conversion_figures(subject: str, settings: Subject, tables: Tables) -> list[Figure]:
+def _conversion_figures(subject: str, settings: Subject, tables: Rows) -> list[Figure]:
     standard = own_rows(tables, t.STANDARD_GKE, subject)
     equated, shifts, errors = {}, {}, {}
     for name, official in own_rows(tables, t.CONVERSIONS, subject).items():
@@ -54,7 +54,9 @@ def _conversion_figures(subject: str, settings: Subject, tables: Tables) -> list
             if rows:
                 scores, see = np.array([(row.equated_score, row.see) for row in rows]).T
                 total = (
-                    np.array([row.see_total for row in rows]) if settings.method.bootstrap else see
+                    np.array([row.see_total for row in rows])
+                    if rows[0].see_total is not None
+                    else see
                 )
                 equated[name].append(Series(style, raw, scores, total))
                 shifts[name].append(Series(style, raw, scores - raw, total))

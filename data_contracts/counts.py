@@ -1,0 +1,40 @@
+"""An administration's candidates as counts, which is also how a forgotten year is kept."""
+
+from data_contracts.manifest import Record
+
+
+class CarriedScores(Record):
+    """For each profile, the latest score in another subject and where it was earned."""
+
+    administration: list[str | None]
+    score: list[float | None]
+
+
+class ResitCount(Record):
+    earlier_administration: str
+    earlier_score: float
+    score: float
+    candidates: int
+
+
+class SubjectCounts(Record):
+    """The lists run in parallel over the profiles, with None where a profile has no such value."""
+
+    read: int
+    absent: int
+    score: list[float | None]
+    levels: dict[str, list[str | None]]
+    carried: dict[str, CarriedScores]
+    resits: list[ResitCount]
+
+
+class Counts(Record):
+    """Candidates by distinct profile, over subjects that serve as each other's covariates."""
+
+    administration: str
+    sizes: list[int]
+    subjects: dict[str, SubjectCounts]
+
+    @property
+    def year(self) -> int:
+        return int(self.administration.partition("-")[0])

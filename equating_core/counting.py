@@ -1,0 +1,126 @@
+"""From a cohort's profiles to the table of one group: score by covariates."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from equating_core.bands import band_names
+from equating_core.scale import Floats, Indices, Mask, Scale
+from equating_core.study import Banding, Bands, Carried, Link, Study
+from equating_core.tables import Origin, ScoreTable
+
+# For a measured covariate, a block for each administration in which it was earned: the share of
+# each raw score (row) that lies in each band (column).
+BandShares = Mapping[str, Sequence[Floats]]
+
+
+@dataclass(frozen=True)
+class Group:
+    """The candidates at one end of a link, and how they are counted. See `Link`."""
+
+    subject: str
+    administration: str
+    covariates: tuple[str, ...] = ()
+    banding: Banding = "nearest"
+    within: tuple[str, str] | None = None
+    without_ends: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, subject: str, administration: str, link: Link) -> "Group":
+        narrowed = link.within, link.without_ends
+        return cls(subject, administration, link.covariates, link.method.banding, *narrowed)
+
+
+@dataclass(frozen=True, eq=False)
+class Counting:
+    """The entries of a group's table in which each profile is counted."""
+
+    scale: Scale
+    levels: Mapping[str, tuple[str, ...]]
+    origin: Origin
+
+    def counts(self, sizes: Floats) -> Floats:
+        shape = (len(self.scale), *map(len, self.levels.values()))
+        weights = sizes[self.origin.profiles] * self.origin.shares
+        counts = np.bincount(self.origin.entries, weights, math.prod(shape))
+        return np.asarray(counts, dtype=float).reshape(shape)
+
+    def table(self, counts: Floats, sizes: Floats) -> ScoreTable:
+        return ScoreTable(counts, self.scale, self.levels, None, replace(self.origin, sizes=sizes))
+
+
+def distinct_rows(rows: Indices, sizes: Indices) -> tuple[Indices, Indices]:
+    """The distinct profiles in sorted order, each with the sum of its `sizes`. None is below -1."""
+    order = np.lexsort(rows.T[::-1])
+    first = np.flatnonzero(np.diff(rows[order], axis=0, prepend=-2).any(axis=1))
+    return rows[order][first], np.add.reduceat(sizes[order], first)
+
+
+def everyone(study: Study, subject: str, administration: str) -> Floats:
+    """Candidates at each raw score, those left out of the estimate included."""
+    cohort, scale = study.cohorts[administration], study.subjects[subject].scales[administration]
+    results = cohort.results[subject]
+    return np.bincount(results.score, cohort.sizes[results.profile], len(scale)).astype(float)
+
+
+def level_counts(study: Study, subject: str, administration: str, covariate: str) -> Floats:
+    """Candidates whose level of a categorical covariate is unknown, then those at each level."""
+    cohort, levels = study.cohorts[administration], level_names(study, covariate)
+    results = cohort.results[subject]
+    places = results.levels[covariate] + 1
+    return np.bincount(places, cohort.sizes[results.profile], len(levels) + 1).astype(float)
+
+
+def scores_used(study: Study, subject: str, administration: str, ends: Sequence[int] = ()) -> Mask:
+    """Whether each raw score enters the estimate."""
+    plan = study.subjects[subject]
+    used = ~np.isin(plan.scales[administration].points, plan.leave_out_scores)
+    used[list(ends)] = False
+    return used
+
+
+def counting(study: Study, group: Group, band_shares: BandShares) -> Counting:
+    """Candidates whose score is left out, or who lack a covariate, are counted nowhere."""
+    cohort = study.cohorts[group.administration]
+    results = cohort.results[group.subject]
+    used = scores_used(study, group.subject, group.administration, group.without_ends)
+    # A candidate whose score straddles bands is counted once in each layer (row), in part.
+    entries, shares, levels = results.score[None], used[results.score][None].astype(float), {}
+    if group.within:
+        name, wanted = group.within
+        shares *= results.levels[name] == level_names(study, name).index(wanted)
+    for name in group.covariates:
+        covariate, levels[name] = study.covariates[name], level_names(study, name)
+        if isinstance(covariate, Bands):
+            carried = results.carried[covariate.subject]
+            level, parts = _layers(carried, band_shares[name], len(levels[name]))
+            shares = (shares[:, None] * parts).reshape(-1, len(results.score))
+        else:
+            level, shares = (
+                np.maximum(results.levels[name], 0),
+                shares * (results.levels[name] >= 0),
+            )
+        entries = (entries[:, None] * len(levels[name]) + level).reshape(shares.shape)
+    profiles = np.concatenate([results.profile] * len(shares))
+    sample = cohort.sample or group.administration
+    origin = Origin(sample, cohort.sizes, profiles, entries.ravel(), shares.ravel())
+    return Counting(study.subjects[group.subject].scales[group.administration], levels, origin)
+
+
+def level_names(study: Study, name: str) -> tuple[str, ...]:
+    covariate = study.covariates[name]
+    if isinstance(covariate, Bands):
+        return band_names(covariate, study.subjects[covariate.subject].baseline_scale)
+    return covariate
+
+
+def _layers(carried: Carried, blocks: Sequence[Floats], bands: int) -> tuple[Indices, Floats]:
+    """Each result's bands and its share in them, as layers by results."""
+    # The last row, of zeros, serves source -1.
+    lookup = np.vstack([*blocks, np.zeros(bands)]).T
+    layers = np.argsort(-lookup, axis=0)[: np.count_nonzero(lookup, axis=0).max(initial=1)]
+    place = np.cumsum([0, *map(len, blocks)])[carried.source] + carried.score
+    parts = np.take_along_axis(lookup, layers, axis=0)
+    return layers.take(place, axis=1), parts.take(place, axis=1)

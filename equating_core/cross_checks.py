@@ -1,0 +1,222 @@
+"""The cross-checks: other links, on other assumptions, by which to work the tables out again.
+
+Each check is a rule from one planned link to its alternatives. A table is then worked out again
+under all of a check's links together, so it inherits what matters from the tables behind it.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from equating_core.counting import Group, counting, everyone, level_counts, level_names, scores_used
+from equating_core.scale import Floats
+from equating_core.study import ADAPTIVE, BALANCED, Key, Link, Study
+
+Check = Literal["model", "covariates", "route", "subgroup", "resit", "pile"]
+
+# A covariate that no link uses may be incomplete. Below this share it is taken as absent.
+_KNOWN_SHARE = 0.9
+_MOST_CELLS, _MOST_ENTRIES = 200, 100_000
+_SUBGROUP_SHARE, _SUBGROUP_SIZE = 0.2, 200
+_RESIT_SHARE, _RESIT_SIZE = 0.1, 200
+_PILE_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """The links of one check, or of one `variant` of it, such as a subgroup."""
+
+    check: Check
+    variant: str
+    links: dict[Key, Link]
+
+
+@dataclass(frozen=True)
+class Alternatives:
+    """`reasons` says, for each check that runs, why it leaves a link as it is."""
+
+    found: list[Alternative]
+    reasons: Mapping[Check, Mapping[Key, str]]
+
+
+class InapplicableError(Exception):
+    """Its text is the reason."""
+
+
+def alternatives(
+    study: Study, marks: Mapping[Key, int], skip: Collection[str], resit_gain: Collection[float]
+) -> Alternatives:
+    """`marks` has the place of the raw pass mark on each form that has one."""
+    rules: dict[Check, Callable[[Study, str, str], dict[str, Link]]] = {
+        "model": _model,
+        "covariates": _covariates,
+        "route": _route,
+        "subgroup": partial(_subgroup, marks),
+        "resit": partial(_resit, resit_gain),
+        "pile": _pile,
+    }
+    tables = [(subject, name) for subject, plan in study.subjects.items() for name in plan.links]
+    found: list[Alternative] = []
+    reasons: dict[Check, dict[Key, str]] = {check: {} for check in rules}
+    for check, rule in rules.items():
+        variants: dict[str, dict[Key, Link]] = {}
+        for key in tables:
+            try:
+                if check in skip:
+                    raise InapplicableError("the plan skips it")
+                for variant, link in rule(study, *key).items():
+                    variants.setdefault(variant, {})[key] = link
+            except InapplicableError as reason:
+                reasons[check][key] = str(reason)
+        found += [Alternative(check, variant, variants[variant]) for variant in sorted(variants)]
+    return Alternatives(found, reasons)
+
+
+def _link_of_groups(study: Study, subject: str, name: str) -> Link:
+    link = study.subjects[subject].links[name]
+    if link.design != "groups":
+        raise InapplicableError(f"its {link.design} link does not compare two groups")
+    return link
+
+
+def _model(study: Study, subject: str, name: str) -> dict[str, Link]:
+    link = _link_of_groups(study, subject, name)
+    planned = replace(link.method, spikes=())
+    if not link.covariates and planned in (ADAPTIVE, BALANCED):
+        raise InapplicableError("the balanced and adaptive presets give the same EG link")
+    rival = ADAPTIVE if planned == BALANCED else BALANCED
+    return {"": replace(link, method=replace(rival, spikes=link.method.spikes))}
+
+
+def _covariates(study: Study, subject: str, name: str) -> dict[str, Link]:
+    link = _link_of_groups(study, subject, name)
+    if link.covariates:
+        raise InapplicableError("its link already adjusts for covariates")
+    return {"": _on_covariates(study, subject, name, link)}
+
+
+def _route(study: Study, subject: str, name: str) -> dict[str, Link]:
+    plan = study.subjects[subject]
+    route = [plan.links[step] for step in plan.route(name)]
+    if len(route) == 1:
+        raise InapplicableError("its link already goes straight to the baseline")
+    if any(link.design != "groups" for link in route):
+        raise InapplicableError("its route has a link that does not compare two groups")
+    covariates = tuple(dict.fromkeys(covariate for link in route for covariate in link.covariates))
+    straight = replace(route[0], target=plan.baseline, covariates=covariates)
+    return {"": straight if covariates else _on_covariates(study, subject, name, straight)}
+
+
+def _on_covariates(study: Study, subject: str, name: str, link: Link) -> Link:
+    sizes, method = _level_sizes(study, subject, name, link), link.method
+    if any(((new > 0) != (reference > 0)).any() for new, reference in sizes.values()):
+        method = replace(method, weight="overlap")  # no other allows for a level that a group lacks
+    return replace(link, covariates=tuple(sizes), method=method)
+
+
+def shared_covariates(study: Study, subject: str, *groups: str) -> tuple[str, ...]:
+    """The categorical covariates that the groups' extracts hold, as many as a model can take."""
+    points = max(len(study.subjects[subject].scales[group]) for group in groups)
+    shared, cells = [], 1
+    for covariate in study.cohorts[groups[0]].results[subject].levels:
+        counts = np.array([level_counts(study, subject, group, covariate) for group in groups])
+        known = counts[:, 1:]
+        complete = (known.sum(axis=1) >= _KNOWN_SHARE * counts.sum(axis=1)).all()
+        fits = cells * known.shape[1] <= min(_MOST_CELLS, _MOST_ENTRIES / points)
+        if complete and fits and np.count_nonzero(known.sum(axis=0)) > 1:
+            shared.append(covariate)
+            cells *= known.shape[1]
+    return tuple(shared)
+
+
+def _level_sizes(study: Study, subject: str, name: str, link: Link) -> dict[str, Floats]:
+    """For each shared covariate, the candidates by group and level."""
+    groups = name, link.target
+    if not (covariates := shared_covariates(study, subject, *groups)):
+        raise InapplicableError(
+            "the extracts of its two groups share none of the plan's covariates"
+        )
+    return {
+        covariate: np.array(
+            [level_counts(study, subject, group, covariate)[1:] for group in groups]
+        )
+        for covariate in covariates
+    }
+
+
+def _subgroup(marks: Mapping[Key, int], study: Study, subject: str, name: str) -> dict[str, Link]:
+    link, variants = _link_of_groups(study, subject, name), {}
+    for covariate, sizes in _level_sizes(study, subject, name, link).items():
+        large = (sizes[0] >= _SUBGROUP_SHARE * sizes[0].sum()) & (
+            sizes.min(axis=0) >= _SUBGROUP_SIZE
+        )
+        if (mark := marks.get((subject, name))) is not None:
+            # A level with hardly anyone near the pass mark can only guess where that lies.
+            table = counting(study, Group(subject, name, (covariate,)), {}).counts(
+                study.cohorts[name].sizes
+            )
+            near = table[np.abs(np.arange(len(table)) - mark) <= len(table) / 20].sum(axis=0)
+            large &= near >= _SUBGROUP_SHARE / 2 * near.sum()
+        for level in itertools.compress(level_names(study, covariate), large):
+            variants[f"{covariate} = {level}"] = link.narrowed(covariate, level)
+    if not variants:
+        cause = f"no level holds {_SUBGROUP_SHARE:.0%} of its candidates"
+        raise InapplicableError(f"{cause} and {_SUBGROUP_SIZE} of each group")
+    return variants
+
+
+def _resit(gains: Collection[float], study: Study, subject: str, name: str) -> dict[str, Link]:
+    plan, earlier = study.subjects[subject], last_sat(study, subject, name)
+    # Through a second term of re-sitters, the assumed gains would add up until anything agreed.
+    for step in plan.route(earlier):
+        try:
+            last_sat(study, subject, step)
+        except InapplicableError:
+            continue
+        raise InapplicableError(f"its re-sitters' table rests on {step}, also a term of re-sitters")
+    link = Link(earlier, (), plan.links[name].method, "resit")
+    return {f"gain {gain:g}": replace(link, gain=gain) for gain in gains}
+
+
+def last_sat(study: Study, subject: str, name: str) -> str:
+    """The administration from which most re-sitters came, if they are enough."""
+    resits = study.cohorts[name].results[subject].resits
+    sizes = {earlier: pairs.sizes.sum() for earlier, pairs in resits.items()}
+    if not sizes:
+        raise InapplicableError("none of its candidates is known by id to have sat before")
+    earlier = max(sizes, key=lambda earlier: sizes[earlier])
+    share = sizes[earlier] / everyone(study, subject, name).sum()
+    if sizes[earlier] < _RESIT_SIZE or share < _RESIT_SHARE:
+        raise InapplicableError(
+            f"{sizes[earlier]:,.0f} of its candidates ({share:.0%}) sat {earlier}, "
+            f"and the check needs {_RESIT_SIZE} and {_RESIT_SHARE:.0%}"
+        )
+    return earlier
+
+
+def _pile(study: Study, subject: str, name: str) -> dict[str, Link]:
+    link, scales = _link_of_groups(study, subject, name), study.subjects[subject].scales
+    groups = [
+        everyone(study, subject, group) * scores_used(study, subject, group)
+        for group in (name, link.target)
+    ]
+    ends = []
+    for end, inwards in ((0, 1), (-1, -1)):
+        excess = [_excess(counts[::inwards]) for counts in groups]
+        chance = 3 * math.sqrt(sum(counts[end] / counts.sum() ** 2 for counts in groups))
+        belongs = scales[name].points[end] in link.method.spikes
+        if abs(excess[0] - excess[1]) > max(_PILE_SHARE, chance) and not belongs:
+            ends.append(end)
+    if not ends:
+        raise InapplicableError("neither group has a pile at an end that the other lacks")
+    return {"": replace(link, without_ends=tuple(ends))}
+
+
+def _excess(counts: Floats) -> float:
+    """The share of a group at the first score, beyond half as many again as its neighbours have."""
+    return float(max(counts[0] - 1.5 * counts[1:3].max(), 0) / counts.sum())

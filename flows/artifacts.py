@@ -1,0 +1,65 @@
+"""Telling the terminal and Prefect's page how a flow ended. Neither hears of any candidate."""
+
+import re
+from collections.abc import Sequence
+
+from prefect.artifacts import create_markdown_artifact
+from prefect.events import emit_event
+
+from flows.cli import display, summary
+from tasks.releases.publish import Written
+
+
+def announce(written: Written) -> None:
+    manifest, report = written.manifest, written.folder / "report.html"
+    headings, rows = summary.table(written.plan, manifest, written.rows)
+    notes = list(summary.notes(written.plan, manifest))
+    display.say()
+    display.table(headings, rows, text_columns=3)
+    for note in notes:
+        display.say(note, "yellow" if note.startswith(("Disputed", "Flag", "Warning")) else None)
+    display.warn(written.warnings)
+    title = "A draft, not published" if manifest.draft else f"Published {manifest.release}"
+    display.say(f"{title}. Start with {report}", "bold green")
+    awaits_approval = written.plan.sign_off.required and not manifest.draft
+    if awaits_approval:
+        notes.append('It is not in use until it is approved: "samescale approve --by NAME".')
+        display.say(notes[-1])
+    lines = [
+        f"| {' | '.join(map(_escaped, row))} |"
+        for row in (headings, ["---"] * len(headings), *rows)
+    ]
+    _record("\n".join([f"# {title}", "", *lines, "", *(f"- {_escaped(note)}" for note in notes)]))
+    if manifest.draft:
+        return
+    waiting = [table for table in manifest.tables if not table.approved_in]
+    flagged = {flag.key for flag in manifest.flags}
+    emit_event(
+        "samescale.release.published",
+        resource={
+            "prefect.resource.id": f"samescale.release.{manifest.release}",
+            "prefect.resource.name": manifest.release,
+            "samescale.approval": "required" if awaits_approval else "optional",
+        },
+        payload={
+            "disputed": sum(table.verdict == "disputed" for table in waiting),
+            "flagged": sum(table.key in flagged for table in waiting),
+        },
+    )
+
+
+def announce_nothing_new(news: Sequence[str]) -> None:
+    display.news(news)
+    record_lines(news)
+
+
+def record_lines(lines: Sequence[str], key: str = "samescale-summary") -> None:
+    _record("\n\n".join(map(_escaped, lines)), key)
+
+
+def _record(markdown: str, key: str = "samescale-summary") -> None:
+    create_markdown_artifact(markdown, key=key, description="Summary of the run")
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&#!~])", r"\\\1", text)

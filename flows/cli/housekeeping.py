@@ -1,0 +1,64 @@
+"""`check` and `forget`. They need no Prefect server, so staff get their answer sooner."""
+
+import contextlib
+
+from threadpoolctl import threadpool_limits
+
+from data_contracts.plan import Plan
+from flows.cli import display, summary
+from tasks.counts.counted import loading, validate
+from tasks.counts.kept import read_kept
+from tasks.equating.batches import batches
+from tasks.releases import forget as forgetting
+from tasks.releases.forgotten import forgotten_now
+from tasks.releases.pending import collect
+from tasks.workspace import Workspace
+
+
+def check(workspace: Workspace, plan: Plan) -> None:
+    with workspace.scratch() as scratch, contextlib.ExitStack() as stack:
+        with display.working("ingest"):
+            loaded = stack.enter_context(loading(collect(workspace, plan, scratch), scratch))
+        with display.warnings_on_refusal(loaded.ingested.warnings), display.working("validate"):
+            counted = validate(loaded, read_kept(workspace.kept_counts, forgotten_now(workspace)))
+        warnings = counted.warnings + loaded.warehouse.install(workspace)
+    summary.show_accounts(plan, counted.accounts)
+    passed = f"The plan and the extracts passed {len(counted.validation)} checks."
+    display.news([*warnings, f"{passed} Nothing was published."])
+
+
+def forget(workspace: Workspace, before: int, yes: bool) -> None:
+    with workspace.scratch() as scratch:
+        with display.working("find the files of those years"):
+            found = forgetting.survey(workspace, before, scratch)
+        paths = forgetting.to_delete(workspace, found)
+        received = {file.sha256: f" (received as {file.path})" for file in found.files}
+        listed = [
+            f"  {p.relative_to(workspace.root).as_posix()}{received.get(p.name, '')}" for p in paths
+        ]
+        display.warn(found.warnings)
+        if not paths:
+            display.say(f"No records of years before {before} are left.", "bold green")
+        elif not yes:
+            display.say(
+                "\n".join([f"To forget the years before {before}, this would delete:", *listed])
+            )
+            display.say("Their counts are kept, and the warehouse is rebuilt from the other years.")
+            display.say("Nothing was deleted. To go ahead, add --yes; it cannot be undone.", "bold")
+        if not yes:
+            return
+        if found.files:
+            with (
+                batches(None, display.advance) as cluster,
+                threadpool_limits(1),
+                display.working("recompute every release from counts"),
+            ):
+                proven = forgetting.prove(workspace, found, cluster, scratch)
+            record = forgetting.keep_counts(workspace, found, proven, scratch)
+            display.say(f"Every release follows from the counts. The record is in {record}")
+        if paths:
+            forgetting.delete(paths)
+            display.say("\n".join(["Deleted:", *listed]))
+            display.say("Backups, and copies outside the workspace, still hold these records.")
+        if not workspace.warehouse.exists():
+            display.warn(forgetting.rebuild_warehouse(workspace, scratch))

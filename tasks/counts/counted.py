@@ -1,0 +1,110 @@
+"""The first two stages of a run: ingest the extracts, then validate and count them."""
+
+import contextlib
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from data_contracts.counts import Counts
+from data_contracts.manifest import Account, Reading, Validation
+from data_contracts.plan import Plan
+from data_contracts.problems import Problem
+from equating_core.study import Study
+from tasks.counts.accounts import account, check_left_out, unused_settings, unusual_administrations
+from tasks.counts.kept import Kept, with_kept
+from tasks.counts.studies import study
+from tasks.counts.tabulate import tabulate
+from tasks.intake.ingest import Ingested, ingest
+from tasks.intake.sources import Inputs
+from tasks.intake.validate import validate_extracts
+from tasks.intake.warehouse import Warehouse, new_warehouse
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """Extracts in a warehouse, not yet validated."""
+
+    inputs: Inputs
+    warehouse: Warehouse
+    ingested: Ingested
+
+
+@dataclass(frozen=True)
+class Counted:
+    """Valid extracts as counts. `studies` gives each subject the study of its family."""
+
+    inputs: Inputs
+    readings: list[Reading]
+    validation: list[Validation]
+    counts: Sequence[Counts]
+    studies: Mapping[str, Study]
+    accounts: list[Account]
+    warnings: list[str]
+
+    @property
+    def plan(self) -> Plan:
+        return self.inputs.plan
+
+
+def load(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Loaded:
+    return Loaded(inputs, warehouse, ingest(inputs, warehouse, scratch))
+
+
+@contextlib.contextmanager
+def loading(inputs: Inputs, scratch: Path) -> Iterator[Loaded]:
+    """The extracts, in a warehouse that ends with the block."""
+    with (
+        tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as own,
+        new_warehouse(Path(own), list(inputs.plan.declared())) as warehouse,
+    ):
+        yield load(inputs, warehouse, Path(own))
+
+
+def validate(loaded: Loaded, kept: Kept) -> Counted:
+    plan, warehouse, ingested = loaded.inputs.plan, loaded.warehouse, loaded.ingested
+    problems = [*ingested.problems, *_forgotten_again(warehouse, kept.before)]
+    forgotten = {subject: kept.administrations(subject) for subject in plan.subjects}
+    validation = validate_extracts(plan, warehouse, problems, forgotten)
+    counts, lost = with_kept(plan, tabulate(plan, warehouse), kept)
+    studies = studies_by_subject(plan, counts)
+    accounts = account(plan, counts, studies)
+    warnings = [
+        *ingested.warnings,
+        *lost,
+        *check_left_out(plan, accounts),
+        *unused_settings(plan, accounts),
+        *unusual_administrations(plan, studies),
+    ]
+    return Counted(
+        loaded.inputs, ingested.readings, validation, counts, studies, accounts, warnings
+    )
+
+
+def studies_by_subject(plan: Plan, counts: Sequence[Counts]) -> dict[str, Study]:
+    studies = [study(plan, family, counts) for family in plan.families()]
+    return {subject: own for own in studies for subject in own.subjects}
+
+
+def years_by_file(warehouse: Warehouse) -> dict[str, list[int]]:
+    rows = warehouse.query("""
+        SELECT source_file, list(DISTINCT year) FROM (
+            SELECT DISTINCT source_file, year FROM results WHERE year BETWEEN 1000 AND 9999
+        ) GROUP BY ALL
+    """)
+    return {file: sorted(years) for file, years in zip(*rows.to_pydict().values(), strict=True)}
+
+
+def _forgotten_again(warehouse: Warehouse, before: int) -> list[Problem]:
+    if not before:
+        return []
+    remedy = "Take those rows out. A forgotten year keeps its counts, and cannot be corrected."
+    return [
+        Problem(
+            f"it holds results of {years[0]}, but the years before {before} were forgotten",
+            remedy,
+            file,
+        )
+        for file, years in years_by_file(warehouse).items()
+        if years[0] < before
+    ]

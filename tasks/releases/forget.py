@@ -1,0 +1,217 @@
+"""Deleting the records of old years, once every release is shown to follow from their counts.
+
+The dated record is the point of no return. Before it, nothing is deleted; after it, no command
+reads the files that it lists, so whatever a kill leaves is deleted by the next `forget`.
+"""
+
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from data_contracts.manifest import Forgotten, Input, KeptCounts
+from data_contracts.plan_file import read_plan
+from data_contracts.problems import Problem, Refusal
+from tasks.counts.counted import Loaded, loading, validate, years_by_file
+from tasks.counts.kept import read_kept, write_counts
+from tasks.counts.tabulate import tabulate
+from tasks.equating.batches import Batches
+from tasks.equating.conversions import Table
+from tasks.intake.sources import Inputs, find, fingerprint
+from tasks.releases.audit import damage
+from tasks.releases.forgotten import (
+    ForgetRecord,
+    forgotten_files,
+    forgotten_in,
+    remaining_inputs,
+)
+from tasks.releases.pending import collect
+from tasks.releases.recompute import recompute
+from tasks.releases.stored import Release, read_release, release_name, release_names, software
+from tasks.workspace import RESTORE, Workspace, flush, replacing
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`files` are the extracts, not yet forgotten, that hold the years `before` one."""
+
+    before: int
+    releases: Sequence[Release]
+    files: Sequence[Input]
+    years: Sequence[int]
+    warnings: Sequence[str]
+
+
+def survey(workspace: Workspace, before: int, scratch: Path) -> Survey:
+    """Refuses what cannot be forgotten without losing a later year, or something unpublished."""
+    release_name(workspace, None)
+    releases = [read_release(workspace, name) for name in release_names(workspace)]
+    if damaged := [finding for release in releases for finding in damage(workspace, release)]:
+        raise Refusal(*(Problem(finding, RESTORE) for finding in dict.fromkeys(damaged)))
+    years: dict[Input, set[int]] = {}
+    seen = set()
+    for release in releases:
+        plan = release.plan
+        reading = repr((plan.extracts, plan.terms))
+        files = [
+            file for file in remaining_inputs(workspace, release) if (file, reading) not in seen
+        ]
+        seen |= {(file, reading) for file in files}
+        with loading(Inputs(plan, files, workspace.archive), scratch) as loaded:
+            _add_years(years, loaded)
+    inputs = collect(workspace, read_plan(workspace.plan), scratch)
+    with loading(inputs, scratch) as loaded:
+        if loaded.ingested.problems:
+            raise Refusal(*loaded.ingested.problems)
+        _add_years(years, loaded)
+        unread = [
+            warning
+            for warning in (*inputs.warnings, *loaded.ingested.warnings)
+            if "was not read" in warning
+        ]
+    old = [file for file, held in years.items() if held and min(held) < before]
+    _check_forgettable(before, {file: years[file] for file in old}, inputs.files, releases[-1])
+    return Survey(
+        before,
+        releases,
+        old,
+        sorted({y for file in old for y in years[file]}),
+        list(dict.fromkeys(unread)),
+    )
+
+
+def _add_years(years: dict[Input, set[int]], loaded: Loaded) -> None:
+    held = years_by_file(loaded.warehouse)
+    for file in loaded.inputs.files:
+        years.setdefault(file, set()).update(held.get(file.path, ()))
+
+
+def _check_forgettable(
+    before: int, old: Mapping[Input, set[int]], present: Sequence[Input], latest: Release
+) -> None:
+    problems = []
+    for file, years in old.items():
+        if max(years) >= before:
+            place = (
+                file.path if file in present else f"archive/{file.sha256} (received as {file.path})"
+            )
+            cause = (
+                f"it holds {min(years)} but also {max(years)}, and a file is kept or deleted whole"
+            )
+            remedy = f"Forget its years together, with --before {max(years) + 1}, once they may go."
+            problems.append(Problem(cause, remedy, place))
+        elif file in present and file not in latest.manifest.inputs:
+            cause = f"it holds results of {min(years)}, and is not the file that {latest.name} used"
+            problems.append(
+                Problem(cause, 'Publish it with "samescale run", or remove it.', file.path)
+            )
+    if old and all(file in old for file in present):
+        cause = f"every extract is of a year before {before}"
+        problems.append(Problem(cause, "Keep at least the latest year."))
+    if problems:
+        raise Refusal(*problems)
+
+
+def prove(
+    workspace: Workspace, found: Survey, batches: Batches, scratch: Path
+) -> dict[str, Forgotten]:
+    """Each release's counts, written to `scratch / "counts"`, once it is recomputed from them."""
+    folder, doomed = scratch / "counts", {file.sha256 for file in found.files}
+    folder.mkdir()
+    proven, computed = {}, dict[str, Table]()
+    for release in found.releases:
+        plan, files = release.plan, remaining_inputs(workspace, release)
+        with loading(Inputs(plan, files, workspace.archive), scratch) as loaded:
+            kept = read_kept(workspace.kept_counts, forgotten_in(workspace, release))
+            whole = validate(loaded, kept).counts
+        staying = [file for file in files if file.sha256 not in doomed]
+        with loading(Inputs(plan, staying, workspace.archive), scratch) as loaded:
+            alone = {(c.administration, *c.subjects): c for c in tabulate(plan, loaded.warehouse)}
+            entries = []
+            for counts in whole:
+                without = alone.get((counts.administration, *counts.subjects))
+                if counts != without:
+                    instead_of = write_counts(folder, without) if without else None
+                    entries.append(
+                        KeptCounts(sha256=write_counts(folder, counts), instead_of=instead_of)
+                    )
+            forgotten = Forgotten(before=found.before, counts=entries)
+            again = recompute(release, loaded, read_kept(folder, forgotten), computed, batches)
+        if again.findings:
+            cause = f"{release.name} does not follow from the counts, so nothing is deleted"
+            remedy = 'Run "samescale audit" to see whether it follows from its files.'
+            raise Refusal(*(Problem(own, "") for own in again.findings), Problem(cause, remedy))
+        proven[release.name] = forgotten
+        computed |= again.tables
+    return proven
+
+
+def keep_counts(
+    workspace: Workspace, found: Survey, proven: dict[str, Forgotten], scratch: Path
+) -> Path:
+    """Move the counts to the archive, then write the record. Returns its path."""
+    for folder in (workspace.kept_counts, workspace.forget_records):
+        folder.mkdir(exist_ok=True)
+    for path in (scratch / "counts").iterdir():
+        with replacing(workspace.kept_counts / path.name) as partial:
+            shutil.copyfile(path, partial)
+    flush(workspace.kept_counts)
+    now = datetime.now(UTC)
+    record = ForgetRecord(
+        created=now.isoformat(timespec="seconds"),
+        before=found.before,
+        software=software(),
+        files=list(found.files),
+        releases=proven,
+    )
+    path = workspace.forget_records / f"{now:%Y-%m-%dT%H%M%S.%f}Z.json"
+    with replacing(path) as partial:
+        partial.write_text(record.model_dump_json(indent=2) + "\n", encoding="utf-8")
+    flush(workspace.forget_records)
+    flush(workspace.archive)
+    return path
+
+
+def to_delete(workspace: Workspace, found: Survey) -> list[Path]:
+    """The old extracts and their archived copies, and whatever else may hold their rows."""
+    doomed = forgotten_files(workspace) | {file.sha256 for file in found.files}
+    if not doomed:
+        return []
+    paths = find(workspace, read_plan(workspace.plan))[0]
+    extracts = [paths[file.path] for file in fingerprint(paths) if file.sha256 in doomed]
+    staying = {
+        file.sha256 for release in found.releases for file in release.manifest.inputs
+    } - doomed
+    # A killed run may have archived an extract, whole or in part, that no release used.
+    archived = [
+        path
+        for path in sorted(workspace.archive.iterdir())
+        if re.fullmatch(r"[0-9a-f]{64}|\..*\.partial", path.name) and path.name not in staying
+    ]
+    derived = [
+        workspace.warehouse,
+        workspace.warehouse.with_suffix(".duckdb.wal"),
+        workspace.problems,
+    ]
+    derived += workspace.root.glob(f".{workspace.problems.name}.*.partial")
+    return (
+        [*(path for path in derived if path.exists()), *archived, *extracts]
+        if extracts or archived
+        else []
+    )
+
+
+def delete(paths: Sequence[Path]) -> None:
+    """In their order. The derived files go first, so that a kill never leaves them alone behind."""
+    for path in paths:
+        path.unlink()
+        flush(path.parent)
+
+
+def rebuild_warehouse(workspace: Workspace, scratch: Path) -> list[str]:
+    """From the extracts that stay. Returns any warning."""
+    inputs = collect(workspace, read_plan(workspace.plan), scratch)
+    with loading(inputs, scratch) as loaded:
+        return loaded.warehouse.install(workspace)

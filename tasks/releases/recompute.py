@@ -1,0 +1,73 @@
+"""Working a release out again from its archived extracts, its kept counts and its plan."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from data_contracts.manifest import MANIFEST_FILE
+from data_contracts.plan_rules import equating_order
+from data_contracts.problems import Refusal
+from data_contracts.schemas import Rows
+from tasks.counts.counted import Counted, Loaded, validate
+from tasks.counts.kept import Kept
+from tasks.equating.batches import Batches
+from tasks.equating.conversions import Equated, Table, equate
+from tasks.equating.total_errors import Conversions, add_total_errors
+from tasks.releases.changes import changes, published_rows, sentence
+from tasks.releases.stored import Release
+
+
+@dataclass(frozen=True)
+class Recomputed:
+    """It agrees with the release if there are no `findings`. `tables` are by fingerprint."""
+
+    findings: list[str]
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    years_from_files: Sequence[int] = ()
+    years_from_counts: Sequence[int] = ()
+
+
+def recompute(
+    release: Release, loaded: Loaded, kept: Kept, computed: Mapping[str, Table], batches: Batches
+) -> Recomputed:
+    """`computed` holds the tables that this same audit has worked out, and nothing published."""
+    try:
+        counted = validate(loaded, kept)
+        conversions = compute(counted, computed, batches)
+    except Refusal as refusal:
+        cause = f"{release.name} cannot be recomputed from its archive and plan: {refusal}"
+        return Recomputed([cause, *_misreads(release, loaded)])
+    findings = list(_differences(release, conversions.rows(), counted))
+    stored = [*kept.years, *(whole for _, whole in kept.carrying)]
+    return Recomputed(
+        [*findings, *_misreads(release, loaded)] if findings else [],
+        {table.fingerprint: table for table in conversions.tables.values()},
+        sorted({counts.year for counts in counted.counts if counts.year >= kept.before}),
+        sorted({counts.year for counts in counted.counts if any(counts is own for own in stored)}),
+    )
+
+
+def compute(counted: Counted, known: Mapping[str, Table], batches: Batches) -> Conversions:
+    equated: dict[str, Equated] = {}
+    for subject in equating_order(counted.plan):
+        covariates = [equated[name] for name in counted.plan.measured(subject)]
+        equated[subject] = equate(counted, subject, known, *covariates)
+    return add_total_errors(batches, *equated.values())
+
+
+def _differences(release: Release, rows: Rows, counted: Counted) -> Iterator[str]:
+    folder, published = f"releases/{release.name}", published_rows(release)
+    found = changes(published, rows, counted.plan)
+    if not found and release.manifest.format_version > 1:  # the other way, an emptied column shows
+        found = changes(rows, published, counted.plan)
+    for change in found:
+        yield f"{folder}/{change.table} differs when recomputed: {sentence(change)}."
+    if counted.accounts != release.manifest.accounts:
+        yield f"{folder}/{MANIFEST_FILE}: its row accounts differ when recomputed."
+
+
+def _misreads(release: Release, loaded: Loaded) -> list[str]:
+    if release.manifest.format_version > 1:
+        return []
+    return [
+        f"Its input was misread when it was published. {own}" for own in loaded.ingested.misread
+    ]
