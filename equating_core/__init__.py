@@ -14,6 +14,7 @@ from equating_core.equating import Comparison, Equating, chain, compare, equate
 from equating_core.errors import EquatingError
 from equating_core.presmoothing import presmooth
 from equating_core.scale import Scale
+from equating_core.sequential_equating import sequential_equate
 from equating_core.tables import ScoreTable
 
 __all__ = [
@@ -30,5 +31,6 @@ __all__ = [
     "equivalent_groups",
     "nonequivalent_groups",
     "presmooth",
+    "sequential_equate",
     "single_group",
 ]
