@@ -22,9 +22,9 @@ def step(name: str, work: Callable[[*Ts], T], *args: *Ts) -> T:
     Prefect records which tasks those are. It stores no argument and no result, and caches nothing.
     """
 
-    def run(*values: Any) -> T:
+    def run(*values: Any) -> opaque:
         expect_record(str(task_run.id))
-        return work(*values)
+        return opaque(work(*values))
 
     wrapped = task(
         name=name,
@@ -36,7 +36,9 @@ def step(name: str, work: Callable[[*Ts], T], *args: *Ts) -> T:
         retry_condition_fn=_is_transient,
     )(run)
     with display.working(name):
-        return wrapped(*map(opaque, args))  # or Prefect would walk through every row
+        # Unless they are opaque, Prefect walks through every row of the arguments and the result.
+        result: T = wrapped(*map(opaque, args)).unwrap()
+    return result
 
 
 def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
