@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -86,6 +87,22 @@ def results(year=2017):
     return _results(year).copy()
 
 
+def returning(year):
+    """As `results`, but with people who come back.
+
+    In fall, 250 of NL's candidates are those who did worst in spring. In spring, 40 of EL's are the
+    last fall's, and bring their NL score from then.
+    """
+    rows = results(year)
+    worst = rows[:500].sort_values("score", kind="stable")[:250]
+    again = np.random.default_rng(year).binomial(20, (worst["score"] + 5) / 28)
+    for start in (1000, 1500):
+        rows.loc[start : start + 249, "candidate_id"] = worst["candidate_id"].to_numpy()
+    rows.loc[1000:1249, "score"] = again
+    rows.loc[500:539, "candidate_id"] = [f"00{year - 1}1{at}" for at in range(300, 340)]
+    return rows
+
+
 def csv(frame, **options):
     return frame.to_csv(**{"index": False, "lineterminator": "\n", **options})
 
@@ -97,6 +114,14 @@ def make(folder, files=None, plan=PLAN):
     for name, content in ({"2017.csv": results()} if files is None else files).items():
         put(folder, name, content)
     return folder
+
+
+def copy_of(source, target, method):
+    shutil.copytree(source, target, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    target.chmod(0o700)
+    with (target / "equating.toml").open("a") as plan:
+        plan.write(f"\n[method]\n{method}\n")
+    return target
 
 
 def put(folder, name, content):

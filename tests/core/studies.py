@@ -1,8 +1,11 @@
 """Small synthetic studies."""
 
 import numpy as np
+import pandas as pd
+from scipy.special import expit
 
-from equating_core.study import Cohort, Results, Study, Subject
+from equating_core import Scale, ScoreTable
+from equating_core.study import Cohort, Resits, Results, Study, Subject
 
 
 def cohort_of(table, resits=None):
@@ -19,3 +22,34 @@ def study_of(tables, links, resits=None, **subject):
     baseline = next(iter(tables))
     covariates = dict(tables[baseline].covariates)
     return Study({"maths": Subject(baseline, scales, links, **subject)}, covariates, cohorts)
+
+
+def frames(seed, size=3000):
+    """A new and a reference group, with two tests that the new group finds easier and harder."""
+    random, groups = np.random.default_rng(seed), []
+    for share, ease in ((0.3, 0.4), (0.5, 0)):
+        academic = random.random(size) < share
+        ability = random.normal(0.7 * academic, 0.8)
+        columns = {
+            "school": np.where(academic, "academic", "other"),
+            "first": random.binomial(16, expit(ability + ease - 0.3)),
+            "main": random.binomial(20, expit(ability - ease + random.normal(0, 0.4, size))),
+        }
+        groups.append(pd.DataFrame(columns))
+    return groups
+
+
+def resitters(seed, size=20_000, ease=0.4, gain=0.0, items=40):
+    """Everyone's scores on one form; and those who failed it, on a form that is `ease` easier."""
+    random = np.random.default_rng(seed)
+    ability = random.normal(0.4, 0.8, size)
+    first = random.binomial(items, expit(ability))
+    failed = first < 0.45 * items
+    second = random.binomial(items, expit(ability[failed] + gain + ease))
+    scale = Scale(0, items)
+    pairs, sizes = np.unique([first[failed], second], axis=1, return_counts=True)
+    tables = {
+        "old": ScoreTable.from_scores(first, scale),
+        "new": ScoreTable.from_scores(second, scale),
+    }
+    return tables, {"new": {"old": Resits(*pairs, sizes.astype(float))}}

@@ -1,6 +1,5 @@
 """Workspaces with kequate's results or a known truth, through the command."""
 
-import shutil
 from functools import cache
 
 import numpy as np
@@ -10,18 +9,10 @@ from numpy.testing import assert_allclose
 
 from tasks.examples.starter import write_demo
 from tasks.examples.synthetic import PAPER
-from tests.workspaces import DATA, manifest, table
+from tests.workspaces import DATA, copy_of, manifest, table
 
 KEYS = ["subject", "administration", "raw_score"]
 METHODS = {"six-terms": "bootstrap = 0", "shifted-covariate": "", "czech-maths": "bootstrap = 20"}
-
-
-def copy_of(source, target, method):
-    shutil.copytree(source, target, copy_function=shutil.copyfile, dirs_exist_ok=True)
-    target.chmod(0o700)
-    with (target / "equating.toml").open("a") as plan:
-        plan.write(f"\n[method]\n{method}\n")
-    return target
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,129 @@
+"""Each cross-check catches its own fault, and leaves a right table alone."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from equating_core import Scale, ScoreTable
+from equating_core.sequential import Estimate
+from equating_core.study import BALANCED, Link, Method
+from equating_core.verdicts import Judge, PassMark
+from tests.core.samples import beta_binomial
+from tests.core.studies import resitters, study_of
+
+KEY, SCALE, MARK = ("maths", "new"), Scale(0, 40), 18
+CHECKS = {"model", "covariates", "route", "subgroup", "resit", "pile"}
+
+
+def term(seed, share=0.5, size=20_000, second=(7, 5), blank=0):
+    shapes = np.transpose(
+        [(1 - share) * beta_binomial(40, 5, 6), share * beta_binomial(40, *second)]
+    )
+    counts = np.random.default_rng(seed).multinomial(size, shapes.ravel()).reshape(41, 2)
+    counts[0] += blank
+    return ScoreTable.from_counts(counts, SCALE, covariates={"kind": "ab"})
+
+
+def judge(new, link=Link("old", (), BALANCED), mark=MARK, skip=(), **more):  # noqa: B008
+    tables = {"old": term(0), "new": new, **{name: own[0] for name, own in more.items()}}
+    links = {"new": link, **{name: own[1] for name, own in more.items()}}
+    marks = {} if mark is None else {KEY: mark}
+    return Judge(Estimate(study_of(tables, links)), marks, skip).judge(KEY, dtm=1)
+
+
+def disputing(judgement):
+    return {finding.check for finding in judgement.findings if finding.disputes}
+
+
+@pytest.mark.parametrize("mark", [MARK, None])
+def test_a_right_table_is_consistent_and_each_check_is_accounted_for(mark):
+    found = judge(term(1), mark=mark)
+    assert found.verdict == "consistent"
+    assert {own.check for own in (*found.findings, *found.not_run)} == CHECKS
+    assert all(own.reason for own in found.not_run)
+
+
+@pytest.mark.parametrize("mark", [MARK, None])
+def test_a_changed_mix_is_caught_by_the_covariates(mark):
+    assert "covariates" in disputing(judge(term(1, share=0.85), mark=mark))
+    assert (
+        judge(term(1, share=0.85), Link("old", ("kind",), BALANCED), mark).verdict == "consistent"
+    )
+
+
+def test_blank_scripts_are_caught_by_the_pile_unless_both_groups_have_them():
+    found = judge(term(1, blank=1500), mark=14)
+    (pile,) = (finding for finding in found.findings if finding.check == "pile")
+    assert pile.disputes
+    assert pile.equated[14] == pytest.approx(14, abs=0.3)
+    alike = study_of({"old": term(0, blank=1500), "new": term(1, blank=1500)}, {"new": Link("old")})
+    assert "pile" in {own.check for own in Judge(Estimate(alike), {}).judge(KEY, 1).not_run}
+
+
+def test_one_level_that_is_abler_is_caught_by_the_subgroups():
+    assert disputing(judge(term(1, second=(9, 4)), Link("old", ("kind",), BALANCED))) == {
+        "subgroup"
+    }
+
+
+def test_misfit_is_caught_by_the_model():
+    crude = Link("old", ("kind",), Method(degree=2, interaction_degree=0))
+    assert "model" in disputing(judge(term(1, share=0.9), crude))
+
+
+def test_drift_along_a_chain_is_caught_by_the_route_and_inherited():
+    middle = term(2, share=0.9), Link("old", (), BALANCED)
+    found = judge(term(1, share=0.9), Link("middle", (), BALANCED), middle=middle)
+    assert {"route", "covariates"} <= disputing(found)
+    kept = judge(term(1), Link("middle", design="identity"), middle=middle)
+    (inherited,) = (finding for finding in kept.findings if finding.check == "covariates")
+    assert (inherited.disputes, list(inherited.links)) == (True, [("maths", "middle")])
+
+
+def test_a_difference_that_chance_explains_is_no_dispute():
+    found = [judge(term(seed, size=30), Link("old", (), Method(degree=2))) for seed in range(12)]
+    differences = [abs(finding.difference) for own in found for finding in own.findings]
+    assert max(differences) > 1
+    assert [own.verdict for own in found] == ["consistent"] * 12
+
+
+@pytest.mark.parametrize(("ease", "disputed"), [(-0.3, True), (0.15, False), (0.7, True)])
+def test_the_resit_check_disputes_only_outside_its_range(ease, disputed):
+    """The plan keeps the raw scores, which is right if the rise is a gain of 0 to 0.4 SD."""
+    tables, resits = resitters(0, ease=ease)
+    study = study_of(tables, {"new": Link("old", design="identity")}, resits)
+    found = Judge(Estimate(study), {KEY: MARK}).judge(KEY, 1)
+    assert [finding.check for finding in found.findings] == ["resit", "resit"]
+    assert sum(finding.disputes for finding in found.findings) == disputed
+
+
+def test_with_no_check_a_table_is_unchecked_and_the_baseline_consistent():
+    found = judge(term(1), skip=CHECKS)
+    assert (found.verdict, {own.reason for own in found.not_run}) == (
+        "unchecked",
+        {"the plan skips it"},
+    )
+    study = study_of({"old": term(0), "new": term(1)}, {"new": Link("old")})
+    assert Judge(Estimate(study), {}).judge(("maths", "old"), 1).verdict == "consistent"
+
+
+def test_a_check_that_cannot_be_fitted_says_why():
+    counts = term(1).counts.copy()
+    counts[:, 1] = 0
+    counts[20, 1] = 5000
+    found = judge(ScoreTable.from_counts(counts, SCALE, covariates={"kind": "ab"}), Link("old"))
+    (failed,) = (own for own in found.not_run if own.variant == "kind = b")
+    assert "1 distinct scores cannot fit" in failed.reason
+
+
+@given(st.floats(-6, 6), st.floats(0.6, 1.5), st.floats(8, 30), st.floats(0, 2))
+def test_the_tipping_point_is_the_least_shift_that_moves_the_mark(shift, slope, score, error):
+    equated, passing = 20 + shift + slope * (SCALE.points - 20), PassMark(score, SCALE)
+    place, (tipping, tipped) = passing.place(equated), passing.tipping_point(equated)
+    moved = {passing.place(equated + sign * (tipping + 1e-6)) for sign in (-1, 1)} - {place}
+    assert tipped in {min(place, other) for other in moved}
+    if tipping > 1e-6:
+        assert {passing.place(equated + sign * (tipping - 1e-6)) for sign in (-1, 1)} == {place}
+    low, high = passing.span(equated, error, [equated + 3])
+    assert low <= passing.place(equated + 3) <= place <= high

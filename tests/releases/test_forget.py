@@ -1,0 +1,153 @@
+"""Forgetting old candidates, and working on without them."""
+
+import json
+import shutil
+
+import duckdb
+import pytest
+
+from tasks.releases import forget
+from tests.releases.test_releases import reseal
+from tests.workspaces import (
+    DATA,
+    PLAN,
+    edit_plan,
+    hashes,
+    make,
+    manifest,
+    put,
+    results,
+    returning,
+    table,
+)
+
+RESITS = (
+    '{ from = "2018-fall", to = "previous", design = "resit", gain = 0.2 }, { from = "2017-fall"'
+)
+ONLY_IN_2017 = b"0020170499"
+
+
+@pytest.fixture(scope="module")
+def two_releases(samescale, tmp_path_factory):
+    """The second corrects the year that is to be forgotten, which holds the baseline."""
+    plan = PLAN.replace('{ from = "2017-fall"', RESITS).replace("bootstrap = 6", "bootstrap = 3")
+    folder = make(tmp_path_factory.mktemp("years"), {"2017.csv": returning(2017)[5:]}, plan)
+    assert samescale("run", folder).status == 0
+    for year in (2017, 2018):
+        put(folder, f"{year}.csv", returning(year))
+    assert samescale("run", folder, "--reason", "Late results").status == 0
+    return folder
+
+
+@pytest.fixture
+def folder(two_releases, tmp_path):
+    return shutil.copytree(two_releases, tmp_path / "copy")
+
+
+def holding(folder, text):
+    return [path for path in folder.rglob("*") if path.is_file() and text in path.read_bytes()]
+
+
+def test_years_are_forgotten_and_the_workspace_works_on(samescale, folder):
+    (folder / "problems.csv").write_bytes(ONLY_IN_2017)
+    (folder / "archive" / ("a" * 64)).write_bytes(ONLY_IN_2017)
+    (folder / ".samescale/scratch/left").write_bytes(ONLY_IN_2017)
+    before = hashes(folder, "releases", "archive", "extracts", "warehouse.duckdb")
+    listed = samescale("forget", folder, "--before", 2018)
+    assert listed.text.count("(received as extracts/2017.csv)") == 2
+    assert "2018.csv" not in listed.text
+    assert hashes(folder, "releases", "archive", "extracts", "warehouse.duckdb") == before
+
+    before = hashes(folder, "releases")
+    assert samescale("forget", folder, "--before", 2018, "--yes").status == 0
+    assert (holding(folder, ONLY_IN_2017), hashes(folder, "releases")) == ([], before)
+    assert holding(folder / "archive/counts", b"00201") == []
+    with duckdb.connect(folder / "warehouse.duckdb") as warehouse:
+        assert warehouse.sql("SELECT DISTINCT year FROM results").fetchall() == [(2018,)]
+    (record,) = (json.loads(path.read_text()) for path in (folder / "archive/forgotten").iterdir())
+    assert (record["before"], list(record["releases"])) == (2018, ["v0001", "v0002"])
+    assert samescale("run", folder).text.startswith("Nothing new")
+
+    later = returning(2019)
+    later.loc[540:549, "candidate_id"] = results(2017)["candidate_id"][490:500].to_numpy()
+    put(folder, "2019.csv", later)
+    assert "unchanged: 8 tables" in samescale("run", folder).text
+    accounts = {
+        (own["subject"], own["administration"]): own
+        for own in manifest(folder, "v0003")["accounts"]
+    }
+    assert accounts["el", "2018-spring"]["used"] == 500
+    assert accounts["el", "2019-spring"]["left_out"] == {"no nl score at or before this term": 10}
+
+    corrected = returning(2018)
+    corrected.loc[600, "score"] = 0
+    put(folder, "2018.csv", corrected)
+    outcome = samescale("run", folder, "--reason", "An appeal")
+    assert (outcome.status, "carried from before 2018 are lost" in outcome.text) == (0, True)
+
+    assert samescale("forget", folder, "--before", 2019, "--yes").status == 0
+    audit = samescale("audit", folder)
+    assert (audit.status, audit.text.count("passed")) == (0, 4)
+    assert "Recomputed 2017 from counts." in audit.text
+    assert "Recomputed 2019 from files; 2017, 2018, 2019 from counts." in audit.text
+
+    put(folder, "late.csv", results(2018)[:3])
+    assert "the years before 2019 were forgotten" in samescale("check", folder).text
+    for kept in (folder / "archive/counts").iterdir():
+        kept.write_bytes(kept.read_bytes() + b" ")
+    assert "json: it was edited" in samescale("audit", folder, "--release", "v0001").text
+
+
+def test_what_cannot_be_forgotten_is_refused(samescale, folder):
+    def refusal(year):
+        before = hashes(folder, "archive", "extracts", "warehouse.duckdb")
+        outcome = samescale("forget", folder, "--before", year, "--yes")
+        assert (outcome.status, hashes(folder, "archive", "extracts", "warehouse.duckdb")) == (
+            3,
+            before,
+        )
+        return outcome.text
+
+    assert "Keep at least the latest year" in refusal(2019)
+    put(folder, "late.csv", results(2016)[:2])
+    assert "late.csv: it holds results of 2016, and is not the file" in refusal(2018)
+    put(folder, "late.csv", results(2016)[:2].assign(year=[2017, 2018]))
+    assert "late.csv: it holds 2017 but also 2018" in refusal(2018)
+    (folder / "extracts/late.csv").unlink()
+    edited, path = table(folder), folder / "releases/v0001/conversions.parquet"
+    edited.loc[30, "see_total"] += 0.01
+    for own in path.parent.iterdir():
+        own.chmod(0o600)
+    edited.to_parquet(path)
+    reseal(path.parent)
+    assert "v0001 does not follow from the counts" in refusal(2018)
+
+
+def test_a_format_1_workspace_stopped_at_each_deletion(samescale, tmp_path, monkeypatch):
+    folder = shutil.copytree(DATA / "format-1", tmp_path / "kept")
+
+    def one_file_then_stop(paths):
+        paths[0].unlink()
+        raise OSError("stopped")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(forget, "delete", one_file_then_stop)
+        assert samescale("forget", folder, "--before", 2018, "--yes").status == 4
+        assert "was forgotten, and is not read" in samescale("run", folder).text
+        assert samescale("forget", folder, "--before", 2018, "--yes").status == 4
+    assert samescale("forget", folder, "--before", 2018, "--yes").status == 0
+    assert [path.name for path in (folder / "extracts").iterdir()] == ["2018.csv"]
+    assert [len(list((folder / "archive").glob(name))) for name in ("?" * 64, "forgotten/*")] == [
+        1,
+        1,
+    ]
+    assert "No records of years before 2018" in samescale("forget", folder, "--before", 2018).text
+    edit_plan(folder, '"střední" = ["1"]', 'secondary = ["střední"]')
+    assert samescale("run", folder).status == 0
+    assert samescale("audit", folder).status == 0
+    edit_plan(
+        folder, "max_score = 20", "max_score = 20\nmax_score_by_administration = { 2017-fall = 9 }"
+    )
+    assert (
+        "the counts kept of forgotten years do not fit the plan" in samescale("check", folder).text
+    )
