@@ -18,12 +18,13 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
+import pandas as pd
 import psutil
 from threadpoolctl import threadpool_limits
 
 from benchmarks import enlarge
 from benchmarks.cases import SHARED, copy_case, load_study
-from equating_core import equate, nonequivalent_groups, presmooth
+from equating_core import Scale, equate, nonequivalent_groups, presmooth, sequential_equate
 from equating_core.bootstrap import replicate_batch, targets
 from equating_core.counting import Group
 from equating_core.sequential import Estimate
@@ -37,11 +38,15 @@ EMPTY_FLOW = "from prefect import flow; flow(lambda: None, name='empty')()"
 Measure = Callable[[], float]
 
 
+def verdict(value: float, target: float) -> str:
+    return f"target {target:g}: {'met' if value <= target else 'MISSED'}"
+
+
 def report(name: str, ours: list[float], yardstick: list[float], target: float) -> None:
     ratio = median(a / b for a, b in zip(ours, yardstick, strict=True))
     print(
         f"{name:34} {median(ours):8.4f} s / {median(yardstick):8.4f} s = {ratio:5.2f}  "
-        f"target {target:g}: {'met' if ratio <= target else 'MISSED'}",
+        f"{verdict(ratio, target)}",
         flush=True,
     )
 
@@ -98,13 +103,15 @@ def statistics(folder: Path) -> None:
     )
 
 
-def forget_runs(folder: Path, new_workspace: bool = True) -> None:
-    for name in ("releases", "archive", *[".samescale"] * new_workspace):
+def clear_runs(folder: Path, new_workspace: bool = True) -> None:
+    for name in ("releases", "archive"):
         shutil.rmtree(folder / name, ignore_errors=True)
+    if new_workspace:
+        shutil.rmtree(folder / ".samescale", ignore_errors=True)
 
 
 def run_again(folder: Path, new_workspace: bool = True) -> float:
-    forget_runs(folder, new_workspace)
+    clear_runs(folder, new_workspace)
     return seconds(*SAMESCALE, "run", folder)
 
 
@@ -146,9 +153,41 @@ def commands(folder: Path, scratch: Path) -> None:
         alternate(name, partial(seconds, *SAMESCALE, *arguments), pandas, 1.5, 7)
 
 
+def presets(scratch: Path) -> None:
+    every_check = '"model", "covariates", "route", "subgroup", "resit", "pile"'
+    methods = {"published": "bootstrap = 0", "balanced": 'preset = "balanced"'}
+    runs = {}
+    for name, method in methods.items():
+        without = f"{method}\n[cross_checks]\nskip = [{every_check}]"
+        runs[name] = partial(run_again, copy_case("six-terms", scratch / name, method))
+        unchecked = partial(run_again, copy_case("six-terms", scratch / f"{name}-skip", without))
+        added = median(runs[name]() - unchecked() for _ in range(ROUNDS))
+        print(f"{f'cross-checks, {name}':34} {added:8.2f} s added  {verdict(added, 3)}", flush=True)
+    alternate("balanced against published", runs["balanced"], runs["published"], 1.3)
+
+
+def one_call() -> None:
+    rows = pd.read_csv(SHARED / "cases/shifted-covariate/extracts/2020.csv.gz")
+    new, reference = (rows[rows["term"] == term] for term in ("fall", "spring"))
+
+    def call() -> None:
+        sequential_equate(
+            new,
+            reference,
+            score="main_test",
+            scales=dict.fromkeys(["main_test", "other_test"], Scale(0, 100)),
+            covariates=["school_type", "attempt"],
+            bands={"other_test": [50, 60, 70, 80, 100]},
+            preset="balanced",
+        ).to_frame()
+
+    taken = median(timeit.repeat(call, number=1, repeat=5))
+    print(f"{'sequential_equate, balanced':34} {taken:8.2f} s  {verdict(taken, 1)}", flush=True)
+
+
 def time_and_memory(folder: Path) -> tuple[float, float]:
     """Seconds of a run, and the peak GB of all its processes together."""
-    forget_runs(folder)
+    clear_runs(folder)
     start, peak = time.perf_counter(), 0
     with psutil.Popen([*SAMESCALE, "run", str(folder)], stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
@@ -176,7 +215,7 @@ def growth(scratch: Path) -> None:
         before, after, peaks = map(list, zip(*runs, strict=True))
         report(name, after, before, target)
         peak = max(peaks)
-        print(f"{'':34} {peak:8.2f} GB  target {memory}: {'met' if peak <= memory else 'MISSED'}")
+        print(f"{'':34} {peak:8.2f} GB  {verdict(peak, memory)}")
         shutil.rmtree(plain)
         shutil.rmtree(large)
 
@@ -185,6 +224,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         workspace = copy_case("six-terms", Path(temporary) / "six-terms", "bootstrap = 0")
         statistics(workspace)
+        one_call()
         commands(workspace, Path(temporary))
+        presets(Path(temporary))
         if "--quick" not in sys.argv:
             growth(Path(temporary))
