@@ -35,6 +35,7 @@ def standard_errors(gradients: Jacobians, size: int) -> Floats:
 def _same_estimate(one: Fit, other: Fit) -> bool:
     return (
         type(one) is type(other)
+        and (one.exact_cells, one.parameters) == (other.exact_cells, other.parameters)
         and np.array_equal(one.table.counts, other.table.counts)
         and np.array_equal(one.fitted_counts, other.fitted_counts)
     )

@@ -169,3 +169,12 @@ def test_the_difference_between_two_models_of_the_same_data_against_monte_carlo(
 
     sampling = np.std([comparison(seed).difference for seed in range(300)], axis=0, ddof=1)
     assert_allclose(comparison(1000).standard_error, sampling, rtol=0.15)
+
+
+def test_two_models_that_fit_alike_can_be_compared():
+    """Without covariates, exact cell totals change the parameters and nothing else."""
+    one, other = (
+        equate(equivalent_groups(*(presmooth(table(s), cell_totals=totals) for s in (1, 2))))
+        for totals in ("modelled", "exact")
+    )
+    assert_allclose(compare(one, other, [10, 20]).standard_error, 0, atol=1e-6)
