@@ -63,7 +63,7 @@ def refused(refusal: Refusal) -> None:
     if hidden := len(refusal.problems[_SHOWN_PROBLEMS:]):
         say(f"… and {hidden:,} more problems.", stderr=True)
     if refusal.listed_in:
-        say(f"The full list is in {refusal.listed_in}", stderr=True)
+        say(f"They are listed in {refusal.listed_in}", stderr=True)
 
 
 @contextlib.contextmanager

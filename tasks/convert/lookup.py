@@ -23,6 +23,7 @@ from tasks.workspace import Workspace, WrongCallError
 
 # The fields of a release's `Conversion` that each result gains: numbers or text.
 _ADDED = {"equated_score": pa.float64(), "reported_score": pa.float64()}
+_GRADED = {**_ADDED, "grade": pa.string()}
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,9 @@ def convert(
     added = {}
     for subject in places.scores:
         rows = [row for batch in batches for row in lookup.rows(batch, subject)]
-        for column, kind in _ADDED.items():
+        subjects = [release.plan.subjects[subject]] if subject else release.plan.subjects.values()
+        graded = any(own.grades for own in subjects)
+        for column, kind in (_GRADED if graded else _ADDED).items():
             values = pa.array([row and getattr(row, column) for row in rows], kind)
             added[f"{subject}_{column}" if subject else column] = values
     problems = [p for p in extract.problems() if p.column not in ("candidate_id", "count")]
@@ -159,7 +162,7 @@ class _Lookup:
             key = (
                 "subject and term",
                 f"{self._release} has no such table",
-                "Correct the file, or name a later --release.",
+                "Correct the file, or use a release that has it, once that is approved.",
             )
             self._misses[key].add([line], [f"{subject} {name}"])
         elif score not in table:

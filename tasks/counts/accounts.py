@@ -62,7 +62,7 @@ def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[
             yield f"{_BY_PLAN} of {measured}", blank
 
 
-def check_left_out(plan: Plan, accounts: Sequence[Account]) -> list[str]:
+def check_left_out(plan: Plan, accounts: Sequence[Account], has_ids: bool) -> list[str]:
     """Warnings, or a refusal if too many are left out for the rest to stand for them."""
     warnings, problems, checks = [], [], plan.checks
     for row in accounts:
@@ -73,9 +73,10 @@ def check_left_out(plan: Plan, accounts: Sequence[Account]) -> list[str]:
             f"({share:.1%}) are left out, with {' or '.join(row.left_out)}"
         )
         remedy = "Check that so many are meant to be"
-        if any(reason.endswith("before this term") for reason in row.left_out):
+        if has_ids and any(reason.endswith("before this term") for reason in row.left_out):
             remedy = (
-                "Check that the ids match between subjects and that earlier extracts are present"
+                "Check that the ids match between subjects, leading zeros included, "
+                "and that earlier extracts are present"
             )
         if share > checks.refuse_left_out:
             problems.append(Problem(cause, f"{remedy}, or raise checks.refuse_left_out."))

@@ -69,10 +69,11 @@ def validate(loaded: Loaded, kept: Kept) -> Counted:
     counts, lost = with_kept(plan, tabulate(plan, warehouse), kept)
     studies = studies_by_subject(plan, counts)
     accounts = account(plan, counts, studies)
+    has_ids = bool(warehouse.query("SELECT 1 FROM entries WHERE candidate_id <> '' LIMIT 1"))
     warnings = [
         *ingested.warnings,
         *lost,
-        *check_left_out(plan, accounts),
+        *check_left_out(plan, accounts, has_ids),
         *unused_settings(plan, accounts),
         *unusual_administrations(plan, studies),
     ]

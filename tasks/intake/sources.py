@@ -121,8 +121,8 @@ def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
 
 
 def _files(workspace: Workspace, plan: Plan) -> Iterator[Path]:
-    ours = {workspace.plan, workspace.problems, workspace.warehouse}
-    ours |= {workspace.archive, workspace.releases, workspace.audits}
+    ours = {workspace.plan, workspace.problems, workspace.warehouse, workspace.approvals}
+    ours |= {workspace.archive, workspace.releases, workspace.audits, workspace.preview}
     tops = [e.files.replace("\\", "/").removeprefix("./").split("/")[0] for e in plan.extracts]
 
     def walk(path: Path, above: frozenset[Path]) -> Iterator[Path]:
