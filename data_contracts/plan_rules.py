@@ -140,8 +140,8 @@ def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Fault]:
     points = round((high - subject.min_score) / subject.step) + 1
     if cells > limits.COVARIATE_CELLS or cells * points > limits.TABLE_ENTRIES:
         cause = (
-            f"{cells:,} covariate cells by {points:,} scores; the limits are "
-            f"{limits.COVARIATE_CELLS:,} cells and {limits.TABLE_ENTRIES:,} cells times scores"
+            f"{cells:,} covariate cells by {points:,} scores; "
+            f"the limits are {limits.COVARIATE_CELLS:,} cells and {limits.TABLE_ENTRIES:,} cells times scores"
         )
         yield f"subjects.{name}", cause, "Merge levels, or use fewer covariates."
     elif max(levels, default=0) > limits.COVARIATE_LEVELS:
@@ -162,8 +162,8 @@ def _bands(plan: Plan) -> Iterator[Fault]:
         rising = all(a < b for a, b in itertools.pairwise([-1, *tops]))
         if len(tops) < 2 or not rising or tops[-1] < last or tops[-2] >= last:
             cause = (
-                f"the upper bounds must rise and cut {covariate.subject}'s scale, {low:g} to "
-                f"{high:g}, into two or more bands that each hold a score"
+                f"the upper bounds must rise and cut {covariate.subject}'s scale, "
+                f"{low:g} to {high:g}, into two or more bands that each hold a score"
             )
             remedy = 'End on the maximum. For percent, use "upper_bounds_percent".'
             yield f"covariates.{name}", cause, remedy

@@ -25,6 +25,7 @@ def annual(
 ) -> None:
     """Publish a release from a workspace, unless nothing is new; or write a preview of it."""
     reason = (reason or "").strip() or None
+    may_move = preview or reason is not None
     with opened(folder, dask, even_if_nothing_is_new=preview) as run:
         if run is None:
             return
@@ -40,9 +41,7 @@ def annual(
                     f"equate {name}", equate, counted, name, history.tables, *covariates
                 )
             tables = step("total errors", add_total_errors, run.batches, *equated.values())
-            tables = step(
-                "compare", compare_with_published, tables, history, preview or bool(reason)
-            )
+            tables = step("compare", compare_with_published, tables, history, may_move)
             found = step("review", review, tables, history.evidence)
             if preview:
                 written = step("preview", write_preview, run.workspace, found, history)

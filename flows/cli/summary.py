@@ -86,5 +86,5 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[str]:
             yield f"Flag, {kind.replace('_', ' ')}. {meaning}: {', '.join(places)}."
     waiting = {own.key for own in manifest.tables if not own.approved_in}
     if others := sum(flag.key in waiting for flag in manifest.flags) - len(flags):
-        yield f"For the psychometrician, in the report: {others} flags on consistent tables."
+        yield f"Flags on consistent tables, for the psychometrician: {others}, in the report."
     yield from (f"Warning: {warning}" for warning in manifest.warnings)

@@ -69,8 +69,9 @@ def check_left_out(plan: Plan, accounts: Sequence[Account], has_ids: bool) -> li
         lost = sum(row.left_out.values())
         share = lost / (lost + row.used)
         cause = (
-            f"{row.subject} {row.administration}: {lost:,} of {lost + row.used:,} candidates "
-            f"({share:.1%}) are left out, with {' or '.join(row.left_out)}"
+            f"{row.subject} {row.administration}: "
+            f"{lost:,} of {lost + row.used:,} candidates ({share:.1%}) are left out, "
+            f"with {' or '.join(row.left_out)}"
         )
         remedy = "Check that so many are meant to be"
         if has_ids and any(reason.endswith("before this term") for reason in row.left_out):

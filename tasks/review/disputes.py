@@ -129,8 +129,9 @@ class _Wording:
             case "pile":
                 scores = self._piles(place, link)
                 return (
-                    f"If those are blank scripts, set leave_out_scores = [{scores}] under "
-                    f"[{section}]; if they belong to the test, spikes = [{scores}] under [method]."
+                    f"If those are blank scripts, set leave_out_scores = [{scores}] "
+                    f"under [{section}]; "
+                    f"if they belong to the test, spikes = [{scores}] under [method]."
                 )
 
     def _other_link(self, place: Key) -> str:

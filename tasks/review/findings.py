@@ -157,6 +157,7 @@ def _narrow_links(rows: Rows) -> Iterator[str]:
     for row in rows[t.FITS]:
         if row.method == "sequential" and row.share_used < _SHARE_WORTH_A_WARNING:
             yield (
-                f"{row.subject} {row.administration}: its link rests on {row.share_used:.0%} "
-                f"of the candidates of {row.sample}. The others have no like in the other group."
+                f"{row.subject} {row.administration}: "
+                f"its link rests on {row.share_used:.0%} of the candidates of {row.sample}. "
+                "The others have no like in the other group."
             )

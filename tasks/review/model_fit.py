@@ -91,8 +91,9 @@ def model_checks(plan: Plan, records: Sequence[TableRecord], rows: Rows) -> Iter
         models = {(m.degree, m.interaction_degree, m.cell_totals) for m in methods}
         model = "the published model" if models == {(6, 1, "modelled")} else "the plan's model"
         message = (
-            f"{plan.title(subject)}: the data of {len(rejected)} of {len(gaps)} administrations "
-            f"clearly reject {model}. {_adaptive_effect(plan, subject, rows)}"
+            f"{plan.title(subject)}: "
+            f"the data of {len(rejected)} of {len(gaps)} administrations clearly reject {model}. "
+            f"{_adaptive_effect(plan, subject, rows)}"
         )
         yield ModelCheck(
             subject=subject, rejected=rejected, bic_gap=max(gaps.values()), message=message
