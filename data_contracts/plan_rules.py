@@ -141,7 +141,8 @@ def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Fault]:
     if cells > limits.COVARIATE_CELLS or cells * points > limits.TABLE_ENTRIES:
         cause = (
             f"{cells:,} covariate cells by {points:,} scores; "
-            f"the limits are {limits.COVARIATE_CELLS:,} cells and {limits.TABLE_ENTRIES:,} cells times scores"
+            f"the limits are {limits.COVARIATE_CELLS:,} cells, "
+            f"and {limits.TABLE_ENTRIES:,} cells times scores"
         )
         yield f"subjects.{name}", cause, "Merge levels, or use fewer covariates."
     elif max(levels, default=0) > limits.COVARIATE_LEVELS:

@@ -69,7 +69,7 @@ def check_left_out(plan: Plan, accounts: Sequence[Account], has_ids: bool) -> li
         lost = sum(row.left_out.values())
         share = lost / (lost + row.used)
         cause = (
-            f"{row.subject} {row.administration}: "
+            f"{plan.title(row.subject)} {row.administration}: "
             f"{lost:,} of {lost + row.used:,} candidates ({share:.1%}) are left out, "
             f"with {' or '.join(row.left_out)}"
         )
@@ -122,8 +122,8 @@ def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterato
                 ]
                 if differences:
                     yield (
-                        f"{subject} {name} is far from earlier years: {'; '.join(differences)}. "
-                        "Check that the extract is whole."
+                        f"{plan.title(subject)} {name} is far from earlier years: "
+                        f"{'; '.join(differences)}. Check that the extract is whole."
                     )
             peers.append(name)
 

@@ -93,14 +93,17 @@ class _Wording:
             everyone(self.estimate.study, *self.key),
         )
         if (passing := pass_mark(subject)) is None:
-            moved = counts @ (np.abs(equated - official) > self.plan.method_for(*self.key).dtm)
+            dtm = self.plan.method_for(*self.key).dtm
+            moved = counts @ (np.abs(equated - official) > dtm)
             words = f"scores move by {difference:.1f} points on average"
-            return None, None, f"{words}, and by more than dtm for {moved:,.0f} candidates"
+            return None, None, f"{words}, and by more than {dtm:g} for {moved:,.0f} candidates"
         ours, theirs = passing.place(official), passing.place(equated)
         marks = raw_score_at(scale, ours), raw_score_at(scale, theirs)
         was, now = ("none" if mark is None else f"{mark:g}" for mark in marks)
         changes = round(counts[min(ours, theirs) : max(ours, theirs)].sum())
         worth = f"worth {abs(difference):.1f} points {'more' if difference > 0 else 'less'}"
+        if abs(difference) < 0.05:
+            worth = "worth much the same"
         if ours == theirs:
             return marks[1], 0, f"the raw pass mark stays {was}, and is {worth}"
         flip = "fail would pass" if theirs < ours else "pass would fail"

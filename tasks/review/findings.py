@@ -69,7 +69,7 @@ def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
         validation,
         flags(plan, rows, [record for table in tables.values() for record in table.bootstrap]),
         list(model_checks(plan, records, rows)),
-        list(_narrow_links(rows)),
+        list(_narrow_links(plan, rows)),
     )
 
 
@@ -152,12 +152,12 @@ def _derived(conversions: Conversions, key: Key, evidence: Evidence) -> Iterator
             yield t.Ediff(*key, other.raw_score, ediff, dtm, ediff > dtm)
 
 
-def _narrow_links(rows: Rows) -> Iterator[str]:
+def _narrow_links(plan: Plan, rows: Rows) -> Iterator[str]:
     """Overlap weights pass over the kinds of candidate that one group lacks."""
     for row in rows[t.FITS]:
         if row.method == "sequential" and row.share_used < _SHARE_WORTH_A_WARNING:
             yield (
-                f"{row.subject} {row.administration}: "
+                f"{plan.title(row.subject)} {row.administration}: "
                 f"its link rests on {row.share_used:.0%} of the candidates of {row.sample}. "
                 "The others have no like in the other group."
             )
