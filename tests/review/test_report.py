@@ -1,13 +1,21 @@
-"""The report in Chromium, with one link and with twenty terms."""
+"""The report in Chromium: with one link, with twenty terms, and with every design of link."""
 
 import os
 import shutil
+import tomllib
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
+from data_contracts.manifest import Forgotten, Manifest
+from data_contracts.plan_file import read_plan
+from data_contracts.schemas import RELEASED, Rows
+from tasks.review.flags import for_staff
+from tasks.review.report.annual import write_report
+from tasks.review.report.standing import remedy_parts
 from tests.workspaces import NL_PLAN, PLAN, make, results, table
 
 MARKUP = "<img src=x onerror=document.title=1><b>"
@@ -17,7 +25,9 @@ OVERLAPS = """() => {
   while (walker.nextNode()) {
     const node = walker.currentNode, range = document.createRange();
     range.selectNodeContents(node);
-    if (node.data.trim()) for (const box of range.getClientRects()) boxes.push([box, node]);
+    const folded = node.parentElement.closest('details:not([open]) > :not(summary)');
+    if (node.data.trim() && !folded)
+      for (const box of range.getClientRects()) boxes.push([box, node]);
   }
   boxes.sort((a, b) => a[0].top - b[0].top);
   const found = [];
@@ -30,6 +40,42 @@ OVERLAPS = """() => {
   });
   return found;
 }"""
+
+
+DESIGNS_PLAN = f"""
+[covariates.school]
+levels = ["střední", "lycée"]
+
+[subjects.maths]
+title = "{MARKUP}"
+max_score = 20
+pass_score = 9
+grades = {{ A = 16, "<B" = 9 }}
+baseline = "2017-spring"
+links = [
+  {{ from = "2017-fall", to = "2017-spring", design = "identity" }},
+  {{ from = "*-fall", to = "previous", design = "resit", gain = 0.2, since = "2018-fall" }},
+  {{ from = "2019-spring", to = "2017-spring", design = "eg", method = {{ degree = 4 }} }},
+  {{ from = "*", to = "2017-spring", design = "eg" }},
+]
+
+[method]
+preset = "balanced"
+
+[sign_off]
+required = true
+"""
+
+
+def with_resitters_and_blank_scripts():
+    rows = pd.concat(map(results, (2017, 2018, 2019))).query("subject == 'nl'")
+    terms = dict(list(rows.assign(subject="maths").groupby(["year", "term"])))
+    spring, newest = terms[2018, "spring"], terms[2019, "spring"]
+    again = np.random.default_rng(0).binomial(20, (spring.score + 4) / 28)
+    terms[2018, "fall"] = spring.assign(term="fall", score=again)
+    terms[2019, "spring"] = newest.assign(score=newest.score.where(np.arange(500) >= 150, 0))
+    del terms[2019, "fall"]
+    return pd.concat(terms.values())
 
 
 @pytest.fixture(scope="module")
@@ -46,40 +92,167 @@ def folders(samescale, tmp_path_factory):
             {"a.csv": pd.concat(map(results, range(2017, 2027)))},
             PLAN,
         ),
+        "designs": make(
+            tmp_path_factory.mktemp("designs"),
+            {"a.csv": with_resitters_and_blank_scripts()},
+            DESIGNS_PLAN,
+        ),
     }
     for folder in made.values():
-        assert samescale("run", folder, "--reason", MARKUP).status == 0
+        outcome = samescale("run", folder, "--reason", MARKUP)
+        assert outcome.status == 0, outcome.text
     return made
 
 
-@pytest.mark.parametrize("name", ["one link", "twenty terms"])
-def test_in_a_browser(folders, name):
+@pytest.fixture(scope="module")
+def browser(folders):
+    """It starts after the runs, which cannot share a thread with its event loop."""
     if not (chromium := shutil.which("chromium")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not installed")
-    release, requests = folders[name] / "releases/v0001", []
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(
-            viewport={"width": 1280, "height": 900}
-        )
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((release / "report.html").as_uri())
-        assert requests == [(release / "report.html").as_uri()]
-        assert page.locator("img, script, a[href^=http]").count() == 0
-        assert page.inner_text("body").count(MARKUP) >= (2 if name == "one link" else 1)
-        assert page.locator("figure").count() == page.locator("figure .reading").count() >= 5
-        summary = page.locator(".summary")
-        for row in table(folders[name], "impact").itertuples():
-            assert (
-                f"{row.administration}\t500\t{row.raw_pass_mark:g}\t{row.see_total:.2f}\t{row.pass_rate_after:.1%}"
-                in summary.inner_text()
-            )
-        assert summary.locator("tbody tr").last.bounding_box()["y"] < 900
-        for media, width in (("screen", 1280), ("print", 690)):
-            page.emulate_media(media=media)
-            page.set_viewport_size({"width": width, "height": 900})
-            assert page.evaluate(OVERLAPS) == []
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_page(viewport={"width": 1280, "height": 900}) as opened:
+        yield opened
+
+
+def manifest_of(folder):
+    return Manifest.model_validate_json((folder / "releases/v0001/manifest.json").read_bytes())
+
+
+def show(page, folder):
+    page.goto((folder / "releases/v0001/report.html").as_uri())
+
+
+def show_altered(page, folder, path, **changes):
+    plan, rows = read_plan(folder / "equating.toml"), Rows.read(folder / "releases/v0001", RELEASED)
+    write_report(path, plan, manifest_of(folder).model_copy(update=changes), rows)
+    page.goto(path.as_uri())
+
+
+def cells(rows):
+    return [[cell.strip() for cell in row.split("\t")] for row in rows.all_inner_texts()]
+
+
+@pytest.mark.parametrize("name", ["one link", "twenty terms", "designs"])
+def test_the_page_is_offline_escaped_and_tidy(folders, page, name):
+    release, requests = folders[name] / "releases/v0001", []
+    page.on("request", lambda request: requests.append(request.url))
+    show(page, folders[name])
+    assert requests == [(release / "report.html").as_uri()]
+    assert page.locator("img, script, a[href^=http]").count() == 0
+    assert page.text_content("body").count(MARKUP) >= (1 if name == "twenty terms" else 2)
+    assert page.locator("figure").count() == page.locator("figure .reading").count() >= 5
+    for media, width in (("screen", 1280), ("print", 690)):
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 900})
+        assert page.evaluate(OVERLAPS) == []
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert not any(b"0020170" in path.read_bytes() for path in release.iterdir())
+
+
+def test_each_table_has_a_line_and_the_newest_come_first(folders, page):
+    show(page, folders["twenty terms"])
+    rows = page.locator(".standings tbody tr")
+    lines = {tuple(line[:2]): line[2:] for line in cells(rows)}
+    assert list(lines)[:3] == [("nl", "2026-fall"), ("el", "2026-fall"), ("nl", "2026-spring")]
+    for row in table(folders["twenty terms"], "impact").itertuples():
+        verdict, _, _, mark, span, rate, in_doubt, *_ = lines[row.subject, row.administration]
+        assert (verdict.lower(), float(mark)) == (row.verdict, row.raw_pass_mark)
+        assert set(map(float, span.split("–"))) == {row.raw_pass_mark_low, row.raw_pass_mark_high}
+        assert (rate, int(in_doubt)) == (f"{row.pass_rate_after:.1%}", row.candidates_in_doubt)
+    assert rows.nth(12).bounding_box()["y"] < 900
+    assert "Approval is not required" in page.inner_text(".headline")
+
+
+def test_earlier_years_are_folded_but_hold_every_check_and_flag(folders, page):
+    show(page, folders["twenty terms"])
+    manifest = manifest_of(folders["twenty terms"])
+    shown, held = page.inner_text(".technical"), page.text_content(".technical")
+    assert "Checks of el 2026-fall" in shown
+    assert "Checks of el 2025-fall" not in shown
+    assert page.locator(".checks tbody tr").count() == sum(len(t.checks) for t in manifest.tables)
+    for flag in manifest.flags:
+        text = page.text_content("#notices") if flag in for_staff(manifest) else held
+        assert f"{flag.subject} {flag.administration}: {flag.message}" in text
+
+
+def test_a_subject_with_no_pass_score_has_verdicts(folders, page):
+    show(page, folders["one link"])
+    verdicts = [record.verdict.capitalize() for record in manifest_of(folders["one link"]).tables]
+    assert page.locator(".standings .verdict").all_inner_texts() == verdicts[::-1]
+    assert "pass mark" not in page.inner_text(".summary").lower()
+    assert "not computed" in page.inner_text(".methods")
+
+
+def test_the_headline_leads_to_a_dispute_and_its_remedy(folders, page):
+    show(page, folders["designs"])
+    first = manifest_of(folders["designs"]).tables[-1].disputes[0]
+    assert "Approval is required" in page.inner_text(".headline")
+    page.locator(".headline a", has_text="2019-spring").click()
+    assert first.message in page.inner_text(":target")
+    page.locator(":target code").first.click()
+    assert page.evaluate("getSelection().toString()") == "leave_out_scores = [0]"
+    assert f"pile: {first.raw_pass_mark:g}" in page.locator(".disputes text").all_text_contents()
+
+
+def test_links_of_every_design_are_explained(folders, page):
+    show(page, folders["designs"])
+    text = page.inner_text("body")
+    assert "The method changes from 2018-fall" in text
+    assert "by the balanced preset, degree = 4. This applies to 2019-spring." in text
+    assert "2017-fall is not equated" in text
+    assert "500 candidates who also sat 2018-spring, and assumes that they gained 0.2 SD" in text
+    assert "untried on real re-sitters" in text
+    assert "analytic" in page.inner_text(".methods")
+    assert "bootstrap" not in page.text_content("body")
+
+
+def test_grade_cuts_and_extrapolated_scores_are_shown(folders, page):
+    show(page, folders["designs"])
+    conversions = table(folders["designs"])
+    lowest = conversions.groupby(["administration", "grade"]).raw_score.min()
+    heading, *lines = cells(page.locator(".grades tr"))
+    assert heading == ["Term", "A", "<B"]
+    assert len(lines) == 5
+    for term, *cuts in lines:
+        assert list(map(float, cuts)) == [lowest[term, "A"], lowest[term, "<B"]]
+    assert page.locator("td.extrapolated").count() == conversions.extrapolated.sum() > 0
+
+
+def test_a_draft_says_so(folders, page, tmp_path):
+    show_altered(page, folders["designs"], tmp_path / "report.html", draft=True)
+    assert "DRAFT" in page.title()
+    assert "Published" not in page.content()
+    assert "samescale approve" not in page.content()
+    page.emulate_media(media="print")
+    stamp = "getComputedStyle(document.querySelector('.draft'), '::after')"
+    assert page.evaluate(f"[{stamp}.content, {stamp}.position]") == ['"DRAFT"', "fixed"]
+
+
+def test_approved_tables_leave_the_first_screen(folders, page, tmp_path):
+    baseline, *others = manifest_of(folders["designs"]).tables
+    approved = [t.model_copy(update={"approved_in": "v0001", "carried_over": True}) for t in others]
+    changes = {"tables": [baseline, *approved], "forgotten": Forgotten(before=2018, counts=[])}
+    show_altered(page, folders["designs"], tmp_path / "report.html", **changes)
+    text, disputed = page.inner_text("body"), sum(t.verdict == "disputed" for t in others)
+    assert page.locator(".standings tbody tr:visible").count() == 1
+    assert page.locator(".dispute:visible").count() == 0
+    assert "No unapproved table is disputed" in text
+    assert f"4 tables approved before and unchanged, {disputed} of them disputed" in text
+    assert "4 tables carried over" in text
+    assert "The years before 2018 come from kept counts" in text
+
+
+def test_a_link_in_a_remedy_can_be_pasted_before_another():
+    line = '{ from = "2019-fall", to = "2017-spring", method = { weight = "overlap" } }'
+    parts = remedy_parts(f"Put this first: {line}. And this: {line}.")
+    pasted = "".join(text for kind, text in parts if kind == "link")
+    links = tomllib.loads(f"links = [{pasted} {{}}]")["links"]
+    assert [link.get("method") for link in links] == [{"weight": "overlap"}] * 2 + [None]
 
 
 def test_a_name_that_looks_like_a_formula_stays_text(folders):

@@ -1,84 +1,40 @@
 """`report.html` of a release."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
 from data_contracts import schemas as t
-from data_contracts.manifest import FittedModel, LinkRecord, Manifest
-from data_contracts.plan import Plan, Subject
+from data_contracts.manifest import Change, Flag, Manifest
+from data_contracts.plan import Plan
 from data_contracts.plan_rules import equating_order
-from data_contracts.schemas import Row, Rows, Table
-from tasks.releases.changes import sentence
-from tasks.review.flags import MEANINGS
-from tasks.review.report.figures import Figure, own_rows, subject_figures
+from data_contracts.schemas import Rows
+from tasks.review.flags import MEANINGS, for_staff
 from tasks.review.report.page import render
-
-Sampled = TypeVar("Sampled", t.FitSummary, t.Residual, t.Correlation)
-
-
-@dataclass(frozen=True)
-class SubjectView:
-    """One subject's part of the release, as the template asks for it."""
-
-    name: str
-    settings: Subject
-    links: list[LinkRecord]
-    figures: list[Figure]
-    tables: Rows
-
-    def rows(self, table: Table[Row]) -> dict[str, list[Row]]:
-        return own_rows(self.tables, table, self.name)
-
-    def links_to(self, target: str) -> list[LinkRecord]:
-        return [
-            link
-            for link in self.links
-            if link.method == "sequential" and link.reference.administration == target
-        ]
-
-    def longest(self, administrations: list[str]) -> str:
-        return max(administrations, key=self.settings.maximum)
-
-    @staticmethod
-    def official(
-        rows: dict[str, list[Sampled]], link: LinkRecord, model: FittedModel
-    ) -> list[Sampled]:
-        """The rows on one group of an official link."""
-        own = rows.get(link.administration, [])
-        return [
-            row for row in own if (row.method, row.sample) == ("sequential", model.administration)
-        ]
-
-    def chosen_models(self) -> list[FittedModel]:
-        """Each distinct model of the official links."""
-        models = {
-            (model.administration, *link.covariates): model
-            for link in self.links
-            for model in (link.reference, link.new)
-            if link.method == "sequential"
-        }
-        return list(models.values())
+from tasks.review.report.standing import CHECKS, remedy_parts, standings
+from tasks.review.report.subjects import subject_view
 
 
-def write_report(path: Path, plan: Plan, manifest: Manifest, tables: Rows) -> None:
-    subjects = [
-        SubjectView(
-            name,
-            plan.subjects[name],
-            [link for link in manifest.links if link.subject == name],
-            subject_figures(name, plan.subjects[name], tables),
-            tables,
-        )
-        for name in equating_order(plan)
-    ]
+def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None:
+    def table_name(about: Change | Flag) -> str:
+        """A removed table's subject may be gone from the plan."""
+        title = plan.title(about.subject) if about.subject in plan.subjects else about.subject
+        return f"{title} {about.administration}"
+
+    tables = standings(plan, manifest, rows)
+    waiting = [table for table in tables if not table.record.approved_in]
+    subjects = [subject_view(name, plan, manifest, tables, rows) for name in equating_order(plan)]
     render(
         path,
         "annual.html",
+        {"table_name": table_name, "remedy_parts": remedy_parts},
+        plan=plan,
         manifest=manifest,
-        subjects=subjects,
-        t=t,
+        subjects=[subject for subject in subjects if subject.standings],
+        waiting=waiting,
+        approved=[table for table in tables if table.record.approved_in],
+        needs_note=any(manifest.concerns(table.record.key) for table in waiting),
+        flags=sorted(for_staff(manifest), key=lambda flag: -plan.order(flag.administration)),
+        changes=[change for change in manifest.changes if change.table == t.CONVERSIONS.file],
         meanings=MEANINGS,
-        sentence=sentence,
-        changes=[c for c in manifest.changes if c.table == t.CONVERSIONS.file],
+        checks=CHECKS,
+        t=t,
     )

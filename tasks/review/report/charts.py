@@ -73,10 +73,10 @@ def _panel(title: str, chart: Sequence[Series], extent: Sequence[Series]) -> Pan
         if s.error is not None
     ]
     lines = [(series.style, points(series.x, series.y)) for series in chart]
-    return Panel(title, bands, lines, _ticks(*x_range, LEFT, RIGHT), _ticks(*y_range, BOTTOM, TOP))
+    return Panel(title, bands, lines, ticks(*x_range, LEFT, RIGHT), ticks(*y_range, BOTTOM, TOP))
 
 
-def _ticks(low: float, high: float, start: int, end: int) -> list[Tick]:
+def ticks(low: float, high: float, start: int, end: int) -> list[Tick]:
     """At most six round values."""
     unit = 10.0 ** math.floor(math.log10((high - low) / 5))
     step = next(unit * factor for factor in (1, 2, 5, 10) if (high - low) / (unit * factor) <= 5.5)

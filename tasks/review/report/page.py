@@ -1,5 +1,6 @@
 """Rendering a template to a file, with everything escaped."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import jinja2
@@ -11,7 +12,9 @@ def _number(value: float | None, pattern: str = "g") -> str:
     return "—" if value is None else format(value, pattern)
 
 
-def render(path: Path, template: str, **context: object) -> None:
+def render(
+    path: Path, template: str, filters: Mapping[str, Callable[..., object]], **context: object
+) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tasks.review.report"),
         autoescape=True,
@@ -19,6 +22,6 @@ def render(path: Path, template: str, **context: object) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["n"] = _number
+    environment.filters.update(filters, n=_number)
     environment.globals["frame"] = charts
     path.write_text(environment.get_template(template).render(**context), encoding="utf-8")

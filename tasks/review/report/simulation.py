@@ -25,6 +25,7 @@ def write_simulation_report(
     render(
         path,
         "simulation.html",
+        {},
         summary=summary,
         figures=figures,
         method=method,
@@ -57,8 +58,8 @@ def _figure(scores: Sequence[SimulatedScore], plain: int, shifted: int) -> Figur
     }
     return Figure(
         f"Scenarios {plain} and {shifted}",
-        f"Closer to zero is better; only in scenario {shifted} is the covariate's form easier "
-        "for one group.",
+        "Closer to zero is better; "
+        f"only in scenario {shifted} is the covariate's form easier for one group.",
         "score",
         "points",
         [line[:2] for line in lines],

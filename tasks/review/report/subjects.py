@@ -1,0 +1,126 @@
+"""One subject's part of a release, as the templates ask for it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from data_contracts import schemas as t
+from data_contracts.manifest import FittedModel, Flag, LinkRecord, Manifest
+from data_contracts.plan import Plan, Subject
+from data_contracts.schemas import Row, Rows, Table
+from tasks.review.flags import for_staff
+from tasks.review.impact import grade_cuts
+from tasks.review.report import methods
+from tasks.review.report.figures import Figure, own_rows, subject_figures
+from tasks.review.report.pass_marks import Picture, picture
+from tasks.review.report.standing import Standing
+
+Sampled = TypeVar("Sampled", t.FitSummary, t.Residual, t.Correlation)
+
+
+@dataclass(frozen=True)
+class SubjectView:
+    """Some or all of a subject's tables. `standings` has them, the newest first."""
+
+    name: str
+    plan: Plan
+    manifest: Manifest
+    standings: Sequence[Standing]
+    tables: Rows
+
+    @property
+    def title(self) -> str:
+        return self.plan.title(self.name)
+
+    @property
+    def settings(self) -> Subject:
+        return self.plan.subjects[self.name]
+
+    @property
+    def administrations(self) -> list[str]:
+        return [standing.record.administration for standing in self.standings]
+
+    @property
+    def years(self) -> str:
+        first, last = _year(self.administrations[-1]), _year(self.administrations[0])
+        return first if first == last else f"{first} to {last}"
+
+    def periods(self) -> list["SubjectView"]:
+        """The newest year, then all the earlier ones if there are any."""
+        year = _year(self.administrations[0])
+        count = sum(_year(name) == year for name in self.administrations)
+        parts = self.standings[:count], self.standings[count:]
+        return [
+            subject_view(self.name, self.plan, self.manifest, p, self.tables) for p in parts if p
+        ]
+
+    def rows(self, table: Table[Row]) -> dict[str, list[Row]]:
+        return own_rows(self.tables, table)
+
+    def figures(self) -> list[Figure]:
+        return subject_figures(self.settings.baseline, self.tables)
+
+    def picture(self) -> Picture | None:
+        return picture(self.plan, self.name, self.standings)
+
+    def grade_cuts(self) -> dict[str, dict[str, float | None]]:
+        conversions = self.rows(t.CONVERSIONS)
+        return {name: grade_cuts(self.settings, rows) for name, rows in conversions.items()}
+
+    def longest(self, administrations: list[str]) -> str:
+        return max(administrations, key=self.settings.maximum)
+
+    def technical_flags(self) -> list[Flag]:
+        shown, keys = for_staff(self.manifest), {own.record.key for own in self.standings}
+        return [flag for flag in self.manifest.flags if flag.key in keys and flag not in shown]
+
+    def links(self, *designs: str) -> list[LinkRecord]:
+        """The official links, of these designs or of any."""
+        found = {link.key: link for link in self.manifest.links if link.method == "sequential"}
+        links = [found[own.record.key] for own in self.standings if own.record.key in found]
+        return [link for link in links if not designs or link.design in designs]
+
+    def links_to(self, target: str) -> list[LinkRecord]:
+        return [link for link in self.links()[::-1] if link.reference.administration == target]
+
+    def method(self, administration: str) -> str:
+        return methods.describe(self.plan.method_for(self.name, administration))
+
+    def method_changes(self) -> list[str]:
+        return list(methods.method_changes(self.plan, self.name, self.links()[::-1]))
+
+    def error_source(self, row: t.Conversion) -> str:
+        return methods.error_source(self.manifest, row[:2], row.see_total)
+
+    @staticmethod
+    def official(
+        rows: dict[str, list[Sampled]], link: LinkRecord, model: FittedModel
+    ) -> list[Sampled]:
+        """The rows on one group of an official link."""
+        own = rows.get(link.administration, [])
+        return [
+            row for row in own if (row.method, row.sample) == ("sequential", model.administration)
+        ]
+
+    def chosen_models(self) -> list[FittedModel]:
+        """Each distinct model of the official links that was chosen from several."""
+        models = {
+            (model.administration, *link.covariates): model
+            for link in self.links()
+            for model in (link.new, link.reference)
+            if model.candidates
+        }
+        return list(models.values())
+
+
+def subject_view(
+    name: str, plan: Plan, manifest: Manifest, standings: Sequence[Standing], rows: Rows
+) -> SubjectView:
+    """Keeps the subject's `standings`, and their rows in the same order."""
+    own = [standing for standing in standings if standing.record.subject == name]
+    grouped = t.by_administration(rows)
+    return SubjectView(name, plan, manifest, own, Rows(*(grouped[s.record.key] for s in own)))
+
+
+def _year(administration: str) -> str:
+    return administration.partition("-")[0]
