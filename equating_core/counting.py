@@ -14,6 +14,7 @@ from equating_core.tables import Origin, ScoreTable
 # For a measured covariate, a block for each administration in which it was earned: the share of
 # each raw score (row) that lies in each band (column).
 BandShares = Mapping[str, Sequence[Floats]]
+_FEW = 5
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Group:
     banding: Banding = "nearest"
     within: tuple[str, str] | None = None
     without_ends: tuple[int, ...] = ()
+    without_levels: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def of(cls, subject: str, administration: str, link: Link) -> "Group":
@@ -81,6 +83,37 @@ def scores_used(study: Study, subject: str, administration: str, ends: Sequence[
     return used
 
 
+def pile_share(counts: Floats) -> float:
+    """The share of a group at the first score, beyond half as many again as its neighbours have."""
+    return float(max(counts[0] - 1.5 * counts[1:3].max(), 0) / counts.sum())
+
+
+def has_blanks(study: Study, subject: str, administration: str) -> bool:
+    """Whether the lowest score holds a pile beyond chance."""
+    counts = everyone(study, subject, administration)
+    return bool(pile_share(counts) * counts.sum() > 2 * math.sqrt(counts[0]))
+
+
+def link_groups(study: Study, subject: str, administration: str) -> list[Group]:
+    """The new and the reference group of a link.
+
+    Under overlap weights, a few strays in a level that the other group lacks have no weight.
+    They are left out, since they could only keep the model from converging.
+    """
+    link = study.subjects[subject].links[administration]
+    names = administration, link.target
+    groups = [Group.of(subject, name, link) for name in names]
+    if link.method.weight != "overlap":
+        return groups
+    for covariate in (c for c in link.covariates if c not in study.bands(link.covariates)):
+        sizes = [level_counts(study, subject, name, covariate)[1:] for name in names]
+        for at, (own, other) in enumerate((sizes, sizes[::-1])):
+            strays = np.flatnonzero((own > 0) & (own <= _FEW) & (other == 0)).tolist()
+            without = (*groups[at].without_levels, *((covariate, level) for level in strays))
+            groups[at] = replace(groups[at], without_levels=without)
+    return groups
+
+
 def counting(study: Study, group: Group, band_shares: BandShares) -> Counting:
     """Candidates whose score is left out, or who lack a covariate, are counted nowhere."""
     cohort = study.cohorts[group.administration]
@@ -91,6 +124,8 @@ def counting(study: Study, group: Group, band_shares: BandShares) -> Counting:
     if group.within:
         name, wanted = group.within
         shares *= results.levels[name] == level_names(study, name).index(wanted)
+    for name, stray in group.without_levels:
+        shares *= results.levels[name] != stray
     for name in group.covariates:
         covariate, levels[name] = study.covariates[name], level_names(study, name)
         if isinstance(covariate, Bands):

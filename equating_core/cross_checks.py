@@ -13,7 +13,15 @@ from typing import Literal
 
 import numpy as np
 
-from equating_core.counting import Group, counting, everyone, level_counts, level_names, scores_used
+from equating_core.counting import (
+    Group,
+    counting,
+    everyone,
+    level_counts,
+    level_names,
+    pile_share,
+    scores_used,
+)
 from equating_core.scale import Floats
 from equating_core.study import ADAPTIVE, BALANCED, Key, Link, Study
 
@@ -207,7 +215,7 @@ def _pile(study: Study, subject: str, name: str) -> dict[str, Link]:
     ]
     ends = []
     for end, inwards in ((0, 1), (-1, -1)):
-        excess = [_excess(counts[::inwards]) for counts in groups]
+        excess = [pile_share(counts[::inwards]) for counts in groups]
         chance = 3 * math.sqrt(sum(counts[end] / counts.sum() ** 2 for counts in groups))
         belongs = scales[name].points[end] in link.method.spikes
         if abs(excess[0] - excess[1]) > max(_PILE_SHARE, chance) and not belongs:
@@ -215,8 +223,3 @@ def _pile(study: Study, subject: str, name: str) -> dict[str, Link]:
     if not ends:
         raise InapplicableError("neither group has a pile at an end that the other lacks")
     return {"": replace(link, without_ends=tuple(ends))}
-
-
-def _excess(counts: Floats) -> float:
-    """The share of a group at the first score, beyond half as many again as its neighbours have."""
-    return float(max(counts[0] - 1.5 * counts[1:3].max(), 0) / counts.sum())

@@ -16,6 +16,8 @@ from equating_core.tables import ScoreTable
 
 # The mean of the Kolmogorov distribution.
 _KOLMOGOROV_MEAN = 0.8687
+# A link that rests on less of a group than this is worth a warning.
+NARROW_SHARE = 0.95
 
 
 def freeman_tukey(observed: Floats, fitted: Floats) -> Floats:
@@ -47,6 +49,11 @@ def overlap(new: ScoreTable, reference: ScoreTable) -> float:
 
 def target_shares(link: FittedLink, method: Method) -> Floats:
     return target_population(link.new, link.reference, method.weight).shares
+
+
+def share_used(table: ScoreTable, target: Floats) -> float:
+    """The share of a group that is in cells with any weight."""
+    return 1 - float(table.by_cell[:, target == 0].sum() / table.size)
 
 
 def effective_sample_size(table: ScoreTable, target: Floats) -> float:

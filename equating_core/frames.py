@@ -43,10 +43,9 @@ def study_of_frames(
     names = {name: common_levels(*(own[name][0] for own in levels.values())) for name in covariates}
     cohorts = {}
     for group, own in levels.items():
-        shared = [level_places(found, names[name])[codes] for name, (found, codes) in own.items()]
-        cohorts[group] = _cohort(
-            group, np.vstack([scores[group], *shared]), list(forms), covariates
-        )
+        shared = {name: level_places(found, names[name]) for name, (found, _) in own.items()}
+        columns_by_row = np.vstack([scores[group], *(codes for _, codes in own.values())])
+        cohorts[group] = _cohort(group, columns_by_row, list(forms), shared)
     measured = {
         f"band of {name}": _bands(name, bands[name], forms[name][REFERENCE]) for name in bands
     }
@@ -101,8 +100,14 @@ def _bands(name: str, bounds: Sequence[float], scale: Scale) -> Bands:
     return Bands(name, tuple(map(float, bounds)))
 
 
-def _cohort(group: str, columns: Indices, subjects: list[str], covariates: Sequence[str]) -> Cohort:
-    """`columns` has a row for each subject, the main one last, and then for each covariate."""
+def _cohort(
+    group: str, columns: Indices, subjects: list[str], covariates: Mapping[str, Indices]
+) -> Cohort:
+    """`columns` has a row for each subject, the main one last, and then for each covariate.
+
+    `covariates` lead from the frame's own codes to the study's levels. The profiles keep the order
+    of the former, so a frame is known for the same sample whichever other it is equated with.
+    """
     profiles, sizes = distinct_rows(columns.T, np.ones(columns.shape[1], dtype=np.intp))
     results = {}
     for at, name in enumerate(subjects):
@@ -112,6 +117,7 @@ def _cohort(group: str, columns: Indices, subjects: list[str], covariates: Seque
             other: Carried((group,), np.minimum(own[other], 0), np.maximum(own[other], 0))
             for other in (subjects[:-1] if name == subjects[-1] else ())
         }
-        results[name] = Results(rows, own[name], {c: own[c] for c in covariates}, carried)
+        levels = {covariate: places[own[covariate]] for covariate, places in covariates.items()}
+        results[name] = Results(rows, own[name], levels, carried)
     sample = hashlib.sha256(profiles.tobytes() + sizes.tobytes()).digest()
     return Cohort(sizes.astype(float), results, sample)

@@ -26,12 +26,11 @@ _EM_STEPS = 300
 _REACH = 2
 
 
-def resit_link(
-    pairs: Floats, scale: Scale, earlier: ScoreTable, reliability: float | None
-) -> Equating:
+def resit_link(pairs: Floats, scale: Scale, earlier: ScoreTable, length: float) -> Equating:
     """From the new form to the earlier one, if nobody learned.
 
     `pairs` counts re-sitters by new and earlier score, and `earlier` everyone who sat that form.
+    Its errors are those of a test with `length` items.
     """
     if pairs.sum() < FEWEST_PAIRS:
         raise EquatingError(
@@ -39,9 +38,10 @@ def resit_link(
             "Check that the extracts have ids, or choose another design."
         )
     both = ScoreTable(pairs, scale, {}, earlier.scale)
-    _check_same_people(pairs)
     ((observed, first),) = single_group(both).pairs
-    design = Design("re-sit", ((observed, second_sitting(first, earlier, reliability)),))
+    predicted, again = second_sitting(first, earlier, length)
+    _check_same_people(pairs, again * first.values)
+    design = Design("re-sit", ((observed, predicted),))
     # Neither distribution is presmoothed, so the kernel does the smoothing.
     (step,) = equate(design, bandwidth="rule_of_thumb")._steps
     slope = (earlier.scale.maximum - earlier.scale.minimum) / (scale.maximum - scale.minimum)
@@ -49,16 +49,25 @@ def resit_link(
     return Equating("re-sit", scale, earlier.scale, (extended,))
 
 
-def _check_same_people(pairs: Floats) -> None:
-    """Ids that start again each term, such as row numbers, pair strangers."""
-    scores = np.nonzero(pairs)
-    covariance = np.cov(scores, aweights=pairs[scores], bias=True)
-    least = min(0.1, 3 / np.sqrt(pairs.sum()))
-    if covariance[0, 1] <= least * np.sqrt(covariance.diagonal().prod()):
+def _check_same_people(pairs: Floats, predicted: Floats) -> None:
+    """Ids that start again each term, such as row numbers, pair strangers.
+
+    Their scores are all but unrelated or, if the files were sorted by score, all but the same.
+    The limits are loose, since the model of errors may be well off for true re-sitters too.
+    """
+    found, expected = _correlation(pairs), _correlation(predicted)
+    if found < min(expected / 3, expected - 0.35) or found > max(0.97, expected + 0.1):
         raise EquatingError(
-            "the two scores of those who sat both are unrelated. "
+            f"the two scores of those who sat both correlate {found:.2f}, "
+            f"where one person's would correlate about {expected:.2f}. "
             "Check that an id means the same person in both terms."
         )
+
+
+def _correlation(counts: Floats) -> float:
+    scores = np.nonzero(counts)
+    covariance = np.cov(scores, aweights=counts[scores], bias=True)
+    return float(covariance[0, 1] / max(np.sqrt(covariance.diagonal().prod()), 1e-300))
 
 
 def learning(baseline: Scale, points: float) -> Equating:
@@ -66,10 +75,13 @@ def learning(baseline: Scale, points: float) -> Equating:
 
 
 def second_sitting(
-    first: ScoreProbabilities, earlier: ScoreTable, reliability: float | None
-) -> ScoreProbabilities:
-    """The scores that those with the `first` ones would get on the same form, with no learning."""
-    everyone, errors = Observed.of(earlier), error_model(earlier, reliability)
+    first: ScoreProbabilities, earlier: ScoreTable, length: float
+) -> tuple[ScoreProbabilities, Floats]:
+    """The scores that those with the `first` ones would get on the same form, with no learning.
+
+    Also the chance of each second score (row) after each first one (column).
+    """
+    everyone, errors = Observed.of(earlier), error_model(len(earlier.scale) - 1, length)
     true = np.full(len(_TRUE_SCORES), 1 / len(_TRUE_SCORES))
     history = [true]
     for _ in range(_EM_STEPS):
@@ -77,27 +89,24 @@ def second_sitting(
         history.append(true)
     again = errors @ (errors * true / (errors @ true)[:, None]).T
     jacobians = partial(_second_sitting_jacobians, first, everyone, errors, history, again)
-    return ScoreProbabilities(
-        first.scale, again @ first.values, first.size, earlier.counts > 0, jacobians
-    )
+    values, seen = again @ first.values, earlier.counts > 0
+    return ScoreProbabilities(first.scale, values, first.size, seen, jacobians), again
 
 
-def error_model(earlier: ScoreTable, reliability: float | None) -> Floats:
-    """P(score | true score): binomial, on a test of the effective length if `reliability` is given.
+def effective_length(table: ScoreTable, reliability: float) -> float:
+    """The items of a binomial test that is as reliable in this group (Livingston & Lewis 1995)."""
+    room = (table.mean - table.scale.minimum) * (table.scale.maximum - table.mean)
+    if not (variance := table.sd**2):
+        raise EquatingError("every candidate of the baseline has the same score")
+    return (room - reliability * variance) / (variance * (1 - reliability))
 
-    That length (Livingston & Lewis 1995) is not a whole number, so the binomial distribution
-    function is continued by the incomplete beta function.
+
+def error_model(steps: int, length: float) -> Floats:
+    """P(score | true score) on a scale of so many `steps`: binomial, over `length` items.
+
+    An effective length is not a whole number, so the binomial distribution function is continued
+    by the incomplete beta function.
     """
-    scale = earlier.scale
-    length = steps = len(scale) - 1.0
-    if reliability is not None:
-        room, variance = (
-            (earlier.mean - scale.minimum) * (scale.maximum - earlier.mean),
-            earlier.sd**2,
-        )
-        if not variance:
-            raise EquatingError("every candidate of the earlier form has the same score")
-        length = (room - reliability * variance) / (variance * (1 - reliability))
     right = (np.arange(steps)[:, None] + 0.5) * length / steps - 0.5
     at_most = special.betainc(length - right, right + 1, 1 - _TRUE_SCORES)
     return np.maximum(np.diff(at_most, axis=0, prepend=0, append=1), 1e-100)

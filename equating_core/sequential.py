@@ -7,19 +7,20 @@ subject that uses it, and a failure reaches only the results that depend on it.
 import contextlib
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar, cast
 
 import numpy as np
 
 from equating_core.bands import interval_ends, nearest_bands, split_bands
-from equating_core.counting import BandShares, Group, counting, scores_used
+from equating_core.counting import BandShares, Group, counting, has_blanks, link_groups, scores_used
 from equating_core.designs import equivalent_groups, nonequivalent_groups
 from equating_core.equating import Equating, chain, equate_from
 from equating_core.errors import EquatingError
 from equating_core.fits import Fit, Observed
 from equating_core.loglinear import LogLinear, fit_model
 from equating_core.presmoothing import presmooth
-from equating_core.resit import learning, resit_link
+from equating_core.resit import effective_length, learning, resit_link
 from equating_core.scale import Floats
 from equating_core.study import Banding, Bands, Key, Link, Method, Study
 from equating_core.tables import ScoreTable
@@ -123,8 +124,8 @@ class Estimate:
 
         def compute() -> FittedLink:
             new, reference = (
-                self.fit(Group.of(subject, name, link), link.method, sequential)
-                for name in (administration, link.target)
+                self.fit(group, link.method, sequential)
+                for group in link_groups(self.study, subject, administration)
             )
             parent = self._parent
             start = parent.link(subject, administration, sequential).equating if parent else None
@@ -208,18 +209,29 @@ class Estimate:
         target = plan.links[administration].target
 
         def compute() -> Equating:
-            scale, earlier = plan.scales[administration], self.table(Group(subject, target))
-            counts = np.zeros((len(scale), len(earlier.scale)))
+            groups = administration, target
+            # A blank script is no draw from a true score, so a pile of them is left out.
+            ends = [(0,) if has_blanks(self.study, subject, name) else () for name in groups]
+            earlier = self.table(Group(subject, target, without_ends=ends[1]))
+            counts = np.zeros([len(plan.scales[name]) for name in groups])
             if pairs := self.study.cohorts[administration].results[subject].resits.get(target):
-                name = f"{administration}\nre-sits of {subject}"
-                counts[pairs.score, pairs.earlier] = self._sizes(pairs.sizes, name)
-            counts *= np.outer(
-                *(scores_used(self.study, subject, a) for a in (administration, target))
-            )
+                sample = f"{administration}\nre-sits of {subject}"
+                counts[pairs.score, pairs.earlier] = self._sizes(pairs.sizes, sample)
+            counts *= np.outer(*map(partial(scores_used, self.study, subject), groups, ends))
             with _naming(subject, f"{administration} to {target}"):
-                return resit_link(counts, scale, earlier, plan.reliability)
+                length = (len(earlier.scale) - 1) * self._items_per_step(subject)
+                return resit_link(counts, plan.scales[administration], earlier, length)
 
         return _once(self._fitted, ("resit", subject, administration, target), compute)
+
+    def _items_per_step(self, subject: str) -> float:
+        """Reliability depends on the group, so it is read as that of the baseline's."""
+        plan = self.study.subjects[subject]
+        if plan.reliability is None:
+            return 1
+        ends = (0,) if has_blanks(self.study, subject, plan.baseline) else ()
+        baseline = self.table(Group(subject, plan.baseline, without_ends=ends))
+        return effective_length(baseline, plan.reliability) / (len(baseline.scale) - 1)
 
     def _sizes(self, sizes: Floats, sample: str) -> Floats:
         resample = self._resample

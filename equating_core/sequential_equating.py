@@ -1,6 +1,7 @@
 """The paper's method in one call: equate a measured covariate, then the score that needs it."""
 
 import contextlib
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from equating_core.bootstrap import resample, spread
 from equating_core.counting import Group, everyone
 from equating_core.designs import Jacobians
+from equating_core.diagnostics import NARROW_SHARE, share_used, target_shares
 from equating_core.equating import Equating
 from equating_core.errors import EquatingError, warn
 from equating_core.frames import NEW, REFERENCE, Frame, Scales, study_of_frames
@@ -55,10 +57,9 @@ def sequential_equate(
     frames = {NEW: new, REFERENCE: reference}
     study = study_of_frames(frames, score, scales, categorical, bands, PRESETS[preset])
     estimate = Estimate(study)
-    steps = estimate.conversion(score, NEW)._steps
-    if differentiable(study, score, NEW):
-        extend = partial(through_bands, estimate, score, NEW)
-        steps = tuple(_ThroughBands(step, extend) for step in steps)
+    total = differentiable(study, score, NEW)
+    extend = partial(through_bands, estimate, score, NEW) if total else _with_warning
+    steps = tuple(_ThroughBands(step, extend) for step in estimate.conversion(score, NEW)._steps)
     _warn_left_out(estimate, score)
     forms = study.subjects[score].scales
     description = f"sequential GKE, {preset} preset"
@@ -95,8 +96,6 @@ class SequentialEquating(Equating):
         """
         if bootstrap:
             return self._bootstrap(self._scores(scores), bootstrap, seed)
-        if not self._is_total():
-            warn(f"this standard error {_LEFT_OUT}. Use standard_error(bootstrap=500).")
         return super().standard_error(scores)
 
     def inverse(self) -> "SequentialEquating":
@@ -105,12 +104,10 @@ class SequentialEquating(Equating):
         return replace(self, **vars(turned), _inverted=not self._inverted)
 
     def __repr__(self) -> str:
-        if self._is_total():
-            return f"{super().__repr__()}\nsee includes the error of equating the covariate."
-        return f"{super().__repr__()}\nsee {_LEFT_OUT}."
-
-    def _is_total(self) -> bool:
-        return differentiable(self._estimate.study, self._score, NEW)
+        total = differentiable(self._estimate.study, self._score, NEW)
+        note = "includes the error of equating the covariate" if total else _LEFT_OUT
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the note says it
+            return f"{super().__repr__()}\nsee {note}."
 
     def _equating(self, estimate: Estimate, subject: str, sequential: bool = True) -> Equating:
         equating = estimate.conversion(subject, NEW, sequential)
@@ -137,7 +134,10 @@ class SequentialEquating(Equating):
 
 @dataclass(frozen=True, eq=False)
 class _ThroughBands(Step):
-    """A step whose derivatives reach the covariates' fits, so chains and comparisons do too."""
+    """A step whose derivatives reach the covariates' fits, or warn that they cannot.
+
+    Chains, comparisons and plots take their errors from it, so they do the same.
+    """
 
     step: Step
     extend: Callable[[Jacobians], Jacobians]
@@ -160,9 +160,20 @@ class _ThroughBands(Step):
         return self.step.extrapolated(scores)
 
 
+def _with_warning(direct: Jacobians) -> Jacobians:
+    remedy = 'Use standard_error(bootstrap=500), or preset="balanced"'
+    warn(f"this standard error {_LEFT_OUT}. {remedy}.")
+    return direct
+
+
 def _warn_left_out(estimate: Estimate, score: str) -> None:
-    link = estimate.study.subjects[score].links[NEW]
-    for group in (NEW, REFERENCE):
-        used = estimate.table(Group.of(score, group, link)).size
+    planned, link = estimate.study.subjects[score].links[NEW], estimate.link(score, NEW)
+    shares = target_shares(link, planned.method)
+    for group, fit in ((NEW, link.new), (REFERENCE, link.reference)):
+        used = estimate.table(Group.of(score, group, planned)).size
         if lacking := round(everyone(estimate.study, score, group).sum() - used):
             warn(f"{lacking:,} candidates {group} lack a covariate's score, and are left out")
+        if (share := share_used(fit.table, shares)) < NARROW_SHARE:
+            warn(
+                f"the link rests on {share:.0%} of those {group}; the rest have no like in the other"
+            )

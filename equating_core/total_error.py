@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from equating_core.bands import band_edges, interval_ends
-from equating_core.counting import Group, counting
+from equating_core.counting import Group, counting, link_groups
 from equating_core.designs import Jacobians, add_jacobians
 from equating_core.equating import gradients
 from equating_core.scale import Floats, Indices
@@ -59,8 +59,8 @@ def _banded_tables(
         link = plan.links[name]
         if estimate.study.bands(link.covariates):
             fitted = estimate.link(subject, name)
-            tables[fitted.new.table] = Group.of(subject, name, link)
-            tables[fitted.reference.table] = Group.of(subject, link.target, link)
+            groups = link_groups(estimate.study, subject, name)
+            tables[fitted.new.table], tables[fitted.reference.table] = groups
     return tables
 
 

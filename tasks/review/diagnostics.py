@@ -102,7 +102,7 @@ def _fit(key: tuple[str, str, str, str], fit: Fit, shares: Floats) -> Iterator[A
         information_criterion(fit, "aic"),
         information_criterion(fit, "bic"),
         diagnostics.misplaced_share(observed, fitted),
-        1 - float(observed[:, shares == 0].sum() / table.size),
+        diagnostics.share_used(table, shares),
     )
     margins = observed.sum(axis=1), fitted.sum(axis=1)
     columns = table.scale.points, *margins, diagnostics.freeman_tukey(*margins)

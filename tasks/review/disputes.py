@@ -128,7 +128,11 @@ class _Wording:
             case "subgroup":
                 return f"The groups differ in a way that the link misses. {self._other_link(place)}"
             case "resit":
-                return f"{first} {self._resit_line(place, link.target)}."
+                known = self.plan.subjects[place[0]].reliability is not None
+                caution = (
+                    "" if known else " First give the subject's reliability, which can move it."
+                )
+                return f"{first} {self._resit_line(place, link.target)}.{caution}"
             case "pile":
                 scores = self._piles(place, link)
                 return (

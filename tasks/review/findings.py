@@ -10,6 +10,7 @@ from data_contracts.manifest import Flag, Key, LinkRecord, ModelCheck, TableReco
 from data_contracts.plan import Plan
 from data_contracts.schemas import AnyRow, Rows
 from equating_core.counting import everyone
+from equating_core.diagnostics import NARROW_SHARE
 from equating_core.sequential import Estimate
 from equating_core.verdicts import Judge
 from tasks.equating.conversions import Table
@@ -20,8 +21,6 @@ from tasks.review.disputes import check_records, check_rows
 from tasks.review.flags import flags
 from tasks.review.impact import impact, pass_mark
 from tasks.review.model_fit import adaptive_estimate, adaptive_rows, bic_gaps, model_checks
-
-_SHARE_WORTH_A_WARNING = 0.95
 
 
 @dataclass(frozen=True)
@@ -155,7 +154,7 @@ def _derived(conversions: Conversions, key: Key, evidence: Evidence) -> Iterator
 def _narrow_links(plan: Plan, rows: Rows) -> Iterator[str]:
     """Overlap weights pass over the kinds of candidate that one group lacks."""
     for row in rows[t.FITS]:
-        if row.method == "sequential" and row.share_used < _SHARE_WORTH_A_WARNING:
+        if row.method == "sequential" and row.share_used < NARROW_SHARE:
             yield (
                 f"{plan.title(row.subject)} {row.administration}: "
                 f"its link rests on {row.share_used:.0%} of the candidates of {row.sample}. "

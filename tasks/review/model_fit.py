@@ -11,7 +11,7 @@ from data_contracts.manifest import Key, ModelCheck, TableRecord
 from data_contracts.plan import PRESETS, Plan
 from data_contracts.schemas import Rows, by_administration
 from equating_core import EquatingError
-from equating_core.counting import Group
+from equating_core.counting import link_groups
 from equating_core.loglinear import LogLinear, fit_model
 from equating_core.presmoothing import information_criterion
 from equating_core.sequential import Estimate
@@ -31,9 +31,8 @@ def bic_gaps(estimate: Estimate, key: Key) -> dict[str, float]:
     if link is None or link.design != "groups":
         return {}
     gaps = {}
-    for name in (key[1], link.target):
-        group = Group.of(key[0], name, link)
-        fit = estimate.fit(group, link.method)
+    for group in link_groups(estimate.study, *key):
+        name, fit = group.administration, estimate.fit(group, link.method)
         if not isinstance(fit, LogLinear) or fit.candidates:
             return {}
         gaps[name] = 0.0

@@ -13,10 +13,10 @@ from scipy.special import expit, logit
 from equating_core import EquatingError, ScoreTable
 from equating_core.bootstrap import Target, replicate_batch, spread
 from equating_core.equating import extrapolated, gradients
-from equating_core.resit import error_model, resit_link
+from equating_core.resit import effective_length, error_model, resit_link
 from equating_core.sequential import Estimate
 from equating_core.standard_errors import standard_errors
-from equating_core.study import Link
+from equating_core.study import Link, Resits
 from tests.core.studies import resitters, study_of
 
 KEY = "maths", "new"
@@ -67,7 +67,7 @@ def test_the_derivative_matches_finite_differences(sample):
 
     def link(step):
         own = counts | {sample: counts[sample] + step * direction}
-        return resit_link(own["pairs"], scale, ScoreTable(own["earlier"], scale), None)
+        return resit_link(own["pairs"], scale, ScoreTable(own["earlier"], scale), 40)
 
     effect = sum(
         direction.ravel() @ fit.influence(gradient)
@@ -91,11 +91,14 @@ def test_errors_are_binomial_unless_a_reliability_is_given():
     table = resitters(0)[0]["old"]
     true = (np.arange(100) + 0.5) / 100
     binomial = stats.binom.pmf(np.arange(41)[:, None], 40, true)
-    assert_allclose(error_model(table, None), binomial, atol=1e-12)
+    assert_allclose(error_model(40, 40), binomial, atol=1e-12)
     # KR-21 is the reliability at which the effective length is the real one.
     kr21 = 40 / 39 * (1 - table.mean * (40 - table.mean) / (40 * table.sd**2))
-    assert_allclose(error_model(table, kr21), binomial, atol=1e-9)
-    variances = [(np.arange(41) - 20.2) ** 2 @ error_model(table, r)[:, 50] for r in (0.7, 0.9)]
+    assert effective_length(table, kr21) == pytest.approx(40)
+    variances = [
+        (np.arange(41) - 20.2) ** 2 @ error_model(40, effective_length(table, r))[:, 50]
+        for r in (0.7, 0.9)
+    ]
     assert variances[0] > 2.5 * variances[1]
 
 
@@ -105,8 +108,33 @@ def test_too_few_resitters_or_strangers_are_refused():
     tables, resits = resitters(0)
     pairs = dense(resits["new"]["old"])
     strangers = np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) / pairs.sum()
-    with pytest.raises(EquatingError, match="unrelated"):
-        resit_link(strangers, tables["new"].scale, tables["old"], None)
+    sorted_by_score = np.diag(pairs.sum(axis=0))
+    for false_pairs in (strangers, sorted_by_score):
+        with pytest.raises(EquatingError, match="an id means the same person"):
+            resit_link(false_pairs, tables["new"].scale, tables["old"], 40)
+
+
+def test_blank_scripts_do_not_move_the_link():
+    """They come back too, and then score as anyone would."""
+    tables, resits = resitters(0)
+    pairs, back = dense(resits["new"]["old"]), np.round(0.03 * resitters(1)[0]["old"].counts)
+    pairs[:, 0] += back
+    tables["old"] = ScoreTable(
+        tables["old"].counts + np.eye(41)[0] * back.sum(), tables["old"].scale
+    )
+    score, earlier = np.nonzero(pairs)
+    resits = {"new": {"old": Resits(earlier, score, pairs[score, earlier])}}
+    blanks = Estimate(study_of(tables, {"new": Link("old", design="resit")}, resits))
+    assert_allclose(blanks.equated(*KEY)[14:24], Estimate(study()).equated(*KEY)[14:24], atol=0.05)
+
+
+def test_a_reliability_is_that_of_the_baselines_group():
+    tables, resits = resitters(0)
+    narrow = ScoreTable(tables["old"].counts * (np.arange(41) < 26), tables["old"].scale)
+    kr21 = 40 / 39 * (1 - narrow.mean * (40 - narrow.mean) / (40 * narrow.sd**2))
+    links = {"old": Link("baseline", design="identity"), "new": Link("old", design="resit")}
+    given = study_of({"baseline": narrow, **tables}, links, resits, reliability=kr21)
+    assert_allclose(Estimate(given).equated(*KEY), Estimate(study()).equated(*KEY), atol=1e-6)
 
 
 def test_pairs_do_not_move_the_draws_of_other_links():

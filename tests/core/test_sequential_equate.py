@@ -114,3 +114,24 @@ def test_row_order_level_spellings_and_form_lengths():
 def test_a_wrong_call_says_what_is_wrong(changes, message):
     with pytest.raises(ValueError, match=message):
         balanced(*frames(0, 200), **changes)
+
+
+def test_a_comparison_warns_of_what_nearest_bands_leave_out():
+    result = sequential_equate(*frames(0), **ARGUMENTS)
+    with pytest.warns(UserWarning, match="leaves out the error of equating the covariate"):
+        compare(result, result.standard, MIDDLE)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_level_that_one_group_lacks():
+    new, reference = frames(0)
+    stray = pd.concat([new, pd.DataFrame([{"school": "abroad", "first": 0, "main": 20}])])
+    links, onward = (
+        [balanced(own, reference) for own in (stray, new)],
+        balanced(reference, frames(1)[0]),
+    )
+    assert_allclose(links[0](), links[1](), atol=1e-6)
+    # The reference frame is one sample in both links, though the stray gives its levels new codes.
+    assert_allclose(*(chain(link, onward).standard_error(MIDDLE) for link in links), rtol=1e-3)
+    with pytest.warns(UserWarning, match=r"rests on 90% of those in the new group"):
+        balanced(new.assign(school=new["school"].mask(new.index < 300, "abroad")), reference)
