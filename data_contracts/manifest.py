@@ -8,7 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 FORMAT_VERSION = 2
 MANIFEST_FILE = "manifest.json"
-_BY_WEIGHT = "pile", "covariates", "resit", "route", "model", "subgroup"
+# Which dispute leads. Misfit can make subgroups disagree, so the balanced model comes before them;
+# a hidden gap makes routes and weights disagree, and following either would not mend it.
+_BY_WEIGHT = "pile", "covariates", "resit", "balanced", "subgroup", "route", "adaptive"
 _BLANK = b"0" * 64
 _DIGEST = re.compile(rb'(?<=\n  "digest": ")[0-9a-f]{64}')
 
@@ -171,7 +173,13 @@ class TableRecord(AboutTable):
     def disputes(self) -> list[CheckRecord]:
         """The one that best explains the others comes first."""
         found = [check for check in self.checks if check.outcome == "disputes"]
-        return sorted(found, key=lambda own: (_BY_WEIGHT.index(own.check), own.inherited))
+        return sorted(
+            found,
+            key=lambda own: (
+                _BY_WEIGHT.index(own.variant if own.check == "model" else own.check),
+                own.inherited,
+            ),
+        )
 
 
 class KeptCounts(Record):

@@ -62,7 +62,7 @@ class Impact(NamedTuple):
     raw_pass_mark_low: float | None
     raw_pass_mark_high: float | None
     candidates_in_doubt: int
-    tipping_point: float
+    tipping_point: float | None
     candidates_per_point: int
 
 

@@ -84,7 +84,13 @@ def scores_used(study: Study, subject: str, administration: str, ends: Sequence[
 
 
 def pile_share(counts: Floats) -> float:
-    """The share of a group at the first score, beyond half as many again as its neighbours have."""
+    """The share of a group at the first score, beyond half as many again as its neighbours have.
+
+    Counts that already rise towards it are a floor or a ceiling of the test, and no pile.
+    """
+    nearest, further = counts[1:4][[0, -1]]
+    if nearest - further > 2 * math.sqrt(nearest + further):
+        return 0
     return float(max(counts[0] - 1.5 * counts[1:3].max(), 0) / counts.sum())
 
 

@@ -23,7 +23,7 @@ from equating_core.counting import (
     scores_used,
 )
 from equating_core.scale import Floats
-from equating_core.study import ADAPTIVE, BALANCED, Key, Link, Study
+from equating_core.study import BALANCED, PRESETS, Key, Link, Study
 
 Check = Literal["model", "covariates", "route", "subgroup", "resit", "pile"]
 
@@ -95,10 +95,12 @@ def _link_of_groups(study: Study, subject: str, name: str) -> Link:
 def _model(study: Study, subject: str, name: str) -> dict[str, Link]:
     link = _link_of_groups(study, subject, name)
     planned = replace(link.method, spikes=())
-    if not link.covariates and planned in (ADAPTIVE, BALANCED):
+    # The other settings concern covariates alone.
+    plain = replace(planned, interaction_degree="auto", cell_totals="exact", banding="split")
+    if not link.covariates and replace(plain, weight="overlap") == BALANCED:
         raise InapplicableError("the balanced and adaptive presets give the same EG link")
-    rival = ADAPTIVE if planned == BALANCED else BALANCED
-    return {"": replace(link, method=replace(rival, spikes=link.method.spikes))}
+    rival = "adaptive" if planned == BALANCED else "balanced"
+    return {rival: replace(link, method=replace(PRESETS[rival], spikes=link.method.spikes))}
 
 
 def _covariates(study: Study, subject: str, name: str) -> dict[str, Link]:
@@ -122,39 +124,40 @@ def _route(study: Study, subject: str, name: str) -> dict[str, Link]:
 
 def _on_covariates(study: Study, subject: str, name: str, link: Link) -> Link:
     sizes, method = _level_sizes(study, subject, name, link), link.method
-    if any(((new > 0) != (reference > 0)).any() for new, reference in sizes.values()):
+    if not (covariates := shared_covariates(study, subject, name, link.target)):
+        raise InapplicableError("its covariates have too many levels for one model")
+    if any(((sizes[c][0] > 0) != (sizes[c][1] > 0)).any() for c in covariates):
         method = replace(method, weight="overlap")  # no other allows for a level that a group lacks
-    return replace(link, covariates=tuple(sizes), method=method)
+    return replace(link, covariates=covariates, method=method)
 
 
 def shared_covariates(study: Study, subject: str, *groups: str) -> tuple[str, ...]:
-    """The categorical covariates that the groups' extracts hold, as many as a model can take."""
+    """As many of the covariates that the groups have as one model can take, the smallest first."""
     points = max(len(study.subjects[subject].scales[group]) for group in groups)
-    shared, cells = [], 1
+    held, shared, cells = _held(study, subject, *groups), [], 1
+    for covariate in sorted(held, key=lambda name: held[name].shape[1]):
+        cells *= held[covariate].shape[1]
+        if cells <= min(_MOST_CELLS, _MOST_ENTRIES / points):
+            shared.append(covariate)
+    return tuple(shared)
+
+
+def _held(study: Study, subject: str, *groups: str) -> dict[str, Floats]:
+    """Candidates by group and level, for each categorical covariate that their extracts hold."""
+    held = {}
     for covariate in study.cohorts[groups[0]].results[subject].levels:
         counts = np.array([level_counts(study, subject, group, covariate) for group in groups])
         known = counts[:, 1:]
         complete = (known.sum(axis=1) >= _KNOWN_SHARE * counts.sum(axis=1)).all()
-        fits = cells * known.shape[1] <= min(_MOST_CELLS, _MOST_ENTRIES / points)
-        if complete and fits and np.count_nonzero(known.sum(axis=0)) > 1:
-            shared.append(covariate)
-            cells *= known.shape[1]
-    return tuple(shared)
+        if complete and np.count_nonzero(known.sum(axis=0)) > 1:
+            held[covariate] = known
+    return held
 
 
 def _level_sizes(study: Study, subject: str, name: str, link: Link) -> dict[str, Floats]:
-    """For each shared covariate, the candidates by group and level."""
-    groups = name, link.target
-    if not (covariates := shared_covariates(study, subject, *groups)):
-        raise InapplicableError(
-            "the extracts of its two groups share none of the plan's covariates"
-        )
-    return {
-        covariate: np.array(
-            [level_counts(study, subject, group, covariate)[1:] for group in groups]
-        )
-        for covariate in covariates
-    }
+    if not (held := _held(study, subject, name, link.target)):
+        raise InapplicableError("its two groups' extracts share none of the plan's covariates")
+    return held
 
 
 def _subgroup(marks: Mapping[Key, int], study: Study, subject: str, name: str) -> dict[str, Link]:
@@ -173,22 +176,30 @@ def _subgroup(marks: Mapping[Key, int], study: Study, subject: str, name: str) -
         for level in itertools.compress(level_names(study, covariate), large):
             variants[f"{covariate} = {level}"] = link.narrowed(covariate, level)
     if not variants:
-        cause = f"no level holds {_SUBGROUP_SHARE:.0%} of its candidates"
-        raise InapplicableError(f"{cause} and {_SUBGROUP_SIZE} of each group")
+        raise InapplicableError(
+            f"no level holds {_SUBGROUP_SHARE:.0%} of its candidates, "
+            f"{_SUBGROUP_SHARE / 2:.0%} of any near the pass mark, "
+            f"and {_SUBGROUP_SIZE} of each group"
+        )
     return variants
 
 
 def _resit(gains: Collection[float], study: Study, subject: str, name: str) -> dict[str, Link]:
     plan, earlier = study.subjects[subject], last_sat(study, subject, name)
-    # Through a second term of re-sitters, the assumed gains would add up until anything agreed.
+    # From spring through fall through spring, the assumed gains would add up until anything agreed.
     for step in plan.route(earlier):
-        try:
-            last_sat(study, subject, step)
-        except InapplicableError:
-            continue
-        raise InapplicableError(f"its re-sitters' table rests on {step}, also a term of re-sitters")
+        if _resit_share(study, subject, step) >= _resit_share(study, subject, name):
+            raise InapplicableError(
+                f"its re-sitters lead to {step}, which has as large a share of them"
+            )
     link = Link(earlier, (), plan.links[name].method, "resit")
     return {f"gain {gain:g}": replace(link, gain=gain) for gain in gains}
+
+
+def _resit_share(study: Study, subject: str, name: str) -> float:
+    resits = study.cohorts[name].results[subject].resits.values()
+    most = max((pairs.sizes.sum() for pairs in resits), default=0)
+    return float(most / everyone(study, subject, name).sum())
 
 
 def last_sat(study: Study, subject: str, name: str) -> str:
@@ -198,7 +209,7 @@ def last_sat(study: Study, subject: str, name: str) -> str:
     if not sizes:
         raise InapplicableError("none of its candidates is known by id to have sat before")
     earlier = max(sizes, key=lambda earlier: sizes[earlier])
-    share = sizes[earlier] / everyone(study, subject, name).sum()
+    share = _resit_share(study, subject, name)
     if sizes[earlier] < _RESIT_SIZE or share < _RESIT_SHARE:
         raise InapplicableError(
             f"{sizes[earlier]:,.0f} of its candidates ({share:.0%}) sat {earlier}, "
@@ -208,18 +219,23 @@ def last_sat(study: Study, subject: str, name: str) -> str:
 
 
 def _pile(study: Study, subject: str, name: str) -> dict[str, Link]:
-    link, scales = _link_of_groups(study, subject, name), study.subjects[subject].scales
-    groups = [
-        everyone(study, subject, group) * scores_used(study, subject, group)
-        for group in (name, link.target)
-    ]
-    ends = []
-    for end, inwards in ((0, 1), (-1, -1)):
-        excess = [pile_share(counts[::inwards]) for counts in groups]
-        chance = 3 * math.sqrt(sum(counts[end] / counts.sum() ** 2 for counts in groups))
-        belongs = scales[name].points[end] in link.method.spikes
-        if abs(excess[0] - excess[1]) > max(_PILE_SHARE, chance) and not belongs:
-            ends.append(end)
-    if not ends:
+    link = _link_of_groups(study, subject, name)
+    found = piles(study, subject, name, link.target)
+    if not found:
         raise InapplicableError("neither group has a pile at an end that the other lacks")
+    if not (ends := [end for end, score in found.items() if score not in link.method.spikes]):
+        raise InapplicableError("its groups differ by a pile, but spikes says that it belongs")
     return {"": replace(link, without_ends=tuple(ends))}
+
+
+def piles(study: Study, subject: str, *names: str) -> dict[int, float]:
+    """The ends at which one of two groups has a pile that the other lacks, and the score there."""
+    groups = [everyone(study, subject, name) * scores_used(study, subject, name) for name in names]
+    found = {}
+    for end, inwards in ((0, 1), (-1, -1)):
+        shares = [pile_share(counts[::inwards]) for counts in groups]
+        chance = 3 * math.sqrt(sum(counts[end] / counts.sum() ** 2 for counts in groups))
+        if abs(shares[0] - shares[1]) > max(_PILE_SHARE, chance):
+            piled = names[shares.index(max(shares))]
+            found[end] = float(study.subjects[subject].scales[piled].points[end])
+    return found

@@ -175,5 +175,5 @@ def _warn_left_out(estimate: Estimate, score: str) -> None:
             warn(f"{lacking:,} candidates {group} lack a covariate's score, and are left out")
         if (share := share_used(fit.table, shares)) < NARROW_SHARE:
             warn(
-                f"the link rests on {share:.0%} of those {group}; the rest have no like in the other"
+                f"the link rests on {share:.0%} of those {group}; the other has none like the rest"
             )

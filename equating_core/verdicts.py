@@ -1,27 +1,28 @@
-"""A table beside its cross-checks: the verdict, and how firm its pass mark is."""
+"""A table beside its cross-checks, and the verdict."""
 
 import hashlib
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from equating_core.counting import everyone
-from equating_core.cross_checks import Alternative, Check, alternatives
+from equating_core.cross_checks import Alternative, Check, InapplicableError, alternatives
 from equating_core.designs import subtract_jacobians
+from equating_core.equating import extrapolated
 from equating_core.errors import EquatingError
-from equating_core.scale import Floats, Scale
+from equating_core.scale import Floats
 from equating_core.sequential import Estimate
 from equating_core.standard_errors import standard_errors
 from equating_core.study import Key, Link
 from equating_core.total_error import total_gradients
 
 Verdict = Literal["consistent", "disputed", "unchecked"]
+Rival = tuple[Alternative, Estimate]
 
 # In standard errors. A table has up to ten checks, so a dispute takes more than the usual two.
 _BEYOND_CHANCE = 2.5
-_SAMPLING_RANGE = 1.96
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,53 +84,78 @@ class Judge:
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def judge(self, key: Key, dtm: float) -> Judgement:
-        if key[1] == self._official.study.subjects[key[0]].baseline:
+        planned = self._official.study.subjects[key[0]].links.get(key[1])
+        if planned is None:
             return Judgement("consistent")
-        touching, official = self._touching(key), self._official.equated(*key)
         not_run = [
             NotRun(check, "", why[key]) for check, why in self._reasons.items() if key in why
         ]
-        counts, mark = everyone(self._official.study, *key), self._marks.get(key)
-        weights = counts / counts.sum() if mark is None else np.arange(len(counts)) == mark
-        findings = []
-        for alternative, rival in touching:
+        # The two ends of the resit check are judged together, as one range.
+        rivals: dict[tuple[Check, str], list[Rival]] = {}
+        for alternative, rival in self._touching(key):
+            variant = "" if alternative.check == "resit" else alternative.variant
+            rivals.setdefault((alternative.check, variant), []).append((alternative, rival))
+        findings: list[Finding] = []
+        for (check, variant), ends in rivals.items():
             try:
-                difference = rival.equated(*key) - official
-                gap = difference
-                if alternative.check == "resit":
-                    ends = [e.equated(*key) - official for a, e in touching if a.check == "resit"]
-                    gap = _outside(difference, ends)
-                distance = weights @ np.abs(gap)
-                disputes = distance > dtm and distance > self._chance(key, rival, weights)
-            except EquatingError as error:
-                not_run.append(
-                    NotRun(alternative.check, alternative.variant, str(error).partition(". ")[0])
-                )
-                continue
-            findings.append(
-                Finding(
-                    alternative.check,
-                    alternative.variant,
-                    _links_behind(key, alternative, rival),
-                    rival.equated(*key),
-                    float(weights @ (np.abs(difference) if mark is None else difference)),
-                    bool(disputes),
-                )
-            )
+                findings += self._findings(key, ends, dtm)
+            except (EquatingError, InapplicableError) as error:
+                not_run.append(NotRun(check, variant, str(error).partition(". ")[0]))
         if any(finding.disputes for finding in findings):
             return Judgement("disputed", findings, not_run)
-        return Judgement("consistent" if findings else "unchecked", findings, not_run)
+        # Against a resit link the resit check cannot fail: it only shows the range of the gain.
+        tested = planned.design != "resit" and any(key in finding.links for finding in findings)
+        return Judgement("consistent" if tested else "unchecked", findings, not_run)
 
-    def _touching(self, key: Key) -> list[tuple[Alternative, Estimate]]:
+    def _touching(self, key: Key) -> list[Rival]:
         return [pair for pair in self._rivals if _links_behind(key, *pair)]
 
-    def _chance(self, key: Key, rival: Estimate, weights: Floats) -> float:
-        """How far two tables from the same candidates may lie apart by sampling alone."""
-        scores = rival.study.subjects[key[0]].scales[key[1]].points[weights > 0]
-        both = [total_gradients(estimate, *key, scores) for estimate in (rival, self._official)]
-        errors = standard_errors(subtract_jacobians(*both), len(scores))
-        # Where a bounded kernel leaves no derivative, chance explains nothing.
-        return _BEYOND_CHANCE * float(weights[weights > 0] @ np.nan_to_num(errors))
+    def _findings(self, key: Key, ends: Sequence[Rival], dtm: float) -> list[Finding]:
+        official, rivals = self._official, [rival for _, rival in ends]
+        weights, check = self._weights(key, ends), ends[0][0].check
+        distance, nearest = _distance(key, official, rivals, weights)
+        disputes = distance > dtm
+        if disputes:
+            if check != "model":
+                # Nearest bands jump by more than any derivative says, so chance needs split ones.
+                official, *rivals = map(_with_split_bands, (official, *rivals))
+            chance = _chance(key, official, rivals[nearest], weights)
+            disputes = _distance(key, official, rivals, weights)[0] > chance
+        findings = []
+        for at, (alternative, rival) in enumerate(ends):
+            equated = rival.equated(*key)
+            gaps = equated - self._official.equated(*key)
+            difference = float(weights @ (gaps if key in self._marks else np.abs(gaps)))
+            links = _links_behind(key, alternative, rival)
+            findings.append(
+                Finding(
+                    check,
+                    alternative.variant,
+                    links,
+                    equated,
+                    difference,
+                    disputes and at == nearest,
+                )
+            )
+        return findings
+
+    def _weights(self, key: Key, ends: Sequence[Rival]) -> Floats:
+        """Where a check is judged: at the pass mark, or over the candidates that it reaches."""
+        counts, mark = everyone(self._official.study, *key), self._marks.get(key)
+        (alternative, rival), reached = ends[0], np.ones(len(counts), dtype=bool)
+        if alternative.check == "resit" and key in alternative.links:
+            conversion = rival.conversion(*key)
+            reached = ~extrapolated(conversion, conversion.scale.points)
+        if mark is None:
+            weights = counts * reached
+        else:
+            # A wrong table's pass mark may lie beyond the re-sitters, while the check's does not.
+            worth = self._official.equated(*key)[mark]
+            marks = [np.abs(end.equated(*key) - worth).argmin() for _, end in ends]
+            weights = (np.arange(len(counts)) == mark) * float(reached[[mark, *marks]].any())
+        if not weights.any():
+            raise InapplicableError("its re-sitters do not score near the pass mark")
+        return weights / float(weights.sum())
 
 
 def _links_behind(key: Key, alternative: Alternative, rival: Estimate) -> dict[Key, Link]:
@@ -137,42 +163,30 @@ def _links_behind(key: Key, alternative: Alternative, rival: Estimate) -> dict[K
     return {place: link for place, link in behind.items() if place in alternative.links}
 
 
-def _outside(difference: Floats, ends: Sequence[Floats]) -> Floats:
-    """`difference` where it is the end of a range that is nearest to 0 and leaves 0 out; else 0."""
-    nearest = np.clip(0, np.min(ends, axis=0), np.max(ends, axis=0))
-    return np.where(difference == nearest, nearest, 0)
+def _distance(
+    key: Key, official: Estimate, ends: Sequence[Estimate], weights: Floats
+) -> tuple[float, int]:
+    """How far a table lies outside the range between its rivals, and which of them is nearest."""
+    gaps = np.array([end.equated(*key) for end in ends]) - official.equated(*key)
+    outside = np.abs(np.clip(0, gaps.min(axis=0), gaps.max(axis=0)))
+    return float(weights @ outside), int((np.abs(gaps) @ weights).argmin())
 
 
-def reported_scores(equated: Floats, baseline: Scale, fixed_ends: bool) -> Floats:
-    """A whole form's equated scores, on the points of the baseline's scale."""
-    reported = baseline.nearest(equated)
-    if fixed_ends:
-        reported[[0, -1]] = baseline.points[[0, -1]]
-    return reported
+def _with_split_bands(estimate: Estimate) -> Estimate:
+    study = estimate.study
+    links = {
+        (subject, name): replace(link, method=replace(link.method, banding="split"))
+        for subject, plan in study.subjects.items()
+        for name, link in plan.links.items()
+        if study.bands(link.covariates)
+    }
+    return estimate.once("split bands", lambda: estimate.with_links(links))
 
 
-@dataclass(frozen=True)
-class PassMark:
-    """A pass score, and how equated scores are reported before they are held against it."""
-
-    score: float
-    baseline: Scale
-    fixed_ends: bool = False
-
-    def place(self, equated: Floats) -> int:
-        """Of the lowest raw score that passes; one past the last if none does."""
-        reported = reported_scores(equated, self.baseline, self.fixed_ends)
-        return int(np.count_nonzero(reported < self.score))
-
-    def span(self, equated: Floats, error: float, rivals: Sequence[Floats]) -> tuple[int, int]:
-        """The lowest and highest place that sampling error or any rival table gives it."""
-        margin = _SAMPLING_RANGE * error
-        places = [self.place(table) for table in (equated + margin, equated - margin, *rivals)]
-        return min(places), max(places)
-
-    def tipping_point(self, equated: Floats) -> tuple[float, int]:
-        """The smallest shift of all equated scores that moves it, and the place that it tips."""
-        points = self.baseline.points
-        threshold = points[points >= self.score][0] - self.baseline.step / 2
-        nearest = int(np.abs(equated - threshold).argmin())
-        return float(abs(equated[nearest] - threshold)), nearest
+def _chance(key: Key, official: Estimate, rival: Estimate, weights: Floats) -> float:
+    """How far two tables from the same candidates may lie apart by sampling alone."""
+    scores = rival.study.subjects[key[0]].scales[key[1]].points[weights > 0]
+    both = [total_gradients(estimate, *key, scores) for estimate in (rival, official)]
+    errors = standard_errors(subtract_jacobians(*both), len(scores))
+    # Where a bounded kernel leaves no derivative, chance explains nothing.
+    return _BEYOND_CHANCE * float(weights[weights > 0] @ np.nan_to_num(errors))

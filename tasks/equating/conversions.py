@@ -15,12 +15,12 @@ from data_contracts.study import form_scale
 from equating_core import EquatingError
 from equating_core.designs import Jacobians, subtract_jacobians
 from equating_core.equating import extrapolated, gradients
+from equating_core.pass_marks import reported_scores
 from equating_core.scale import Floats
 from equating_core.sequential import Estimate
 from equating_core.standard_errors import standard_errors
 from equating_core.study import Study
 from equating_core.total_error import differentiable, total_gradients
-from equating_core.verdicts import reported_scores
 from tasks.counts.counted import Counted
 
 

@@ -11,7 +11,7 @@ from data_contracts.manifest import CheckRecord, Key
 from data_contracts.plan import Plan
 from data_contracts.schemas import CrossCheck
 from equating_core.counting import everyone
-from equating_core.cross_checks import InapplicableError, last_sat
+from equating_core.cross_checks import InapplicableError, last_sat, piles
 from equating_core.scale import Floats
 from equating_core.sequential import Estimate
 from equating_core.study import Link
@@ -73,7 +73,7 @@ class _Wording:
     def _how(self, found: Finding, place: Key, link: Link) -> str:
         match found.check:
             case "model":
-                return f"by the {_preset(link)} preset"
+                return f"by the {found.variant} preset"
             case "covariates":
                 return f"allowing for the mix of {' and '.join(link.covariates)}"
             case "route":
@@ -107,7 +107,8 @@ class _Wording:
         if ours == theirs:
             return marks[1], 0, f"the raw pass mark stays {was}, and is {worth}"
         flip = "fail would pass" if theirs < ours else "pass would fail"
-        words = f"the raw pass mark is {now}, not {was}: a score there is {worth}"
+        at = scale.points[min(ours, len(scale) - 1)]
+        words = f"the raw pass mark is {now}, not {was}: a raw {at:g} is {worth}"
         return marks[1], changes, f"{words}, and {changes:,} candidates who now {flip}"
 
     def _remedy(self, found: Finding, place: Key, link: Link) -> str:
@@ -117,8 +118,10 @@ class _Wording:
         match found.check:
             case "model":
                 return (
-                    f'To act on it, set preset = "{_preset(link)}" under [method]; '
-                    "or, for new terms only, as the method of a link with since."
+                    f'To act on it, set preset = "{found.variant}" under [method], '
+                    "and remove any key that overrides it; "
+                    "or, for new terms only, make it the method of a link with since. "
+                    "No model mends a hidden gap, so preview the result."
                 )
             case "covariates" | "route":
                 weight = (
@@ -138,7 +141,7 @@ class _Wording:
                 return (
                     f"If those are blank scripts, set leave_out_scores = [{scores}] "
                     f"under [{section}]; "
-                    f"if they belong to the test, spikes = [{scores}] under [method]."
+                    f"if they belong to the test, spikes = [{scores}] under [{section}.method]."
                 )
 
     def _other_link(self, place: Key) -> str:
@@ -154,12 +157,8 @@ class _Wording:
         return _link_line(place, target, f'design = "resit", gain = {gain:g}')
 
     def _piles(self, place: Key, link: Link) -> str:
-        points = self.estimate.study.subjects[place[0]].scales[place[1]].points
-        return ", ".join(f"{points[end]:g}" for end in link.without_ends)
-
-
-def _preset(link: Link) -> str:
-    return "balanced" if link.method.weight == "overlap" else "adaptive"
+        scores = piles(self.estimate.study, *place, link.target)
+        return ", ".join(f"{scores[end]:g}" for end in link.without_ends)
 
 
 def _toml(value: object) -> str:

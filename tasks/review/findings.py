@@ -12,6 +12,7 @@ from data_contracts.schemas import AnyRow, Rows
 from equating_core.counting import everyone
 from equating_core.diagnostics import NARROW_SHARE
 from equating_core.sequential import Estimate
+from equating_core.study import Study
 from equating_core.verdicts import Judge
 from tasks.equating.conversions import Table
 from tasks.equating.outgoing import validate_tables
@@ -86,17 +87,24 @@ def gather_evidence(conversions: Conversions, known: Mapping[str, Evidence]) -> 
         adaptive = adaptive_estimate(estimate)
         for key, table in conversions.tables.items():
             if key[0] in study.subjects:
-                fingerprint = _fingerprint(plan, judge, key, table)
+                fingerprint = _fingerprint(plan, study, judge, key, table)
                 evidence[key] = known.get(fingerprint) or _evidence(
                     plan, estimate, adaptive, judge, key, (table.fingerprint, fingerprint)
                 )
     return {key: evidence[key] for key in conversions.tables}
 
 
-def _fingerprint(plan: Plan, judge: Judge, key: Key, table: Table) -> str:
+def _fingerprint(plan: Plan, study: Study, judge: Judge, key: Key, table: Table) -> str:
     """Unlike a table's values, its review may improve with a new version."""
+    # The distance from the baseline takes that cohort's bands, whichever way the links go.
+    carried = study.cohorts[plan.subjects[key[0]].baseline].results[key[0]].carried
     parts = [
         version("samescale"),
+        [
+            study.fingerprint(name, source)
+            for name in carried
+            for source in carried[name].administrations
+        ],
         table.fingerprint,
         judge.fingerprint(key),
         pass_mark(plan.subjects[key[0]]),

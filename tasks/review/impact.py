@@ -8,8 +8,8 @@ from data_contracts.manifest import Verdict
 from data_contracts.plan import Subject
 from data_contracts.schemas import Conversion, CrossCheck, Impact
 from data_contracts.study import form_scale
+from equating_core.pass_marks import PassMark
 from equating_core.scale import Floats, Scale
-from equating_core.verdicts import PassMark
 from tasks.equating.conversions import Table
 
 
@@ -54,7 +54,7 @@ def impact(
     rivals = np.reshape([check.check_score for check in checks], (-1, len(rows)))
     error = row.see if row.see_total is None else row.see_total
     low, high = passing.span(equated, error, list(rivals))
-    shift, tipped = passing.tipping_point(equated)
+    tipping = passing.tipping_point(equated)
     standard = sum(other.reported_score < passing.score for other in table.standard)
     between = slice(min(place, standard), max(place, standard))
     return Impact(
@@ -73,6 +73,6 @@ def impact(
         raw_pass_mark_low=raw_score_at(scale, low),
         raw_pass_mark_high=raw_score_at(scale, high),
         candidates_in_doubt=round(counts[low:high].sum()),
-        tipping_point=shift / baseline_sd,
-        candidates_per_point=round(counts[tipped]),
+        tipping_point=tipping[0] / baseline_sd if tipping else None,
+        candidates_per_point=round(counts[tipping[1]]) if tipping else 0,
     )

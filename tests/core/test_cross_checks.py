@@ -1,15 +1,19 @@
 """Each cross-check catches its own fault, and leaves a right table alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from equating_core import Scale, ScoreTable
+from equating_core.cross_checks import piles, shared_covariates
+from equating_core.pass_marks import PassMark
 from equating_core.sequential import Estimate
 from equating_core.study import BALANCED, Link, Method
-from equating_core.verdicts import Judge, PassMark
-from tests.core.samples import beta_binomial
+from equating_core.verdicts import Judge
+from tests.core.samples import beta_binomial, table
 from tests.core.studies import resitters, study_of
 
 KEY, SCALE, MARK = ("maths", "new"), Scale(0, 40), 18
@@ -127,3 +131,55 @@ def test_the_tipping_point_is_the_least_shift_that_moves_the_mark(shift, slope, 
         assert {passing.place(equated + sign * (tipping - 1e-6)) for sign in (-1, 1)} == {place}
     low, high = passing.span(equated, error, [equated + 3])
     assert low <= passing.place(equated + 3) <= place <= high
+
+
+def test_a_check_that_cannot_fail_confirms_nothing():
+    tables, resits = resitters(0)
+    study = study_of(tables, {"new": Link("old", design="resit", gain=0.2)}, resits)
+    found = Judge(Estimate(study), {KEY: MARK}).judge(KEY, 1)
+    assert (found.verdict, len(found.findings)) == ("unchecked", 2)
+    assert (
+        judge(term(1), Link("old", (), Method(degree="auto")), skip=CHECKS - {"model"}).verdict
+        == "unchecked"
+    )
+    inherited = judge(term(1), Link("middle", design="identity"), middle=(term(2), Link("old")))
+    assert (inherited.verdict, bool(inherited.findings)) == ("unchecked", True)
+
+
+def test_some_who_return_in_spring_do_not_switch_off_the_resit_check():
+    tables, resits = resitters(0, ease=0.9)
+    few = replace(resits["new"]["old"], sizes=resits["new"]["old"].sizes * 0.6)
+    links = {"old": Link("first", design="identity"), "new": Link("old", design="identity")}
+    study = study_of({"first": tables["old"], **tables}, links, {**resits, "old": {"first": few}})
+    assert few.sizes.sum() > 0.1 * tables["old"].size
+    assert "resit" in disputing(
+        Judge(Estimate(study), {KEY: MARK}, resit_gain=(0, 0.1)).judge(KEY, 1)
+    )
+
+
+def test_the_resit_check_does_not_judge_where_it_is_extrapolated():
+    tables, resits = resitters(0)
+    study = study_of(tables, {"new": Link("old", design="identity")}, resits)
+    found = Judge(Estimate(study), {KEY: 37}).judge(KEY, 1)
+    assert (found.findings, "near the pass mark" in found.not_run[-1].reason) == ([], True)
+
+
+def test_a_ceiling_is_no_pile():
+    tables = {
+        name: table(1, Scale(0, 20), 5, b, 20_000) for name, b in (("old", 0.9), ("new", 0.4))
+    }
+    assert tables["new"].counts[-1] > 2 * tables["new"].counts[-2]
+    assert piles(study_of(tables, {"new": Link("old")}), "maths", "new", "old") == {}
+
+
+def test_a_covariate_with_many_levels_does_not_crowd_out_a_small_one():
+    counts = np.repeat(term(0).counts[:, None], 110, axis=1)
+    both = ScoreTable.from_counts(counts, SCALE, covariates={"region": range(110), "kind": "ab"})
+    study = study_of({"old": both, "new": both}, {"new": Link("old")})
+    assert shared_covariates(study, "maths", "new", "old") == ("kind",)
+
+
+def test_fixed_ends_never_tip():
+    equated = SCALE.points - 0.4
+    assert PassMark(40, SCALE, fixed_ends=True).tipping_point(equated) == (pytest.approx(0.9), 39)
+    assert PassMark(0, SCALE).tipping_point(equated) is None

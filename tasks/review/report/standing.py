@@ -62,13 +62,10 @@ class Standing:
             return (
                 "through a table that it rests on" if first.inherited else _OBJECTIONS[first.check]
             )
-        ran = [check for check in self.record.checks if check.outcome == "agrees"]
-        if not ran:
-            return "no check could run"
-        if all(check.inherited for check in ran):
-            return "but its own link is unchecked"
         if self.link and self.link.design == "resit":
-            return "but it assumes a re-sit gain"
+            return "it assumes a re-sit gain"
+        if self.record.verdict == "unchecked":
+            return "no check could test its link"
         return "no check disputes it"
 
     @property
