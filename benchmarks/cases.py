@@ -5,7 +5,10 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from data_contracts.plan_file import read_plan
+from equating_core.scale import Floats
 from equating_core.study import Method, Study
 from tasks.counts.counted import loading
 from tasks.counts.studies import study
@@ -45,3 +48,8 @@ def with_method(study: Study, method: Method) -> Study:
             for name, link in plan.links.items()
         }
     )
+
+
+def true_scores(truth: pd.DataFrame, subject: str, administration: str) -> Floats:
+    own = (truth["subject"] == subject) & (truth["administration"] == administration)
+    return truth["true_score"][own].to_numpy()

@@ -16,9 +16,9 @@ def write_starter(folder: Path) -> Workspace:
     return workspace
 
 
-def write_demo(folder: Path, seed: int = 0) -> Workspace:
+def write_demo(folder: Path) -> Workspace:
     """Write into a new or empty folder. One that holds an earlier demo is left as it is."""
-    from tasks.examples.synthetic import write_extracts
+    from tasks.examples.synthetic import draw_exam, write_extracts
 
     workspace = Workspace(folder.resolve())
     truth = workspace.root / "synthetic-truth.csv"
@@ -27,5 +27,9 @@ def write_demo(folder: Path, seed: int = 0) -> Workspace:
     if folder.is_dir() and any(not is_hidden(path.name) for path in folder.iterdir()):
         raise WrongCallError(f"{folder} is not empty. The demo needs a new folder.")
     write_starter(folder)
-    write_extracts(workspace.root / "extracts", seed).to_csv(truth, index=False)
+    plan = workspace.plan.read_bytes()
+    workspace.plan.write_bytes(plan.replace(b"required = true ", b"required = false"))
+    exam = draw_exam()
+    write_extracts(exam.results, workspace.root / "extracts")
+    exam.truth.to_csv(truth, index=False)
     return workspace

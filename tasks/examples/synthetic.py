@@ -1,132 +1,136 @@
-"""Synthetic exam results, shaped like table 2 of the paper, with their true conversions.
+"""Three years of a synthetic school-leaving exam, with the true conversion of every form.
 
-Each candidate has a normal performance in each subject, which depends on school type and
-attempt in the same way in every term. A form turns performance into points along a logistic
-curve, fitted so that the term has the paper's mean and standard deviation.
+Everyone sits the native language, and most sit English. Those who fail either may sit the whole
+exam again, a little abler: most in the fall, and some in the next spring. Abilities are in
+standard deviations of a spring's first attempts, roughly.
 """
 
 import gzip
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
-from scipy.special import expit, logit
 
-from equating_core.scale import Floats
+from equating_core.scale import Floats, Indices
+from tasks.examples.item_response import Form
 
-MAXIMUM = {"nl": 50, "el": 95}
-# Mean, standard deviation and number of candidates.
-PAPER = {
-    (2017, "spring"): {"nl": (32.14, 8.47, 64_530), "el": (71.40, 17.58, 44_310)},
-    (2017, "fall"): {"nl": (24.06, 6.56, 4_880), "el": (49.14, 18.25, 9_176)},
-    (2018, "spring"): {"nl": (31.81, 8.37, 64_941), "el": (70.22, 17.51, 46_232)},
-    (2018, "fall"): {"nl": (24.80, 5.70, 5_037), "el": (47.29, 18.59, 9_227)},
-    (2019, "spring"): {"nl": (31.64, 8.37, 65_772), "el": (77.42, 17.49, 48_798)},
-    (2019, "fall"): {"nl": (22.91, 6.20, 3_924), "el": (52.46, 20.06, 9_403)},
-}
-# The cells: academic first, academic repeated, non-academic first, non-academic repeated.
-_SHARES = {"spring": (0.29, 0.01, 0.63, 0.07), "fall": (0.03, 0.06, 0.17, 0.74)}
-_NL_MEAN, _NL_SD = np.array([0.7, 0.0, -0.15, -1.1]), np.array([0.8, 0.65, 0.85, 0.6])
-_EL_MEAN, _EL_SD = np.array([0.35, -0.35, 0.0, -0.65]), np.array([0.65, 0.7, 0.75, 0.7])
-_EL_ON_NL = 0.5
+DEMO_GAPS = {"2019-fall": -0.8}
+
+_YEARS = 2017, 2018, 2019
+# Items, the mean difficulty of a usual form, and the pass score on the baseline's scale.
+_SUBJECTS = {"nl": (50, -0.75, 22), "el": (95, -0.95, 42)}
+_SCHOOL_TYPES, _ATTEMPTS = ("academic", "non_academic"), ("first", "repeated")
+# The usual number of first attempts, and the share of them from academic schools.
+_NEWCOMERS = {"spring": (40_000, 0.32), "fall": (2_000, 0.15)}
+_SCHOOL_MEANS, _ENGLISH_UPTAKE = np.array([0.6, -0.3]), 0.75
+_WITHIN_SCHOOL = 0.8 * np.array([[1, 0.6], [0.6, 1]])
+# Of those who fail in a term, the shares who come back one term later, and two.
+_RETURNING = {"spring": (0.65, 0.25), "fall": (0.05, 0.0)}
 
 
-@dataclass(frozen=True)
-class _Form:
-    maximum: int
-    shift: float
-    slope: float
+class Exam(NamedTuple):
+    """A row for each result, and a row for each form's raw score with its `true_score`."""
 
-    @classmethod
-    def matching(cls, performance: Floats, maximum: int, mean: float, sd: float) -> "_Form":
-        def gaps(parameters: Floats) -> list[float]:
-            scores = cls(maximum, *parameters).score(performance)
-            return [scores.mean() - mean, scores.std() - sd]
-
-        return cls(maximum, *least_squares(gaps, [0.5, 1.0]).x)
-
-    def score(self, performance: Floats) -> Floats:
-        return self.maximum * expit(self.shift + self.slope * performance)
-
-    def performance(self, scores: Floats) -> Floats:
-        return (logit(scores / self.maximum) - self.shift) / self.slope
+    results: pd.DataFrame
+    truth: pd.DataFrame
 
 
-def write_extracts(folder: Path, seed: int = 0) -> pd.DataFrame:
-    """Write a file for each year. Returns the `true_score` of every raw score."""
-    random = np.random.default_rng(seed)
+def draw_exam(seed: int = 0, gaps: Mapping[str, float] = DEMO_GAPS) -> Exam:
+    """`gaps` says by how much a term's first attempts are abler than their school type says."""
+    # The forms and the conditions of each term have a stream of their own, which no gap moves.
+    setting, random = np.random.default_rng(seed).spawn(2)
+    # An earlier year, which is not reported, gives the first spring its repeaters.
+    terms = [(year, term) for year in (_YEARS[0] - 1, *_YEARS) for term in _NEWCOMERS]
+    forms = {
+        (subject, *sitting): Form.draw(items, setting.normal(difficulty, 0.15), setting)
+        for sitting in terms
+        for subject, (items, difficulty, _) in _SUBJECTS.items()
+    }
+    usual_learning = setting.uniform(0.1, 0.3)
     results, truth = [], []
-    baselines: dict[str, _Form] = {}
-    spring, next_id = pd.DataFrame(), 1
-    for (year, term), subjects in PAPER.items():
-        nl_size, el_size = subjects["nl"][2], subjects["el"][2]
-        cell = random.choice(4, nl_size, p=_SHARES[term])
-        nl = pd.DataFrame(
-            {
-                "id": next_id + np.arange(nl_size),
-                "cell": cell,
-                "nl": random.normal(_NL_MEAN[cell], _NL_SD[cell]),
-            }
-        )
-        next_id += nl_size
-        if term == "spring":
-            spring, el = nl, nl.iloc[random.permutation(nl_size)[:el_size]]
-        else:
-            both = nl.iloc[: nl_size // 2]
-            el = pd.concat([both, _returning(spring, el_size - len(both), random)])
-        cell = el["cell"].to_numpy()
-        el = el.assign(
-            el=random.normal(_EL_MEAN[cell] + _EL_ON_NL * el["nl"].to_numpy(), _EL_SD[cell])
-        )
-        for subject, people in (("nl", nl), ("el", el)):
-            performance = people[subject].to_numpy()
-            form = _Form.matching(performance, MAXIMUM[subject], *subjects[subject][:2])
-            baseline, raw = baselines.setdefault(subject, form), np.arange(form.maximum + 1.0)
-            results.append(_rows(people, year, term, subject, form.score(performance)))
-            true = baseline.score(form.performance(raw))
-            truth.append(
-                pd.DataFrame(
-                    {
-                        "subject": subject,
-                        "administration": f"{year}-{term}",
-                        "raw_score": raw,
-                        "true_score": true,
-                    }
-                )
-            )
-    for name, rows in pd.concat(results).groupby("year"):
+    waiting: dict[int, list[pd.DataFrame]] = {}
+    next_id = 1
+    for order, (year, term) in enumerate(terms):
+        size, academic = _NEWCOMERS[term] * setting.normal(1, 0.02, 2)
+        gap = setting.normal(0, 0.015) + gaps.get(f"{year}-{term}", 0)
+        learning = setting.normal(usual_learning, 0.02)
+        newcomers = _newcomers(next_id + np.arange(round(size)), academic, gap, random)
+        next_id += len(newcomers)
+        repeaters = [_after_study(own, learning, random) for own in waiting.pop(order, [])]
+        people = pd.concat([newcomers, *repeaters])
+        failed = np.zeros(len(people), dtype=bool)
+        for subject, (_, _, pass_score) in _SUBJECTS.items():
+            form, sits = forms[subject, year, term], people[subject].notna().to_numpy()
+            scores = form.sit(people[subject].to_numpy()[sits], random)
+            true = form.true_scores(forms[subject, _YEARS[0], "spring"])
+            failed[sits] |= true[scores] < pass_score - 0.5
+            if year in _YEARS:
+                ids, schools, attempts = people[["id", "school", "attempt"]].to_numpy()[sits].T
+                results.append(result_rows(year, term, subject, ids, scores, schools, attempts))
+                truth.append(truth_rows(subject, f"{year}-{term}", true))
+        delay = 1 + np.searchsorted(np.cumsum(_RETURNING[term]), random.random(len(people)))
+        for later in (1, 2):
+            waiting.setdefault(order + later, []).append(people[failed & (delay == later)])
+    return Exam(pd.concat(results), pd.concat(truth))
+
+
+def write_extracts(results: pd.DataFrame, folder: Path) -> None:
+    """A file for each year."""
+    named = results.assign(candidate_id=[f"S{number:07d}" for number in results["candidate_id"]])
+    for year, rows in named.groupby("year"):
         content = rows.to_csv(index=False, lineterminator="\n").encode()
-        (folder / f"synthetic-{name}.csv.gz").write_bytes(gzip.compress(content, 3, mtime=0))
-    return pd.concat(truth)
+        (folder / f"synthetic-{year}.csv.gz").write_bytes(gzip.compress(content, 3, mtime=0))
 
 
-def _returning(spring: pd.DataFrame, size: int, random: np.random.Generator) -> pd.DataFrame:
-    """Spring candidates who repeat English alone, drawn so that their NL is like any repeater's."""
-    cell = random.choice([1, 3], size, p=[0.08, 0.92])
-    chosen = []
-    for repeated in (1, 3):
-        pool = spring[spring["cell"] // 2 == repeated // 2].sort_values("nl")
-        wanted = np.sort(
-            random.normal(_NL_MEAN[repeated], _NL_SD[repeated], (cell == repeated).sum())
-        )
-        # The nearest candidate for each wanted performance, moving up past those already taken.
-        order = np.arange(len(wanted))
-        places = np.maximum.accumulate(np.searchsorted(pool["nl"], wanted) - order) + order
-        chosen.append(pool.iloc[places[places < len(pool)]].assign(cell=repeated))
-    return pd.concat(chosen)
-
-
-def _rows(people: pd.DataFrame, year: int, term: str, subject: str, scores: Floats) -> pd.DataFrame:
+def result_rows(
+    year: int,
+    term: str,
+    subject: str,
+    ids: Indices,
+    scores: Indices,
+    schools: Indices,
+    attempts: Indices,
+) -> pd.DataFrame:
+    """In the starter plan's columns. `schools` and `attempts` are places among its levels."""
     return pd.DataFrame(
         {
-            "candidate_id": [f"S{number:07d}" for number in people["id"]],
+            "candidate_id": ids,
             "year": year,
             "term": term,
             "subject": subject,
-            "score": np.rint(scores).astype(int),
-            "school_type": np.where(people["cell"] < 2, "academic", "non_academic"),
-            "attempt": np.where(people["cell"] % 2, "repeated", "first"),
+            "score": scores,
+            "school_type": pd.Categorical.from_codes(schools, pd.Index(_SCHOOL_TYPES)),
+            "attempt": pd.Categorical.from_codes(attempts, pd.Index(_ATTEMPTS)),
         }
     )
+
+
+def truth_rows(subject: str, administration: str, true: Floats) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "subject": subject,
+            "administration": administration,
+            "raw_score": np.arange(len(true)),
+            "true_score": true.round(5),
+        }
+    )
+
+
+def _newcomers(
+    ids: Indices, academic: float, gap: float, random: np.random.Generator
+) -> pd.DataFrame:
+    """With an ability in each subject that they sit."""
+    school = (random.random(len(ids)) >= academic).astype(int)
+    own = random.multivariate_normal([0, 0], _WITHIN_SCHOOL, len(ids), method="cholesky")
+    nl, el = own.T + _SCHOOL_MEANS[school] + gap
+    el[random.random(len(ids)) >= _ENGLISH_UPTAKE] = np.nan
+    return pd.DataFrame({"id": ids, "school": school, "attempt": 0, "nl": nl, "el": el})
+
+
+def _after_study(
+    people: pd.DataFrame, learning: float, random: np.random.Generator
+) -> pd.DataFrame:
+    nl, el = random.normal(learning, 0.15, (2, len(people)))
+    return people.assign(attempt=1, nl=people["nl"] + nl, el=people["el"] + el)

@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tasks.examples.starter import write_demo
-from tasks.examples.synthetic import PAPER
 from tests.workspaces import DATA, copy_of, manifest, table
 
 KEYS = ["subject", "administration", "raw_score"]
@@ -102,23 +100,3 @@ def test_the_adaptive_preset_is_close_to_the_truth(shared, samescale, tmp_path):
             < len(link["new"]["candidates"])
         )
     assert "Candidate models" in (folder / "releases/v0001/report.html").read_text()
-
-
-def test_the_demo_is_shaped_like_the_papers_table(samescale, tmp_path):
-    workspace = write_demo(tmp_path)
-    rows = pd.concat(map(pd.read_csv, (workspace.root / "extracts").iterdir()))
-    for (year, term, subject), own in rows.groupby(["year", "term", "subject"]):
-        assert_allclose(
-            [own["score"].mean(), own["score"].std(), len(own)],
-            PAPER[year, term][subject],
-            rtol=0.01,
-        )
-        assert ((own["attempt"] == "repeated").mean() > 0.7) == (term == "fall")
-    outcome = samescale("check", tmp_path)
-    assert outcome.status == 0
-    assert "Warning" not in outcome.text
-    assert [samescale(command, tmp_path / "extracts").status for command in ("demo", "run")] == [
-        2,
-        3,
-    ]
-    assert samescale("init", tmp_path).status == 2

@@ -1,0 +1,60 @@
+"""Analytic `see_total` against fresh draws, by balanced: `python -m benchmarks.total_error`."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from benchmarks.cases import true_scores
+from benchmarks.cross_checks import pass_mark
+from benchmarks.ideal_exam import draw_exam, fitted_forms
+from benchmarks.in_memory import STARTER, study_of
+from equating_core.sequential import Estimate
+from equating_core.simulation import SCENARIOS, draw_study
+from equating_core.standard_errors import standard_errors
+from equating_core.study import BALANCED, Key, Study
+from equating_core.total_error import total_gradients
+
+DRAWS = range(200)
+
+
+def compare(studies: Iterable[Study], marks: Mapping[Key, int]) -> None:
+    """In the middle half of the scale, as a ratio of means, and at the raw score in `marks`."""
+    draws: dict[Key, list[object]] = {key: [] for key in marks}
+    for study in studies:
+        estimate = Estimate(study)
+        for key, own in draws.items():
+            points = study.subjects[key[0]].scales[key[1]].points
+            errors = standard_errors(total_gradients(estimate, *key, points), len(points))
+            own.append([estimate.equated(*key), errors])
+    for key, mark in marks.items():
+        equated, errors = np.swapaxes(np.array(draws[key]), 0, 1)
+        real, stated = equated.std(axis=0, ddof=1), errors.mean(axis=0)
+        middle = slice(len(real) // 4, len(real) - len(real) // 4)
+        print(
+            f"  {' '.join(key)}: {stated[middle].mean() / real[middle].mean():.2f} in the middle; "
+            f"{stated[mark] / real[mark]:.2f} at {mark} ({stated[mark]:.2f} over {real[mark]:.2f})"
+        )
+
+
+def six_terms() -> None:
+    """The newest year's tables, with new candidates on the same forms in every draw."""
+    forms = fitted_forms(0)
+    exam = draw_exam(0, forms)
+    study = study_of(STARTER, exam.results)
+    marks = {
+        (subject, name): pass_mark(study, subject).place(true_scores(exam.truth, subject, name))
+        for subject in study.subjects
+        for name in ("2019-spring", "2019-fall")
+    }
+    compare((study_of(STARTER, draw_exam(seed, forms).results) for seed in DRAWS), marks)
+
+
+def main() -> None:
+    print(f"Analytic see_total over the SD of {len(DRAWS)} draws (target: 0.85 to 1.15)")
+    six_terms()
+    # The scenario has no pass score. This one is at the same share of the scale as English's.
+    compare((draw_study(SCENARIOS[6], BALANCED, 0, draw) for draw in DRAWS), {("total", "Q"): 44})
+
+
+if __name__ == "__main__":
+    main()
