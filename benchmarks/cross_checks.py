@@ -78,14 +78,17 @@ def summarize(title: str, tables: Sequence[Judged]) -> None:
         return f"{sum(own)} of {len(own)}"
 
     held = sum(table.low <= table.true_mark <= table.high for table in tables)
-    widths = [table.high - table.low for table in tables if "spring" in table.administration]
+    spring, fall = (
+        np.median([table.high - table.low for table in tables if term in table.administration])
+        for term in ("spring", "fall")
+    )
     print(
         f"{title}\n"
         f"  over {WRONG} SD off: {disputed(WRONG, np.inf)} disputed (target: all)\n"
         f"  {RIGHT} to {WRONG} SD off: {disputed(RIGHT, WRONG)} disputed\n"
         f"  within {RIGHT} SD: {disputed(0, RIGHT)} disputed (target: at most one in five)\n"
         f"  true pass mark in the range: {held} of {len(tables)} (target: nine in ten)\n"
-        f"  a spring's range: median {np.median(widths):g} points (target: 2 or less)"
+        f"  a spring's range: median {spring:g} points (target: 2 or less); a fall's: {fall:g}"
     )
 
 

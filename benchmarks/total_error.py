@@ -37,14 +37,14 @@ def compare(studies: Iterable[Study], marks: Mapping[Key, int]) -> None:
 
 
 def six_terms() -> None:
-    """The newest year's tables, with new candidates on the same forms in every draw."""
+    """Every table, with new candidates on the same forms in every draw."""
     forms = fitted_forms(0)
     exam = draw_exam(0, forms)
     study = study_of(STARTER, exam.results)
     marks = {
         (subject, name): pass_mark(study, subject).place(true_scores(exam.truth, subject, name))
-        for subject in study.subjects
-        for name in ("2019-spring", "2019-fall")
+        for subject, plan in study.subjects.items()
+        for name in plan.links
     }
     compare((study_of(STARTER, draw_exam(seed, forms).results) for seed in DRAWS), marks)
 

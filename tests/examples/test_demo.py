@@ -84,3 +84,12 @@ def test_the_benchmarks_count_candidates_as_a_run_does(demo, rows, study):
         assert {name: pairs.sizes.tolist() for name, pairs in ours.items()} == {
             name: pairs.sizes.tolist() for name, pairs in theirs.items()
         }
+
+
+def test_its_extracts_raise_no_warning_and_are_never_overwritten(samescale, demo):
+    outcome = samescale("check", demo.root)
+    assert outcome.status == 0
+    assert "Warning" not in outcome.text
+    statuses = [samescale(command, demo.root / "extracts").status for command in ("demo", "run")]
+    assert statuses == [2, 3]
+    assert samescale("init", demo.root).status == 2
