@@ -127,7 +127,9 @@ class _Wording:
                 weight = (
                     ', method = { weight = "overlap" }' if link.method != planned.method else ""
                 )
-                return f"{first} {_link_line(place, link.target, _nec(link.covariates) + weight)}."
+                # Without since, a covariate that is new to the plan would move earlier bootstraps.
+                keys = f"{_nec(link.covariates)}, since = {_toml(place[1])}{weight}"
+                return f"{first} {_link_line(place, link.target, keys)}."
             case "subgroup":
                 return f"The groups differ in a way that the link misses. {self._other_link(place)}"
             case "resit":
