@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from data_contracts.suites import Suite, Verdict
 
 _running: list[Workers] = []
+# An audit puts the same distinct values to the same suites in release after release.
+_answers: dict[str, "list[Verdict]"] = {}
 
 
 @contextlib.contextmanager
@@ -27,6 +29,7 @@ def validator() -> Iterator[None]:
             yield
         finally:
             _running.clear()
+            _answers.clear()
 
 
 def _prepare() -> None:
@@ -39,4 +42,7 @@ def evaluate(suite: "Suite", table: "pa.Table") -> "list[Verdict]":
     from data_contracts.expectations import run_suite
 
     with validator():
-        return _running[0].submit(run_suite, suite, table).result()
+        question = repr((suite, table.schema.types, table.to_pydict()))
+        if question not in _answers:
+            _answers[question] = _running[0].submit(run_suite, suite, table).result()
+        return _answers[question]

@@ -7,7 +7,9 @@ import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
+from functools import partial
 
+import jinja2
 import pytest
 
 from flows.cli.commands import app
@@ -34,7 +36,17 @@ def server(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def samescale(server):
+def compiled_templates(tmp_path_factory):
+    """A command compiles the report's templates once, and so do all of these together."""
+    kept = jinja2.FileSystemBytecodeCache(tmp_path_factory.mktemp("templates"))
+    with pytest.MonkeyPatch.context() as patch:
+        environment = partial(jinja2.Environment, bytecode_cache=kept)
+        patch.setattr("tasks.review.report.page.Environment", environment)
+        yield
+
+
+@pytest.fixture(scope="session")
+def samescale(server, compiled_templates):
     """The command, in this process."""
 
     def command(*arguments):

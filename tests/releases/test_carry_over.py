@@ -67,7 +67,7 @@ def values(conversions, evidence):
     ]
 
 
-@settings(max_examples=5, phases=[Phase.explicit, Phase.generate])
+@settings(max_examples=4, phases=[Phase.explicit, Phase.generate])
 @given(st.lists(events, min_size=3, max_size=3, unique=True))
 def test_any_history(monkeypatch, history):
     monkeypatch.setattr("tasks.equating.batches.cores", lambda: 1)

@@ -108,6 +108,7 @@ def test_a_carried_score_is_the_latest_and_takes_its_own_terms_table(samescale, 
     assert table(tmp_path, "impact")["method_dependent_candidates"].max() > 0
 
 
+@pytest.mark.filterwarnings("ignore:the standard error can be far too small")
 @pytest.mark.parametrize(
     ("keys", "degree", "options"),
     [

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-import jinja2
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tasks.review.report import charts
 
@@ -15,10 +15,10 @@ def _number(value: float | None, pattern: str = "g") -> str:
 def render(
     path: Path, template: str, filters: Mapping[str, Callable[..., object]], **context: object
 ) -> None:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("tasks.review.report"),
+    environment = Environment(
+        loader=PackageLoader("tasks.review.report"),
         autoescape=True,
-        undefined=jinja2.StrictUndefined,
+        undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
