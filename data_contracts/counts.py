@@ -3,6 +3,10 @@
 from data_contracts.manifest import Record
 
 
+def year_of(administration: str) -> int:
+    return int(administration.partition("-")[0])
+
+
 class CarriedScores(Record):
     """For each profile, the latest score in another subject and where it was earned."""
 
@@ -37,4 +41,14 @@ class Counts(Record):
 
     @property
     def year(self) -> int:
-        return int(self.administration.partition("-")[0])
+        return year_of(self.administration)
+
+    @property
+    def first_year(self) -> int:
+        """Of any score here, those that candidates carried or sat again included."""
+        names = {self.administration}
+        for own in self.subjects.values():
+            names.update(pair.earlier_administration for pair in own.resits)
+            for carried in own.carried.values():
+                names.update(filter(None, carried.administration))
+        return min(map(year_of, names))

@@ -139,10 +139,8 @@ def counting(study: Study, group: Group, band_shares: BandShares) -> Counting:
             level, parts = _layers(carried, band_shares[name], len(levels[name]))
             shares = (shares[:, None] * parts).reshape(-1, len(results.score))
         else:
-            level, shares = (
-                np.maximum(results.levels[name], 0),
-                shares * (results.levels[name] >= 0),
-            )
+            level = np.maximum(results.levels[name], 0)
+            shares = shares * (results.levels[name] >= 0)
         entries = (entries[:, None] * len(levels[name]) + level).reshape(shares.shape)
     profiles = np.concatenate([results.profile] * len(shares))
     sample = cohort.sample or group.administration

@@ -105,10 +105,8 @@ class Terms:
         """The distinct cell terms, and where each pair of terms is found among their products."""
         keys = [key for _, key in self.names]
         distinct = list(dict.fromkeys(keys))
-        first, term = (
-            [keys.index(key) for key in distinct],
-            np.array(list(map(distinct.index, keys))),
-        )
+        first = [keys.index(key) for key in distinct]
+        term = np.array(list(map(distinct.index, keys)))
         count = self.functions.shape[1]
         pair = (
             (term[:, None] * len(first) + term) * count**2

@@ -17,7 +17,10 @@ def announce(written: Written) -> None:
     display.say()
     display.table(headings, rows, text_columns=3)
     for note in notes:
-        display.say(note, "yellow" if note.startswith(("Disputed", "Flag", "Warning")) else None)
+        display.say(
+            note,
+            "yellow" if note.startswith(("Disputed", "Unchecked", "Flag,", "Warning")) else None,
+        )
     display.warn(written.warnings)
     title = "A draft, not published" if manifest.draft else f"Published {manifest.release}"
     display.say(f"{title}. Start with {report}", "bold green")

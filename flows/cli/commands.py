@@ -266,20 +266,18 @@ def convert(
 ) -> None:
     """Add equated and reported scores to a file of candidates."""
     from tasks.convert import lookup
-    from tasks.releases.approvals import release_in_use
-    from tasks.releases.stored import release_name
+    from tasks.releases.approvals import awaiting_approval, release_in_use
 
     workspace = Workspace.at(folder)
     chosen, approval = release_in_use(workspace, release)
     given = lookup.stated(subject, administration, sheet, encoding)
-    latest = release_name(workspace, None)
-    if not release and chosen.name != latest:
-        display.warn([f'{latest} is newer, but is not in use until "samescale approve" is run.'])
+    if not release:
+        display.warn(awaiting_approval(workspace, chosen))
     result = lookup.convert(workspace, chosen, scores, out, given)
     display.warn(result.warnings)
     signed = f", approved by {approval.by} on {approval.at[:10]}" if approval else ""
-    display.say(f"Converted {result.rows:,} rows with {chosen.name}{signed}.")
-    display.say(f"{result.absent:,} scores were absent. Wrote {out}")
+    display.say(f"Converted with {chosen.name}{signed}.")
+    display.say(f"Rows: {result.rows:,}. Absent scores: {result.absent:,}. Wrote {out}")
 
 
 @app.command()
@@ -320,10 +318,8 @@ def simulate(
     """Run the paper's simulation study. Needs no workspace."""
     from flows.server.connection import is_served
 
-    numbers, state = (
-        _scenario_numbers(",".join(scenarios or ["1-12"])),
-        Workspace(HERE.resolve()).state,
-    )
+    numbers = _scenario_numbers(",".join(scenarios or ["1-12"]))
+    state = Workspace(HERE.resolve()).state
     if out.is_file() or (out / "manifest.json").exists():
         raise WrongCallError(f"--out must be a folder, and not a release: {out}")
     require_text(str(out.resolve()))

@@ -59,6 +59,8 @@ def forget(workspace: Workspace, before: int, yes: bool) -> None:
         if paths:
             forgetting.delete(paths)
             display.say("\n".join(["Deleted:", *listed]))
-            display.say("Backups, and copies outside the workspace, still hold these records.")
+            display.say(
+                "Backups, your own copies and the files that convert wrote are not touched."
+            )
         if not workspace.warehouse.exists():
             display.warn(forgetting.rebuild_warehouse(workspace, scratch))

@@ -24,10 +24,8 @@ def show_accounts(plan: Plan, accounts: Sequence[Account]) -> None:
 
 def table(plan: Plan, manifest: Manifest, rows: Rows) -> tuple[list[str], list[list[str]]]:
     """Headings, and a row for each table that no approval covers."""
-    impact, accounts = (
-        {row[:2]: row for row in rows[IMPACT]},
-        {row.key: row for row in manifest.accounts},
-    )
+    impact = {row[:2]: row for row in rows[IMPACT]}
+    accounts = {row.key: row for row in manifest.accounts}
     lines = []
     for own in manifest.tables:
         if not own.approved_in:
@@ -78,6 +76,11 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[str]:
             checks = ", ".join(dict.fromkeys(check.check for check in own.disputes))
             yield f"Disputed: {place} ({checks}). {first.message}"
             yield f"  {first.remedy}"
+    unchecked = [
+        own for own in manifest.tables if own.verdict == "unchecked" and not own.approved_in
+    ]
+    if places := [f"{plan.title(own.subject)} {own.administration}" for own in unchecked]:
+        yield f"Unchecked, since no check can test what their links assume: {', '.join(places)}."
     flags = for_staff(manifest)
     for kind, meaning in MEANINGS.items():
         if places := [

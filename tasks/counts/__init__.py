@@ -1,1 +1,1 @@
-"""From the warehouse's rows to counts. Nothing after this stage sees a candidate."""
+"""From the warehouse's rows to counts. No statistic sees a candidate."""

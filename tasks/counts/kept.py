@@ -9,6 +9,7 @@ from data_contracts.counts import Counts
 from data_contracts.manifest import Forgotten
 from data_contracts.plan import Plan
 from data_contracts.problems import Problem, Refusal
+from tasks.counts.corrections import corrected
 from tasks.counts.studies import cohort
 from tasks.workspace import RESTORE, hash_mismatch, replacing
 
@@ -63,14 +64,21 @@ def with_kept(plan: Plan, fresh: Sequence[Counts], kept: Kept) -> tuple[list[Cou
     counts, warnings = list(kept.years), []
     for own in fresh:
         pair = carrying.get((own.administration, *own.subjects))
-        if pair and _same(plan, pair[0], own):
+        if pair is None:
+            counts.append(own)
+        elif _same(plan, pair[0], own):
             counts.append(pair[1])
-            continue
-        counts.append(own)
-        if pair:
+        else:
+            mended = corrected(*pair, own, kept.before)
+            counts.append(mended or own)
+            effect = (
+                "Their scores from then are kept as counted, as far as they can be placed."
+                if mended
+                else "So much has changed that their scores from then are lost."
+            )
             warnings.append(
                 f"The results of {own.administration} have changed, "
-                f"so the scores that its candidates carried from before {kept.before} are lost."
+                f"and some of its candidates also sat before {kept.before}. {effect}"
             )
     return counts, warnings
 

@@ -25,11 +25,9 @@ def _family(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> list[Cou
     sittings = np.unique(profiles["sitting"], return_index=True, return_counts=True)
     found = []
     for sitting, start, length in np.transpose(sittings).tolist():
-        administration, own, subjects = (
-            plan.administration(sitting),
-            profiles[start : start + length],
-            {},
-        )
+        administration = plan.administration(sitting)
+        own = profiles[start : start + length]
+        subjects = {}
         for i, name in enumerate(family):
             if administration not in totals[name]:
                 continue

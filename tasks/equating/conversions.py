@@ -25,7 +25,7 @@ from tasks.counts.counted import Counted
 
 
 @dataclass(frozen=True)
-class Table:
+class ConversionTable:
     """One administration's conversion by each method. Equal fingerprints give equal values."""
 
     fingerprint: str
@@ -45,7 +45,7 @@ class Equated:
     counted: Counted
     subject: str
     estimate: Estimate
-    tables: Mapping[Key, Table]
+    tables: Mapping[Key, ConversionTable]
     fresh: Sequence[Key]
 
 
@@ -54,7 +54,7 @@ def method_name(sequential: bool) -> MethodName:
 
 
 def equate(
-    counted: Counted, subject: str, known: Mapping[str, Table], *covariates: Equated
+    counted: Counted, subject: str, known: Mapping[str, ConversionTable], *covariates: Equated
 ) -> Equated:
     """`known` tables, by fingerprint, are carried over. `covariates` are the subjects it needs."""
     plan, study = counted.plan, counted.studies[subject]
@@ -105,7 +105,7 @@ def _fingerprint(plan: Plan, study: Study, key: Key) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def _table(plan: Plan, estimate: Estimate, key: Key, fingerprint: str) -> Table:
+def _table(plan: Plan, estimate: Estimate, key: Key, fingerprint: str) -> ConversionTable:
     """Rows that `_as_reported` and the bootstrap complete."""
     conversion, errors = estimate.conversion(*key), total_error(plan, estimate.study, key)
     raw, equated = conversion.scale.points, estimate.equated(*key)
@@ -132,7 +132,7 @@ def _table(plan: Plan, estimate: Estimate, key: Key, fingerprint: str) -> Table:
     ]
     official = [Conversion(*key, *row) for row in zip(*columns, strict=True)]
     if not estimate.study.depends_on_bands(key[0]):
-        return Table(fingerprint, official, ())
+        return ConversionTable(fingerprint, official, ())
     standard = estimate.equated(*key, sequential=False)
     direct = gradients(estimate.conversion(*key, sequential=False), raw)
     columns = [
@@ -144,14 +144,14 @@ def _table(plan: Plan, estimate: Estimate, key: Key, fingerprint: str) -> Table:
         (equated - standard).tolist(),
         if_analytic(subtract_jacobians(total, direct)),
     ]
-    return Table(
+    return ConversionTable(
         fingerprint,
         official,
         [StandardConversion(*key, *row) for row in zip(*columns, strict=True)],
     )
 
 
-def _as_reported(subject: Subject, table: Table) -> Table:
+def _as_reported(subject: Subject, table: ConversionTable) -> ConversionTable:
     """With the scores and grades that candidates are told, which no fingerprint covers."""
     baseline = form_scale(subject, subject.baseline)
 

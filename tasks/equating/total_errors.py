@@ -17,7 +17,13 @@ from equating_core.study import Study
 from tasks.counts.counted import Counted
 from tasks.counts.studies import study as build_study
 from tasks.equating.batches import Batches
-from tasks.equating.conversions import Equated, Table, method_name, plan_in_force, total_error
+from tasks.equating.conversions import (
+    ConversionTable,
+    Equated,
+    method_name,
+    plan_in_force,
+    total_error,
+)
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,7 @@ class Conversions:
 
     counted: Counted
     estimates: Mapping[str, Estimate]
-    tables: Mapping[Key, Table]
+    tables: Mapping[Key, ConversionTable]
     fresh: Sequence[Key]
 
     def rows(self) -> Rows:
@@ -60,10 +66,8 @@ def _bootstrap(counted: Counted, wanted: Sequence[Key], batches: Batches) -> Rep
     plan = counted.plan
     groups: dict[object, list[Key]] = {}
     for key in wanted:
-        method, (then, family) = (
-            plan.method_for(*key),
-            plan_in_force(plan, counted.studies[key[0]], key),
-        )
+        method = plan.method_for(*key)
+        then, family = plan_in_force(plan, counted.studies[key[0]], key)
         groups.setdefault(
             (method.seed, method.bootstrap, then.model_dump_json(), *family), []
         ).append(key)
@@ -87,7 +91,7 @@ def _only_behind(study: Study, keys: Sequence[Key]) -> Study:
     return replace(study, cohorts={a: cohort for a, cohort in study.cohorts.items() if a in needed})
 
 
-def _with_errors(key: Key, table: Table, replicates: Replicates) -> Table:
+def _with_errors(key: Key, table: ConversionTable, replicates: Replicates) -> ConversionTable:
     def errors(values: Floats) -> list[float]:
         error = spread(values).standard_error
         if np.isnan(error).any():
@@ -118,4 +122,4 @@ def _with_errors(key: Key, table: Table, replicates: Replicates) -> Table:
         )
         for sequential, rows in methods.items()
     ]
-    return Table(table.fingerprint, official, standard, records)
+    return ConversionTable(table.fingerprint, official, standard, records)

@@ -96,10 +96,8 @@ class _Check:
 
     def _covariates(self, subject: str, held: Sequence[str]) -> None:
         """A link with `since` asks for its covariates only from then on, and of its targets."""
-        targets, whole = (
-            self.plan.targets(subject, held),
-            suites.covariate_suite(self.plan, subject),
-        )
+        targets = self.plan.targets(subject, held)
+        whole = suites.covariate_suite(self.plan, subject)
         rows, spared = f"subject = ? AND {_SCORED}", []
         for name in held:
             latest = max([name, *(a for a in targets if targets[a] == name)], key=self.plan.order)

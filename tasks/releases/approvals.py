@@ -129,3 +129,13 @@ def release_in_use(workspace: Workspace, wanted: str | None) -> tuple[Release, A
         raise Refusal(Problem(cause, 'Read its report, then run "samescale approve --by NAME".'))
     newest = max(approvals, key=lambda approval: int(approval.release[1:]))
     return approved_release(workspace, newest), newest
+
+
+def awaiting_approval(workspace: Workspace, in_use: Release) -> Iterator[str]:
+    """A warning for each later release, above all if it corrects a table."""
+    names = release_names(workspace)
+    for name in names[names.index(in_use.name) + 1 :]:
+        changes = read_release(workspace, name).manifest.changes
+        moved = dict.fromkeys(" ".join(change.key) for change in changes if change.kind != "added")
+        corrects = f" It changes {', '.join(moved)}." if moved else ""
+        yield f'{name} is newer, but is not in use until "samescale approve" is run.{corrects}'

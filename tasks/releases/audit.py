@@ -12,7 +12,7 @@ from data_contracts.problems import Refusal
 from tasks.counts.counted import loading
 from tasks.counts.kept import read_kept
 from tasks.equating.batches import Batches
-from tasks.equating.conversions import Table
+from tasks.equating.conversions import ConversionTable
 from tasks.intake.sources import Inputs
 from tasks.releases.approvals import record_findings
 from tasks.releases.changes import TOLERANCE
@@ -48,6 +48,8 @@ class ReleaseAudit(BaseModel):
             if years
         ]
         details = [f"Recomputed {'; '.join(sources)}."] if sources else []
+        if set(self.years_from_files) & set(self.years_from_counts):
+            details.append("A year in both takes from counts what its candidates scored earlier.")
         details += self.findings
         details += [f"Software differs: {difference}." for difference in self.software_differences]
         verdict = f"{self.release} {'FAILED' if self.findings else passed}."
@@ -78,7 +80,7 @@ class Audited:
     """`tables` are all that the audit has computed so far, by fingerprint."""
 
     audit: ReleaseAudit
-    tables: Mapping[str, Table]
+    tables: Mapping[str, ConversionTable]
 
 
 def audit_release(
@@ -99,7 +101,7 @@ def audit_release(
     audit = ReleaseAudit(
         release=name,
         digest=release.manifest.digest,
-        findings=[*damaged, *strangers, *_broken_chain(workspace, release)],
+        findings=[*damaged, *strangers, *broken_chain(workspace, release)],
         software_differences=[
             f"{package} was {then} and is {now.get(package, 'absent')}"
             for package, then in release.manifest.software.items()
@@ -119,10 +121,8 @@ def audit_release(
     ):
         again = recompute(release, loaded, kept, computed, batches)
     audit.recomputed, audit.findings = True, audit.findings + again.findings
-    audit.years_from_files, audit.years_from_counts = (
-        again.years_from_files,
-        again.years_from_counts,
-    )
+    audit.years_from_files = again.years_from_files
+    audit.years_from_counts = again.years_from_counts
     return Audited(audit, {**computed, **again.tables})
 
 
@@ -135,7 +135,7 @@ def damage(workspace: Workspace, release: Release) -> list[str]:
     return findings
 
 
-def _broken_chain(workspace: Workspace, release: Release) -> list[str]:
+def broken_chain(workspace: Workspace, release: Release) -> list[str]:
     """Each manifest holds its predecessor's digest, so one sealed anew after an edit shows."""
     previous = release.manifest.previous
     if previous is None:

@@ -7,10 +7,10 @@ from data_contracts.manifest import Change
 from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import CONVERSIONS, EVIDENCE, STANDARD_GKE, Rows, by_administration
 from tasks.counts.kept import Kept, read_kept
-from tasks.equating.conversions import Table
+from tasks.equating.conversions import ConversionTable
 from tasks.equating.total_errors import Conversions
 from tasks.releases.changes import changes, published_rows, sentence, with_published_digits
-from tasks.releases.forgotten import forgotten_in
+from tasks.releases.forgotten import check_record_is_whole, forgotten_in
 from tasks.releases.stored import Release, latest_release
 from tasks.review.findings import Evidence
 from tasks.workspace import Workspace
@@ -23,13 +23,14 @@ class History:
     release: Release | None = None
     rows: Rows = field(default_factory=Rows)
     kept: Kept = field(default_factory=Kept)
-    tables: Mapping[str, Table] = field(default_factory=dict)
+    tables: Mapping[str, ConversionTable] = field(default_factory=dict)
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
 
 
 def read_history(workspace: Workspace) -> History:
     if (release := latest_release(workspace)) is None:
         return History()
+    check_record_is_whole(workspace, release)
     manifest, rows = release.manifest, published_rows(release)
     official, standard = by_administration(rows[CONVERSIONS]), by_administration(rows[STANDARD_GKE])
     # Format 1 has no fingerprints, so it has nothing to carry over.
@@ -38,7 +39,7 @@ def read_history(workspace: Workspace) -> History:
     for record in manifest.tables:
         key = record.key
         bootstrap = [own for own in manifest.bootstrap if own.key == key]
-        table = Table(record.fingerprint, official[key], standard.get(key, ()), bootstrap)
+        table = ConversionTable(record.fingerprint, official[key], standard.get(key, ()), bootstrap)
         links = [link for link in manifest.links if link.key == key]
         tables[record.fingerprint] = table
         evidence[record.review_fingerprint] = Evidence(record, links, Rows(found[key]))
@@ -58,6 +59,8 @@ def compare_with_published(
     if history.release and moved and not may_move:
         cause = f"this run would change {len(moved)} published tables of {history.release.name}"
         remedy = 'If that is intended, run again with --reason "why"; the manifest keeps it.'
+        if any(change.kind == "removed" for change in moved):
+            remedy += ' To delete old records but keep their tables, use "samescale forget".'
         raise Refusal(*(Problem(sentence(change), "") for change in moved), Problem(cause, remedy))
     official = by_administration(history.rows[CONVERSIONS])
     standard = by_administration(history.rows[STANDARD_GKE])

@@ -105,10 +105,8 @@ def _describe(
     counts: Sequence[ScoreCount],
     pass_score: float | None,
 ) -> Change:
-    earlier, sizes = (
-        {row.raw_score: row for row in before},
-        {c.raw_score: c.candidates for c in counts},
-    )
+    earlier = {row.raw_score: row for row in before}
+    sizes = {c.raw_score: c.candidates for c in counts}
     pairs = [(earlier[row.raw_score], row) for row in after if row.raw_score in earlier]
     largest = moved = reported = outcomes = at = 0.0
     for old, new in pairs:
@@ -125,7 +123,7 @@ def _describe(
         where = f"(at raw score {at:g}) for {moved:,.0f} candidates"
         parts.append(f"equated scores move by up to {largest:.3g} points {where}")
     if largest > TOLERANCE or "reported_score" in columns:
-        passing = "" if pass_score is None else f", and {outcomes:,.0f} another pass or fail"
+        passing = "" if pass_score is None else f", and {outcomes:,.0f} get another pass or fail"
         parts.append(f"{reported:,.0f} get another reported score{passing}")
     if "grade" in columns:
         regraded = sum(

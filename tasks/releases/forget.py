@@ -4,7 +4,6 @@ The dated record is the point of no return. Before it, nothing is deleted; after
 reads the files that it lists, so whatever a kill leaves is deleted by the next `forget`.
 """
 
-import re
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,9 +17,9 @@ from tasks.counts.counted import Loaded, loading, validate, years_by_file
 from tasks.counts.kept import read_kept, write_counts
 from tasks.counts.tabulate import tabulate
 from tasks.equating.batches import Batches
-from tasks.equating.conversions import Table
+from tasks.equating.conversions import ConversionTable
 from tasks.intake.sources import Inputs, find, fingerprint
-from tasks.releases.audit import damage
+from tasks.releases.audit import broken_chain, damage
 from tasks.releases.forgotten import (
     ForgetRecord,
     forgotten_files,
@@ -40,7 +39,6 @@ class Survey:
     before: int
     releases: Sequence[Release]
     files: Sequence[Input]
-    years: Sequence[int]
     warnings: Sequence[str]
 
 
@@ -48,7 +46,9 @@ def survey(workspace: Workspace, before: int, scratch: Path) -> Survey:
     """Refuses what cannot be forgotten without losing a later year, or something unpublished."""
     release_name(workspace, None)
     releases = [read_release(workspace, name) for name in release_names(workspace)]
-    if damaged := [finding for release in releases for finding in damage(workspace, release)]:
+    damaged = [finding for release in releases for finding in damage(workspace, release)]
+    damaged += [finding for release in releases for finding in broken_chain(workspace, release)]
+    if damaged:
         raise Refusal(*(Problem(finding, RESTORE) for finding in dict.fromkeys(damaged)))
     years: dict[Input, set[int]] = {}
     seen = set()
@@ -66,20 +66,26 @@ def survey(workspace: Workspace, before: int, scratch: Path) -> Survey:
         if loaded.ingested.problems:
             raise Refusal(*loaded.ingested.problems)
         _add_years(years, loaded)
-        unread = [
-            warning
-            for warning in (*inputs.warnings, *loaded.ingested.warnings)
-            if "was not read" in warning
-        ]
     old = [file for file, held in years.items() if held and min(held) < before]
     _check_forgettable(before, {file: years[file] for file in old}, inputs.files, releases[-1])
-    return Survey(
-        before,
-        releases,
-        old,
-        sorted({y for file in old for y in years[file]}),
-        list(dict.fromkeys(unread)),
-    )
+    # A file or a sheet that was not read may hold old records too, or the only copy of new ones.
+    warnings = [
+        *loaded.ingested.warnings,
+        *_unused_copies(workspace, releases, [*old, *inputs.files]),
+    ]
+    return Survey(before, releases, old, warnings)
+
+
+def _unused_copies(
+    workspace: Workspace, releases: Sequence[Release], known: Sequence[Input]
+) -> list[str]:
+    """Nothing tells which years they hold, so they are left for a person to judge."""
+    used = {file.sha256 for release in releases for file in (*release.manifest.inputs, *known)}
+    return [
+        f"archive/{path.name} belongs to no release here, and is left. It may hold old records."
+        for path in sorted(workspace.archive.glob("?" * 64))
+        if path.name not in used
+    ]
 
 
 def _add_years(years: dict[Input, set[int]], loaded: Loaded) -> None:
@@ -105,7 +111,11 @@ def _check_forgettable(
         elif file in present and file not in latest.manifest.inputs:
             cause = f"it holds results of {min(years)}, and is not the file that {latest.name} used"
             problems.append(
-                Problem(cause, 'Publish it with "samescale run", or remove it.', file.path)
+                Problem(
+                    cause,
+                    "Remove it; or, unless that year is forgotten, run to publish it.",
+                    file.path,
+                )
             )
     if old and all(file in old for file in present):
         cause = f"every extract is of a year before {before}"
@@ -120,7 +130,7 @@ def prove(
     """Each release's counts, written to `scratch / "counts"`, once it is recomputed from them."""
     folder, doomed = scratch / "counts", {file.sha256 for file in found.files}
     folder.mkdir()
-    proven, computed = {}, dict[str, Table]()
+    proven, computed = {}, dict[str, ConversionTable]()
     for release in found.releases:
         plan, files = release.plan, remaining_inputs(workspace, release)
         with loading(Inputs(plan, files, workspace.archive), scratch) as loaded:
@@ -181,15 +191,8 @@ def to_delete(workspace: Workspace, found: Survey) -> list[Path]:
         return []
     paths = find(workspace, read_plan(workspace.plan))[0]
     extracts = [paths[file.path] for file in fingerprint(paths) if file.sha256 in doomed]
-    staying = {
-        file.sha256 for release in found.releases for file in release.manifest.inputs
-    } - doomed
-    # A killed run may have archived an extract, whole or in part, that no release used.
-    archived = [
-        path
-        for path in sorted(workspace.archive.iterdir())
-        if re.fullmatch(r"[0-9a-f]{64}|\..*\.partial", path.name) and path.name not in staying
-    ]
+    archived = [path for name in sorted(doomed) if (path := workspace.archive / name).exists()]
+    archived += workspace.archive.glob(".*.partial")
     derived = [
         workspace.warehouse,
         workspace.warehouse.with_suffix(".duckdb.wal"),

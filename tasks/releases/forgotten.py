@@ -52,3 +52,15 @@ def forgotten_now(workspace: Workspace) -> Forgotten | None:
 def remaining_inputs(workspace: Workspace, release: Release) -> list[Input]:
     gone = forgotten_files(workspace)
     return [file for file in release.manifest.inputs if file.sha256 not in gone]
+
+
+def check_record_is_whole(workspace: Workspace, release: Release) -> None:
+    """Without the record of a `forget`, the next release would drop those years' tables."""
+    if not workspace.kept_counts.exists():
+        return
+    for file in remaining_inputs(workspace, release):
+        if not (
+            (workspace.archive / file.sha256).exists() or (workspace.root / file.path).exists()
+        ):
+            cause = f"{file.path} is neither archived nor recorded here as forgotten"
+            raise Refusal(Problem(cause, RESTORE, "archive/forgotten"))

@@ -56,10 +56,8 @@ def publish(
     strict: bool,
 ) -> Written:
     """Archive the extracts, then make the release visible."""
-    inputs, manifest = (
-        review.conversions.counted.inputs,
-        _manifest(workspace, review, history, reason),
-    )
+    inputs = review.conversions.counted.inputs
+    manifest = _manifest(workspace, review, history, reason)
     approved = [table.key for table in manifest.tables if table.approved_in]
     if strict and (concerns := open_concerns(manifest, approved)):
         cause = f"--strict publishes nothing while there are disputes or flags ({len(concerns)})"

@@ -10,7 +10,7 @@ from data_contracts.schemas import Rows
 from tasks.counts.counted import Counted, Loaded, validate
 from tasks.counts.kept import Kept
 from tasks.equating.batches import Batches
-from tasks.equating.conversions import Equated, Table, equate
+from tasks.equating.conversions import ConversionTable, Equated, equate
 from tasks.equating.total_errors import Conversions, add_total_errors
 from tasks.releases.changes import changes, published_rows, sentence
 from tasks.releases.stored import Release
@@ -21,13 +21,17 @@ class Recomputed:
     """It agrees with the release if there are no `findings`. `tables` are by fingerprint."""
 
     findings: list[str]
-    tables: Mapping[str, Table] = field(default_factory=dict)
+    tables: Mapping[str, ConversionTable] = field(default_factory=dict)
     years_from_files: Sequence[int] = ()
     years_from_counts: Sequence[int] = ()
 
 
 def recompute(
-    release: Release, loaded: Loaded, kept: Kept, computed: Mapping[str, Table], batches: Batches
+    release: Release,
+    loaded: Loaded,
+    kept: Kept,
+    computed: Mapping[str, ConversionTable],
+    batches: Batches,
 ) -> Recomputed:
     """`computed` holds the tables that this same audit has worked out, and nothing published."""
     try:
@@ -37,16 +41,18 @@ def recompute(
         cause = f"{release.name} cannot be recomputed from its archive and plan: {refusal}"
         return Recomputed([cause, *_misreads(release, loaded)])
     findings = list(_differences(release, conversions.rows(), counted))
-    stored = [*kept.years, *(whole for _, whole in kept.carrying)]
     return Recomputed(
         [*findings, *_misreads(release, loaded)] if findings else [],
         {table.fingerprint: table for table in conversions.tables.values()},
         sorted({counts.year for counts in counted.counts if counts.year >= kept.before}),
-        sorted({counts.year for counts in counted.counts if any(counts is own for own in stored)}),
+        sorted({counts.year for counts in counted.counts if counts.first_year < kept.before}),
     )
 
 
-def compute(counted: Counted, known: Mapping[str, Table], batches: Batches) -> Conversions:
+def compute(
+    counted: Counted, known: Mapping[str, ConversionTable], batches: Batches
+) -> Conversions:
+    """The equating stages of the annual flow, without its tasks."""
     equated: dict[str, Equated] = {}
     for subject in equating_order(counted.plan):
         covariates = [equated[name] for name in counted.plan.measured(subject)]

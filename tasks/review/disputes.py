@@ -88,10 +88,8 @@ class _Wording:
     def _effect(self, equated: Floats, difference: float) -> tuple[float | None, int | None, str]:
         """The check's raw pass mark, the outcomes that it would change, and both in words."""
         subject, scale = self.plan.subjects[self.key[0]], self.estimate.conversion(*self.key).scale
-        official, counts = (
-            self.estimate.equated(*self.key),
-            everyone(self.estimate.study, *self.key),
-        )
+        official = self.estimate.equated(*self.key)
+        counts = everyone(self.estimate.study, *self.key)
         if (passing := pass_mark(subject)) is None:
             dtm = self.plan.method_for(*self.key).dtm
             moved = counts @ (np.abs(equated - official) > dtm)

@@ -14,7 +14,7 @@ from equating_core.diagnostics import NARROW_SHARE
 from equating_core.sequential import Estimate
 from equating_core.study import Study
 from equating_core.verdicts import Judge
-from tasks.equating.conversions import Table
+from tasks.equating.conversions import ConversionTable
 from tasks.equating.outgoing import validate_tables
 from tasks.equating.total_errors import Conversions
 from tasks.review.diagnostics import diagnose, link_records
@@ -94,7 +94,7 @@ def gather_evidence(conversions: Conversions, known: Mapping[str, Evidence]) -> 
     return {key: evidence[key] for key in conversions.tables}
 
 
-def _fingerprint(plan: Plan, study: Study, judge: Judge, key: Key, table: Table) -> str:
+def _fingerprint(plan: Plan, study: Study, judge: Judge, key: Key, table: ConversionTable) -> str:
     """Unlike a table's values, its review may improve with a new version."""
     # The distance from the baseline takes that cohort's bands, whichever way the links go.
     carried = study.cohorts[plan.subjects[key[0]].baseline].results[key[0]].carried
@@ -144,11 +144,9 @@ def _evidence(
 
 def _derived(conversions: Conversions, key: Key, evidence: Evidence) -> Iterator[AnyRow]:
     """The rows that follow at once from a table and its evidence."""
-    plan, table, estimate = (
-        conversions.counted.plan,
-        conversions.tables[key],
-        conversions.estimates[key[0]],
-    )
+    plan = conversions.counted.plan
+    table = conversions.tables[key]
+    estimate = conversions.estimates[key[0]]
     subject, dtm = plan.subjects[key[0]], plan.method_for(*key).dtm
     checks, counts = evidence.rows[t.CROSS_CHECKS], everyone(estimate.study, *key)
     if row := impact(subject, table, counts, evidence.record.verdict, checks, estimate.sd(key[0])):

@@ -10,7 +10,7 @@ from data_contracts.schemas import Conversion, CrossCheck, Impact
 from data_contracts.study import form_scale
 from equating_core.pass_marks import PassMark
 from equating_core.scale import Floats, Scale
-from tasks.equating.conversions import Table
+from tasks.equating.conversions import ConversionTable
 
 
 def pass_mark(subject: Subject) -> PassMark | None:
@@ -36,7 +36,7 @@ def grade_cuts(subject: Subject, rows: Sequence[Conversion]) -> dict[str, float 
 
 def impact(
     subject: Subject,
-    table: Table,
+    table: ConversionTable,
     counts: Floats,
     verdict: Verdict,
     checks: Sequence[CrossCheck],
@@ -45,10 +45,8 @@ def impact(
     if (passing := pass_mark(subject)) is None:
         return None
     rows = table.official
-    scale, equated = (
-        form_scale(subject, rows[0].administration),
-        table.equated,
-    )
+    scale = form_scale(subject, rows[0].administration)
+    equated = table.equated
     place = passing.place(equated)
     row = rows[min(place, len(rows) - 1)]
     rivals = np.reshape([check.check_score for check in checks], (-1, len(rows)))

@@ -6,6 +6,7 @@ import shutil
 import duckdb
 import pytest
 
+from data_contracts.manifest import Previous
 from tasks.releases import forget
 from tests.releases.test_releases import reseal
 from tests.workspaces import (
@@ -50,12 +51,14 @@ def holding(folder, text):
 
 def test_years_are_forgotten_and_the_workspace_works_on(samescale, folder):
     (folder / "problems.csv").write_bytes(ONLY_IN_2017)
-    (folder / "archive" / ("a" * 64)).write_bytes(ONLY_IN_2017)
+    (folder / "archive/.a.partial").write_bytes(ONLY_IN_2017)
+    (folder / "archive" / ("a" * 64)).write_text("of a release that is not here")
     (folder / ".samescale/scratch/left").write_bytes(ONLY_IN_2017)
     before = hashes(folder, "releases", "archive", "extracts", "warehouse.duckdb")
     listed = samescale("forget", folder, "--before", 2018)
     assert listed.text.count("(received as extracts/2017.csv)") == 2
     assert "2018.csv" not in listed.text
+    assert "a belongs to no release here, and is left" in listed.text
     assert hashes(folder, "releases", "archive", "extracts", "warehouse.duckdb") == before
 
     before = hashes(folder, "releases")
@@ -83,7 +86,8 @@ def test_years_are_forgotten_and_the_workspace_works_on(samescale, folder):
     corrected.loc[600, "score"] = 0
     put(folder, "2018.csv", corrected)
     outcome = samescale("run", folder, "--reason", "An appeal")
-    assert (outcome.status, "carried from before 2018 are lost" in outcome.text) == (0, True)
+    assert (outcome.status, "scores from then are kept as counted" in outcome.text) == (0, True)
+    assert manifest(folder, "v0004")["accounts"] == manifest(folder, "v0003")["accounts"]
 
     assert samescale("forget", folder, "--before", 2019, "--yes").status == 0
     audit = samescale("audit", folder)
@@ -93,6 +97,11 @@ def test_years_are_forgotten_and_the_workspace_works_on(samescale, folder):
 
     put(folder, "late.csv", results(2018)[:3])
     assert "the years before 2019 were forgotten" in samescale("check", folder).text
+    (folder / "extracts/late.csv").unlink()
+    record = max((folder / "archive/forgotten").iterdir())
+    record.rename(folder / "lost.json")
+    assert "neither archived nor recorded" in samescale("run", folder, "--reason", "x").text
+    (folder / "lost.json").rename(record)
     for kept in (folder / "archive/counts").iterdir():
         kept.write_bytes(kept.read_bytes() + b" ")
     assert "json: it was edited" in samescale("audit", folder, "--release", "v0001").text
@@ -120,6 +129,10 @@ def test_what_cannot_be_forgotten_is_refused(samescale, folder):
         own.chmod(0o600)
     edited.to_parquet(path)
     reseal(path.parent)
+    assert "not the manifest that v0002 followed" in refusal(2018)
+    later = folder / "releases/v0002"
+    (later / "manifest.json").chmod(0o600)
+    reseal(later, previous=Previous(release="v0001", digest=manifest(folder)["digest"]))
     assert "v0001 does not follow from the counts" in refusal(2018)
 
 

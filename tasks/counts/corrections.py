@@ -1,0 +1,87 @@
+"""Correcting a term whose candidates carried scores from a year that has since been forgotten.
+
+Those scores survive only as counts. They can stay with each profile that the correction leaves
+alone, since its candidates are then the same as before.
+"""
+
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+from data_contracts.counts import CarriedScores, Counts, year_of
+
+# Beyond this, a profile of the same size may well hold other candidates.
+_MOST_CHANGED = 0.05
+
+
+class _Part(NamedTuple):
+    """One subject's part of a profile."""
+
+    score: float | None
+    levels: tuple[tuple[str, str | None], ...]
+    carried: tuple[tuple[str, str | None, float | None], ...]
+
+
+_Profile = tuple[_Part, ...]
+
+
+def corrected(alone: Counts, whole: Counts, now: Counts, before: int) -> Counts | None:
+    """`now` with the forgotten scores that `whole` has over `alone`; None if too much changed."""
+    then, profiles = _profiles(alone), _profiles(now)
+    if (then - profiles).total() > _MOST_CHANGED * then.total():
+        return None
+    carriers: dict[_Profile, Counter[_Profile]] = defaultdict(Counter)
+    for profile, size in _profiles(whole).items():
+        if (bare := _without_forgotten(profile, before)) != profile:
+            carriers[bare][profile] = size
+    for bare, own in carriers.items():
+        if own.total() <= then[bare] <= profiles[bare]:
+            profiles[bare] -= own.total()
+            profiles.update(own)
+    profiles = +profiles
+    subjects = {}
+    for at, (name, subject) in enumerate(now.subjects.items()):
+        parts = [profile[at] for profile in profiles]
+        lost = [
+            r for r in whole.subjects[name].resits if year_of(r.earlier_administration) < before
+        ]
+        subjects[name] = subject.model_copy(
+            update={
+                "score": [part.score for part in parts],
+                "levels": {c: [dict(part.levels).get(c) for part in parts] for c in subject.levels},
+                "carried": {
+                    other: CarriedScores(
+                        administration=[part.carried[k][1] for part in parts],
+                        score=[part.carried[k][2] for part in parts],
+                    )
+                    for k, other in enumerate(subject.carried)
+                },
+                "resits": [*lost, *subject.resits],
+            }
+        )
+    return now.model_copy(update={"sizes": list(profiles.values()), "subjects": subjects})
+
+
+def _profiles(counts: Counts) -> Counter[_Profile]:
+    profiles = Counter[_Profile]()
+    for row, size in enumerate(counts.sizes):
+        parts = (
+            _Part(
+                own.score[row],
+                tuple((name, levels[row]) for name, levels in own.levels.items()),
+                tuple(
+                    (name, c.administration[row], c.score[row]) for name, c in own.carried.items()
+                ),
+            )
+            for own in counts.subjects.values()
+        )
+        profiles[tuple(parts)] += size
+    return profiles
+
+
+def _without_forgotten(profile: _Profile, before: int) -> _Profile:
+    def kept(
+        name: str, source: str | None, score: float | None
+    ) -> tuple[str, str | None, float | None]:
+        return (name, None, None) if source and year_of(source) < before else (name, source, score)
+
+    return tuple(part._replace(carried=tuple(kept(*c) for c in part.carried)) for part in profile)
