@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 import timeit
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -87,7 +88,7 @@ def statistics(folder: Path) -> None:
         job = partial(replicate_batch, study, targets(study, tables), 0), 500
         return timeit.timeit(lambda: Batches(None, lambda *_: None).run([job]), number=1) / 500
 
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=UserWarning):
         alternate(
             "EL link with standard errors",
             lambda: median(timeit.repeat(link, number=1, repeat=100)),
