@@ -229,6 +229,11 @@ class Manifest(Record):
     draft: bool = False
     outputs: dict[FileName, Sha256] = {}
 
+    @property
+    def unapproved(self) -> list[TableRecord]:
+        """The tables that no earlier approval covers."""
+        return [table for table in self.tables if not table.approved_in]
+
     def concerns(self, key: Key) -> set[str]:
         """The checks that dispute a table, and the kinds of flag on it."""
         disputes = {c.check for table in self.tables if table.key == key for c in table.disputes}

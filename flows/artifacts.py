@@ -35,7 +35,6 @@ def announce(written: Written) -> None:
     _record("\n".join([f"# {title}", "", *lines, "", *(f"- {_escaped(note)}" for note in notes)]))
     if manifest.draft:
         return
-    waiting = [table for table in manifest.tables if not table.approved_in]
     flagged = {flag.key for flag in manifest.flags}
     emit_event(
         "samescale.release.published",
@@ -45,8 +44,8 @@ def announce(written: Written) -> None:
             "samescale.approval": "required" if awaits_approval else "optional",
         },
         payload={
-            "disputed": sum(table.verdict == "disputed" for table in waiting),
-            "flagged": sum(table.key in flagged for table in waiting),
+            "disputed": sum(table.verdict == "disputed" for table in manifest.unapproved),
+            "flagged": sum(table.key in flagged for table in manifest.unapproved),
         },
     )
 

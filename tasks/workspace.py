@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -174,3 +175,13 @@ def replacing(path: Path) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_dated(folder: Path, time: datetime, json: str) -> Path:
+    """Add a record to a folder, under a name that sorts by its `time` in UTC."""
+    folder.mkdir(exist_ok=True)
+    path = folder / f"{time:%Y-%m-%dT%H%M%S.%f}Z.json"
+    with replacing(path) as partial:
+        partial.write_text(f"{json}\n", encoding="utf-8")
+    flush(folder)
+    return path

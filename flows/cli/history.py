@@ -19,7 +19,7 @@ def show_releases(workspace: Workspace, as_json: bool) -> None:
     if releases and approval_required(workspace):
         usable = [release for release in releases if release["approved"]]
     for release in releases:
-        release["in_use"] = any(release is newest for newest in usable[-1:])
+        release["in_use"] = release in usable[-1:]
     if as_json:
         print(json.dumps(releases, indent=2))
     elif releases:

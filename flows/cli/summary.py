@@ -27,15 +27,10 @@ def table(plan: Plan, manifest: Manifest, rows: Rows) -> tuple[list[str], list[l
     impact = {row[:2]: row for row in rows[IMPACT]}
     accounts = {row.key: row for row in manifest.accounts}
     lines = []
-    for own in manifest.tables:
-        if not own.approved_in:
-            line = [
-                plan.title(own.subject),
-                own.administration,
-                own.verdict,
-                *_counts(accounts[own.key]),
-            ]
-            lines.append([*line, *_passing(impact.get(own.key))] if impact else line)
+    for own in manifest.unapproved:
+        line = [plan.title(own.subject), own.administration, own.verdict]
+        line += _counts(accounts[own.key])
+        lines.append([*line, *_passing(impact.get(own.key))] if impact else line)
     return ["Subject", "Term", "Verdict", *_ACCOUNTS, *(_PASSING if impact else ())], lines
 
 
@@ -70,15 +65,13 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[str]:
     if failed := sum(record.failed for record in manifest.bootstrap):
         total = sum(record.replicates for record in manifest.bootstrap)
         yield f"Bootstrap: {failed:,} of {total:,} replicate tables failed and were left out."
-    for own in manifest.tables:
-        if own.disputes and not own.approved_in:
+    for own in manifest.unapproved:
+        if own.disputes:
             place, first = f"{plan.title(own.subject)} {own.administration}", own.disputes[0]
             checks = ", ".join(dict.fromkeys(check.check for check in own.disputes))
             yield f"Disputed: {place} ({checks}). {first.message}"
             yield f"  {first.remedy}"
-    unchecked = [
-        own for own in manifest.tables if own.verdict == "unchecked" and not own.approved_in
-    ]
+    unchecked = [own for own in manifest.unapproved if own.verdict == "unchecked"]
     if places := [f"{plan.title(own.subject)} {own.administration}" for own in unchecked]:
         yield f"Unchecked, since no check can test what their links assume: {', '.join(places)}."
     flags = for_staff(manifest)
@@ -87,7 +80,7 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[str]:
             f"{plan.title(f.subject)} {f.administration}" for f in flags if f.kind == kind
         ]:
             yield f"Flag, {kind.replace('_', ' ')}. {meaning}: {', '.join(places)}."
-    waiting = {own.key for own in manifest.tables if not own.approved_in}
+    waiting = {own.key for own in manifest.unapproved}
     if others := sum(flag.key in waiting for flag in manifest.flags) - len(flags):
         yield f"Flags on consistent tables, for the psychometrician: {others}, in the report."
     yield from (f"Warning: {warning}" for warning in manifest.warnings)

@@ -19,7 +19,7 @@ from tasks.releases.changes import TOLERANCE
 from tasks.releases.forgotten import forgotten_in, remaining_inputs
 from tasks.releases.recompute import recompute
 from tasks.releases.stored import Release, read_release, software
-from tasks.workspace import Workspace, hash_mismatch, replacing
+from tasks.workspace import Workspace, hash_mismatch, write_dated
 
 
 class ReleaseAudit(BaseModel):
@@ -157,8 +157,4 @@ def save_record(workspace: Workspace, audits: list[ReleaseAudit]) -> tuple[Audit
         releases=audits,
         approval_findings=approvals,
     )
-    workspace.audits.mkdir(exist_ok=True)
-    path = workspace.audits / f"{now:%Y-%m-%dT%H%M%S.%f}Z.json"
-    with replacing(path) as partial:
-        partial.write_text(record.model_dump_json(indent=2) + "\n", encoding="utf-8")
-    return record, path
+    return record, write_dated(workspace.audits, now, record.model_dump_json(indent=2))

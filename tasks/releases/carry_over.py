@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from data_contracts.manifest import Change
 from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import CONVERSIONS, EVIDENCE, STANDARD_GKE, Rows, by_administration
 from tasks.counts.kept import Kept, read_kept
@@ -47,15 +46,12 @@ def read_history(workspace: Workspace) -> History:
     return History(release, rows, kept, tables, evidence)
 
 
-def changes_since(history: History, conversions: Conversions) -> list[Change]:
-    return changes(history.rows, conversions.rows(), conversions.counted.plan)
-
-
 def compare_with_published(
     conversions: Conversions, history: History, may_move: bool
 ) -> Conversions:
     """Moving a published table needs a reason. One that is unchanged keeps its very digits."""
-    moved = [change for change in changes_since(history, conversions) if change.kind != "added"]
+    found = changes(history.rows, conversions.rows(), conversions.counted.plan)
+    moved = [change for change in found if change.kind != "added"]
     if history.release and moved and not may_move:
         cause = f"this run would change {len(moved)} published tables of {history.release.name}"
         remedy = 'If that is intended, run again with --reason "why"; the manifest keeps it.'

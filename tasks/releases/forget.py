@@ -29,7 +29,7 @@ from tasks.releases.forgotten import (
 from tasks.releases.pending import collect
 from tasks.releases.recompute import recompute
 from tasks.releases.stored import Release, read_release, release_name, release_names, software
-from tasks.workspace import RESTORE, Workspace, flush, replacing
+from tasks.workspace import RESTORE, Workspace, flush, replacing, write_dated
 
 
 @dataclass(frozen=True)
@@ -162,8 +162,7 @@ def keep_counts(
     workspace: Workspace, found: Survey, proven: dict[str, Forgotten], scratch: Path
 ) -> Path:
     """Move the counts to the archive, then write the record. Returns its path."""
-    for folder in (workspace.kept_counts, workspace.forget_records):
-        folder.mkdir(exist_ok=True)
+    workspace.kept_counts.mkdir(exist_ok=True)
     for path in (scratch / "counts").iterdir():
         with replacing(workspace.kept_counts / path.name) as partial:
             shutil.copyfile(path, partial)
@@ -176,10 +175,7 @@ def keep_counts(
         files=list(found.files),
         releases=proven,
     )
-    path = workspace.forget_records / f"{now:%Y-%m-%dT%H%M%S.%f}Z.json"
-    with replacing(path) as partial:
-        partial.write_text(record.model_dump_json(indent=2) + "\n", encoding="utf-8")
-    flush(workspace.forget_records)
+    path = write_dated(workspace.forget_records, now, record.model_dump_json(indent=2))
     flush(workspace.archive)
     return path
 

@@ -14,8 +14,8 @@ from data_contracts.schemas import CONVERSIONS, Rows
 from tasks.intake.sources import Inputs
 from tasks.intake.warehouse import Warehouse
 from tasks.releases.approvals import last_approval
-from tasks.releases.carry_over import History, changes_since
-from tasks.releases.changes import rule_changes
+from tasks.releases.carry_over import History
+from tasks.releases.changes import changes, rule_changes
 from tasks.releases.forgotten import forgotten_in
 from tasks.releases.pending import extracts_to_read
 from tasks.releases.sign_off import covered, open_concerns
@@ -107,9 +107,8 @@ def _manifest(
     workspace: Workspace, review: Review, history: History, reason: str | None
 ) -> Manifest:
     conversions, previous = review.conversions, history.release
-    counted, rules = conversions.counted, []
-    if previous:
-        rules = list(rule_changes(previous.plan, counted.plan))
+    counted = conversions.counted
+    rules = rule_changes(previous.plan, counted.plan) if previous else ()
     manifest = Manifest(
         release=f"v{int(previous.name[1:]) + 1 if previous else 1:04d}",
         created=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -117,7 +116,7 @@ def _manifest(
         previous=Previous(release=previous.name, digest=previous.manifest.digest)
         if previous
         else None,
-        changes=changes_since(history, conversions),
+        changes=changes(history.rows, review.rows, counted.plan),
         flags=review.flags,
         warnings=[*counted.warnings, *review.warnings, *rules],
         model_checks=review.model_checks,

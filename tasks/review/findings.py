@@ -50,10 +50,11 @@ class Review:
 def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
     """`known` evidence, by its fingerprint, is carried over."""
     plan, tables = conversions.counted.plan, conversions.tables
-    validation = validate_tables(conversions.counted, conversions.rows())
+    converted = conversions.rows()
+    validation = validate_tables(conversions.counted, converted)
     evidence = gather_evidence(conversions, known)
     rows = Rows(
-        conversions.rows(),
+        converted,
         *(own.rows for own in evidence.values()),
         *(_derived(conversions, key, own) for key, own in evidence.items()),
     )

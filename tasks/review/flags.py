@@ -90,7 +90,7 @@ def _shifts(plan: Plan, tables: Rows) -> Iterator[Flag]:
         share = abs(shifts[at]) / (baseline.maximum - baseline.minimum)
         if share > limit:
             message = (
-                f"a large shift: "
+                "a large shift: "
                 f"raw score {rows[at].raw_score:g} becomes {rows[at].equated_score:.1f}, "
                 f"{share:.1%} of the scale (limit {limit:.1%})"
             )
@@ -104,7 +104,7 @@ def _overlaps(plan: Plan, tables: Rows) -> Iterator[Flag]:
         adjusted = row.method == "sequential" and link and link.covariates
         if adjusted and row.overlap is not None and row.overlap < limit:
             message = (
-                f"poor overlap: "
+                "poor overlap: "
                 f"{row.overlap:.0%} of its mix of candidates is shared with {row.target} "
                 f"(limit {limit:.0%})"
             )

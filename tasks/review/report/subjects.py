@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from data_contracts import schemas as t
+from data_contracts.counts import year_of
 from data_contracts.manifest import FittedModel, Flag, LinkRecord, Manifest
 from data_contracts.plan import Plan, Subject
 from data_contracts.schemas import Row, Rows, Table
@@ -42,13 +43,13 @@ class SubjectView:
 
     @property
     def years(self) -> str:
-        first, last = _year(self.administrations[-1]), _year(self.administrations[0])
-        return first if first == last else f"{first} to {last}"
+        first, last = year_of(self.administrations[-1]), year_of(self.administrations[0])
+        return str(first) if first == last else f"{first} to {last}"
 
     def periods(self) -> list["SubjectView"]:
         """The newest year, then all the earlier ones if there are any."""
-        year = _year(self.administrations[0])
-        count = sum(_year(name) == year for name in self.administrations)
+        year = year_of(self.administrations[0])
+        count = sum(year_of(name) == year for name in self.administrations)
         parts = self.standings[:count], self.standings[count:]
         return [
             subject_view(self.name, self.plan, self.manifest, p, self.tables) for p in parts if p
@@ -120,7 +121,3 @@ def subject_view(
     own = [standing for standing in standings if standing.record.subject == name]
     grouped = t.by_administration(rows)
     return SubjectView(name, plan, manifest, own, Rows(*(grouped[s.record.key] for s in own)))
-
-
-def _year(administration: str) -> str:
-    return administration.partition("-")[0]
