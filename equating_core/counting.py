@@ -26,12 +26,12 @@ class Group:
     covariates: tuple[str, ...] = ()
     banding: Banding = "nearest"
     within: tuple[str, str] | None = None
-    without_ends: tuple[int, ...] = ()
+    without_places: tuple[int, ...] = ()
     without_levels: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def of(cls, subject: str, administration: str, link: Link) -> "Group":
-        narrowed = link.within, link.without_ends
+        narrowed = link.within, link.without_places
         return cls(subject, administration, link.covariates, link.method.banding, *narrowed)
 
 
@@ -75,29 +75,14 @@ def level_counts(study: Study, subject: str, administration: str, covariate: str
     return np.bincount(places, cohort.sizes[results.profile], len(levels) + 1).astype(float)
 
 
-def scores_used(study: Study, subject: str, administration: str, ends: Sequence[int] = ()) -> Mask:
+def scores_used(
+    study: Study, subject: str, administration: str, without: Sequence[int] = ()
+) -> Mask:
     """Whether each raw score enters the estimate."""
     plan = study.subjects[subject]
     used = ~np.isin(plan.scales[administration].points, plan.leave_out_scores)
-    used[list(ends)] = False
+    used[list(without)] = False
     return used
-
-
-def pile_share(counts: Floats) -> float:
-    """The share of a group at the first score, beyond half as many again as its neighbours have.
-
-    Counts that already rise towards it are a floor or a ceiling of the test, and no pile.
-    """
-    nearest, further = counts[1:4][[0, -1]]
-    if nearest - further > 2 * math.sqrt(nearest + further):
-        return 0
-    return float(max(counts[0] - 1.5 * counts[1:3].max(), 0) / counts.sum())
-
-
-def has_blanks(study: Study, subject: str, administration: str) -> bool:
-    """Whether the lowest score holds a pile beyond chance."""
-    counts = everyone(study, subject, administration)
-    return bool(pile_share(counts) * counts.sum() > 2 * math.sqrt(counts[0]))
 
 
 def link_groups(study: Study, subject: str, administration: str) -> list[Group]:
@@ -124,7 +109,7 @@ def counting(study: Study, group: Group, band_shares: BandShares) -> Counting:
     """Candidates whose score is left out, or who lack a covariate, are counted nowhere."""
     cohort = study.cohorts[group.administration]
     results = cohort.results[group.subject]
-    used = scores_used(study, group.subject, group.administration, group.without_ends)
+    used = scores_used(study, group.subject, group.administration, group.without_places)
     # A candidate whose score straddles bands is counted once in each layer (row), in part.
     entries, shares, levels = results.score[None], used[results.score][None].astype(float), {}
     if group.within:

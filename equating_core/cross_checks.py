@@ -19,20 +19,20 @@ from equating_core.counting import (
     everyone,
     level_counts,
     level_names,
-    pile_share,
-    scores_used,
 )
+from equating_core.piles import piles
 from equating_core.scale import Floats
 from equating_core.study import BALANCED, PRESETS, Key, Link, Study
 
 Check = Literal["model", "covariates", "route", "subgroup", "resit", "pile"]
 
 # A covariate that no link uses may be incomplete. Below this share it is taken as absent.
-_KNOWN_SHARE = 0.9
+_KNOWN_SHARE = 0.5
 _MOST_CELLS, _MOST_ENTRIES = 200, 100_000
 _SUBGROUP_SHARE, _SUBGROUP_SIZE = 0.2, 200
 _RESIT_SHARE, _RESIT_SIZE = 0.1, 200
-_PILE_SHARE = 0.005
+# Two groups whose shares of re-sitters differ by more need the resit check.
+_RESIT_CONTRAST = 0.25
 
 
 @dataclass(frozen=True)
@@ -43,17 +43,29 @@ class Alternative:
     variant: str
     links: dict[Key, Link]
 
+    def unsmoothed(self) -> "Alternative":
+        """The same links from the counts as they are, which no thin or nested level defeats."""
+        links = {
+            key: replace(link, method=replace(link.method, presmoothing=False, weight="overlap"))
+            for key, link in self.links.items()
+        }
+        return replace(self, links=links)
+
 
 @dataclass(frozen=True)
 class Alternatives:
     """`reasons` says, for each check that runs, why it leaves a link as it is."""
 
     found: list[Alternative]
-    reasons: Mapping[Check, Mapping[Key, str]]
+    reasons: Mapping[Check, Mapping[Key, "InapplicableError"]]
 
 
 class InapplicableError(Exception):
     """Its text is the reason."""
+
+
+class BlindSpotError(InapplicableError):
+    """The table needs this very check, so it is unchecked whatever the others find."""
 
 
 def alternatives(
@@ -70,7 +82,7 @@ def alternatives(
     }
     tables = [(subject, name) for subject, plan in study.subjects.items() for name in plan.links]
     found: list[Alternative] = []
-    reasons: dict[Check, dict[Key, str]] = {check: {} for check in rules}
+    reasons: dict[Check, dict[Key, InapplicableError]] = {check: {} for check in rules}
     for check, rule in rules.items():
         variants: dict[str, dict[Key, Link]] = {}
         for key in tables:
@@ -80,7 +92,7 @@ def alternatives(
                 for variant, link in rule(study, *key).items():
                     variants.setdefault(variant, {})[key] = link
             except InapplicableError as reason:
-                reasons[check][key] = str(reason)
+                reasons[check][key] = reason
         found += [Alternative(check, variant, variants[variant]) for variant in sorted(variants)]
     return Alternatives(found, reasons)
 
@@ -105,37 +117,41 @@ def _model(study: Study, subject: str, name: str) -> dict[str, Link]:
 
 def _covariates(study: Study, subject: str, name: str) -> dict[str, Link]:
     link = _link_of_groups(study, subject, name)
-    if link.covariates:
-        raise InapplicableError("its link already adjusts for covariates")
+    if link.covariates and not _held(study, subject, name, link.target).keys() - {*link.covariates}:
+        raise InapplicableError("its link already adjusts for every covariate that the groups have")
     return {"": _on_covariates(study, subject, name, link)}
 
 
 def _route(study: Study, subject: str, name: str) -> dict[str, Link]:
     plan = study.subjects[subject]
+    link = _link_of_groups(study, subject, name)
     route = [plan.links[step] for step in plan.route(name)]
     if len(route) == 1:
         raise InapplicableError("its link already goes straight to the baseline")
-    if any(link.design != "groups" for link in route):
-        raise InapplicableError("its route has a link that does not compare two groups")
-    covariates = tuple(dict.fromkeys(covariate for link in route for covariate in link.covariates))
-    straight = replace(route[0], target=plan.baseline, covariates=covariates)
+    if any(step.design == "resit" for step in route):
+        raise InapplicableError("its route has a resit link, where groups cannot be compared")
+    covariates = tuple(dict.fromkeys(covariate for step in route for covariate in step.covariates))
+    straight = replace(link, target=plan.baseline, covariates=covariates)
     return {"": straight if covariates else _on_covariates(study, subject, name, straight)}
 
 
 def _on_covariates(study: Study, subject: str, name: str, link: Link) -> Link:
     sizes, method = _level_sizes(study, subject, name, link), link.method
-    if not (covariates := shared_covariates(study, subject, name, link.target)):
+    if not (added := shared_covariates(study, subject, name, link.target, link.covariates)):
         raise InapplicableError("its covariates have too many levels for one model")
-    if any(((sizes[c][0] > 0) != (sizes[c][1] > 0)).any() for c in covariates):
+    if any(((sizes[c][0] > 0) != (sizes[c][1] > 0)).any() for c in added):
         method = replace(method, weight="overlap")  # no other allows for a level that a group lacks
-    return replace(link, covariates=covariates, method=method)
+    return replace(link, covariates=link.covariates + added, method=method)
 
 
-def shared_covariates(study: Study, subject: str, *groups: str) -> tuple[str, ...]:
-    """As many of the covariates that the groups have as one model can take, the smallest first."""
-    points = max(len(study.subjects[subject].scales[group]) for group in groups)
-    held, shared, cells = _held(study, subject, *groups), [], 1
-    for covariate in sorted(held, key=lambda name: held[name].shape[1]):
+def shared_covariates(
+    study: Study, subject: str, name: str, target: str, beside: Collection[str] = ()
+) -> tuple[str, ...]:
+    """Two groups' covariates, the smallest first: all that one model can take `beside` some."""
+    points = max(len(study.subjects[subject].scales[group]) for group in (name, target))
+    held, shared = _held(study, subject, name, target), []
+    cells = math.prod(len(level_names(study, covariate)) for covariate in beside)
+    for covariate in sorted((c for c in held if c not in beside), key=lambda c: held[c].shape[1]):
         cells *= held[covariate].shape[1]
         if cells <= min(_MOST_CELLS, _MOST_ENTRIES / points):
             shared.append(covariate)
@@ -185,15 +201,31 @@ def _subgroup(marks: Mapping[Key, int], study: Study, subject: str, name: str) -
 
 
 def _resit(gains: Collection[float], study: Study, subject: str, name: str) -> dict[str, Link]:
-    plan, earlier = study.subjects[subject], last_sat(study, subject, name)
+    link = study.subjects[subject].links[name]
+    if link.design != "resit":
+        link = Link(_resit_target(study, subject, name), (), link.method, "resit")
+    return {f"gain {gain:g}": replace(link, gain=gain) for gain in gains}
+
+
+def _resit_target(study: Study, subject: str, name: str) -> str:
+    """A re-sit link runs back in time, and must go on to the baseline without returning here."""
+    plan, share = study.subjects[subject], partial(_resit_share, study, subject)
+    contrast = share(name) - share(plan.baseline)
+    if contrast < -_RESIT_CONTRAST:
+        raise BlindSpotError(
+            f"{share(plan.baseline):.0%} of the baseline's candidates were re-sitters, "
+            "and the check cannot work back from them"
+        )
+    earlier = last_sat(study, subject, name)
+    if name in plan.route(earlier) and contrast > _RESIT_CONTRAST:
+        raise BlindSpotError(f"its re-sitters come from {earlier}, which is linked through it")
     # From spring through fall through spring, the assumed gains would add up until anything agreed.
     for step in plan.route(earlier):
-        if _resit_share(study, subject, step) >= _resit_share(study, subject, name):
+        if share(step) >= share(name):
             raise InapplicableError(
                 f"its re-sitters lead to {step}, which has as large a share of them"
             )
-    link = Link(earlier, (), plan.links[name].method, "resit")
-    return {f"gain {gain:g}": replace(link, gain=gain) for gain in gains}
+    return earlier
 
 
 def _resit_share(study: Study, subject: str, name: str) -> float:
@@ -222,20 +254,7 @@ def _pile(study: Study, subject: str, name: str) -> dict[str, Link]:
     link = _link_of_groups(study, subject, name)
     found = piles(study, subject, name, link.target)
     if not found:
-        raise InapplicableError("neither group has a pile at an end that the other lacks")
-    if not (ends := [end for end, score in found.items() if score not in link.method.spikes]):
+        raise InapplicableError("neither group has a pile at 0 or at an end that the other lacks")
+    if not (places := [at for at, score in found.items() if score not in link.method.spikes]):
         raise InapplicableError("its groups differ by a pile, but spikes says that it belongs")
-    return {"": replace(link, without_ends=tuple(ends))}
-
-
-def piles(study: Study, subject: str, *names: str) -> dict[int, float]:
-    """The ends at which one of two groups has a pile that the other lacks, and the score there."""
-    groups = [everyone(study, subject, name) * scores_used(study, subject, name) for name in names]
-    found = {}
-    for end, inwards in ((0, 1), (-1, -1)):
-        shares = [pile_share(counts[::inwards]) for counts in groups]
-        chance = 3 * math.sqrt(sum(counts[end] / counts.sum() ** 2 for counts in groups))
-        if abs(shares[0] - shares[1]) > max(_PILE_SHARE, chance):
-            piled = names[shares.index(max(shares))]
-            found[end] = float(study.subjects[subject].scales[piled].points[end])
-    return found
+    return {"": replace(link, without_places=tuple(places))}

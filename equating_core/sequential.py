@@ -13,12 +13,13 @@ from typing import TypeVar, cast
 import numpy as np
 
 from equating_core.bands import interval_ends, nearest_bands, split_bands
-from equating_core.counting import BandShares, Group, counting, has_blanks, link_groups, scores_used
+from equating_core.counting import BandShares, Group, counting, link_groups, scores_used
 from equating_core.designs import equivalent_groups, nonequivalent_groups
 from equating_core.equating import Equating, chain, equate_from
 from equating_core.errors import EquatingError
 from equating_core.fits import Fit, Observed
 from equating_core.loglinear import LogLinear, fit_model
+from equating_core.piles import blanks
 from equating_core.presmoothing import presmooth
 from equating_core.resit import effective_length, learning, resit_link
 from equating_core.scale import Floats
@@ -199,7 +200,9 @@ class Estimate:
                 )
                 shares = split_bands(ends, measured.baseline_scale, bands)
             # A score that is left out, such as a blank script's, says nothing as a covariate.
-            used = scores_used(self.study, bands.subject, source, link.without_ends if link else ())
+            used = scores_used(
+                self.study, bands.subject, source, link.without_places if link else ()
+            )
             return shares * used[:, None]
 
         return self.once(("bands", bands, source, banding, sequential), compute)
@@ -211,13 +214,13 @@ class Estimate:
         def compute() -> Equating:
             groups = administration, target
             # A blank script is no draw from a true score, so a pile of them is left out.
-            ends = [(0,) if has_blanks(self.study, subject, name) else () for name in groups]
-            earlier = self.table(Group(subject, target, without_ends=ends[1]))
+            piles = [blanks(self.study, subject, name) for name in groups]
+            earlier = self.table(Group(subject, target, without_places=piles[1]))
             counts = np.zeros([len(plan.scales[name]) for name in groups])
             if pairs := self.study.cohorts[administration].results[subject].resits.get(target):
                 sample = f"{administration}\nre-sits of {subject}"
                 counts[pairs.score, pairs.earlier] = self._sizes(pairs.sizes, sample)
-            counts *= np.outer(*map(partial(scores_used, self.study, subject), groups, ends))
+            counts *= np.outer(*map(partial(scores_used, self.study, subject), groups, piles))
             with _naming(subject, f"{administration} to {target}"):
                 length = (len(earlier.scale) - 1) * self._items_per_step(subject)
                 return resit_link(counts, plan.scales[administration], earlier, length)
@@ -229,8 +232,8 @@ class Estimate:
         plan = self.study.subjects[subject]
         if plan.reliability is None:
             return 1
-        ends = (0,) if has_blanks(self.study, subject, plan.baseline) else ()
-        baseline = self.table(Group(subject, plan.baseline, without_ends=ends))
+        pile = blanks(self.study, subject, plan.baseline)
+        baseline = self.table(Group(subject, plan.baseline, without_places=pile))
         return effective_length(baseline, plan.reliability) / (len(baseline.scale) - 1)
 
     def _sizes(self, sizes: Floats, sample: str) -> Floats:

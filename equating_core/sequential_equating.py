@@ -61,6 +61,12 @@ def sequential_equate(
     extend = partial(through_bands, estimate, score, NEW) if total else _with_warning
     steps = tuple(_ThroughBands(step, extend) for step in estimate.conversion(score, NEW)._steps)
     _warn_left_out(estimate, score)
+    for name in bands:
+        if not all(form.possible.all() for form in study.subjects[name].scales.values()):
+            warn(
+                f"{name} has impossible scores, which bias its bands and so the equating. "
+                "Number its possible scores 0, 1, 2 and so on, and give its bounds likewise."
+            )
     forms = study.subjects[score].scales
     description = f"sequential GKE, {preset} preset"
     return SequentialEquating(

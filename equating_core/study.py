@@ -55,7 +55,7 @@ class Link:
 
     `gain` is what re-sitters learned, in standard deviations of the baseline's scores.
     Cross-checks narrow both groups: to a covariate and its level (`within`), or by leaving out
-    the lowest (0) or highest (-1) score (`without_ends`).
+    the scores at some places of the scale, where -1 is the highest (`without_places`).
     """
 
     target: str
@@ -64,7 +64,7 @@ class Link:
     design: Literal["groups", "resit", "identity"] = "groups"
     gain: float = 0
     within: tuple[str, str] | None = None
-    without_ends: tuple[int, ...] = ()
+    without_places: tuple[int, ...] = ()
 
     def narrowed(self, covariate: str, level: str) -> "Link":
         others = tuple(name for name in self.covariates if name != covariate)

@@ -7,8 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from equating_core.counting import everyone
-from equating_core.cross_checks import Alternative, Check, InapplicableError, alternatives
+from equating_core.counting import everyone, scores_used
+from equating_core.cross_checks import (
+    Alternative,
+    BlindSpotError,
+    Check,
+    InapplicableError,
+    alternatives,
+)
 from equating_core.designs import subtract_jacobians
 from equating_core.equating import extrapolated
 from equating_core.errors import EquatingError
@@ -88,7 +94,7 @@ class Judge:
         if planned is None:
             return Judgement("consistent")
         not_run = [
-            NotRun(check, "", why[key]) for check, why in self._reasons.items() if key in why
+            NotRun(check, "", str(why[key])) for check, why in self._reasons.items() if key in why
         ]
         # The two ends of the resit check are judged together, as one range.
         rivals: dict[tuple[Check, str], list[Rival]] = {}
@@ -98,14 +104,36 @@ class Judge:
         findings: list[Finding] = []
         for (check, variant), ends in rivals.items():
             try:
-                findings += self._findings(key, ends, dtm)
+                findings += self._findings(key, [self._fitting(key, *end) for end in ends], dtm)
             except (EquatingError, InapplicableError) as error:
                 not_run.append(NotRun(check, variant, str(error).partition(". ")[0]))
         if any(finding.disputes for finding in findings):
             return Judgement("disputed", findings, not_run)
-        # Against a resit link the resit check cannot fail: it only shows the range of the gain.
-        tested = planned.design != "resit" and any(key in finding.links for finding in findings)
+        blind = any(isinstance(why.get(key), BlindSpotError) for why in self._reasons.values())
+        tested = not blind and self._tested(key, findings)
         return Judgement("consistent" if tested else "unchecked", findings, not_run)
+
+    def _tested(self, key: Key, findings: Sequence[Finding]) -> bool:
+        """Whether each link on the way to the baseline was tested, or a check went round it."""
+        plan = self._official.study.subjects[key[0]]
+        for name in plan.route(key[1]):
+            checks = {found.check for found in findings if (key[0], name) in found.links}
+            # Against a resit link the resit check cannot fail: it only shows the range of the gain.
+            if not checks or plan.links[name].design == "resit":
+                return False
+            if checks & {"route", "resit"}:
+                break
+        return True
+
+    def _fitting(self, key: Key, alternative: Alternative, rival: Estimate) -> Rival:
+        """A changed mix must not pass unseen because some stray candidate defeats the model."""
+        if alternative.check == "covariates":
+            try:
+                rival.equated(*key)
+            except EquatingError:
+                plain = alternative.unsmoothed()
+                return plain, self._official.with_links(plain.links)
+        return alternative, rival
 
     def _touching(self, key: Key) -> list[Rival]:
         return [pair for pair in self._rivals if _links_behind(key, *pair)]
@@ -147,7 +175,7 @@ class Judge:
             conversion = rival.conversion(*key)
             reached = ~extrapolated(conversion, conversion.scale.points)
         if mark is None:
-            weights = counts * reached
+            weights = counts * reached * scores_used(self._official.study, *key)
         else:
             # A wrong table's pass mark may lie beyond the re-sitters, while the check's does not.
             worth = self._official.equated(*key)[mark]

@@ -11,7 +11,8 @@ from data_contracts.manifest import CheckRecord, Key
 from data_contracts.plan import Plan
 from data_contracts.schemas import CrossCheck
 from equating_core.counting import everyone
-from equating_core.cross_checks import InapplicableError, last_sat, piles
+from equating_core.cross_checks import InapplicableError, last_sat
+from equating_core.piles import piles
 from equating_core.scale import Floats
 from equating_core.sequential import Estimate
 from equating_core.study import Link
@@ -75,7 +76,10 @@ class _Wording:
             case "model":
                 return f"by the {found.variant} preset"
             case "covariates":
-                return f"allowing for the mix of {' and '.join(link.covariates)}"
+                mix = f"allowing for the mix of {' and '.join(link.covariates)}"
+                if "presmoothing" in self._method_changes(place, link):
+                    return f"{mix} (unsmoothed, since the model cannot be fitted to those)"
+                return mix
             case "route":
                 return f"by one link straight to {link.target}"
             case "subgroup":
@@ -112,7 +116,6 @@ class _Wording:
     def _remedy(self, found: Finding, place: Key, link: Link) -> str:
         section = f"subjects.{_toml_key(place[0])}"
         first = f"To act on it, put this first in {section}.links:"
-        planned = self.estimate.study.subjects[place[0]].links[place[1]]
         match found.check:
             case "model":
                 return (
@@ -122,11 +125,11 @@ class _Wording:
                     "No model mends a hidden gap, so preview the result."
                 )
             case "covariates" | "route":
-                weight = (
-                    ', method = { weight = "overlap" }' if link.method != planned.method else ""
-                )
                 # Without since, a covariate that is new to the plan would move earlier bootstraps.
-                keys = f"{_nec(link.covariates)}, since = {_toml(place[1])}{weight}"
+                keys = f"{_nec(link.covariates)}, since = {_toml(place[1])}"
+                if changes := self._method_changes(place, link):
+                    settings = (f"{name} = {_toml(value)}" for name, value in changes.items())
+                    keys += f", method = {{ {', '.join(settings)} }}"
                 return f"{first} {_link_line(place, link.target, keys)}."
             case "subgroup":
                 return f"The groups differ in a way that the link misses. {self._other_link(place)}"
@@ -144,6 +147,10 @@ class _Wording:
                     f"if they belong to the test, spikes = [{scores}] under [{section}.method]."
                 )
 
+    def _method_changes(self, place: Key, link: Link) -> dict[str, object]:
+        planned = vars(self.estimate.study.subjects[place[0]].links[place[1]].method)
+        return {name: value for name, value in vars(link.method).items() if value != planned[name]}
+
     def _other_link(self, place: Key) -> str:
         links = f"subjects.{_toml_key(place[0])}.links"
         try:
@@ -158,7 +165,7 @@ class _Wording:
 
     def _piles(self, place: Key, link: Link) -> str:
         scores = piles(self.estimate.study, *place, link.target)
-        return ", ".join(f"{scores[end]:g}" for end in link.without_ends)
+        return ", ".join(f"{scores[at]:g}" for at in link.without_places)
 
 
 def _toml(value: object) -> str:

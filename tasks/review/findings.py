@@ -10,13 +10,13 @@ from data_contracts.manifest import Flag, Key, LinkRecord, ModelCheck, TableReco
 from data_contracts.plan import Plan
 from data_contracts.schemas import AnyRow, Rows
 from equating_core.counting import everyone
-from equating_core.diagnostics import NARROW_SHARE
 from equating_core.sequential import Estimate
 from equating_core.study import Study
 from equating_core.verdicts import Judge
 from tasks.equating.conversions import ConversionTable
 from tasks.equating.outgoing import validate_tables
 from tasks.equating.total_errors import Conversions
+from tasks.review.cautions import cautions
 from tasks.review.diagnostics import diagnose, link_records
 from tasks.review.disputes import check_records, check_rows
 from tasks.review.flags import flags
@@ -70,7 +70,7 @@ def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
         validation,
         flags(plan, rows, [record for table in tables.values() for record in table.bootstrap]),
         list(model_checks(plan, records, rows)),
-        list(_narrow_links(plan, rows)),
+        cautions(plan, conversions.estimates, rows),
     )
 
 
@@ -156,14 +156,3 @@ def _derived(conversions: Conversions, key: Key, evidence: Evidence) -> Iterator
         for other in table.standard:
             ediff = abs(other.difference)
             yield t.Ediff(*key, other.raw_score, ediff, dtm, ediff > dtm)
-
-
-def _narrow_links(plan: Plan, rows: Rows) -> Iterator[str]:
-    """Overlap weights pass over the kinds of candidate that one group lacks."""
-    for row in rows[t.FITS]:
-        if row.method == "sequential" and row.share_used < NARROW_SHARE:
-            yield (
-                f"{plan.title(row.subject)} {row.administration}: "
-                f"its link rests on {row.share_used:.0%} of the candidates of {row.sample}. "
-                "The others have no like in the other group."
-            )

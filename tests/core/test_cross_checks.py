@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from equating_core import Scale, ScoreTable
-from equating_core.cross_checks import piles, shared_covariates
+from equating_core.cross_checks import shared_covariates
 from equating_core.pass_marks import PassMark
+from equating_core.piles import piles
 from equating_core.sequential import Estimate
 from equating_core.study import BALANCED, Link, Method
 from equating_core.verdicts import Judge
@@ -63,6 +64,71 @@ def test_blank_scripts_are_caught_by_the_pile_unless_both_groups_have_them():
     assert pile.equated[14] == pytest.approx(14, abs=0.3)
     alike = study_of({"old": term(0, blank=1500), "new": term(1, blank=1500)}, {"new": Link("old")})
     assert "pile" in {own.check for own in Judge(Estimate(alike), {}).judge(KEY, 1).not_run}
+
+
+def test_a_few_scripts_that_are_nearly_blank_do_not_hide_the_pile():
+    counts = term(1, blank=750).counts.copy()
+    counts[1:3] += [[40], [12]]
+    new = ScoreTable.from_counts(counts, SCALE, covariates={"kind": "ab"})
+    assert "pile" in disputing(judge(new, mark=14))
+
+
+def test_blank_scripts_are_found_inside_a_scale_that_goes_below_zero():
+    old, new = term(0).counts.sum(axis=1), term(1).counts.sum(axis=1)
+    new[6] += 1500
+    tables = {"old": old, "new": new}
+    tables = {name: ScoreTable.from_counts(own, Scale(-6, 34)) for name, own in tables.items()}
+    study = study_of(tables, {"new": Link("old")})
+    assert piles(study, "maths", "new", "old") == {6: 0}
+    found = Judge(Estimate(study), {KEY: 14}).judge(KEY, 1)
+    (pile,) = (finding for finding in found.findings if finding.check == "pile")
+    assert (pile.disputes, pile.equated[14]) == (True, pytest.approx(8, abs=0.3))
+
+
+def changed_mix(link, name, levels, spread):
+    """`spread` deals a term's counts by kind among the levels of one more covariate."""
+    tables = {
+        key: ScoreTable.from_counts(
+            spread(own.counts), SCALE, covariates={"kind": "ab", name: levels}
+        )
+        for key, own in {"old": term(0), "new": term(1, share=0.85)}.items()
+    }
+    found = Judge(Estimate(study_of(tables, {"new": link})), {KEY: MARK}).judge(KEY, 1)
+    (finding,) = (own for own in found.findings if own.check == "covariates")
+    assert (finding.disputes, finding.equated[MARK]) == (True, pytest.approx(MARK, abs=0.3))
+    return finding.links[KEY]
+
+
+def test_a_covariate_that_an_nec_link_omits_is_checked():
+    def at_random(counts):
+        first = np.random.default_rng(0).binomial(counts.astype(int), 0.5)
+        return np.stack([first, counts - first], axis=-1)
+
+    link = changed_mix(Link("old", ("sex",), BALANCED), "sex", "fm", at_random)
+    assert (link.covariates, link.method) == (("sex", "kind"), BALANCED)
+
+
+def test_nested_covariates_do_not_hide_a_changed_mix():
+    def nested(counts):
+        return counts[:, :, None] * np.eye(2)
+
+    assert not changed_mix(Link("old", (), BALANCED), "sector", "pq", nested).method.presmoothing
+
+
+def test_a_stray_candidate_does_not_hide_a_changed_mix():
+    def with_a_stray(counts):
+        both = np.stack([counts, np.zeros_like(counts)], axis=-1)
+        both[-1, 0, 1] = 1
+        return both
+
+    assert not changed_mix(Link("old"), "region", "ns", with_a_stray).method.presmoothing
+
+
+def test_a_covariate_with_gaps_is_still_used():
+    study = study_of({"old": term(0), "new": term(1, share=0.85)}, {"new": Link("old")})
+    for cohort in study.cohorts.values():
+        cohort.results["maths"].levels["kind"][::5] = -1
+    assert "covariates" in disputing(Judge(Estimate(study), {KEY: MARK}).judge(KEY, 1))
 
 
 def test_one_level_that_is_abler_is_caught_by_the_subgroups():
@@ -144,6 +210,57 @@ def test_a_check_that_cannot_fail_confirms_nothing():
     )
     inherited = judge(term(1), Link("middle", design="identity"), middle=(term(2), Link("old")))
     assert (inherited.verdict, bool(inherited.findings)) == ("unchecked", True)
+
+
+def test_a_table_behind_an_identity_link_is_checked_by_the_route_or_else_unchecked():
+    harder = ScoreTable.from_counts(
+        np.roll(term(2).counts, -3, axis=0), SCALE, covariates={"kind": "ab"}
+    )
+    middle = harder, Link("old", design="identity")
+    assert disputing(judge(term(1), Link("middle"), middle=middle)) == {"route"}
+    assert judge(term(1), Link("middle"), skip=["route"], middle=middle).verdict == "unchecked"
+    right = term(2), Link("old", design="identity")
+    assert judge(term(1), Link("middle"), middle=right).verdict == "consistent"
+
+
+def test_a_resit_link_with_few_pairs_still_has_the_range_of_its_gain():
+    tables, resits = resitters(0, size=700)
+    assert resits["new"]["old"].sizes.sum() < 200
+    study = study_of(tables, {"new": Link("old", design="resit", gain=0.2)}, resits)
+    found = Judge(Estimate(study), {KEY: 16}).judge(KEY, 1)
+    assert [own.variant for own in found.findings] == ["gain 0", "gain 0.4"]
+
+
+def test_resitters_whom_the_check_cannot_follow_leave_a_table_unchecked():
+    tables, resits = resitters(0)
+
+    def verdict(name, tables, links, skip=()):
+        key, estimate = ("maths", name), Estimate(study_of(tables, links, resits))
+        found = Judge(estimate, {}, skip).judge(key, dtm=5)
+        return found.verdict, {own.check: own.reason for own in found.not_run}["resit"]
+
+    backwards = {"new": tables["new"], "old": tables["old"]}, {"old": Link("new")}
+    assert verdict("old", *backwards) == (
+        "unchecked",
+        "100% of the baseline's candidates were re-sitters, "
+        "and the check cannot work back from them",
+    )
+    assert verdict("old", *backwards, skip=["resit"])[0] == "consistent"
+    forwards = {"last": tables["old"], **tables}, {"old": Link("new"), "new": Link("last")}
+    assert verdict("new", *forwards) == (
+        "unchecked",
+        "its re-sitters come from old, which is linked through it",
+    )
+
+
+def test_scores_that_are_left_out_do_not_count_in_a_mean_distance():
+    def distances(blank):
+        tables = {"old": term(0), "new": term(1, blank=blank)}
+        study = study_of(tables, {"new": Link("old")}, leave_out_scores=(0,))
+        found = Judge(Estimate(study), {}, ["subgroup"]).judge(KEY, 1)
+        return [own.difference for own in found.findings]
+
+    assert distances(2000) == pytest.approx(distances(0))
 
 
 def test_some_who_return_in_spring_do_not_switch_off_the_resit_check():

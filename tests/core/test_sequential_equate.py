@@ -135,3 +135,10 @@ def test_a_level_that_one_group_lacks():
     assert_allclose(*(chain(link, onward).standard_error(MIDDLE) for link in links), rtol=1e-3)
     with pytest.warns(UserWarning, match=r"rests on 90% of those in the new group"):
         balanced(new.assign(school=new["school"].mask(new.index < 300, "abroad")), reference)
+
+
+def test_a_covariate_with_impossible_scores_is_warned_of():
+    doubled = [frame.assign(first=2 * frame["first"]) for frame in frames(0)]
+    scales = {**ARGUMENTS["scales"], "first": Scale(0, 32, impossible=range(1, 32, 2))}
+    with pytest.warns(UserWarning, match="first has impossible scores"):
+        balanced(*doubled, scales=scales, bands={"first": [14, 20, 32]})

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 import pytest
 
-from tests.workspaces import NL_PLAN, copy_of, edit_plan, make, manifest, results, table
+from tests.workspaces import NL_PLAN, copy_of, edit_plan, make, manifest, results, returning, table
 
 
 def disputes(folder, release="v0001"):
@@ -75,3 +75,32 @@ def test_a_level_that_one_group_lacks_and_scores_that_nobody_has(samescale, tmp_
 def test_a_model_that_fits_is_not_said_to_be_rejected(first_release):
     """BIC prefers smaller models for these 500 candidates, but no larger one."""
     assert manifest(first_release)["model_checks"] == []
+
+
+def test_a_check_without_a_model_says_so_and_its_remedy_works(samescale, tmp_path):
+    """Sector only repeats school, and the scale is so short that one point is a gross error."""
+    rows = results().query("subject == 'nl'").assign(sector=lambda rows: rows["school"])
+    rows["score"] = (rows["score"] + 10 * (rows["school"] == "lycée")) / 10
+    plan = NL_PLAN.replace('design = "nec", covariates = ["school"]', 'design = "eg"')
+    plan = plan.replace("max_score = 20", "max_score = 3\nstep = 0.1")
+    plan += 'preset = "balanced"\n[covariates.sector]\nlevels = ["střední", "lycée"]\n'
+    outcome = samescale("run", make(tmp_path, {"a.csv": rows}, plan))
+    assert "no check disputes a smaller error. Set dtm = 0.1 under" in outcome.text
+    edit_plan(tmp_path, "bootstrap = 0", "bootstrap = 0\ndtm = 0.1")
+    assert "smaller error" not in samescale("run", tmp_path).text
+    found = disputes(tmp_path, "v0002")["covariates"]
+    assert "(unsmoothed, since the model cannot be fitted to those)" in found["message"]
+    edit_plan(tmp_path, "links = [", f"links = [{re.search('{.*}', found['remedy'])[0]}, ")
+    assert samescale("run", tmp_path, "--reason", "The mix changed").status == 0
+    checks = table(tmp_path, "cross_checks", "v0002").query("check == 'covariates'")
+    assert table(tmp_path, release="v0003")["equated_score"][31:].tolist() == pytest.approx(
+        checks["check_score"].tolist()
+    )
+
+
+def test_a_resit_link_between_forms_of_unequal_length_is_warned_of(samescale, tmp_path):
+    plan = NL_PLAN.replace('"nec", covariates = ["school"]', '"resit", gain = 0.2')
+    plan = plan.replace("baseline", "max_score_by_administration = { 2017-fall = 26 }\nbaseline")
+    rows = returning(2017).query("subject == 'nl'")
+    outcome = samescale("run", make(tmp_path, {"a.csv": rows}, plan))
+    assert "differ in length by more than a fifth" in outcome.text

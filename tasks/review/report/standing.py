@@ -15,7 +15,7 @@ CHECKS = {
     "route": "straight to the baseline",
     "subgroup": "from one kind of candidate alone",
     "resit": "from those who sat again",
-    "pile": "without a pile of lowest or highest scores",
+    "pile": "without a pile of blank or extreme scores",
 }
 _OBJECTIONS = {
     "model": "another model disagrees",
@@ -65,7 +65,7 @@ class Standing:
         if self.link and self.link.design == "resit":
             return "it assumes a re-sit gain"
         if self.record.verdict == "unchecked":
-            return "no check could test its link"
+            return "no check could test what it assumes"
         return "no check disputes it"
 
     @property
