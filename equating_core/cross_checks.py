@@ -6,7 +6,7 @@ under all of a check's links together, so it inherits what matters from the tabl
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -23,16 +23,23 @@ from equating_core.counting import (
 from equating_core.piles import piles
 from equating_core.scale import Floats
 from equating_core.study import BALANCED, PRESETS, Key, Link, Study
+from equating_core.tables import ScoreTable
 
 Check = Literal["model", "covariates", "route", "subgroup", "resit", "pile"]
+# What a check makes of one planned link: each variant's name, and its link.
+Variants = Iterator[tuple[str, Link]]
 
-# A covariate that no link uses may be incomplete. Below this share it is taken as absent.
-_KNOWN_SHARE = 0.5
+# A covariate that no link uses may be incomplete. Below the first share, those who have it cannot
+# stand for their group. Below the second, it is taken as absent.
+_KNOWN_SHARE, _PARTLY_KNOWN_SHARE = 0.9, 0.5
+_MIX_CHANGE = 0.1
 _MOST_CELLS, _MOST_ENTRIES = 200, 100_000
 _SUBGROUP_SHARE, _SUBGROUP_SIZE = 0.2, 200
 _RESIT_SHARE, _RESIT_SIZE = 0.1, 200
-# Two groups whose shares of re-sitters differ by more need the resit check.
-_RESIT_CONTRAST = 0.25
+_NONE_HELD = "its two groups' extracts share none of the plan's covariates"
+_NO_ROOM = "its covariates have too many levels for one model"
+# In standard deviations. Two groups whose `_selection` differs by more need the resit check.
+_SELECTION = 0.15
 
 
 @dataclass(frozen=True)
@@ -72,7 +79,7 @@ def alternatives(
     study: Study, marks: Mapping[Key, int], skip: Collection[str], resit_gain: Collection[float]
 ) -> Alternatives:
     """`marks` has the place of the raw pass mark on each form that has one."""
-    rules: dict[Check, Callable[[Study, str, str], dict[str, Link]]] = {
+    rules: dict[Check, Callable[[Study, str, str], Variants]] = {
         "model": _model,
         "covariates": _covariates,
         "route": _route,
@@ -89,7 +96,7 @@ def alternatives(
             try:
                 if check in skip:
                     raise InapplicableError("the plan skips it")
-                for variant, link in rule(study, *key).items():
+                for variant, link in rule(study, *key):
                     variants.setdefault(variant, {})[key] = link
             except InapplicableError as reason:
                 reasons[check][key] = reason
@@ -104,7 +111,7 @@ def _link_of_groups(study: Study, subject: str, name: str) -> Link:
     return link
 
 
-def _model(study: Study, subject: str, name: str) -> dict[str, Link]:
+def _model(study: Study, subject: str, name: str) -> Variants:
     link = _link_of_groups(study, subject, name)
     planned = replace(link.method, spikes=())
     # The other settings concern covariates alone.
@@ -112,17 +119,38 @@ def _model(study: Study, subject: str, name: str) -> dict[str, Link]:
     if not link.covariates and replace(plain, weight="overlap") == BALANCED:
         raise InapplicableError("the balanced and adaptive presets give the same EG link")
     rival = "adaptive" if planned == BALANCED else "balanced"
-    return {rival: replace(link, method=replace(PRESETS[rival], spikes=link.method.spikes))}
+    yield rival, replace(link, method=replace(PRESETS[rival], spikes=link.method.spikes))
 
 
-def _covariates(study: Study, subject: str, name: str) -> dict[str, Link]:
+def _covariates(study: Study, subject: str, name: str) -> Variants:
+    """All that the link omits at once, and one by one those for which that model has no room."""
     link = _link_of_groups(study, subject, name)
-    if link.covariates and not _held(study, subject, name, link.target).keys() - {*link.covariates}:
+    held = _held(study, subject, name, link.target)
+    omitted = {
+        covariate: own for covariate, own in held.items() if covariate not in link.covariates
+    }
+    together = _with_room(study, subject, name, link, omitted)
+    if together:
+        yield "", _adding(link, together)
+    for covariate in (c for c in omitted if c not in together):
+        if alone := _with_room(study, subject, name, link, {covariate: held[covariate]}):
+            yield covariate, _adding(link, alone)
+    partly = _held(study, subject, name, link.target, _PARTLY_KNOWN_SHARE)
+    for covariate, sizes in partly.items():
+        new, reference = sizes / sizes.sum(axis=1, keepdims=True)
+        changed = np.abs(new - reference).sum() / 2 > _MIX_CHANGE
+        if changed and covariate not in (*held, *link.covariates):
+            raise BlindSpotError(
+                f"the mix of {covariate} differs, "
+                f"but it is known for under {_KNOWN_SHARE:.0%} of a group"
+            )
+    if link.covariates and not omitted:
         raise InapplicableError("its link already adjusts for every covariate that the groups have")
-    return {"": _on_covariates(study, subject, name, link)}
+    if not together:
+        raise InapplicableError(_NO_ROOM if omitted else _NONE_HELD)
 
 
-def _route(study: Study, subject: str, name: str) -> dict[str, Link]:
+def _route(study: Study, subject: str, name: str) -> Variants:
     plan = study.subjects[subject]
     link = _link_of_groups(study, subject, name)
     route = [plan.links[step] for step in plan.route(name)]
@@ -132,39 +160,49 @@ def _route(study: Study, subject: str, name: str) -> dict[str, Link]:
         raise InapplicableError("its route has a resit link, where groups cannot be compared")
     covariates = tuple(dict.fromkeys(covariate for step in route for covariate in step.covariates))
     straight = replace(link, target=plan.baseline, covariates=covariates)
-    return {"": straight if covariates else _on_covariates(study, subject, name, straight)}
+    if not covariates:
+        held = _level_sizes(study, subject, name, straight)
+        if not (added := _with_room(study, subject, name, straight, held)):
+            raise InapplicableError(_NO_ROOM)
+        straight = _adding(straight, added)
+    yield "", straight
 
 
-def _on_covariates(study: Study, subject: str, name: str, link: Link) -> Link:
-    sizes, method = _level_sizes(study, subject, name, link), link.method
-    if not (added := shared_covariates(study, subject, name, link.target, link.covariates)):
-        raise InapplicableError("its covariates have too many levels for one model")
-    if any(((sizes[c][0] > 0) != (sizes[c][1] > 0)).any() for c in added):
+def _adding(link: Link, sizes: Mapping[str, Floats]) -> Link:
+    method = link.method
+    if any(((new > 0) != (reference > 0)).any() for new, reference in sizes.values()):
         method = replace(method, weight="overlap")  # no other allows for a level that a group lacks
-    return replace(link, covariates=link.covariates + added, method=method)
+    return replace(link, covariates=(*link.covariates, *sizes), method=method)
 
 
-def shared_covariates(
-    study: Study, subject: str, name: str, target: str, beside: Collection[str] = ()
-) -> tuple[str, ...]:
-    """Two groups' covariates, the smallest first: all that one model can take `beside` some."""
-    points = max(len(study.subjects[subject].scales[group]) for group in (name, target))
-    held, shared = _held(study, subject, name, target), []
-    cells = math.prod(len(level_names(study, covariate)) for covariate in beside)
-    for covariate in sorted((c for c in held if c not in beside), key=lambda c: held[c].shape[1]):
-        cells *= held[covariate].shape[1]
+def shared_covariates(study: Study, subject: str, name: str, target: str) -> tuple[str, ...]:
+    """As many of the covariates that two groups have as one model can take."""
+    held = _held(study, subject, name, target)
+    return tuple(_with_room(study, subject, name, Link(target), held))
+
+
+def _with_room(
+    study: Study, subject: str, name: str, link: Link, sizes: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """Those covariates that one model can take beside the link's own, the smallest first."""
+    points = max(len(study.subjects[subject].scales[group]) for group in (name, link.target))
+    cells, taken = math.prod(len(level_names(study, own)) for own in link.covariates), {}
+    for covariate in sorted(sizes, key=lambda own: sizes[own].shape[1]):
+        cells *= sizes[covariate].shape[1]
         if cells <= min(_MOST_CELLS, _MOST_ENTRIES / points):
-            shared.append(covariate)
-    return tuple(shared)
+            taken[covariate] = sizes[covariate]
+    return taken
 
 
-def _held(study: Study, subject: str, *groups: str) -> dict[str, Floats]:
+def _held(
+    study: Study, subject: str, name: str, target: str, share: float = _KNOWN_SHARE
+) -> dict[str, Floats]:
     """Candidates by group and level, for each categorical covariate that their extracts hold."""
-    held = {}
-    for covariate in study.cohorts[groups[0]].results[subject].levels:
+    held, groups = {}, (name, target)
+    for covariate in study.cohorts[name].results[subject].levels:
         counts = np.array([level_counts(study, subject, group, covariate) for group in groups])
         known = counts[:, 1:]
-        complete = (known.sum(axis=1) >= _KNOWN_SHARE * counts.sum(axis=1)).all()
+        complete = (known.sum(axis=1) >= share * counts.sum(axis=1)).all()
         if complete and np.count_nonzero(known.sum(axis=0)) > 1:
             held[covariate] = known
     return held
@@ -172,11 +210,11 @@ def _held(study: Study, subject: str, *groups: str) -> dict[str, Floats]:
 
 def _level_sizes(study: Study, subject: str, name: str, link: Link) -> dict[str, Floats]:
     if not (held := _held(study, subject, name, link.target)):
-        raise InapplicableError("its two groups' extracts share none of the plan's covariates")
+        raise InapplicableError(_NONE_HELD)
     return held
 
 
-def _subgroup(marks: Mapping[Key, int], study: Study, subject: str, name: str) -> dict[str, Link]:
+def _subgroup(marks: Mapping[Key, int], study: Study, subject: str, name: str) -> Variants:
     link, variants = _link_of_groups(study, subject, name), {}
     for covariate, sizes in _level_sizes(study, subject, name, link).items():
         large = (sizes[0] >= _SUBGROUP_SHARE * sizes[0].sum()) & (
@@ -197,27 +235,28 @@ def _subgroup(marks: Mapping[Key, int], study: Study, subject: str, name: str) -
             f"{_SUBGROUP_SHARE / 2:.0%} of any near the pass mark, "
             f"and {_SUBGROUP_SIZE} of each group"
         )
-    return variants
+    yield from variants.items()
 
 
-def _resit(gains: Collection[float], study: Study, subject: str, name: str) -> dict[str, Link]:
+def _resit(gains: Collection[float], study: Study, subject: str, name: str) -> Variants:
     link = study.subjects[subject].links[name]
     if link.design != "resit":
         link = Link(_resit_target(study, subject, name), (), link.method, "resit")
-    return {f"gain {gain:g}": replace(link, gain=gain) for gain in gains}
+    for gain in gains:
+        yield f"gain {gain:g}", replace(link, gain=gain)
 
 
 def _resit_target(study: Study, subject: str, name: str) -> str:
     """A re-sit link runs back in time, and must go on to the baseline without returning here."""
     plan, share = study.subjects[subject], partial(_resit_share, study, subject)
-    contrast = share(name) - share(plan.baseline)
-    if contrast < -_RESIT_CONTRAST:
+    contrast = _selection(study, subject, name) - _selection(study, subject, plan.baseline)
+    if contrast < -_SELECTION:
         raise BlindSpotError(
             f"{share(plan.baseline):.0%} of the baseline's candidates were re-sitters, "
             "and the check cannot work back from them"
         )
     earlier = last_sat(study, subject, name)
-    if name in plan.route(earlier) and contrast > _RESIT_CONTRAST:
+    if name in plan.route(earlier) and contrast > _SELECTION:
         raise BlindSpotError(f"its re-sitters come from {earlier}, which is linked through it")
     # From spring through fall through spring, the assumed gains would add up until anything agreed.
     for step in plan.route(earlier):
@@ -226,6 +265,17 @@ def _resit_target(study: Study, subject: str, name: str) -> str:
                 f"its re-sitters lead to {step}, which has as large a share of them"
             )
     return earlier
+
+
+def _selection(study: Study, subject: str, name: str) -> float:
+    """How far a group's re-sitters scored below the rest before, in SD, times their share of it."""
+    shortfall = 0.0
+    for earlier, pairs in study.cohorts[name].results[subject].resits.items():
+        scale = study.subjects[subject].scales[earlier]
+        then = ScoreTable(everyone(study, subject, earlier), scale)
+        if then.sd:
+            shortfall += float(pairs.sizes @ (then.mean - scale.points[pairs.earlier])) / then.sd
+    return shortfall / float(everyone(study, subject, name).sum())
 
 
 def _resit_share(study: Study, subject: str, name: str) -> float:
@@ -250,11 +300,11 @@ def last_sat(study: Study, subject: str, name: str) -> str:
     return earlier
 
 
-def _pile(study: Study, subject: str, name: str) -> dict[str, Link]:
+def _pile(study: Study, subject: str, name: str) -> Variants:
     link = _link_of_groups(study, subject, name)
     found = piles(study, subject, name, link.target)
     if not found:
         raise InapplicableError("neither group has a pile at 0 or at an end that the other lacks")
     if not (places := [at for at, score in found.items() if score not in link.method.spikes]):
         raise InapplicableError("its groups differ by a pile, but spikes says that it belongs")
-    return {"": replace(link, without_places=tuple(places))}
+    yield "", replace(link, without_places=tuple(places))

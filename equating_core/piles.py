@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from equating_core.counting import everyone, scores_used
-from equating_core.scale import Floats, Scale
+from equating_core.scale import Floats
 from equating_core.study import Study
 
 # Times the neighbours' count. Counts that rise to a floor or a ceiling may well end on a jump.
@@ -18,7 +18,9 @@ def piles(study: Study, subject: str, *names: str) -> dict[int, float]:
     scales = [study.subjects[subject].scales[name] for name in names]
     groups = [everyone(study, subject, name) * scores_used(study, subject, name) for name in names]
     found = {}
-    for place in dict.fromkeys((0, min(map(_blank_place, scales)), -1)):
+    # Where wrong answers cost points, a blank script's 0 lies inside the scale.
+    zero = min(int(np.abs(scale.points).argmin()) for scale in scales)
+    for place in dict.fromkeys((0, zero, -1)):
         shares = [_excess(counts, place) / counts.sum() for counts in groups]
         chance = 3 * math.sqrt(sum(counts[place] / counts.sum() ** 2 for counts in groups))
         if abs(shares[0] - shares[1]) > max(_SHARE_THAT_MATTERS, chance):
@@ -27,21 +29,20 @@ def piles(study: Study, subject: str, *names: str) -> dict[int, float]:
 
 
 def blanks(study: Study, subject: str, administration: str) -> tuple[int, ...]:
-    """The place of a blank script's score, if it holds a pile beyond chance."""
+    """The place of the lowest score, if it holds a pile beyond chance."""
     counts = everyone(study, subject, administration)
-    place = _blank_place(study.subjects[subject].scales[administration])
-    return (place,) if _excess(counts, place) > 2 * math.sqrt(counts[place]) else ()
-
-
-def _blank_place(scale: Scale) -> int:
-    """The lowest score, unless wrong answers cost points and 0 lies inside the scale."""
-    return int(np.abs(scale.points).argmin())
+    return (0,) if _excess(counts, 0) > 2 * math.sqrt(counts[0]) else ()
 
 
 def _excess(counts: Floats, place: int) -> float:
-    """The candidates on a score beyond the most that its neighbours explain."""
+    """The candidates on a score beyond the most that its neighbours explain.
+
+    Those are the nearest scores that anyone had, since a scoring rule may rule out many.
+    """
     place %= len(counts)
-    sides = [side[:3] for side in (counts[place + 1 :], counts[:place][::-1]) if side.size]
-    rising = all(side[0] - side[-1] > 2 * math.sqrt(side[0] + side[-1]) for side in sides)
-    usual = (_USUAL_AFTER_A_RISE if rising else _USUAL) * max(side[:2].max() for side in sides)
-    return float(max(counts[place] - usual, 0))
+    above, below = (side[side > 0][:3] for side in (counts[place + 1 :], counts[:place][::-1]))
+    factor = _USUAL
+    if place in (0, len(counts) - 1) and (inward := above if place == 0 else below).size:
+        rising = inward[0] - inward[-1] > 2 * math.sqrt(inward[0] + inward[-1])
+        factor = _USUAL_AFTER_A_RISE if rising else _USUAL
+    return float(max(counts[place] - factor * max([0, *above[:2], *below[:2]]), 0))

@@ -115,19 +115,17 @@ class Judge:
 
     def _tested(self, key: Key, findings: Sequence[Finding]) -> bool:
         """Whether each link on the way to the baseline was tested, or a check went round it."""
-        plan = self._official.study.subjects[key[0]]
-        for name in plan.route(key[1]):
-            checks = {found.check for found in findings if (key[0], name) in found.links}
-            # Against a resit link the resit check cannot fail: it only shows the range of the gain.
-            if not checks or plan.links[name].design == "resit":
-                return False
-            if checks & {"route", "resit"}:
-                break
-        return True
+        planned = self._official.study.subjects[key[0]].links.get(key[1])
+        if planned is None:
+            return True
+        if planned.design == "resit":  # its check cannot fail, and only shows the range of the gain
+            return False
+        reached = {found.links[key].target for found in findings if key in found.links}
+        return any(self._tested((key[0], target), findings) for target in reached)
 
     def _fitting(self, key: Key, alternative: Alternative, rival: Estimate) -> Rival:
         """A changed mix must not pass unseen because some stray candidate defeats the model."""
-        if alternative.check == "covariates":
+        if alternative.check in ("covariates", "route"):
             try:
                 rival.equated(*key)
             except EquatingError:

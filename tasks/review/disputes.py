@@ -10,7 +10,7 @@ import numpy as np
 from data_contracts.manifest import CheckRecord, Key
 from data_contracts.plan import Plan
 from data_contracts.schemas import CrossCheck
-from equating_core.counting import everyone
+from equating_core.counting import everyone, scores_used
 from equating_core.cross_checks import InapplicableError, last_sat
 from equating_core.piles import piles
 from equating_core.scale import Floats
@@ -51,6 +51,8 @@ class _Wording:
         links = {self.key: found.links[self.key]} if self.key in found.links else found.links
         places = list(links)[:_MOST_NAMED]
         how = self._how(found, places[0], links[places[0]])
+        if "presmoothing" in self._method_changes(found, places[0]):
+            how += " (unsmoothed, since the model cannot be fitted)"
         if self.key in links:
             start = f"Worked out {how}"
         else:
@@ -76,10 +78,7 @@ class _Wording:
             case "model":
                 return f"by the {found.variant} preset"
             case "covariates":
-                mix = f"allowing for the mix of {' and '.join(link.covariates)}"
-                if "presmoothing" in self._method_changes(place, link):
-                    return f"{mix} (unsmoothed, since the model cannot be fitted to those)"
-                return mix
+                return f"allowing for the mix of {' and '.join(link.covariates)}"
             case "route":
                 return f"by one link straight to {link.target}"
             case "subgroup":
@@ -96,7 +95,8 @@ class _Wording:
         counts = everyone(self.estimate.study, *self.key)
         if (passing := pass_mark(subject)) is None:
             dtm = self.plan.method_for(*self.key).dtm
-            moved = counts @ (np.abs(equated - official) > dtm)
+            used = scores_used(self.estimate.study, *self.key)
+            moved = counts @ (used & (np.abs(equated - official) > dtm))
             words = f"scores move by {difference:.1f} points on average"
             return None, None, f"{words}, and by more than {dtm:g} for {moved:,.0f} candidates"
         ours, theirs = passing.place(official), passing.place(equated)
@@ -127,10 +127,13 @@ class _Wording:
             case "covariates" | "route":
                 # Without since, a covariate that is new to the plan would move earlier bootstraps.
                 keys = f"{_nec(link.covariates)}, since = {_toml(place[1])}"
-                if changes := self._method_changes(place, link):
+                if changes := self._method_changes(found, place):
                     settings = (f"{name} = {_toml(value)}" for name, value in changes.items())
                     keys += f", method = {{ {', '.join(settings)} }}"
-                return f"{first} {_link_line(place, link.target, keys)}."
+                line = f"{first} {_link_line(place, link.target, keys)}."
+                if (planned := self.plan.link(*place)) and planned.method:
+                    return f"{line} Add to it the method of the link that it overrules."
+                return line
             case "subgroup":
                 return f"The groups differ in a way that the link misses. {self._other_link(place)}"
             case "resit":
@@ -147,9 +150,13 @@ class _Wording:
                     f"if they belong to the test, spikes = [{scores}] under [{section}.method]."
                 )
 
-    def _method_changes(self, place: Key, link: Link) -> dict[str, object]:
+    def _method_changes(self, found: Finding, place: Key) -> dict[str, object]:
+        """What a check of another link had to change, beside the link."""
+        if found.check not in ("covariates", "route"):
+            return {}
         planned = vars(self.estimate.study.subjects[place[0]].links[place[1]].method)
-        return {name: value for name, value in vars(link.method).items() if value != planned[name]}
+        used = vars(found.links[place].method)
+        return {name: value for name, value in used.items() if value != planned[name]}
 
     def _other_link(self, place: Key) -> str:
         links = f"subjects.{_toml_key(place[0])}.links"

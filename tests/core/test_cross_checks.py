@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from equating_core import Scale, ScoreTable
 from equating_core.cross_checks import shared_covariates
 from equating_core.pass_marks import PassMark
-from equating_core.piles import piles
+from equating_core.piles import blanks, piles
 from equating_core.sequential import Estimate
-from equating_core.study import BALANCED, Link, Method
+from equating_core.study import BALANCED, Link, Method, Resits
 from equating_core.verdicts import Judge
 from tests.core.samples import beta_binomial, table
 from tests.core.studies import resitters, study_of
@@ -124,11 +124,24 @@ def test_a_stray_candidate_does_not_hide_a_changed_mix():
     assert not changed_mix(Link("old"), "region", "ns", with_a_stray).method.presmoothing
 
 
-def test_a_covariate_with_gaps_is_still_used():
-    study = study_of({"old": term(0), "new": term(1, share=0.85)}, {"new": Link("old")})
-    for cohort in study.cohorts.values():
-        cohort.results["maths"].levels["kind"][::5] = -1
-    assert "covariates" in disputing(Judge(Estimate(study), {KEY: MARK}).judge(KEY, 1))
+@pytest.mark.parametrize(("share", "verdict"), [(0.85, "unchecked"), (0.5, "consistent")])
+def test_a_changed_mix_in_a_covariate_with_gaps_leaves_a_table_unchecked(share, verdict):
+    study = study_of({"old": term(0), "new": term(1, share)}, {"new": Link("old")})
+    results = study.cohorts["new"].results["maths"]
+    results.levels["kind"][results.score % 5 == 0] = -1
+    found = Judge(Estimate(study), {KEY: MARK}).judge(KEY, 1)
+    assert (found.verdict, [own.check for own in found.findings]) == (verdict, ["model"])
+
+
+def test_a_covariate_that_is_crowded_out_is_checked_alone():
+    def by_school(share):
+        counts = np.repeat(term(0, share, 200_000).counts, 10, axis=1)[:, None] * np.ones((11, 1))
+        levels = {"region": range(11), "school": range(20)}
+        return ScoreTable.from_counts(counts, SCALE, covariates=levels)
+
+    study = study_of({"old": by_school(0.5), "new": by_school(0.85)}, {"new": Link("old")})
+    found = Judge(Estimate(study), {KEY: MARK}, CHECKS - {"covariates"}).judge(KEY, 1)
+    assert {own.variant: own.disputes for own in found.findings} == {"": False, "school": True}
 
 
 def test_one_level_that_is_abler_is_caught_by_the_subgroups():
@@ -221,6 +234,37 @@ def test_a_table_behind_an_identity_link_is_checked_by_the_route_or_else_uncheck
     assert judge(term(1), Link("middle"), skip=["route"], middle=middle).verdict == "unchecked"
     right = term(2), Link("old", design="identity")
     assert judge(term(1), Link("middle"), middle=right).verdict == "consistent"
+
+
+def test_resitters_do_not_vouch_for_the_link_behind_the_term_that_they_came_from():
+    tables, resits = resitters(0, ease=0.15)
+    links = {"old": Link("first", design="identity"), "new": Link("old", design="identity")}
+    study = study_of({"first": tables["old"], **tables}, links, resits)
+    found = Judge(Estimate(study), {KEY: MARK}).judge(KEY, 1)
+    assert (found.verdict, [own.check for own in found.findings]) == ("unchecked", ["resit"] * 2)
+
+
+def test_a_baseline_of_candidates_who_simply_return_leaves_no_blind_spot():
+    old, scores = term(0), np.arange(41)
+    everyone_again = Resits(scores, scores, old.counts.sum(axis=1))
+    study = study_of(
+        {"new": term(1), "old": old}, {"old": Link("new")}, {"new": {"old": everyone_again}}
+    )
+    assert Judge(Estimate(study), {}).judge(("maths", "old"), 1).verdict == "consistent"
+
+
+@pytest.mark.parametrize("blank", [0, 1000])
+def test_scores_that_a_scoring_rule_rules_out_neither_make_nor_hide_a_pile(blank):
+    def every_fifth(own, blank=0):
+        counts = np.zeros(201)
+        counts[::5] = own.counts.sum(axis=1)
+        counts[50] += blank
+        return ScoreTable.from_counts(counts, Scale(-12.5, 37.5, 0.25))
+
+    tables = {"old": every_fifth(term(0)), "new": every_fifth(term(1, share=0.9), blank)}
+    study = study_of(tables, {"new": Link("old")})
+    assert piles(study, "maths", "new", "old") == ({50: 0} if blank else {})
+    assert blanks(study, "maths", "new") == ()
 
 
 def test_a_resit_link_with_few_pairs_still_has_the_range_of_its_gain():

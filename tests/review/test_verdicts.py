@@ -89,7 +89,7 @@ def test_a_check_without_a_model_says_so_and_its_remedy_works(samescale, tmp_pat
     edit_plan(tmp_path, "bootstrap = 0", "bootstrap = 0\ndtm = 0.1")
     assert "smaller error" not in samescale("run", tmp_path).text
     found = disputes(tmp_path, "v0002")["covariates"]
-    assert "(unsmoothed, since the model cannot be fitted to those)" in found["message"]
+    assert "(unsmoothed, since the model cannot be fitted)" in found["message"]
     edit_plan(tmp_path, "links = [", f"links = [{re.search('{.*}', found['remedy'])[0]}, ")
     assert samescale("run", tmp_path, "--reason", "The mix changed").status == 0
     checks = table(tmp_path, "cross_checks", "v0002").query("check == 'covariates'")
