@@ -17,6 +17,7 @@ from tasks.expectations_process import validator
 from tasks.intake.problem_file import listing_problems
 from tasks.intake.warehouse import Warehouse, new_warehouse
 from tasks.releases.carry_over import History, read_history
+from tasks.releases.frozen_keys import check_frozen_keys
 from tasks.releases.pending import collect, nothing_new
 from tasks.workspace import Workspace
 
@@ -44,6 +45,8 @@ def opened(folder: str, dask: str | None, *, even_if_nothing_is_new: bool) -> It
             artifacts.announce_nothing_new(news)
             yield None
             return
+        history = read_history(workspace)
+        check_frozen_keys(workspace, plan, history.kept)
         with (
             validator(),
             batches(dask, display.advance) as cluster,
@@ -52,4 +55,4 @@ def opened(folder: str, dask: str | None, *, even_if_nothing_is_new: bool) -> It
             # More BLAS threads are slower at this size, and could change the last digits.
             threadpool_limits(1),
         ):
-            yield Run(workspace, plan, read_history(workspace), scratch, warehouse, cluster)
+            yield Run(workspace, plan, history, scratch, warehouse, cluster)

@@ -11,16 +11,19 @@ from tasks.counts.kept import read_kept
 from tasks.equating.batches import batches
 from tasks.releases import forget as forgetting
 from tasks.releases.forgotten import forgotten_now
+from tasks.releases.frozen_keys import check_frozen_keys
 from tasks.releases.pending import collect
 from tasks.workspace import Workspace
 
 
 def check(workspace: Workspace, plan: Plan) -> None:
+    kept = read_kept(workspace.kept_counts, forgotten_now(workspace))
+    check_frozen_keys(workspace, plan, kept)
     with workspace.scratch() as scratch, contextlib.ExitStack() as stack:
         with display.working("ingest"):
             loaded = stack.enter_context(loading(collect(workspace, plan, scratch), scratch))
         with display.warnings_on_refusal(loaded.ingested.warnings), display.working("validate"):
-            counted = validate(loaded, read_kept(workspace.kept_counts, forgotten_now(workspace)))
+            counted = validate(loaded, kept)
         warnings = counted.warnings + loaded.warehouse.install(workspace)
     summary.show_accounts(plan, counted.accounts)
     passed = f"The plan and the extracts passed {len(counted.validation)} checks."
@@ -38,12 +41,18 @@ def forget(workspace: Workspace, before: int, yes: bool) -> None:
         ]
         display.warn(found.warnings)
         if not paths:
-            display.say(f"No records of years before {before} are left.", "bold green")
+            display.say(
+                f"No records of years before {before} are left in the files that were read.",
+                "bold green",
+            )
         elif not yes:
             display.say(
                 "\n".join([f"To forget the years before {before}, this would delete:", *listed])
             )
-            display.say("Their counts are kept, and the warehouse is rebuilt from the other years.")
+            display.say(
+                "Their counts are kept, by the covariates that the latest release's plan declares. "
+                "The warehouse is rebuilt from the other years."
+            )
             display.say("Nothing was deleted. To go ahead, add --yes; it cannot be undone.", "bold")
         if not yes:
             return

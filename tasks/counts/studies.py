@@ -30,7 +30,8 @@ def study(
         cohorts = {name: cohort(plan, family, parts[name], fine=fine) for name in names}
     except ValueError as error:  # the extracts were validated, so these counts were kept
         cause = f"the counts kept of forgotten years do not fit the plan: {error}"
-        raise Refusal(Problem(cause, "Restore those years' terms, scales and levels.")) from None
+        remedy = "Restore those years' scales. To rename a level, list its old name as a spelling."
+        raise Refusal(Problem(cause, remedy)) from None
     subjects = {
         name: core_subject(plan, name, [a for a, c in cohorts.items() if name in c.results])
         for name in family

@@ -26,18 +26,21 @@ class Ingested:
     """Problems are gathered, not raised, so that validation can add its own to them.
 
     `misread` has a sentence for each file that earlier versions accepted but read wrongly.
+    `unread_years` has, by workbook, the years that its unread sheets seem to hold.
     """
 
     readings: list[Reading] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     misread: list[str] = field(default_factory=list)
+    unread_years: dict[str, set[int]] = field(default_factory=dict)
 
 
 def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
     problems: list[Problem] = []
     readings, warnings = [], list(inputs.warnings)
     misread: dict[str, set[str]] = defaultdict(set)
+    unread_years: dict[str, set[int]] = defaultdict(set)
     first_names: dict[object, str] = {}
     for number, source in enumerate(_sources(inputs, scratch, problems)):
         layout = Layout(inputs.plan, source)
@@ -60,6 +63,7 @@ def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
             continue
         problems += extract.problems()
         warnings += extract.warnings()
+        unread_years[source.name] |= extract.sheet.unread_years
         readings.append(_reading(extract))
     warnings += _restore_leading_zeros(warehouse)
     sentences = [
@@ -67,7 +71,7 @@ def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
         for name, faults in misread.items()
         if faults
     ]
-    return Ingested(readings, problems, list(dict.fromkeys(warnings)), sentences)
+    return Ingested(readings, problems, list(dict.fromkeys(warnings)), sentences, unread_years)
 
 
 def _sources(inputs: Inputs, scratch: Path, problems: list[Problem]) -> Iterator[Source]:

@@ -106,9 +106,7 @@ def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
     """The files that a pattern matches, by name, and warnings about those that none does."""
     matched, warnings = {}, []
     for path in _files(workspace, plan):
-        name = os.fsencode(path.relative_to(workspace.root).as_posix()).decode(
-            errors="backslashreplace"
-        )
+        name = name_in(workspace, path)
         if sources_of(plan, name, path):
             matched[name] = path
         elif name.lower().startswith("extracts/"):
@@ -118,6 +116,12 @@ def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
         remedy = " ".join(['Add the extracts, or correct "files" in the plan.', *warnings[:5]])
         raise Refusal(Problem(f"no file matches {patterns}", remedy))
     return dict(sorted(matched.items())), warnings
+
+
+def name_in(workspace: Workspace, path: Path) -> str:
+    """A file's name as text, whatever bytes the system gave it."""
+    name = os.fsencode(path.relative_to(workspace.root).as_posix())
+    return name.decode(errors="backslashreplace")
 
 
 def _files(workspace: Workspace, plan: Plan) -> Iterator[Path]:

@@ -5,7 +5,7 @@ reads the files that it lists, so whatever a kill leaves is deleted by the next 
 """
 
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,7 +18,7 @@ from tasks.counts.kept import read_kept, write_counts
 from tasks.counts.tabulate import tabulate
 from tasks.equating.batches import Batches
 from tasks.equating.conversions import ConversionTable
-from tasks.intake.sources import Inputs, find, fingerprint
+from tasks.intake.sources import Inputs, find, fingerprint, name_in
 from tasks.releases.audit import broken_chain, damage
 from tasks.releases.forgotten import (
     ForgetRecord,
@@ -70,10 +70,34 @@ def survey(workspace: Workspace, before: int, scratch: Path) -> Survey:
     _check_forgettable(before, {file: years[file] for file in old}, inputs.files, releases[-1])
     # A file or a sheet that was not read may hold old records too, or the only copy of new ones.
     warnings = [
-        *loaded.ingested.warnings,
+        *(own for own in loaded.ingested.warnings if own not in inputs.warnings),
+        *_left_in_extracts(workspace, inputs.files, old),
         *_unused_copies(workspace, releases, [*old, *inputs.files]),
     ]
     return Survey(before, releases, old, warnings)
+
+
+def _left_in_extracts(
+    workspace: Workspace, read: Sequence[Input], old: Sequence[Input]
+) -> Iterator[str]:
+    doomed, names = _doomed(workspace, old), {file.path for file in read}
+    for file in fingerprint(_extracts(workspace)):
+        path = workspace.root / file.path
+        if file.sha256 in doomed and path.is_symlink():
+            yield f"{file.path} is only a link. Delete {path.resolve()} yourself."
+        elif file.sha256 not in doomed and file.path not in names:
+            yield f"{file.path} is not read by the plan, and is left. It may hold old records."
+
+
+def _extracts(workspace: Workspace) -> dict[str, Path]:
+    """Those that the plan reads, and every other file in `extracts`, hidden ones too."""
+    others = (path for path in sorted(workspace.root.glob("extracts/**/*")) if path.is_file())
+    read = find(workspace, read_plan(workspace.plan))[0]
+    return read | {name_in(workspace, path): path for path in others}
+
+
+def _doomed(workspace: Workspace, old: Sequence[Input]) -> set[str]:
+    return forgotten_files(workspace) | {file.sha256 for file in old}
 
 
 def _unused_copies(
@@ -91,7 +115,10 @@ def _unused_copies(
 def _add_years(years: dict[Input, set[int]], loaded: Loaded) -> None:
     held = years_by_file(loaded.warehouse)
     for file in loaded.inputs.files:
-        years.setdefault(file, set()).update(held.get(file.path, ()))
+        own = years.setdefault(file, set())
+        own.update(held.get(file.path, ()))
+        if own:  # a sheet that was not read may be the only copy of a later year
+            own.update([y for y in loaded.ingested.unread_years.get(file.path, ()) if y > max(own)])
 
 
 def _check_forgettable(
@@ -182,10 +209,10 @@ def keep_counts(
 
 def to_delete(workspace: Workspace, found: Survey) -> list[Path]:
     """The old extracts and their archived copies, and whatever else may hold their rows."""
-    doomed = forgotten_files(workspace) | {file.sha256 for file in found.files}
+    doomed = _doomed(workspace, found.files)
     if not doomed:
         return []
-    paths = find(workspace, read_plan(workspace.plan))[0]
+    paths = _extracts(workspace)
     extracts = [paths[file.path] for file in fingerprint(paths) if file.sha256 in doomed]
     archived = [path for name in sorted(doomed) if (path := workspace.archive / name).exists()]
     archived += workspace.archive.glob(".*.partial")

@@ -8,6 +8,7 @@ import pytest
 
 from data_contracts.manifest import Previous
 from tasks.releases import forget
+from tests.intake.formats import as_rows, xlsx
 from tests.releases.test_releases import reseal
 from tests.workspaces import (
     DATA,
@@ -105,6 +106,75 @@ def test_years_are_forgotten_and_the_workspace_works_on(samescale, folder):
     for kept in (folder / "archive/counts").iterdir():
         kept.write_bytes(kept.read_bytes() + b" ")
     assert "json: it was edited" in samescale("audit", folder, "--release", "v0001").text
+
+
+@pytest.fixture(scope="module")
+def forgotten(samescale, tmp_path_factory):
+    """Its plan gives a level two spellings, and a meaning to an empty cell."""
+    plan = PLAN.replace('["2"] }', '["2", "3"] }\nwhen_empty = "lycée"')
+    years = {f"{year}.csv": results(year).assign(sex=["f", "m"] * 1000) for year in (2017, 2018)}
+    folder = make(tmp_path_factory.mktemp("forgotten"), years, plan.replace("p = 6", "p = 0"))
+    assert samescale("run", folder).status == 0
+    assert samescale("forget", folder, "--before", 2018, "--yes").status == 0
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('["1"], "lycée" = ["2", "3"]', '["1", "3"], "lycée" = ["2"]', '"3" has left "lycée"'),
+        ('["2", "3"]', '["2"], other = ["3"]', '"3" has left "lycée"'),
+        ('empty = "lycée"', 'empty = "střední"', "when_empty: it has changed"),
+        ('empty = "lycée"', 'empty = "leave_out"', "when_empty: it has changed"),
+        ("[method]", '[[extracts]]\nmissing = ["0"]\n[method]', "0 was a score in extracts/2017"),
+        ("spring", "jaro", '"spring" is gone'),
+        ("[subjects.el]", '[subjects.english]\nspellings = ["el"]', 'it renames "el"'),
+        (
+            '"nl_band"] }]',
+            '"nl_band", "sex"] }]\n[covariates.sex]\nlevels = ["f", "m"]',
+            "sex is new",
+        ),
+    ],
+)
+def test_a_plan_cannot_count_forgotten_years_anew(samescale, forgotten, tmp_path, old, new, cause):
+    folder = shutil.copytree(forgotten, tmp_path / "copy")
+    edit_plan(folder, old, new)
+    if new == "jaro":
+        edit_plan(folder, "[covariates.school]", 'terms = ["jaro", "fall"]\n[covariates.school]')
+    for command in ("check", "run") if "other" in new else ("check",):
+        refused = samescale(command, folder)
+        assert (refused.status, cause in refused.text) == (3, True)
+        assert "the years before 2018 are forgotten" in refused.text
+
+
+def test_a_plan_can_still_rename_and_add_spellings_and_codes(samescale, forgotten, tmp_path):
+    folder = shutil.copytree(forgotten, tmp_path / "copy")
+    edit_plan(folder, '"lycée" = ["2", "3"]', 'academic = ["lycée", "3", "4"]')
+    edit_plan(folder, 'empty = "lycée"', 'empty = "academic"')
+    edit_plan(folder, "[method]", '[[extracts]]\nmissing = ["99"]\n[method]')
+    assert samescale("check", folder).status == 0
+
+
+def test_copies_are_deleted_and_other_files_named(samescale, folder, tmp_path):
+    old = folder / "extracts/2017.csv"
+    put(folder, ".2017.csv.upload", old.read_bytes())
+    put(folder, "old/notes.txt", "of 2017")
+    old.symlink_to(old.rename(tmp_path / "shared-drive.csv"))
+    text = samescale("forget", folder, "--before", 2018).text
+    warnings, doomed = text.split("this would delete:")
+    assert "extracts/.2017.csv.upload" in doomed
+    assert "notes.txt is not read by the plan, and is left" in warnings
+    assert f"2017.csv is only a link. Delete {tmp_path}" in warnings
+
+
+@pytest.mark.parametrize("title", ["2019", "draft"])
+def test_a_workbook_with_a_later_year_on_an_unread_sheet_is_kept(samescale, folder, title):
+    later = results(2019)[:9].assign(year=2019 if title == "draft" else "see the title")
+    put(folder, "old.xlsx", xlsx(**{"read": as_rows(results(2016)[:9]), title: as_rows(later)}))
+    entries = '[[extracts]]\nfiles = "extracts/*.xlsx"\nsheet = "read"\n[[extracts]]\n'
+    edit_plan(folder, "[method]", f"{entries}[method]")
+    refused = samescale("forget", folder, "--before", 2018, "--yes")
+    assert (refused.status, "old.xlsx: it holds 2016 but also 2019" in refused.text) == (3, True)
 
 
 def test_what_cannot_be_forgotten_is_refused(samescale, folder):

@@ -40,7 +40,8 @@ class Sheet(ABC):
     """A header with rows beneath it. The counts and lists are complete once the rows are read.
 
     By column, `labels` has each code's value label, `uncalculated` the lines of formulas that have
-    no result, and `doubtful` those whose 0 may be none.
+    no result, and `doubtful` those whose 0 may be none. `unread_years` are those that a workbook's
+    other sheets of results seem to hold.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Sheet(ABC):
     labels: dict[int, dict[str, str]] = field(default_factory=dict)
     uncalculated: dict[int, list[int]] = field(default_factory=dict)
     doubtful: dict[int, list[int]] = field(default_factory=dict)
+    unread_years: set[int] = field(default_factory=set)
 
     @abstractmethod
     def read(self, columns: Sequence[int]) -> Iterator[Rows]:

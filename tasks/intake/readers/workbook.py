@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +23,7 @@ from data_contracts.spelling import fold
 from tasks.intake.readers import formulas, xlsx
 from tasks.intake.readers.sheet import Expected, Rows, Sheet, best_header, filled, refuse
 
+_YEAR = re.compile(r"(?<![0-9])(?:19|20)[0-9]{2}(?![0-9])")
 _SPLIT = "Delete unused rows and columns, or save the data as CSV."
 
 
@@ -109,12 +111,23 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
         sheet.find_formulas(book.sheet_names.index(title))
     sheet.skip_titles(heads[title][:at])
     width = max(expected.matches(header), 2)
-    sheet.warnings += [
-        f'{name}: the sheet "{other}" was not read. Check that it holds no results.'
-        for other, rows in heads.items()
-        if other != title and sum(filled(row) >= width for row in rows) > 1
-    ]
+    for other, rows in heads.items():
+        if other != title and sum(filled(row) >= width for row in rows) > 1:
+            sheet.warnings.append(
+                f'{name}: the sheet "{other}" was not read. Check that it holds no results.'
+            )
+            sheet.unread_years |= _years(other, rows)
     return sheet
+
+
+def _years(title: str, rows: Sequence[Sequence[str]]) -> set[int]:
+    """In a sheet's title, and in any column of its first rows that is mostly one year."""
+    years = _YEAR.findall(title)
+    for column in zip(*rows, strict=True):
+        ((cell, count),) = Counter(column).most_common(1)
+        if count > len(column) / 2 and _YEAR.fullmatch(cell):
+            years.append(cell)
+    return set(map(int, years))
 
 
 def _to_load(
