@@ -8,7 +8,7 @@ from data_contracts.plan import Plan
 from data_contracts.schemas import CONVERSIONS, IMPACT, Impact, Rows
 from flows.cli import display
 from tasks.releases.changes import sentence
-from tasks.review.flags import MEANINGS, for_staff
+from tasks.review.flags import MEANINGS, for_staff, open_warnings
 
 _ACCOUNTS = "Read", "Used", "Absent", "Left out"
 _PASSING = "Pass mark", "Range", "Pass rate"
@@ -54,9 +54,9 @@ def _reasons(accounts: Sequence[Account]) -> list[str]:
 def notes(plan: Plan, manifest: Manifest) -> Iterator[str]:
     yield from _reasons(manifest.accounts)
     if carried := sum(own.carried_over for own in manifest.tables):
-        yield f"Carried over, since their counts and method are unchanged: {carried} tables."
+        yield f"Carried over, since their counts and method are unchanged: {_tables(carried)}."
     if approved := sum(bool(own.approved_in) for own in manifest.tables):
-        yield f"Approved before, and not shown: {approved} tables."
+        yield f"Approved before, and not shown: {_tables(approved)}."
     for change in manifest.changes:
         if manifest.previous and change.table == CONVERSIONS.file:
             yield f"{change.kind.capitalize()}: {sentence(change)}."
@@ -83,4 +83,11 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[str]:
     waiting = {own.key for own in manifest.unapproved}
     if others := sum(flag.key in waiting for flag in manifest.flags) - len(flags):
         yield f"Flags on consistent tables, for the psychometrician: {others}, in the report."
-    yield from (f"Warning: {warning}" for warning in manifest.warnings)
+    warnings = open_warnings(plan, manifest)
+    if others := len(manifest.warnings) - len(warnings):
+        yield f"Warnings on tables that were approved before: {others}, in the report."
+    yield from (f"Warning: {warning}" for warning in warnings)
+
+
+def _tables(count: int) -> str:
+    return f"{count} table{'' if count == 1 else 's'}"

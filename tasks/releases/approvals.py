@@ -6,6 +6,7 @@ when it was published. So a line that was edited, or taken out, shows.
 
 import contextlib
 import hashlib
+import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
@@ -108,11 +109,19 @@ def last_approval(workspace: Workspace) -> str | None:
 
 
 def approval_required(workspace: Workspace) -> bool:
-    """By the plan as it stands or, while that cannot be read, by the latest release's."""
+    """By the plan as it stands or, while that cannot be read, by the latest release's.
+
+    A slip in the plan must not switch off a sign-off that it has just begun to require.
+    """
     try:
         return read_plan(workspace.plan).sign_off.required
     except Refusal:
-        return read_release(workspace, release_name(workspace, None)).plan.sign_off.required
+        required = read_release(workspace, release_name(workspace, None)).plan.sign_off.required
+        if not required and workspace.plan.exists():
+            text = workspace.plan.read_bytes().replace(b"\0", b"")  # it may be UTF-16
+            if re.search(rb"(?i)sign.?off", text):
+                raise
+        return required
 
 
 def release_in_use(workspace: Workspace, wanted: str | None) -> tuple[Release, Approval | None]:
@@ -126,7 +135,8 @@ def release_in_use(workspace: Workspace, wanted: str | None) -> tuple[Release, A
     if not approvals:
         which = f"{wanted} is not" if wanted else "no release is"
         cause = f"the plan requires a sign-off, and {which} approved"
-        raise Refusal(Problem(cause, 'Read its report, then run "samescale approve --by NAME".'))
+        command = f"samescale approve{f' --release {wanted}' if wanted else ''} --by NAME"
+        raise Refusal(Problem(cause, f'Read its report, then run "{command}".'))
     newest = max(approvals, key=lambda approval: int(approval.release[1:]))
     return approved_release(workspace, newest), newest
 

@@ -85,10 +85,19 @@ def test_convert_waits_for_an_approval(samescale, published, convert):
         assert finding in " ".join(record_findings(Workspace(published)))
 
 
+def test_a_slip_in_the_plan_does_not_switch_off_a_new_sign_off(published, convert):
+    edit_plan(published, "pass_score = 9", "pas_score = 9")
+    assert convert(2018).status == 0
+    edit_plan(published, "[method]", REQUIRED)
+    refused = convert(2018)
+    assert (refused.status, "pas_score: unknown key" in refused.text) == (3, True)
+
+
 def test_what_was_approved_stays_quiet_but_a_new_concern_does_not(samescale, published):
     quiet = '[cross_checks]\nskip = ["model", "covariates", "route", "subgroup"]\n'
     flags = "[flags]\nmax_pass_mark_error = 9\nmin_cell_size = 0\nmax_shift = 1\n"
     edit_plan(published, "[method]", f"{quiet}{flags}min_overlap = 0.99\n[method]")
+    edit_plan(published, "[method]", "[checks]\nwarn_mean_change = 0.0001\n[method]")
     edit_plan(
         published,
         '{ from = "*",',
@@ -102,6 +111,10 @@ def test_what_was_approved_stays_quiet_but_a_new_concern_does_not(samescale, pub
     put(published, "2019.csv", results(2019))
     outcome = samescale("run", published, "--strict")
     assert (outcome.status, "2017-fall" in outcome.text) == (0, False)
+    assert "Warning: nl 2019-fall is far" in outcome.text
+    assert "Warnings on tables that were approved before: 4," in outcome.text
+    report = (published / "releases/v0003/report.html").read_text(encoding="utf-8")
+    assert "4 warnings on tables approved before" in report
     latest = manifest(published, "v0003")
     assert latest["flags"]
     assert [own["approved_in"] for own in latest["tables"][:6]] == ["v0002"] * 4 + [None] * 2

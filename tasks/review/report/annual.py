@@ -7,7 +7,7 @@ from data_contracts.manifest import Change, Flag, Manifest
 from data_contracts.plan import Plan
 from data_contracts.plan_rules import equating_order
 from data_contracts.schemas import Rows
-from tasks.review.flags import MEANINGS, for_staff
+from tasks.review.flags import MEANINGS, for_staff, open_warnings
 from tasks.review.report.page import render
 from tasks.review.report.standing import CHECKS, remedy_parts, standings
 from tasks.review.report.subjects import subject_view
@@ -33,6 +33,7 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
         approved=[table for table in tables if table.record.approved_in],
         needs_note=any(manifest.concerns(table.record.key) for table in waiting),
         flags=sorted(for_staff(manifest), key=lambda flag: -plan.order(flag.administration)),
+        warnings=open_warnings(plan, manifest),
         changes=[change for change in manifest.changes if change.table == t.CONVERSIONS.file],
         meanings=MEANINGS,
         checks=CHECKS,
