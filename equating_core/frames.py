@@ -39,7 +39,9 @@ def study_of_frames(
         )
         sat = (places >= 0).any(axis=0)
         scores[group] = places[:, sat]
-        levels[group] = {name: factorize(columns[name][sat], name) for name in covariates}
+        levels[group] = {
+            name: factorize(columns[name][sat], f"{name} {group}") for name in covariates
+        }
     names = {name: common_levels(*(own[name][0] for own in levels.values())) for name in covariates}
     cohorts = {}
     for group, own in levels.items():
@@ -89,12 +91,13 @@ def _places(column: Any, scale: Scale, name: str, group: str) -> Indices:
     return places
 
 
-def _bands(name: str, bounds: Sequence[float], scale: Scale) -> Bands:
-    tops = [-np.inf, *scale.floor(list(bounds))]
+def _bands(name: str, given: Sequence[float], scale: Scale) -> Bands:
+    bounds = np.ravel(given).tolist()
+    tops = [-np.inf, *scale.floor(bounds)]
     rising = all(low < high for low, high in itertools.pairwise(tops))
     if len(bounds) < 2 or not rising or bounds[0] < scale.minimum or tops[-1] < scale.maximum:
         raise ValueError(
-            f"the bands of {name} end at {list(bounds)}; "
+            f"the bands of {name} end at {bounds}; "
             f"two or more upper bounds must rise through {scale} and end on its maximum"
         )
     return Bands(name, tuple(map(float, bounds)))

@@ -1,7 +1,7 @@
 """From a sheet's cells to typed results, one for each row and subject."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,6 +14,7 @@ from data_contracts.spelling import readings, vocabulary
 from tasks.intake import cells, doubts
 from tasks.intake.items import ItemSum
 from tasks.intake.layout import Layout
+from tasks.intake.odd_rows import OddRows
 from tasks.intake.readers.sheet import Rows, Sheet
 
 Parser = Callable[[str], object]
@@ -45,7 +46,7 @@ class Extract:
         sheet.spare = set(self.places.spare.values())
         self._columns = {**self.places.columns, **self.places.spare}
         self._invalid: dict[tuple[str, cells.Invalid], Tally] = defaultdict(Tally)
-        self._without_id, self._any_id = Tally(), False
+        self._odd_rows = OddRows()
         self._labelled: dict[str, Tally] = defaultdict(Tally)
         self._sums = {
             subject: ItemSum(sheet, self.places.scores[subject], listed)
@@ -83,7 +84,9 @@ class Extract:
             scores = {
                 subject: self._scores(subject, stored, rows) for subject in self.places.scores
             }
-            self._note_missing_ids(shared["candidate_id"], scores.values(), rows)
+            if "candidate_id" in self.places.columns:
+                scored = np.any([np.asarray(own.is_valid()) for own in scores.values()], axis=0)
+                self._odd_rows.add(shared["candidate_id"], scored, rows.lines)
             results = {}
             for subject, score in scores.items():
                 own = {"subject": _repeat(subject, pa.string(), rows)} if subject else {}
@@ -110,12 +113,9 @@ class Extract:
     def warnings(self) -> list[str]:
         """Complete once the rows are read."""
         sheet = self.sheet
-        found = [w for items in self._sums.values() for w in items.warnings(self._scale[0])]
-        if self._any_id and self._without_id.total:
-            found.append(
-                f"{sheet.places(self._without_id)}: a score has no id, unlike in other rows. "
-                "Remove any row that is no candidate, such as one of maximum points or averages."
-            )
+        sums = () if self._invalid else self._sums.values()  # a refused item would seem empty
+        found = [warning for items in sums for warning in items.warnings(self._scale[0])]
+        found += self._odd_rows.warnings(sheet)
         found += [
             f'{sheet.places(tally)}: the score in "{name}" is a code with a value label, '
             'and was read as points. If it means no score, list it under "missing".'
@@ -161,13 +161,6 @@ class Extract:
             labelled = pc.and_(pc.is_in(text, pa.array(codes)), points[0].is_valid())
             self._labelled[name].add(rows.lines[np.asarray(labelled)])
         return points[0]
-
-    def _note_missing_ids(self, ids: pa.Array, scores: Collection[pa.Array], rows: Rows) -> None:
-        if "candidate_id" in self.places.columns:
-            empty = np.asarray(pc.equal(ids, "").fill_null(False))
-            self._any_id |= not empty.all()
-            scored = np.any([np.asarray(score.is_valid()) for score in scores], axis=0)
-            self._without_id.add(rows.lines[empty & scored])
 
     def _column(self, name: str, stored: Mapping[int, pa.Array], rows: Rows) -> pa.Array:
         parser, kind = self._parsers[name]

@@ -106,6 +106,8 @@ def test_row_order_level_spellings_and_form_lengths():
         ({"scales": {"main": Scale(0, 9), "first": Scale(0, 16)}}, "main in the new group: score"),
         ({"bands": {"first": [50, 70, 100]}}, "must rise through 0 to 16"),
         ({"bands": {"first": [6, 10]}}, "end on its maximum"),
+        ({"bands": {"first": 16}}, "two or more upper bounds"),
+        ({"bands": {"first": pd.Series([6, 10], [0.5, 1])}}, "end on its maximum"),
         ({"bands": [6, 10, 16]}, "must map a column"),
         ({"covariates": ["main"]}, "cannot be a covariate too"),
         ({"preset": "best"}, "one of published, adaptive, balanced"),

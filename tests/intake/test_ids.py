@@ -80,3 +80,13 @@ def test_a_row_of_maximum_points_is_named():
     rows.loc[1, ["candidate_id", "score"]] = "", ""
     (warning,) = take({"a.csv": rows, "b.csv": few(2018).assign(candidate_id="")}).ingested.warnings
     assert warning.startswith("extracts/a.csv, line 2: a score has no id")
+
+
+@pytest.mark.parametrize(("row", "line"), [(0, 2), (59, 61)])
+def test_a_row_with_a_label_for_an_id_is_named(row, line):
+    rows = few()
+    rows.loc[row, "candidate_id"] = "Max points"
+    (warning,) = take({"a.csv": rows}).ingested.warnings
+    assert warning.startswith(f"extracts/a.csv, line {line}: an id has no digit")
+    letters = few().assign(candidate_id=["x" * at for at in range(1, 61)])
+    assert take({"a.csv": letters}).ingested.warnings == []
