@@ -12,7 +12,7 @@ from data_contracts.plan_file import plan_problems
 from data_contracts.problems import Fault, Refusal
 from data_contracts.spelling import fold, readings, vocabulary
 from tasks.counts.kept import Kept
-from tasks.intake.sources import sources_of
+from tasks.intake.sources import Source, sources_of
 from tasks.releases.forgotten import forget_records
 from tasks.releases.stored import read_release
 from tasks.workspace import Workspace
@@ -25,7 +25,7 @@ def check_frozen_keys(workspace: Workspace, plan: Plan, kept: Kept) -> None:
         found = list(_names(plan, kept)) or [
             *_new_covariates(then, plan, kept, record.before),
             *_regrouped(then, plan),
-            *_new_missing_codes(workspace, then, plan, record.files),
+            *_missing_codes(workspace, then, plan, record.files),
         ]
         why = f", but the years before {record.before} are forgotten, and cannot be counted again"
         if found:
@@ -74,15 +74,18 @@ def _regrouped(then: Plan, now: Plan) -> Iterator[Fault]:
             yield f"covariates.{name}.when_empty", "it has changed", f'Set it to "{was}".'
 
 
-def _new_missing_codes(
+def _missing_codes(
     workspace: Workspace, then: Plan, now: Plan, files: Sequence[Input]
 ) -> Iterator[Fault]:
-    def codes(plan: Plan, file: Input) -> set[float]:
-        sources = sources_of(plan, file.path, workspace.root / file.path)
-        return {n for own in sources for code in own.extracts.missing for n in readings(code)[:1]}
-
+    """Only a code that could be a score matters, in an entry that the old files would match."""
     for file in files:
-        for code in sorted(codes(now, file) - codes(then, file)):
+        old, new = (sources_of(plan, file.path, workspace.root / file.path) for plan in (then, now))
+        for code in sorted(_codes(old) ^ _codes(new)) if old and new else ():
             if any(own.min_score <= code <= own.max_score for own in then.subjects.values()):
-                remedy = "Give it an [[extracts]] entry that matches the later files alone."
-                yield "extracts.missing", f"{code:g} was a score in {file.path}", remedy
+                cause = f"{code:g} was {'no' if code in _codes(old) else 'a'} score in {file.path}"
+                remedy = "Change it in an [[extracts]] entry that matches the later files alone."
+                yield "extracts.missing", cause, remedy
+
+
+def _codes(sources: Sequence[Source]) -> set[float]:
+    return {n for own in sources for code in own.extracts.missing for n in readings(code)[:1]}

@@ -110,8 +110,9 @@ def test_years_are_forgotten_and_the_workspace_works_on(samescale, folder):
 
 @pytest.fixture(scope="module")
 def forgotten(samescale, tmp_path_factory):
-    """Its plan gives a level two spellings, and a meaning to an empty cell."""
+    """Its plan gives a level two spellings, an empty cell a meaning, and 30 as an absence."""
     plan = PLAN.replace('["2"] }', '["2", "3"] }\nwhen_empty = "lycée"')
+    plan = f'[[extracts]]\nmissing = ["30"]\n{plan}'
     years = {f"{year}.csv": results(year).assign(sex=["f", "m"] * 1000) for year in (2017, 2018)}
     folder = make(tmp_path_factory.mktemp("forgotten"), years, plan.replace("p = 6", "p = 0"))
     assert samescale("run", folder).status == 0
@@ -126,7 +127,8 @@ def forgotten(samescale, tmp_path_factory):
         ('["2", "3"]', '["2"], other = ["3"]', '"3" has left "lycée"'),
         ('empty = "lycée"', 'empty = "střední"', "when_empty: it has changed"),
         ('empty = "lycée"', 'empty = "leave_out"', "when_empty: it has changed"),
-        ("[method]", '[[extracts]]\nmissing = ["0"]\n[method]', "0 was a score in extracts/2017"),
+        ('["30"]', '["30", "0"]', "0 was a score in extracts/2017"),
+        ('["30"]', "[]", "30 was no score in extracts/2017"),
         ("spring", "jaro", '"spring" is gone'),
         ("[subjects.el]", '[subjects.english]\nspellings = ["el"]', 'it renames "el"'),
         (
@@ -140,7 +142,7 @@ def test_a_plan_cannot_count_forgotten_years_anew(samescale, forgotten, tmp_path
     folder = shutil.copytree(forgotten, tmp_path / "copy")
     edit_plan(folder, old, new)
     if new == "jaro":
-        edit_plan(folder, "[covariates.school]", 'terms = ["jaro", "fall"]\n[covariates.school]')
+        edit_plan(folder, "[[extracts]]", 'terms = ["jaro", "fall"]\n[[extracts]]')
     for command in ("check", "run") if "other" in new else ("check",):
         refused = samescale(command, folder)
         assert (refused.status, cause in refused.text) == (3, True)
@@ -151,7 +153,7 @@ def test_a_plan_can_still_rename_and_add_spellings_and_codes(samescale, forgotte
     folder = shutil.copytree(forgotten, tmp_path / "copy")
     edit_plan(folder, '"lycée" = ["2", "3"]', 'academic = ["lycée", "3", "4"]')
     edit_plan(folder, 'empty = "lycée"', 'empty = "academic"')
-    edit_plan(folder, "[method]", '[[extracts]]\nmissing = ["99"]\n[method]')
+    edit_plan(folder, '["30"]', '["30", "99"]')
     assert samescale("check", folder).status == 0
 
 
