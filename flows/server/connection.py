@@ -21,6 +21,8 @@ from flows.server.database import DATABASE, mark_ready, prepare_database
 from tasks.workspace import MachineError, WrongCallError, replacing
 
 _START_SECONDS = 300
+# While another request holds its database, Prefect answers 503 and expects to be asked again.
+_BUSY_TRIES = 10
 NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -80,7 +82,12 @@ class Server:
         # Plain HTTP on loopback, which needs no certificates loaded.
         client = httpx.Client(trust_env=False, verify=False, auth=(user, password), timeout=60)
         with client:
-            return client.request(method, self.api + path, json=body).raise_for_status()
+            for _ in range(_BUSY_TRIES):
+                response = client.request(method, self.api + path, json=body)
+                if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+                    break
+                time.sleep(0.2)
+        return response.raise_for_status()
 
     def wait(self) -> None:
         """Return once a server that this command started answers."""

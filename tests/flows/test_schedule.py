@@ -1,10 +1,12 @@
 """What `serve` does about missed runs and a troubled server, one look at a time."""
 
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import httpx
 import pytest
 
+from flows.server.connection import Server
 from tests.workspaces import PLAN, make, results
 
 PAST = datetime(2020, 7, 1, 6, tzinfo=UTC)
@@ -101,6 +103,16 @@ def test_an_outage_is_announced_once_and_a_lost_deployment_returns(
     said = capfd.readouterr().out
     assert "registered again" in said
     assert "answers again" in said
+
+
+def test_a_busy_server_is_asked_again(monkeypatch):
+    statuses = iter([503, 503, 200, 404])
+    transport = httpx.MockTransport(lambda _: httpx.Response(next(statuses)))
+    monkeypatch.setattr(httpx, "Client", partial(httpx.Client, transport=transport))
+    server = Server("http://127.0.0.1/api")
+    assert server.request("POST", "/flows/count").status_code == 200
+    with pytest.raises(httpx.HTTPStatusError, match="404"):
+        server.request("POST", "/flows/count")
 
 
 def test_a_run_that_a_killed_serve_left_is_shown_as_crashed(server, serving, capfd):
