@@ -8,8 +8,8 @@ from equating_core.diagnostics import NARROW_SHARE
 from equating_core.sequential import Estimate
 from equating_core.study import Subject
 
-# In standard deviations of the baseline's scores.
-_WIDEST_DTM, _USUAL_DTM = 0.25, 0.1
+# In standard deviations of the baseline's scores. The checks are meant to catch the first.
+_WIDEST_DTM, _USUAL_DTM = 0.35, 0.1
 _MOST_UNEQUAL_LENGTHS = 0.8
 
 
