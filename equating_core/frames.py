@@ -13,7 +13,7 @@ from equating_core.levels import common_levels, factorize, level_places
 from equating_core.scale import Indices, Scale
 from equating_core.study import Bands, Carried, Cohort, Link, Method, Results, Study, Subject
 
-NEW, REFERENCE = "in the new group", "in the reference group"
+NEW, REFERENCE = "new group", "reference group"
 # A DataFrame, or a mapping from each column's name to its values.
 Frame = Any
 Scales = Mapping[str, Scale | tuple[Scale, Scale]]
@@ -40,7 +40,7 @@ def study_of_frames(
         sat = (places >= 0).any(axis=0)
         scores[group] = places[:, sat]
         levels[group] = {
-            name: factorize(columns[name][sat], f"{name} {group}") for name in covariates
+            name: factorize(columns[name][sat], f"{name} in the {group}") for name in covariates
         }
     names = {name: common_levels(*(own[name][0] for own in levels.values())) for name in covariates}
     cohorts = {}
@@ -72,9 +72,9 @@ def _forms(scales: Scales, name: str) -> dict[str, Scale]:
 
 def _column(frame: Frame, name: str, group: str) -> Any:
     if not hasattr(frame, "keys"):
-        raise ValueError(f"expected a data frame {group}, not a {type(frame).__name__}")
+        raise ValueError(f"expected a data frame for the {group}, not a {type(frame).__name__}")
     if name not in frame:
-        raise ValueError(f"there is no column {name!r} {group}; it has {list(frame.keys())}")
+        raise ValueError(f"there is no column {name!r} in the {group}; it has {list(frame.keys())}")
     return frame[name]
 
 
@@ -83,11 +83,11 @@ def _places(column: Any, scale: Scale, name: str, group: str) -> Indices:
     scores = as_numbers(column, name)
     known, places = ~np.isnan(scores), np.full(len(scores), -1)
     if not known.any():
-        raise ValueError(f"nobody {group} has a score in {name}")
+        raise ValueError(f"nobody in the {group} has a score in {name}")
     try:
         places[known] = scale.index(scores[known])
     except ValueError as error:
-        raise ValueError(f"{name} {group}: {error}") from None
+        raise ValueError(f"{name} in the {group}: {error}") from None
     return places
 
 

@@ -20,6 +20,7 @@ from equating_core.scale import Floats, Mask
 from equating_core.sequential import Estimate
 from equating_core.steps import Form, Step
 from equating_core.study import PRESETS
+from equating_core.tables import cell_names
 from equating_core.total_error import differentiable, through_bands
 
 _LEFT_OUT = (
@@ -178,8 +179,11 @@ def _warn_left_out(estimate: Estimate, score: str) -> None:
     for group, fit in ((NEW, link.new), (REFERENCE, link.reference)):
         used = estimate.table(Group.of(score, group, planned)).size
         if lacking := round(everyone(estimate.study, score, group).sum() - used):
-            warn(f"{lacking:,} candidates {group} lack a covariate's score, and are left out")
+            warn(f"{lacking:,} candidates in the {group} lack a covariate's score and are left out")
         if (share := share_used(fit.table, shares)) < NARROW_SHARE:
+            sizes = fit.table.by_cell.sum(axis=0)
+            largest = cell_names(fit.table)[int(np.argmax(sizes * (shares == 0)))]
             warn(
-                f"the link rests on {share:.0%} of those {group}; the other has none like the rest"
+                f"the link rests on {share:.0%} of those in the {group}. "
+                f"The other group has none like the rest, such as those with {largest}."
             )

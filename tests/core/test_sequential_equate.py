@@ -45,7 +45,7 @@ def test_it_matches_kequate_and_its_bootstrap_the_real_error():
         analytic = result.standard_error(middle)
     assert_allclose(analytic, expected.get_group(("conversions", "main"))["see"][10:91], rtol=0.01)
     real = pd.read_csv(case / "sampling_sd.csv")["sampling_sd"][10:91].mean()
-    assert result.standard_error(middle, bootstrap=60).mean() == pytest.approx(real, rel=0.2)
+    assert result.standard_error(middle, bootstrap=300).mean() == pytest.approx(real, rel=0.2)
     assert "leaves out the error" in repr(result)
 
 
@@ -135,8 +135,11 @@ def test_a_level_that_one_group_lacks():
     assert_allclose(links[0](), links[1](), atol=1e-6)
     # The reference frame is one sample in both links, though the stray gives its levels new codes.
     assert_allclose(*(chain(link, onward).standard_error(MIDDLE) for link in links), rtol=1e-3)
-    with pytest.warns(UserWarning, match=r"rests on 90% of those in the new group"):
-        balanced(new.assign(school=new["school"].mask(new.index < 300, "abroad")), reference)
+    abroad = new.assign(school=new["school"].mask(new.index < 300, "abroad"))
+    with pytest.warns(UserWarning, match=r"90% of those in the new group.*school = abroad"):
+        balanced(abroad, reference)
+    with pytest.raises(ValueError, match=r"^first new group to reference group: .*school = abroad"):
+        balanced(abroad, reference, preset="published")
 
 
 def test_a_covariate_with_impossible_scores_is_warned_of():
