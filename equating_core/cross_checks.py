@@ -13,33 +13,22 @@ from typing import Literal
 
 import numpy as np
 
-from equating_core.counting import (
-    Group,
-    counting,
-    everyone,
-    level_counts,
-    level_names,
-)
+from equating_core.counting import Group, counting, everyone, level_counts, level_names
 from equating_core.piles import piles
 from equating_core.scale import Floats
 from equating_core.study import BALANCED, PRESETS, Key, Link, Study
-from equating_core.tables import ScoreTable
 
 Check = Literal["model", "covariates", "route", "subgroup", "resit", "pile"]
 # What a check makes of one planned link: each variant's name, and its link.
 Variants = Iterator[tuple[str, Link]]
 
-# A covariate that no link uses may be incomplete. Below the first share, those who have it cannot
-# stand for their group. Below the second, it is taken as absent.
-_KNOWN_SHARE, _PARTLY_KNOWN_SHARE = 0.9, 0.5
-_MIX_CHANGE = 0.1
+# A covariate that no link uses may be incomplete. Those who have it stand for their group
+# only if they are this share of it.
+_KNOWN_SHARE = 0.9
 _MOST_CELLS, _MOST_ENTRIES = 200, 100_000
 _SUBGROUP_SHARE, _SUBGROUP_SIZE = 0.2, 200
 _RESIT_SHARE, _RESIT_SIZE = 0.1, 200
-_NONE_HELD = "its two groups' extracts share none of the plan's covariates"
-_NO_ROOM = "its covariates have too many levels for one model"
-# In standard deviations. Two groups whose `_selection` differs by more need the resit check.
-_SELECTION = 0.15
+_NONE_HELD = f"its two groups share no covariate that is known for {_KNOWN_SHARE:.0%} of each"
 
 
 @dataclass(frozen=True)
@@ -69,10 +58,6 @@ class Alternatives:
 
 class InapplicableError(Exception):
     """Its text is the reason."""
-
-
-class BlindSpotError(InapplicableError):
-    """The table needs this very check, so it is unchecked whatever the others find."""
 
 
 def alternatives(
@@ -132,22 +117,18 @@ def _covariates(study: Study, subject: str, name: str) -> Variants:
     together = _with_room(study, subject, name, link, omitted)
     if together:
         yield "", _adding(link, together)
+    too_large = []
     for covariate in (c for c in omitted if c not in together):
         if alone := _with_room(study, subject, name, link, {covariate: held[covariate]}):
             yield covariate, _adding(link, alone)
-    partly = _held(study, subject, name, link.target, _PARTLY_KNOWN_SHARE)
-    for covariate, sizes in partly.items():
-        new, reference = sizes / sizes.sum(axis=1, keepdims=True)
-        changed = np.abs(new - reference).sum() / 2 > _MIX_CHANGE
-        if changed and covariate not in (*held, *link.covariates):
-            raise BlindSpotError(
-                f"the mix of {covariate} differs, "
-                f"but it is known for under {_KNOWN_SHARE:.0%} of a group"
-            )
+        else:
+            too_large.append(covariate)
+    if too_large:
+        raise InapplicableError(f"one model has no room for the levels of {', '.join(too_large)}")
     if link.covariates and not omitted:
         raise InapplicableError("its link already adjusts for every covariate that the groups have")
-    if not together:
-        raise InapplicableError(_NO_ROOM if omitted else _NONE_HELD)
+    if not omitted:
+        raise InapplicableError(_NONE_HELD)
 
 
 def _route(study: Study, subject: str, name: str) -> Variants:
@@ -163,7 +144,7 @@ def _route(study: Study, subject: str, name: str) -> Variants:
     if not covariates:
         held = _level_sizes(study, subject, name, straight)
         if not (added := _with_room(study, subject, name, straight, held)):
-            raise InapplicableError(_NO_ROOM)
+            raise InapplicableError("its covariates have too many levels for one model")
         straight = _adding(straight, added)
     yield "", straight
 
@@ -194,15 +175,13 @@ def _with_room(
     return taken
 
 
-def _held(
-    study: Study, subject: str, name: str, target: str, share: float = _KNOWN_SHARE
-) -> dict[str, Floats]:
+def _held(study: Study, subject: str, name: str, target: str) -> dict[str, Floats]:
     """Candidates by group and level, for each categorical covariate that their extracts hold."""
     held, groups = {}, (name, target)
     for covariate in study.cohorts[name].results[subject].levels:
         counts = np.array([level_counts(study, subject, group, covariate) for group in groups])
         known = counts[:, 1:]
-        complete = (known.sum(axis=1) >= share * counts.sum(axis=1)).all()
+        complete = (known.sum(axis=1) >= _KNOWN_SHARE * counts.sum(axis=1)).all()
         if complete and np.count_nonzero(known.sum(axis=0)) > 1:
             held[covariate] = known
     return held
@@ -249,15 +228,7 @@ def _resit(gains: Collection[float], study: Study, subject: str, name: str) -> V
 def _resit_target(study: Study, subject: str, name: str) -> str:
     """A re-sit link runs back in time, and must go on to the baseline without returning here."""
     plan, share = study.subjects[subject], partial(_resit_share, study, subject)
-    contrast = _selection(study, subject, name) - _selection(study, subject, plan.baseline)
-    if contrast < -_SELECTION:
-        raise BlindSpotError(
-            f"{share(plan.baseline):.0%} of the baseline's candidates were re-sitters, "
-            "and the check cannot work back from them"
-        )
     earlier = last_sat(study, subject, name)
-    if name in plan.route(earlier) and contrast > _SELECTION:
-        raise BlindSpotError(f"its re-sitters come from {earlier}, which is linked through it")
     # From spring through fall through spring, the assumed gains would add up until anything agreed.
     for step in plan.route(earlier):
         if share(step) >= share(name):
@@ -265,17 +236,6 @@ def _resit_target(study: Study, subject: str, name: str) -> str:
                 f"its re-sitters lead to {step}, which has as large a share of them"
             )
     return earlier
-
-
-def _selection(study: Study, subject: str, name: str) -> float:
-    """How far a group's re-sitters scored below the rest before, in SD, times their share of it."""
-    shortfall = 0.0
-    for earlier, pairs in study.cohorts[name].results[subject].resits.items():
-        scale = study.subjects[subject].scales[earlier]
-        then = ScoreTable(everyone(study, subject, earlier), scale)
-        if then.sd:
-            shortfall += float(pairs.sizes @ (then.mean - scale.points[pairs.earlier])) / then.sd
-    return shortfall / float(everyone(study, subject, name).sum())
 
 
 def _resit_share(study: Study, subject: str, name: str) -> float:

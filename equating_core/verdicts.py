@@ -7,14 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from equating_core.blind_spots import BlindSpots
 from equating_core.counting import everyone, scores_used
-from equating_core.cross_checks import (
-    Alternative,
-    BlindSpotError,
-    Check,
-    InapplicableError,
-    alternatives,
-)
+from equating_core.cross_checks import Alternative, Check, InapplicableError, alternatives
 from equating_core.designs import subtract_jacobians
 from equating_core.equating import extrapolated
 from equating_core.errors import EquatingError
@@ -76,10 +71,11 @@ class Judge:
         others = alternatives(official.study, marks, skip, resit_gain)
         self._official, self._marks, self._reasons = official, marks, others.reasons
         self._rivals = [(found, official.with_links(found.links)) for found in others.found]
+        self._blind_spots = BlindSpots(official.study, skip)
 
     def fingerprint(self, key: Key) -> str:
         """Equal for two tables whose checks follow from the same counts by the same methods."""
-        parts = [
+        parts: list[object] = [
             self._official.study.fingerprint(*key),
             [
                 (a.check, a.variant, rival.study.fingerprint(*key))
@@ -87,6 +83,8 @@ class Judge:
             ],
             [reasons.get(key) for reasons in self._reasons.values()],
         ]
+        if spots := self._blind_spots.of(self._official.study, key):
+            parts += [spots, [self._blind_spots.of(r.study, key) for _, r in self._touching(key)]]
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def judge(self, key: Key, dtm: float) -> Judgement:
@@ -109,17 +107,25 @@ class Judge:
                 not_run.append(NotRun(check, variant, str(error).partition(". ")[0]))
         if any(finding.disputes for finding in findings):
             return Judgement("disputed", findings, not_run)
-        blind = any(isinstance(why.get(key), BlindSpotError) for why in self._reasons.values())
+        blind = self._still_blind(key, findings)
+        not_run += blind
         tested = not blind and self._tested(key, findings)
         return Judgement("consistent" if tested else "unchecked", findings, not_run)
 
+    def _still_blind(self, key: Key, findings: Sequence[Finding]) -> list[NotRun]:
+        """The table's blind spots that every check's working has too."""
+        study = self._official.study
+        spots = self._blind_spots.of(study, key)
+        for found in findings:
+            if spots:
+                theirs = self._blind_spots.of(study.with_links(found.links), key)
+                spots = {spot: reason for spot, reason in spots.items() if spot in theirs}
+        return [NotRun(*spot, reason) for spot, reason in spots.items()]
+
     def _tested(self, key: Key, findings: Sequence[Finding]) -> bool:
         """Whether each link on the way to the baseline was tested, or a check went round it."""
-        planned = self._official.study.subjects[key[0]].links.get(key[1])
-        if planned is None:
+        if key[1] not in self._official.study.subjects[key[0]].links:
             return True
-        if planned.design == "resit":  # its check cannot fail, and only shows the range of the gain
-            return False
         reached = {found.links[key].target for found in findings if key in found.links}
         return any(self._tested((key[0], target), findings) for target in reached)
 

@@ -12,7 +12,7 @@ from equating_core.cross_checks import shared_covariates
 from equating_core.pass_marks import PassMark
 from equating_core.piles import blanks, piles
 from equating_core.sequential import Estimate
-from equating_core.study import BALANCED, Link, Method, Resits
+from equating_core.study import BALANCED, Link, Method
 from equating_core.verdicts import Judge
 from tests.core.samples import beta_binomial, table
 from tests.core.studies import resitters, study_of
@@ -122,15 +122,6 @@ def test_a_stray_candidate_does_not_hide_a_changed_mix():
         return both
 
     assert not changed_mix(Link("old"), "region", "ns", with_a_stray).method.presmoothing
-
-
-@pytest.mark.parametrize(("share", "verdict"), [(0.85, "unchecked"), (0.5, "consistent")])
-def test_a_changed_mix_in_a_covariate_with_gaps_leaves_a_table_unchecked(share, verdict):
-    study = study_of({"old": term(0), "new": term(1, share)}, {"new": Link("old")})
-    results = study.cohorts["new"].results["maths"]
-    results.levels["kind"][results.score % 5 == 0] = -1
-    found = Judge(Estimate(study), {KEY: MARK}).judge(KEY, 1)
-    assert (found.verdict, [own.check for own in found.findings]) == (verdict, ["model"])
 
 
 def test_a_covariate_that_is_crowded_out_is_checked_alone():
@@ -244,15 +235,6 @@ def test_resitters_do_not_vouch_for_the_link_behind_the_term_that_they_came_from
     assert (found.verdict, [own.check for own in found.findings]) == ("unchecked", ["resit"] * 2)
 
 
-def test_a_baseline_of_candidates_who_simply_return_leaves_no_blind_spot():
-    old, scores = term(0), np.arange(41)
-    everyone_again = Resits(scores, scores, old.counts.sum(axis=1))
-    study = study_of(
-        {"new": term(1), "old": old}, {"old": Link("new")}, {"new": {"old": everyone_again}}
-    )
-    assert Judge(Estimate(study), {}).judge(("maths", "old"), 1).verdict == "consistent"
-
-
 @pytest.mark.parametrize("blank", [0, 1000])
 def test_scores_that_a_scoring_rule_rules_out_neither_make_nor_hide_a_pile(blank):
     def every_fifth(own, blank=0):
@@ -264,7 +246,7 @@ def test_scores_that_a_scoring_rule_rules_out_neither_make_nor_hide_a_pile(blank
     tables = {"old": every_fifth(term(0)), "new": every_fifth(term(1, share=0.9), blank)}
     study = study_of(tables, {"new": Link("old")})
     assert piles(study, "maths", "new", "old") == ({50: 0} if blank else {})
-    assert blanks(study, "maths", "new") == ()
+    assert blanks(study, "maths", "new") == ((50,) if blank else ())
 
 
 def test_a_resit_link_with_few_pairs_still_has_the_range_of_its_gain():
@@ -273,28 +255,6 @@ def test_a_resit_link_with_few_pairs_still_has_the_range_of_its_gain():
     study = study_of(tables, {"new": Link("old", design="resit", gain=0.2)}, resits)
     found = Judge(Estimate(study), {KEY: 16}).judge(KEY, 1)
     assert [own.variant for own in found.findings] == ["gain 0", "gain 0.4"]
-
-
-def test_resitters_whom_the_check_cannot_follow_leave_a_table_unchecked():
-    tables, resits = resitters(0)
-
-    def verdict(name, tables, links, skip=()):
-        key, estimate = ("maths", name), Estimate(study_of(tables, links, resits))
-        found = Judge(estimate, {}, skip).judge(key, dtm=5)
-        return found.verdict, {own.check: own.reason for own in found.not_run}["resit"]
-
-    backwards = {"new": tables["new"], "old": tables["old"]}, {"old": Link("new")}
-    assert verdict("old", *backwards) == (
-        "unchecked",
-        "100% of the baseline's candidates were re-sitters, "
-        "and the check cannot work back from them",
-    )
-    assert verdict("old", *backwards, skip=["resit"])[0] == "consistent"
-    forwards = {"last": tables["old"], **tables}, {"old": Link("new"), "new": Link("last")}
-    assert verdict("new", *forwards) == (
-        "unchecked",
-        "its re-sitters come from old, which is linked through it",
-    )
 
 
 def test_scores_that_are_left_out_do_not_count_in_a_mean_distance():

@@ -1,0 +1,119 @@
+"""Blind spots: what is known to set a table's group apart, though its links take no account of it.
+
+A table that has one is unchecked, unless some check has worked it out again without it.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from equating_core.counting import everyone, level_counts
+from equating_core.cross_checks import Check
+from equating_core.study import Key, Study
+from equating_core.tables import ScoreTable
+
+# The check that is needed, and what for.
+Spot = tuple[Check, str]
+# An EG or NEC link's two administrations.
+Ends = tuple[str, str]
+
+# A covariate that is known for less of a group is taken as absent.
+_KNOWN_SHARE = 0.5
+# In total variation distance, and in standard deviations.
+_MIX_CHANGE, _SELECTION = 0.1, 0.15
+# Shares of a group: too few to matter, and the re-sitters that it may have had unknown to any id.
+_FEW, _UNSEEN = 0.1, 0.25
+
+
+class BlindSpots:
+    """Of one study's candidates, under the planned links or a check's."""
+
+    def __init__(self, study: Study, skip: Collection[str]) -> None:
+        self._study, self._skip = study, skip
+        self._level_counts = cache(lambda *place: level_counts(study, *place))
+        self._selection = cache(self._shortfall)
+
+    def of(self, linked: Study, key: Key) -> dict[Spot, str]:
+        """Each with its reason: those on a table's own way, and on those of its bands."""
+        spots: dict[Spot, str] = {}
+        tables = [key]
+        for table in tables:  # which grows, by the tables that their bands come from
+            start = "" if table == key else f"its bands rest on {' '.join(table)}, where "
+            for spot, reason in self._on_the_way(linked, *table):
+                spots.setdefault(spot, start + reason)
+            tables += sorted({*_band_sources(linked, *table)} - {*tables})
+        return spots
+
+    def _on_the_way(self, linked: Study, subject: str, name: str) -> Iterator[tuple[Spot, str]]:
+        """Changes along a way may cancel, so it is judged as a whole."""
+        plan = linked.subjects[subject]
+        way = {(step, plan.links[step].target): plan.links[step] for step in plan.route(name)}
+        if any(link.design == "resit" for link in way.values()):
+            yield ("resit", "gain"), "a resit link assumes a gain that no check can test"
+        links = {ends: link for ends, link in way.items() if link.design == "groups"}
+        if "resit" not in self._skip and self._selection_differs(subject, list(links)):
+            reason = "re-sitters set its group and the baseline's apart, which no check could test"
+            yield ("resit", "selection"), reason
+        if "covariates" not in self._skip:
+            for covariate in linked.cohorts[name].results[subject].levels:
+                omitting = [ends for ends in links if covariate not in links[ends].covariates]
+                if self._mix_differs(subject, covariate, omitting):
+                    reason = f"the mix of {covariate} has moved, and no check could allow for it"
+                    yield ("covariates", covariate), reason
+
+    def _mix_differs(self, subject: str, covariate: str, links: Sequence[Ends]) -> bool:
+        """Unknown is a level too, since those who lack a covariate are seldom like the rest."""
+        changes, variances = [], []
+        for ends in links:
+            counts = np.array([self._level_counts(subject, name, covariate) for name in ends])
+            sizes = counts.sum(axis=1, keepdims=True)
+            shares = counts / sizes
+            if (1 - shares[:, 0] >= _KNOWN_SHARE).all():
+                changes.append(shares[0] - shares[1])
+                variances.append((shares * (1 - shares) / sizes).sum(axis=0))
+        if not changes:
+            return False
+        # The terms within a chain cancel, so it is about as noisy as one of its links.
+        chance = np.sqrt(2 / np.pi * np.max(variances, axis=0))
+        return bool((np.abs(np.sum(changes, axis=0)) - chance).sum() / 2 > _MIX_CHANGE)
+
+    def _selection_differs(self, subject: str, links: Sequence[Ends]) -> bool:
+        shares = {name: self._share(subject, name) for ends in links for name in ends}
+        if max(shares.values(), default=0) < _FEW:
+            return False
+        # The baseline is often the first term, whose re-sitters are unknown.
+        usual = 0 if self._share(subject, self._study.subjects[subject].baseline) else _UNSEEN
+        below = {name: self._selection(subject, name) * (shares[name] > usual) for name in shares}
+        return abs(sum(below[new] - below[old] for new, old in links)) > _SELECTION
+
+    def _share(self, subject: str, name: str) -> float:
+        resits = self._study.cohorts[name].results[subject].resits.values()
+        again = sum(pairs.sizes.sum() for pairs in resits)
+        return float(again / everyone(self._study, subject, name).sum())
+
+    def _shortfall(self, subject: str, name: str) -> float:
+        """How far a group's re-sitters scored below first attempts, in SD, times their share."""
+        study, total = self._study, 0.0
+        for earlier, pairs in study.cohorts[name].results[subject].resits.items():
+            scale = study.subjects[subject].scales[earlier]
+            then = ScoreTable(everyone(study, subject, earlier), scale)
+            if then.sd:
+                below = (then.mean - scale.points[pairs.earlier]) / then.sd
+                total += float(pairs.sizes @ (below + self._selection(subject, earlier)))
+        return total / float(everyone(study, subject, name).sum())
+
+
+def _band_sources(linked: Study, subject: str, name: str) -> Iterator[Key]:
+    """The tables that band more than a few of any group on a table's way."""
+    plan = linked.subjects[subject]
+    for step in plan.route(name):
+        link = plan.links[step]
+        for bands, group in product(linked.bands(link.covariates).values(), (step, link.target)):
+            cohort = linked.cohorts[group]
+            results = cohort.results[subject]
+            carried, sizes = results.carried[bands.subject], cohort.sizes[results.profile]
+            for at, source in enumerate(carried.administrations):
+                if sizes[carried.source == at].sum() >= _FEW * sizes.sum():
+                    yield bands.subject, source
