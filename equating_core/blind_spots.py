@@ -65,26 +65,31 @@ class BlindSpots:
 
     def _mix_differs(self, subject: str, covariate: str, links: Sequence[Ends]) -> bool:
         """Unknown is a level too, since those who lack a covariate are seldom like the rest."""
-        changes, variances = [], []
-        for ends in links:
-            counts = np.array([self._level_counts(subject, name, covariate) for name in ends])
-            sizes = counts.sum(axis=1, keepdims=True)
-            shares = counts / sizes
-            if (1 - shares[:, 0] >= _KNOWN_SHARE).all():
-                changes.append(shares[0] - shares[1])
-                variances.append((shares * (1 - shares) / sizes).sum(axis=0))
-        if not changes:
-            return False
-        # The terms within a chain cancel, so it is about as noisy as one of its links.
-        chance = np.sqrt(2 / np.pi * np.max(variances, axis=0))
-        return bool((np.abs(np.sum(changes, axis=0)) - chance).sum() / 2 > _MIX_CHANGE)
+        stretches: list[list[str]] = []
+        for new, old in links:
+            if not stretches or stretches[-1][-1] != new:
+                stretches.append([new])
+            stretches[-1].append(old)
+        change = variance = np.zeros(1)
+        for stretch in stretches:
+            counts = np.array([self._level_counts(subject, name, covariate) for name in stretch])
+            known = counts[counts[:, 1:].sum(axis=1) >= _KNOWN_SHARE * counts.sum(axis=1)]
+            if len(known) > 1:
+                ends = known[[0, -1]]  # the terms between them cancel
+                sizes = ends.sum(axis=1, keepdims=True)
+                shares = ends / sizes
+                change = change + shares[0] - shares[1]
+                variance = variance + (shares * (1 - shares) / sizes).sum(axis=0)
+        chance = np.sqrt(2 / np.pi * variance)
+        return bool((np.abs(change) - chance).sum() / 2 > _MIX_CHANGE)
 
     def _selection_differs(self, subject: str, links: Sequence[Ends]) -> bool:
         shares = {name: self._share(subject, name) for ends in links for name in ends}
         if max(shares.values(), default=0) < _FEW:
             return False
-        # The baseline is often the first term, whose re-sitters are unknown.
-        usual = 0 if self._share(subject, self._study.subjects[subject].baseline) else _UNSEEN
+        # The baseline is often so early that ids show few of its re-sitters, or none.
+        seen = self._share(subject, self._study.subjects[subject].baseline)
+        usual = _UNSEEN if seen < _FEW else 0
         below = {name: self._selection(subject, name) * (shares[name] > usual) for name in shares}
         return abs(sum(below[new] - below[old] for new, old in links)) > _SELECTION
 

@@ -11,8 +11,8 @@ from equating_core.study import Study
 # Times the neighbours' count. Counts that rise to a floor or a ceiling may well end on a jump.
 _USUAL, _USUAL_AFTER_A_RISE = 1.5, 4
 _SHARE_THAT_MATTERS = 0.005
-# Scores on each side. Formula scoring makes up to every fifth score a common one.
-_NEIGHBOURS, _SCORING_CYCLE = 2, 5
+# Scores on each side. Formula scoring makes up to every sixth score a common one.
+_NEIGHBOURS, _SCORING_CYCLE = 2, 6
 
 
 def piles(study: Study, subject: str, *names: str) -> dict[int, float]:

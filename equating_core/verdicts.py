@@ -113,13 +113,19 @@ class Judge:
         return Judgement("consistent" if tested else "unchecked", findings, not_run)
 
     def _still_blind(self, key: Key, findings: Sequence[Finding]) -> list[NotRun]:
-        """The table's blind spots that every check's working has too."""
+        """The table's blind spots that no check has worked round."""
         study = self._official.study
         spots = self._blind_spots.of(study, key)
         for found in findings:
             if spots:
                 theirs = self._blind_spots.of(study.with_links(found.links), key)
-                spots = {spot: reason for spot, reason in spots.items() if spot in theirs}
+                # A working can lose sight of a mix without allowing for it, as a resit link does.
+                used = {name for link in found.links.values() for name in link.covariates}
+                spots = {
+                    (check, about): reason
+                    for (check, about), reason in spots.items()
+                    if (check, about) in theirs or (check == "covariates" and about not in used)
+                }
         return [NotRun(*spot, reason) for spot, reason in spots.items()]
 
     def _tested(self, key: Key, findings: Sequence[Finding]) -> bool:

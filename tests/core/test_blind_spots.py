@@ -41,6 +41,17 @@ def test_a_mix_that_stays_or_comes_back_is_no_blind_spot(shares):
     assert judged(chain_with_gaps(shares)) == ("consistent", [])
 
 
+@pytest.mark.parametrize(("shares", "lacking"), [((0.5, 0.5, 0.85), 0), ((0.5, 0.85, 0.85), 1)])
+def test_a_term_without_the_covariate_does_not_hide_its_mix(shares, lacking):
+    study = chain_with_gaps(shares)
+    study.cohorts[f"term {lacking}"].results["maths"].levels["kind"][:] = -1
+    for cohort in study.cohorts.values():  # one that is complete, so that the route check runs
+        results = cohort.results["maths"]
+        results.levels["half"] = results.score % 2
+    study = replace(study, covariates={**study.covariates, "half": ("even", "odd")})
+    assert judged(study) == ("unchecked", ["kind"])
+
+
 def test_gaps_in_one_group_alone_are_a_changed_mix():
     assert judged(chain_with_gaps((0.5, 0.5), gaps_in=["new"])) == ("unchecked", ["kind"])
 
@@ -117,13 +128,16 @@ def test_candidates_who_simply_return_leave_no_blind_spot():
     assert judged(study, "old") == ("consistent", [])
 
 
-def test_the_first_term_is_taken_to_have_had_its_resitters_too():
+@pytest.mark.parametrize("seen", [0, 0.03])
+def test_an_early_baseline_is_taken_to_have_had_its_resitters_too(seen):
     tables, resits = resitters(0, ease=0.15)
     fall = resits["new"]["old"]
     some = Resits(fall.score, fall.score, fall.sizes * 0.8)
     assert 0.15 < some.sizes.sum() / tables["old"].size < 0.25
-    links = {"new": Link("old", design="identity"), "last": Link("old")}
-    study = study_of({**tables, "last": tables["old"]}, links, {**resits, "last": {"new": some}})
+    tables = {**tables, "before": tables["new"], "last": tables["old"]}
+    links = dict.fromkeys(["new", "before"], Link("old", design="identity")) | {"last": Link("old")}
+    resits |= {"last": {"new": some}, "old": {"before": replace(some, sizes=some.sizes * seen)}}
+    study = study_of(tables, links, resits)
     assert judged(study, "last") == ("consistent", [])
 
 
