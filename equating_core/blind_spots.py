@@ -5,7 +5,6 @@ A table that has one is unchecked, unless some check has worked it out again wit
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
-from itertools import product
 
 import numpy as np
 
@@ -33,7 +32,8 @@ class BlindSpots:
     def __init__(self, study: Study, skip: Collection[str]) -> None:
         self._study, self._skip = study, skip
         self._level_counts = cache(lambda *place: level_counts(study, *place))
-        self._selection = cache(self._shortfall)
+        self._selection, self._share = cache(self._shortfall), cache(self._resit_share)
+        self._sources = cache(self._main_sources)
 
     def of(self, linked: Study, key: Key) -> dict[Spot, str]:
         """Each with its reason: those on a table's own way, and on those of its bands."""
@@ -43,7 +43,7 @@ class BlindSpots:
             start = "" if table == key else f"its bands rest on {' '.join(table)}, where "
             for spot, reason in self._on_the_way(linked, *table):
                 spots.setdefault(spot, start + reason)
-            tables += sorted({*_band_sources(linked, *table)} - {*tables})
+            tables += sorted({*self._band_sources(linked, *table)} - {*tables})
         return spots
 
     def _on_the_way(self, linked: Study, subject: str, name: str) -> Iterator[tuple[Spot, str]]:
@@ -93,7 +93,7 @@ class BlindSpots:
         below = {name: self._selection(subject, name) * (shares[name] > usual) for name in shares}
         return abs(sum(below[new] - below[old] for new, old in links)) > _SELECTION
 
-    def _share(self, subject: str, name: str) -> float:
+    def _resit_share(self, subject: str, name: str) -> float:
         resits = self._study.cohorts[name].results[subject].resits.values()
         again = sum(pairs.sizes.sum() for pairs in resits)
         return float(again / everyone(self._study, subject, name).sum())
@@ -109,16 +109,21 @@ class BlindSpots:
                 total += float(pairs.sizes @ (below + self._selection(subject, earlier)))
         return total / float(everyone(study, subject, name).sum())
 
+    def _band_sources(self, linked: Study, subject: str, name: str) -> Iterator[Key]:
+        plan = linked.subjects[subject]
+        for step in plan.route(name):
+            link = plan.links[step]
+            for bands in linked.bands(link.covariates).values():
+                for group in (step, link.target):
+                    yield from self._sources(subject, group, bands.subject)
 
-def _band_sources(linked: Study, subject: str, name: str) -> Iterator[Key]:
-    """The tables that band more than a few of any group on a table's way."""
-    plan = linked.subjects[subject]
-    for step in plan.route(name):
-        link = plan.links[step]
-        for bands, group in product(linked.bands(link.covariates).values(), (step, link.target)):
-            cohort = linked.cohorts[group]
-            results = cohort.results[subject]
-            carried, sizes = results.carried[bands.subject], cohort.sizes[results.profile]
-            for at, source in enumerate(carried.administrations):
-                if sizes[carried.source == at].sum() >= _FEW * sizes.sum():
-                    yield bands.subject, source
+    def _main_sources(self, subject: str, name: str, banded: str) -> list[Key]:
+        """The tables that band more than a few of a group."""
+        cohort = self._study.cohorts[name]
+        results = cohort.results[subject]
+        carried, sizes = results.carried[banded], cohort.sizes[results.profile]
+        return [
+            (banded, source)
+            for at, source in enumerate(carried.administrations)
+            if sizes[carried.source == at].sum() >= _FEW * sizes.sum()
+        ]
