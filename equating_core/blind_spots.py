@@ -4,11 +4,11 @@ A table that has one is unchecked, unless some check has worked it out again wit
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from equating_core.counting import everyone, level_counts
+from equating_core.counting import everyone, level_counts, resit_counts
 from equating_core.cross_checks import Check
 from equating_core.study import Key, Study
 from equating_core.tables import ScoreTable
@@ -19,7 +19,7 @@ Spot = tuple[Check, str]
 Ends = tuple[str, str]
 
 # A covariate that is known for less of a group is taken as absent.
-_KNOWN_SHARE = 0.5
+_PRESENT_SHARE = 0.5
 # In total variation distance, and in standard deviations.
 _MIX_CHANGE, _SELECTION = 0.1, 0.15
 # Shares of a group: too few to matter, and the re-sitters that it may have had unknown to any id.
@@ -31,9 +31,10 @@ class BlindSpots:
 
     def __init__(self, study: Study, skip: Collection[str]) -> None:
         self._study, self._skip = study, skip
-        self._level_counts = cache(lambda *place: level_counts(study, *place))
-        self._selection, self._share = cache(self._shortfall), cache(self._resit_share)
-        self._sources = cache(self._main_sources)
+        self._level_counts = cache(partial(level_counts, study))
+        self._returning_share = cache(partial(_returning_share, study))
+        self._main_sources = cache(partial(_main_sources, study))
+        self._shortfalls: dict[Key, float] = {}
 
     def of(self, linked: Study, key: Key) -> dict[Spot, str]:
         """Each with its reason: those on a table's own way, and on those of its bands."""
@@ -73,7 +74,7 @@ class BlindSpots:
         change = variance = np.zeros(1)
         for stretch in stretches:
             counts = np.array([self._level_counts(subject, name, covariate) for name in stretch])
-            known = counts[counts[:, 1:].sum(axis=1) >= _KNOWN_SHARE * counts.sum(axis=1)]
+            known = counts[counts[:, 1:].sum(axis=1) >= _PRESENT_SHARE * counts.sum(axis=1)]
             if len(known) > 1:
                 ends = known[[0, -1]]  # the terms between them cancel
                 sizes = ends.sum(axis=1, keepdims=True)
@@ -84,30 +85,28 @@ class BlindSpots:
         return bool((np.abs(change) - chance).sum() / 2 > _MIX_CHANGE)
 
     def _selection_differs(self, subject: str, links: Sequence[Ends]) -> bool:
-        shares = {name: self._share(subject, name) for ends in links for name in ends}
+        shares = {name: self._returning_share(subject, name) for ends in links for name in ends}
         if max(shares.values(), default=0) < _FEW:
             return False
         # The baseline is often so early that ids show few of its re-sitters, or none.
-        seen = self._share(subject, self._study.subjects[subject].baseline)
+        seen = self._returning_share(subject, self._study.subjects[subject].baseline)
         usual = _UNSEEN if seen < _FEW else 0
-        below = {name: self._selection(subject, name) * (shares[name] > usual) for name in shares}
+        below = {name: self._shortfall(subject, name) * (shares[name] > usual) for name in shares}
         return abs(sum(below[new] - below[old] for new, old in links)) > _SELECTION
-
-    def _resit_share(self, subject: str, name: str) -> float:
-        resits = self._study.cohorts[name].results[subject].resits.values()
-        again = sum(pairs.sizes.sum() for pairs in resits)
-        return float(again / everyone(self._study, subject, name).sum())
 
     def _shortfall(self, subject: str, name: str) -> float:
         """How far a group's re-sitters scored below first attempts, in SD, times their share."""
+        if (subject, name) in self._shortfalls:
+            return self._shortfalls[subject, name]
         study, total = self._study, 0.0
         for earlier, pairs in study.cohorts[name].results[subject].resits.items():
             scale = study.subjects[subject].scales[earlier]
             then = ScoreTable(everyone(study, subject, earlier), scale)
             if then.sd:
                 below = (then.mean - scale.points[pairs.earlier]) / then.sd
-                total += float(pairs.sizes @ (below + self._selection(subject, earlier)))
-        return total / float(everyone(study, subject, name).sum())
+                total += float(pairs.sizes @ (below + self._shortfall(subject, earlier)))
+        self._shortfalls[subject, name] = total / float(everyone(study, subject, name).sum())
+        return self._shortfalls[subject, name]
 
     def _band_sources(self, linked: Study, subject: str, name: str) -> Iterator[Key]:
         plan = linked.subjects[subject]
@@ -115,15 +114,22 @@ class BlindSpots:
             link = plan.links[step]
             for bands in linked.bands(link.covariates).values():
                 for group in (step, link.target):
-                    yield from self._sources(subject, group, bands.subject)
+                    yield from self._main_sources(subject, group, bands.subject)
 
-    def _main_sources(self, subject: str, name: str, banded: str) -> list[Key]:
-        """The tables that band more than a few of a group."""
-        cohort = self._study.cohorts[name]
-        results = cohort.results[subject]
-        carried, sizes = results.carried[banded], cohort.sizes[results.profile]
-        return [
-            (banded, source)
-            for at, source in enumerate(carried.administrations)
-            if sizes[carried.source == at].sum() >= _FEW * sizes.sum()
-        ]
+
+def _returning_share(study: Study, subject: str, name: str) -> float:
+    """Re-sitters from all earlier terms together."""
+    again = sum(resit_counts(study, subject, name).values())
+    return float(again / everyone(study, subject, name).sum())
+
+
+def _main_sources(study: Study, subject: str, name: str, banded: str) -> list[Key]:
+    """The tables that band more than a few of a group."""
+    cohort = study.cohorts[name]
+    results = cohort.results[subject]
+    carried, sizes = results.carried[banded], cohort.sizes[results.profile]
+    return [
+        (banded, source)
+        for at, source in enumerate(carried.administrations)
+        if sizes[carried.source == at].sum() >= _FEW * sizes.sum()
+    ]

@@ -75,6 +75,12 @@ def level_counts(study: Study, subject: str, administration: str, covariate: str
     return np.bincount(places, cohort.sizes[results.profile], len(levels) + 1).astype(float)
 
 
+def resit_counts(study: Study, subject: str, administration: str) -> dict[str, float]:
+    """Candidates who are known to have sat before, by the administration that they came from."""
+    resits = study.cohorts[administration].results[subject].resits
+    return {earlier: float(pairs.sizes.sum()) for earlier, pairs in resits.items()}
+
+
 def scores_used(
     study: Study, subject: str, administration: str, without: Sequence[int] = ()
 ) -> Mask:

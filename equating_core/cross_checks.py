@@ -13,7 +13,14 @@ from typing import Literal
 
 import numpy as np
 
-from equating_core.counting import Group, counting, everyone, level_counts, level_names
+from equating_core.counting import (
+    Group,
+    counting,
+    everyone,
+    level_counts,
+    level_names,
+    resit_counts,
+)
 from equating_core.piles import piles
 from equating_core.scale import Floats
 from equating_core.study import BALANCED, PRESETS, Key, Link, Study
@@ -125,10 +132,9 @@ def _covariates(study: Study, subject: str, name: str) -> Variants:
             too_large.append(covariate)
     if too_large:
         raise InapplicableError(f"one model has no room for the levels of {', '.join(too_large)}")
-    if link.covariates and not omitted:
-        raise InapplicableError("its link already adjusts for every covariate that the groups have")
     if not omitted:
-        raise InapplicableError(_NONE_HELD)
+        adjusted = "its link already adjusts for every covariate that the groups have"
+        raise InapplicableError(adjusted if link.covariates else _NONE_HELD)
 
 
 def _route(study: Study, subject: str, name: str) -> Variants:
@@ -239,15 +245,13 @@ def _resit_target(study: Study, subject: str, name: str) -> str:
 
 
 def _resit_share(study: Study, subject: str, name: str) -> float:
-    resits = study.cohorts[name].results[subject].resits.values()
-    most = max((pairs.sizes.sum() for pairs in resits), default=0)
+    most = max(resit_counts(study, subject, name).values(), default=0)
     return float(most / everyone(study, subject, name).sum())
 
 
 def last_sat(study: Study, subject: str, name: str) -> str:
     """The administration from which most re-sitters came, if they are enough."""
-    resits = study.cohorts[name].results[subject].resits
-    sizes = {earlier: pairs.sizes.sum() for earlier, pairs in resits.items()}
+    sizes = resit_counts(study, subject, name)
     if not sizes:
         raise InapplicableError("none of its candidates is known by id to have sat before")
     earlier = max(sizes, key=lambda earlier: sizes[earlier])

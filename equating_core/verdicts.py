@@ -117,15 +117,16 @@ class Judge:
         study = self._official.study
         spots = self._blind_spots.of(study, key)
         for found in findings:
-            if spots:
-                theirs = self._blind_spots.of(study.with_links(found.links), key)
-                # A working can lose sight of a mix without allowing for it, as a resit link does.
-                used = {name for link in found.links.values() for name in link.covariates}
-                spots = {
-                    (check, about): reason
-                    for (check, about), reason in spots.items()
-                    if (check, about) in theirs or (check == "covariates" and about not in used)
-                }
+            if not spots:
+                break
+            theirs = self._blind_spots.of(study.with_links(found.links), key)
+            # A working can lose sight of a mix without allowing for it, as a resit link does.
+            used = {name for link in found.links.values() for name in link.covariates}
+            spots = {
+                (check, about): reason
+                for (check, about), reason in spots.items()
+                if (check, about) in theirs or (check == "covariates" and about not in used)
+            }
         return [NotRun(*spot, reason) for spot, reason in spots.items()]
 
     def _tested(self, key: Key, findings: Sequence[Finding]) -> bool:

@@ -53,7 +53,10 @@ def test_a_term_without_the_covariate_does_not_hide_its_mix(shares, lacking):
 
 
 def test_gaps_in_one_group_alone_are_a_changed_mix():
-    assert judged(chain_with_gaps((0.5, 0.5), gaps_in=["new"])) == ("unchecked", ["kind"])
+    study, key = chain_with_gaps((0.5, 0.5), gaps_in=["new"]), ("maths", "new")
+    assert judged(study) == ("unchecked", ["kind"])
+    findings = Judge(Estimate(study), {key: MARK}).judge(key, 1).findings
+    assert [own.check for own in findings] == ["model"]
 
 
 @pytest.mark.parametrize(
@@ -99,14 +102,16 @@ def test_resitters_who_are_too_few_for_the_check():
 def test_resitters_who_run_the_wrong_way():
     tables, resits = resitters(0, ease=0.15)
     spring, fall = tables.values()
+    identity = Link("old", design="identity")
     for name, own, links in (
         ("old", {"new": fall, "old": spring}, {"old": Link("new")}),
         ("new", {"last": spring, **tables}, {"old": Link("new"), "new": Link("last")}),
-        ("last", {**tables, "last": spring}, {"new": Link("old", design="identity")}),
+        ("last", {**tables, "last": spring}, {"new": identity, "last": Link("new")}),
     ):
-        onward = {"last": Link("new")} if name == "last" else {}
-        study = study_of(own, links | onward, resits)
+        study = study_of(own, links, resits)
         assert judged(study, name) == ("unchecked", ["selection"])
+    backwards = study_of({"new": fall, "old": spring}, {"old": Link("new")}, resits)
+    assert judged(backwards, "old", skip=["resit"]) == ("consistent", [])
 
 
 def test_resitters_from_a_weak_term_count_as_weak():
