@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cases import SHARED, load_study
-from equating_core.bootstrap import Target, replicate_batch, spread
-from equating_core.sequential import Estimate
-from equating_core.study import Study
+from equating_core.sequential.bootstrap import Target, replicate_batch, spread
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.study import Study
 
 
 def against_kequate(case: str, study: Study) -> None:

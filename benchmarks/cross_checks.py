@@ -8,12 +8,12 @@ import pandas as pd
 
 from benchmarks.cases import SHARED, load_study, true_scores, with_method
 from benchmarks.in_memory import STARTER, study_of
-from equating_core.pass_marks import PassMark
-from equating_core.sequential import Estimate
-from equating_core.standard_errors import standard_errors
-from equating_core.study import BALANCED, PRESETS, Link, Study
-from equating_core.total_error import total_gradients
-from equating_core.verdicts import Judge
+from equating_core.kernel.standard_errors import standard_errors
+from equating_core.sensitivity.cuts import PassMark
+from equating_core.sensitivity.verdicts import Judge
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.study import BALANCED, PRESETS, Link, Study
+from equating_core.sequential.total_error import total_gradients
 from tasks.examples.synthetic import draw_exam
 
 COMPARED = "published", "balanced"

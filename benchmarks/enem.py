@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cases import SHARED
-from equating_core.scale import Floats, Scale
+from equating_core.data.scale import Floats, Scale
 
 SCALE = Scale(0, 22)
 

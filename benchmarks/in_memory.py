@@ -9,9 +9,9 @@ import tasks.examples
 from data_contracts.plan import Plan
 from data_contracts.plan_file import read_plan
 from data_contracts.study import core_covariates, core_subject
-from equating_core.counting import distinct_rows
-from equating_core.scale import Indices
-from equating_core.study import Carried, Cohort, Resits, Results, Study
+from equating_core.data.scale import Indices
+from equating_core.sequential.counting import distinct_rows
+from equating_core.sequential.study import Carried, Cohort, Resits, Results, Study
 
 STARTER = read_plan(Path(tasks.examples.__file__).with_name("starter.toml"))
 

@@ -19,7 +19,7 @@ from equating_core import (
     nonequivalent_groups,
     presmooth,
 )
-from equating_core.scale import Floats
+from equating_core.data.scale import Floats
 
 SCALE = Scale(0, 40)
 MIDDLE = np.arange(10.0, 31, 5)

@@ -8,8 +8,8 @@ import pandas as pd
 from benchmarks.cases import SHARED, load_study, true_scores, with_method
 from benchmarks.ideal_exam import draw_exam, fitted_forms
 from benchmarks.in_memory import STARTER, study_of
-from equating_core.sequential import Estimate
-from equating_core.study import ADAPTIVE, PRESETS, Method, Study
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.study import ADAPTIVE, PRESETS, Method, Study
 
 FRESH_SEEDS = range(101, 111)
 METHODS = {**PRESETS, "adaptive with HQIC": replace(ADAPTIVE, criterion="hqic")}

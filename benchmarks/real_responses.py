@@ -8,9 +8,9 @@ from benchmarks import enem
 from benchmarks.cases import SHARED, load_study, with_method
 from benchmarks.in_memory import study_of
 from data_contracts.plan_file import read_plan
-from equating_core.scale import Floats
-from equating_core.sequential import Estimate
-from equating_core.study import PRESETS, Study
+from equating_core.data.scale import Floats
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.study import PRESETS, Study
 
 WORKSPACE = SHARED / "known-truth/enem-uptake"
 SEEDS = range(1, 11)

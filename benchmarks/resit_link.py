@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import enem
-from equating_core.resit import resit_link
-from equating_core.tables import ScoreTable
+from equating_core.data.tables import ScoreTable
+from equating_core.sequential.resit import resit_link
 
 # The cut is the lowest score that passes when at least this share fails.
 FAILING = 0.2, 0.4

@@ -26,9 +26,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks import enlarge
 from benchmarks.cases import SHARED, copy_case, load_study
 from equating_core import Scale, equate, nonequivalent_groups, presmooth, sequential_equate
-from equating_core.bootstrap import replicate_batch, targets
-from equating_core.counting import Group
-from equating_core.sequential import Estimate
+from equating_core.sequential.bootstrap import replicate_batch, targets
+from equating_core.sequential.counting import Group
+from equating_core.sequential.estimate import Estimate
 from flows.server.connection import NO_TELEMETRY
 from tasks.equating.batches import Batches
 from tasks.workers import cores

@@ -8,11 +8,11 @@ from benchmarks.cases import true_scores
 from benchmarks.cross_checks import pass_mark
 from benchmarks.ideal_exam import draw_exam, fitted_forms
 from benchmarks.in_memory import STARTER, study_of
-from equating_core.sequential import Estimate
-from equating_core.simulation import SCENARIOS, draw_study
-from equating_core.standard_errors import standard_errors
-from equating_core.study import BALANCED, Key, Study
-from equating_core.total_error import total_gradients
+from equating_core.kernel.standard_errors import standard_errors
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.simulation import SCENARIOS, draw_study
+from equating_core.sequential.study import BALANCED, Key, Study
+from equating_core.sequential.total_error import total_gradients
 
 DRAWS = range(200)
 

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from data_contracts import plan as keys
 from equating_core import Scale
-from equating_core.study import Bands, Link, Method, Subject
+from equating_core.sequential.study import Bands, Link, Method, Subject
 
 
 def form_scale(subject: keys.Subject, administration: str) -> Scale:

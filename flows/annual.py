@@ -3,8 +3,7 @@
 from prefect import flow
 
 from data_contracts.plan_rules import equating_order
-from flows import artifacts
-from flows.cli import display
+from flows import artifacts, display
 from flows.session import opened
 from flows.steps import step
 from tasks.counts.counted import validate

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
-from flows.cli import display, summary
+from flows import display, summary
 from tasks.releases.publish import Written
 
 

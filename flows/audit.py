@@ -3,8 +3,7 @@
 from prefect import flow
 from threadpoolctl import threadpool_limits
 
-from flows import artifacts
-from flows.cli import display
+from flows import artifacts, display
 from flows.steps import step
 from tasks.equating.batches import batches
 from tasks.expectations_process import validator

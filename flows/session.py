@@ -9,8 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from data_contracts.plan import Plan
 from data_contracts.plan_file import read_plan
-from flows import artifacts
-from flows.cli import display
+from flows import artifacts, display
 from tasks.counts.counted import Loaded, load
 from tasks.equating.batches import Batches, batches
 from tasks.expectations_process import validator

@@ -5,11 +5,11 @@ from pathlib import Path
 from prefect import flow
 
 from data_contracts.plan import Method
-from flows.cli import display
+from flows import display
 from flows.steps import step
 from tasks.equating.batches import batches
-from tasks.equating.simulate import replicate, write_results
-from tasks.review.report.simulation import PAPER_EDIFF
+from tasks.equating.simulate import replicate
+from tasks.review.report.simulation import PAPER_EDIFF, write_results
 
 
 @flow(name="samescale-simulation", persist_result=False)

@@ -8,7 +8,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import task_run
 from prefect.utilities.annotations import opaque
 
-from flows.cli import display
+from flows import display
 from flows.server.records import expect_record
 from tasks.intake.sources import StillWritingError
 

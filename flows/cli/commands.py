@@ -14,7 +14,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import display
+from flows import display
 from flows.cli.exits import exit_status
 from tasks.expectations_process import validator
 from tasks.workers import collect_less_often

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 
 from data_contracts.problems import Refusal
-from flows.cli import display
+from flows import display
 from tasks.workspace import AuditFailedError, MachineError, WrongCallError
 
 DIFFERENT, WRONG_CALL, REFUSED, FAILED = 1, 2, 3, 4

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 from data_contracts.problems import Refusal
-from flows.cli import display
+from flows import display
 from tasks.releases.approvals import Approval, approval_required, read_approvals
 from tasks.releases.forgotten import remaining_inputs
 from tasks.releases.stored import intact_release, read_release, release_name, release_names

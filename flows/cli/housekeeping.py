@@ -5,7 +5,7 @@ import contextlib
 from threadpoolctl import threadpool_limits
 
 from data_contracts.plan import Plan
-from flows.cli import display, summary
+from flows import display, summary
 from tasks.counts.counted import loading, validate
 from tasks.counts.kept import read_kept
 from tasks.equating.batches import batches

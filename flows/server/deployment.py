@@ -22,7 +22,7 @@ from prefect.schedules import Cron
 from prefect.states import Cancelled, Crashed
 from prefect.types.entrypoint import EntrypointType
 
-from flows.cli import display
+from flows import display
 from flows.server.timetable import Timetable
 
 _WINDING_UP_SECONDS = 5

@@ -9,7 +9,7 @@ from prefect import get_client
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 
-from flows.cli import display
+from flows import display
 from flows.server.connection import Server
 from tasks.workspace import MachineError, WrongCallError
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
-from flows.cli import display
+from flows import display
 from flows.server.connection import Server, advertise, agency_server, start_server, use_home
 from tasks.workspace import MachineError, Workspace, WrongCallError
 

@@ -10,7 +10,7 @@ from prefect.client.schemas import FlowRun
 from prefect.exceptions import ObjectNotFound
 from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
-from flows.cli import display
+from flows import display
 from flows.server.connection import Server
 from flows.server.deployment import Deployment, RunnerError
 from flows.server.timetable import Timetable

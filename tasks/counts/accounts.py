@@ -9,10 +9,10 @@ from data_contracts.manifest import Account
 from data_contracts.plan import Plan
 from data_contracts.plan_rules import equating_order
 from data_contracts.problems import Problem, Refusal
-from equating_core.counting import everyone, level_counts, scores_used
-from equating_core.scale import Floats, Mask
-from equating_core.study import Study
-from equating_core.tables import ScoreTable
+from equating_core.data.scale import Floats, Mask
+from equating_core.data.tables import ScoreTable
+from equating_core.sequential.counting import everyone, level_counts, scores_used
+from equating_core.sequential.study import Study
 
 _BY_PLAN = "a score in leave_out_scores"
 

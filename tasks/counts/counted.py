@@ -10,7 +10,7 @@ from data_contracts.counts import Counts
 from data_contracts.manifest import Account, Reading, Validation
 from data_contracts.plan import Plan
 from data_contracts.problems import Problem
-from equating_core.study import Study
+from equating_core.sequential.study import Study
 from tasks.counts.accounts import account, check_left_out, unused_settings, unusual_administrations
 from tasks.counts.kept import Kept, with_kept
 from tasks.counts.studies import study

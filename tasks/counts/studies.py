@@ -9,9 +9,9 @@ from data_contracts.plan import Plan
 from data_contracts.problems import Problem, Refusal
 from data_contracts.spelling import fold, vocabulary
 from data_contracts.study import core_covariates, core_subject, form_scale
-from equating_core.counting import distinct_rows
-from equating_core.scale import Indices
-from equating_core.study import Carried, Cohort, Resits, Results, Study
+from equating_core.data.scale import Indices
+from equating_core.sequential.counting import distinct_rows
+from equating_core.sequential.study import Carried, Cohort, Resits, Results, Study
 
 
 def study(

@@ -13,14 +13,14 @@ from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import Conversion, StandardConversion
 from data_contracts.study import form_scale
 from equating_core import EquatingError
-from equating_core.designs import Jacobians, subtract_jacobians
-from equating_core.equating import extrapolated, gradients
-from equating_core.pass_marks import reported_scores
-from equating_core.scale import Floats
-from equating_core.sequential import Estimate
-from equating_core.standard_errors import standard_errors
-from equating_core.study import Study
-from equating_core.total_error import differentiable, total_gradients
+from equating_core.data.scale import Floats
+from equating_core.kernel.designs import Jacobians, subtract_jacobians
+from equating_core.kernel.equating import extrapolated, gradients
+from equating_core.kernel.standard_errors import standard_errors
+from equating_core.sensitivity.cuts import reported_scores
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.study import Study
+from equating_core.sequential.total_error import differentiable, total_gradients
 from tasks.counts.counted import Counted
 
 

@@ -1,19 +1,21 @@
-"""Running the simulation study, and writing its tables and report."""
+"""Running the simulation study."""
 
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from data_contracts.plan import Method
 from data_contracts.problems import Problem, Refusal
-from data_contracts.schemas import BY_SCORE, SUMMARY, SimulatedScenario, SimulatedScore
 from data_contracts.study import core_method
 from equating_core import EquatingError
-from equating_core.simulation import METHODS, SCENARIOS, Accuracy, accuracy, simulate_batch
+from equating_core.sequential.simulation import (
+    SCENARIOS,
+    Accuracy,
+    accuracy,
+    simulate_batch,
+)
 from tasks.equating.batches import Batches
-from tasks.review.report.simulation import write_simulation_report
 
 
 def replicate(
@@ -32,25 +34,3 @@ def replicate(
                 Problem(f"scenario {number}: {error}", "Ask for more replications.")
             ) from None
     return results
-
-
-def write_results(
-    folder: Path, results: dict[int, Accuracy], replications: int, method: Method
-) -> list[SimulatedScenario]:
-    scores, summary = [], []
-    for number, result in results.items():
-        for row, name in enumerate(METHODS):
-            columns = np.array([result.bias[row], result.see[row], result.rmse[row], result.ediff])
-            scores += [
-                SimulatedScore(number, name, score, *values)
-                for score, values in enumerate(columns.T.tolist())
-            ]
-            bias, see, rmse, ediff = np.abs(columns).mean(axis=1).tolist()
-            summary.append(
-                SimulatedScenario(number, name, bias, see, rmse, ediff, replications, result.failed)
-            )
-    folder.mkdir(parents=True, exist_ok=True)
-    BY_SCORE.write(folder, scores)
-    SUMMARY.write(folder, summary)
-    write_simulation_report(folder / "report.html", scores, summary, method)
-    return summary

@@ -9,11 +9,11 @@ import numpy as np
 from data_contracts.manifest import BootstrapRecord, Key
 from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import AnyRow, Rows, ScoreCount
-from equating_core.bootstrap import Replicates, Target, replicate_batch, spread, targets
-from equating_core.counting import everyone
-from equating_core.scale import Floats
-from equating_core.sequential import Estimate
-from equating_core.study import Study
+from equating_core.data.scale import Floats
+from equating_core.sequential.bootstrap import Replicates, Target, replicate_batch, spread, targets
+from equating_core.sequential.counting import everyone
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.study import Study
 from tasks.counts.counted import Counted
 from tasks.counts.studies import study as build_study
 from tasks.equating.batches import Batches

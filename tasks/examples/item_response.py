@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from equating_core.scale import Floats, Indices
+from equating_core.data.scale import Floats, Indices
 
 # Wide enough for a form's expected score to run from none to all of its items.
 _ABILITIES = np.linspace(-20, 20, 8001)

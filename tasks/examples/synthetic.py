@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from equating_core.scale import Floats, Indices
+from equating_core.data.scale import Floats, Indices
 from tasks.examples.item_response import Form
 
 DEMO_GAPS = {"2019-fall": -0.8}

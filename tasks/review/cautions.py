@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 from data_contracts.plan import Plan
 from data_contracts.schemas import FITS, Rows
-from equating_core.diagnostics import NARROW_SHARE
-from equating_core.sequential import Estimate
-from equating_core.study import Subject
+from equating_core.sequential.diagnostics import NARROW_SHARE
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.study import Subject
 
 # In standard deviations of the baseline's scores. The checks are meant to catch the first.
 _WIDEST_DTM, _USUAL_DTM = 0.35, 0.1

@@ -11,16 +11,17 @@ import numpy as np
 from data_contracts import schemas as t
 from data_contracts.manifest import CandidateModel, FittedModel, Key, LinkRecord
 from data_contracts.schemas import AnyRow, finite
-from equating_core import EquatingError, diagnostics
-from equating_core.bootstrap import Target, targets
-from equating_core.counting import Group, everyone
-from equating_core.cross_checks import shared_covariates
-from equating_core.fits import Fit, Observed
-from equating_core.loglinear import LogLinear, Model
-from equating_core.presmoothing import information_criterion
-from equating_core.scale import Floats
-from equating_core.sequential import Estimate
-from equating_core.tables import cell_names
+from equating_core import EquatingError
+from equating_core.data.scale import Floats
+from equating_core.data.tables import cell_names
+from equating_core.sensitivity.checks import shared_covariates
+from equating_core.sequential import diagnostics
+from equating_core.sequential.bootstrap import Target, targets
+from equating_core.sequential.counting import Group, everyone
+from equating_core.sequential.estimate import Estimate
+from equating_core.smoothing.fits import Fit, Observed
+from equating_core.smoothing.loglinear import LogLinear, Model
+from equating_core.smoothing.presmoothing import information_criterion
 from tasks.equating.conversions import method_name
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from data_contracts.manifest import CheckRecord, Key
 from data_contracts.plan import Plan
 from data_contracts.schemas import CrossCheck
-from equating_core.counting import everyone, scores_used
-from equating_core.cross_checks import InapplicableError, last_sat
-from equating_core.piles import piles
-from equating_core.scale import Floats
-from equating_core.sequential import Estimate
-from equating_core.study import Link
-from equating_core.verdicts import Finding, Judgement
+from equating_core.data.scale import Floats
+from equating_core.sensitivity.checks import InapplicableError, last_sat
+from equating_core.sensitivity.verdicts import Finding, Judgement
+from equating_core.sequential.counting import everyone, scores_used
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.piles import piles
+from equating_core.sequential.study import Link
 from tasks.review.impact import pass_mark, raw_score_at
 
 _MOST_NAMED = 3

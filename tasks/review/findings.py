@@ -9,10 +9,10 @@ from data_contracts import schemas as t
 from data_contracts.manifest import Flag, Key, LinkRecord, ModelCheck, TableRecord, Validation
 from data_contracts.plan import Plan
 from data_contracts.schemas import AnyRow, Rows
-from equating_core.counting import everyone
-from equating_core.sequential import Estimate
-from equating_core.study import Study
-from equating_core.verdicts import Judge
+from equating_core.sensitivity.verdicts import Judge
+from equating_core.sequential.counting import everyone
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.study import Study
 from tasks.equating.conversions import ConversionTable
 from tasks.equating.outgoing import validate_tables
 from tasks.equating.total_errors import Conversions

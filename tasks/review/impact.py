@@ -8,8 +8,8 @@ from data_contracts.manifest import Verdict
 from data_contracts.plan import Subject
 from data_contracts.schemas import Conversion, CrossCheck, Impact
 from data_contracts.study import form_scale
-from equating_core.pass_marks import PassMark
-from equating_core.scale import Floats, Scale
+from equating_core.data.scale import Floats, Scale
+from equating_core.sensitivity.cuts import PassMark
 from tasks.equating.conversions import ConversionTable
 
 

@@ -11,11 +11,11 @@ from data_contracts.manifest import Key, ModelCheck, TableRecord
 from data_contracts.plan import PRESETS, Plan
 from data_contracts.schemas import Rows, by_administration
 from equating_core import EquatingError
-from equating_core.counting import link_groups
-from equating_core.loglinear import LogLinear, fit_model
-from equating_core.presmoothing import information_criterion
-from equating_core.sequential import Estimate
-from equating_core.study import Method
+from equating_core.sequential.counting import link_groups
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.study import Method
+from equating_core.smoothing.loglinear import LogLinear, fit_model
+from equating_core.smoothing.presmoothing import information_criterion
 from tasks.review.impact import pass_mark
 
 # "Very strong" evidence on the scale of Kass & Raftery (1995).

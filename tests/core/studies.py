@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from equating_core import Scale, ScoreTable
-from equating_core.study import Cohort, Resits, Results, Study, Subject
+from equating_core.sequential.study import Cohort, Resits, Results, Study, Subject
 
 
 def cohort_of(table, resits=None):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from equating_core import Scale, ScoreTable
-from equating_core.sequential import Estimate
-from equating_core.study import Bands, Carried, Link, Resits
-from equating_core.verdicts import Judge
+from equating_core.sensitivity.verdicts import Judge
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.study import Bands, Carried, Link, Resits
 from tests.core.studies import resitters, study_of
 from tests.core.test_cross_checks import MARK, SCALE, term
 

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from equating_core import Scale, ScoreTable
-from equating_core.cross_checks import shared_covariates
-from equating_core.pass_marks import PassMark
-from equating_core.piles import blanks, piles
-from equating_core.sequential import Estimate
-from equating_core.study import BALANCED, Link, Method
-from equating_core.verdicts import Judge
+from equating_core.sensitivity.checks import shared_covariates
+from equating_core.sensitivity.cuts import PassMark
+from equating_core.sensitivity.verdicts import Judge
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.piles import blanks, piles
+from equating_core.sequential.study import BALANCED, Link, Method
 from tests.core.samples import beta_binomial, table
 from tests.core.studies import resitters, study_of
 

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.testing import assert_allclose
 from pytest import approx
 
-from equating_core import Scale, ScoreTable, diagnostics, equate, equivalent_groups, presmooth
-from equating_core.bands import nearest_bands, split_bands
-from equating_core.fits import Observed
-from equating_core.presmoothing import information_criterion
-from equating_core.sequential import Estimate
-from equating_core.study import Bands, Link
+from equating_core import Scale, ScoreTable, equate, equivalent_groups, presmooth
+from equating_core.sequential import diagnostics
+from equating_core.sequential.counting import nearest_bands, split_bands
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.study import Bands, Link
+from equating_core.smoothing.fits import Observed
+from equating_core.smoothing.presmoothing import information_criterion
 from tests.core.samples import method, table
 from tests.core.studies import study_of
 

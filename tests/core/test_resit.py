@@ -11,12 +11,12 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from equating_core import EquatingError, ScoreTable
-from equating_core.bootstrap import Target, replicate_batch, spread
-from equating_core.equating import extrapolated, gradients
-from equating_core.resit import effective_length, error_model, resit_link
-from equating_core.sequential import Estimate
-from equating_core.standard_errors import standard_errors
-from equating_core.study import Link, Resits
+from equating_core.kernel.equating import extrapolated, gradients
+from equating_core.kernel.standard_errors import standard_errors
+from equating_core.sequential.bootstrap import Target, replicate_batch, spread
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.resit import effective_length, error_model, resit_link
+from equating_core.sequential.study import Link, Resits
 from tests.core.studies import resitters, study_of
 
 KEY = "maths", "new"

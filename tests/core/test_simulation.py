@@ -8,9 +8,21 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
-from equating_core.bootstrap import Target, random_state, replicate_batch, resample, spread
-from equating_core.sequential import Estimate
-from equating_core.simulation import SCENARIOS, accuracy, draw_group, draw_study, simulate_batch
+from equating_core.sequential.bootstrap import (
+    Target,
+    random_state,
+    replicate_batch,
+    resample,
+    spread,
+)
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.simulation import (
+    SCENARIOS,
+    accuracy,
+    draw_group,
+    draw_study,
+    simulate_batch,
+)
 from tests.core.samples import method
 
 

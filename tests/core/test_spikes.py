@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from equating_core import EquatingError, Scale, ScoreTable, presmooth
-from equating_core.loglinear import fit_model
+from equating_core.smoothing.loglinear import fit_model
 from tests.core.samples import covariate_table, table
 
 

@@ -10,12 +10,12 @@ from data_contracts.plan import PRESETS as PLAN_PRESETS
 from data_contracts.plan import Method
 from data_contracts.study import core_method
 from equating_core import Scale
-from equating_core.equating import gradients
-from equating_core.frames import NEW, REFERENCE, study_of_frames
-from equating_core.sequential import Estimate
-from equating_core.study import BALANCED, PRESETS
-from equating_core.tables import origin
-from equating_core.total_error import differentiable, total_gradients
+from equating_core.data.tables import origin
+from equating_core.kernel.equating import gradients
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.frames import NEW, REFERENCE, study_of_frames
+from equating_core.sequential.study import BALANCED, PRESETS
+from equating_core.sequential.total_error import differentiable, total_gradients
 from tests.core.studies import frames
 
 SCORES = np.array([5.0, 9, 14])

@@ -84,7 +84,7 @@ def test_a_run_survives_a_killed_worker_and_equals_the_local_one(
     assert samescale("run", local).status == 0
     progress = []
     monkeypatch.setattr(
-        "flows.cli.display.advance", lambda done, _: progress.append(done) or workers[0].kill()
+        "flows.display.advance", lambda done, _: progress.append(done) or workers[0].kill()
     )
     assert samescale("run", remote, "--dask", address).status == 0
     assert (progress[0] < progress[-1] == 80, len(client.nthreads())) == (True, 1)

@@ -9,7 +9,7 @@ from benchmarks.cases import load_study
 from benchmarks.cross_checks import judged
 from benchmarks.in_memory import study_of
 from data_contracts.plan_file import read_plan
-from equating_core.sequential import Estimate
+from equating_core.sequential.estimate import Estimate
 from tasks.examples.item_response import Form
 from tasks.examples.starter import write_demo, write_starter
 

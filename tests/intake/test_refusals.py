@@ -122,7 +122,7 @@ def refused(samescale, tmp_path_factory):
     for name, (content, _) in BAD_FILES.items():
         put(folder, name, content)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("flows.cli.display._SHOWN_PROBLEMS", 999)
+        patch.setattr("flows.display._SHOWN_PROBLEMS", 999)
         return folder, samescale("check", folder)
 
 

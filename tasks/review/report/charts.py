@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from equating_core.scale import Floats
+from equating_core.data.scale import Floats
 
 LEFT, RIGHT, TOP, BOTTOM = 46, 286, 10, 160
 

@@ -1,11 +1,13 @@
-"""The report of the simulation study."""
+"""The tables and the report of the simulation study."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from data_contracts.plan import Method
-from data_contracts.schemas import SimulatedScenario, SimulatedScore
-from equating_core.simulation import SCENARIOS
+from data_contracts.schemas import BY_SCORE, SUMMARY, SimulatedScenario, SimulatedScore
+from equating_core.sequential.simulation import METHODS, SCENARIOS, Accuracy
 from tasks.review.report.charts import Series, panels
 from tasks.review.report.figures import Figure
 from tasks.review.report.page import render
@@ -15,7 +17,29 @@ PAPER_EDIFF = {5: 5.32, 6: 6.66, 7: 2.13, 8: 2.76, 11: 4.94, 12: 6.14}
 _PAIRS = (1, 5), (2, 6), (9, 11), (10, 12), (3, 7), (4, 8)
 
 
-def write_simulation_report(
+def write_results(
+    folder: Path, results: dict[int, Accuracy], replications: int, method: Method
+) -> list[SimulatedScenario]:
+    scores, summary = [], []
+    for number, result in results.items():
+        for row, name in enumerate(METHODS):
+            columns = np.array([result.bias[row], result.see[row], result.rmse[row], result.ediff])
+            scores += [
+                SimulatedScore(number, name, score, *values)
+                for score, values in enumerate(columns.T.tolist())
+            ]
+            bias, see, rmse, ediff = np.abs(columns).mean(axis=1).tolist()
+            summary.append(
+                SimulatedScenario(number, name, bias, see, rmse, ediff, replications, result.failed)
+            )
+    folder.mkdir(parents=True, exist_ok=True)
+    BY_SCORE.write(folder, scores)
+    SUMMARY.write(folder, summary)
+    _write_report(folder / "report.html", scores, summary, method)
+    return summary
+
+
+def _write_report(
     path: Path,
     scores: Sequence[SimulatedScore],
     summary: Sequence[SimulatedScenario],

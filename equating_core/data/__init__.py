@@ -1,0 +1,1 @@
+"""Scales, and tables of counts made from what a user gives."""

@@ -1,0 +1,18 @@
+"""The one exception of the statistics, and their warnings."""
+
+import inspect
+import warnings
+
+_PACKAGE = "equating_core."
+
+
+class EquatingError(ValueError):
+    """The data cannot support the estimate that was asked for."""
+
+
+def warn(message: str) -> None:
+    """Raise a `UserWarning` at the line that called into this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)

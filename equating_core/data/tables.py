@@ -1,0 +1,254 @@
+"""Count tables that carry their scale and remember whose scores they count."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from equating_core.data.columns import (
+    Levels,
+    aligned_columns,
+    as_numbers,
+    check_level_count,
+    covariate_columns,
+    factorize,
+    level_places,
+    sampling_weights,
+)
+from equating_core.data.frequencies import ordered_counts, warn_of_proportions
+from equating_core.data.scale import Floats, Indices, Scale
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """How a table was counted from a sample, so that tables of one sample can covary.
+
+    The sample has `sizes[i]` candidates of profile i. A share `shares[k]` of profile
+    `profiles[k]` is counted in entry `entries[k]` of the flattened table.
+    With sampling `weights`, each candidate counts that many times; they are listed by profile.
+    """
+
+    sample: Hashable
+    sizes: Floats
+    profiles: Indices
+    entries: Indices
+    shares: Floats
+    weights: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScoreTable:
+    """Candidates counted by score, alone, by covariate levels, or by a paired score.
+
+    `counts` has the score on its first axis. One axis follows for each of `covariates`
+    (name to levels), or one for `paired`, the scale of an anchor test or a second form.
+    """
+
+    counts: Floats
+    scale: Scale
+    covariates: Mapping[str, Levels] = field(default_factory=dict)
+    paired: Scale | None = None
+    _origin: Origin | None = None
+
+    def __post_init__(self) -> None:
+        _check_scales(self.scale, self.paired)
+        if self.paired is not None and self.covariates:
+            raise ValueError("a table has covariates or a paired score, not both")
+        for name, levels in self.covariates.items():
+            check_level_count(name, len(levels))
+        others = [self.paired] if self.paired is not None else list(self.covariates.values())
+        shape = (len(self.scale), *map(len, others))
+        counts = np.array(self.counts, dtype=float)
+        if counts.shape != shape:
+            raise ValueError(f"counts have shape {counts.shape}; the scale and levels need {shape}")
+        if not (counts.min() >= 0 and 0 < counts.sum() < np.inf):
+            raise ValueError("counts must be finite, not negative, and not all zero")
+        _check_possible(counts, self.scale)
+        if self.paired is not None:
+            _check_possible(counts.T, self.paired)
+        counts.flags.writeable = False
+        object.__setattr__(self, "counts", counts)
+
+    @classmethod
+    def from_counts(
+        cls,
+        counts: ArrayLike,
+        scale: Scale,
+        *,
+        covariates: Mapping[str, Sequence[Hashable]] | None = None,
+        paired: Scale | None = None,
+    ) -> "ScoreTable":
+        """A table from frequencies. `covariates` names the levels along each further axis.
+
+        A Series or a DataFrame is read by its labels, and anything else in the scale's order.
+        """
+        _check_scales(scale, paired)
+        levels = {name: tuple(values) for name, values in (covariates or {}).items()}
+        table = cls(ordered_counts(counts, scale, levels, paired), scale, levels, paired)
+        warn_of_proportions(table.by_cell)
+        return table
+
+    @classmethod
+    def from_scores(
+        cls,
+        scores: ArrayLike,
+        scale: Scale,
+        *,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        paired: tuple[ArrayLike, Scale] | None = None,
+        weights: ArrayLike | None = None,
+    ) -> "ScoreTable":
+        """A table from one score a candidate, with their covariate values or paired scores.
+
+        Series are paired by their index. `weights` are sampling weights, on any scale.
+        """
+        if paired is not None and not (isinstance(paired, tuple | list) and len(paired) == 2):
+            raise ValueError("paired is written as (scores, Scale(minimum, maximum))")
+        paired_scale = None if paired is None else paired[1]
+        _check_scales(scale, paired_scale)
+        named = covariate_columns(covariates)
+        given = {"scores": scores} | {f"covariate {name}": named[name] for name in named}
+        if paired is not None:
+            given["paired"] = paired[0]
+        if weights is not None:
+            given["weights"] = weights
+        columns = aligned_columns(given)
+        if not len(columns["scores"]):
+            raise ValueError("scores is empty; a table needs at least one candidate")
+
+        places, levels = [scale.index(as_numbers(columns["scores"], "scores"))], {}
+        for name in named:
+            levels[name], place = factorize(columns[f"covariate {name}"], name)
+            places.append(place)
+        shape = [len(scale), *map(len, levels.values())]
+        if paired_scale is not None:
+            places.append(paired_scale.index(as_numbers(columns["paired"], "paired scores")))
+            shape.append(len(paired_scale))
+        entries = np.ravel_multi_index(tuple(places), shape)
+        scaled = None if weights is None else sampling_weights(columns["weights"])
+        counts, source = _count(entries, math.prod(shape), scaled)
+        return cls(counts.reshape(shape), scale, levels, paired_scale, source)
+
+    def __repr__(self) -> str:
+        by = f", by {', '.join(map(str, self.covariates))}" if self.covariates else ""
+        paired = "" if self.paired is None else f", paired with {self.paired}"
+        weighted = ""
+        if self.effective_size != self.size:
+            weighted = f"; weighted, effective size {self.effective_size:,.0f}"
+        return (
+            f"ScoreTable({self.size:,.0f} candidates on {self.scale}{by}{paired}{weighted}; "
+            f"mean {self.mean:.2f}, SD {self.sd:.2f})"
+        )
+
+    @cached_property
+    def size(self) -> float:
+        """Number of candidates."""
+        return float(self.counts.sum())
+
+    @property
+    def effective_size(self) -> float:
+        """Kish's (Σw)² / Σw² for sampling weights, and `size` without them."""
+        if self._origin is None or self._origin.weights is None:
+            return self.size
+        return self.size**2 / float(self._origin.weights @ self._origin.weights)
+
+    @property
+    def mean(self) -> float:
+        """Mean score."""
+        return float(self.scale.points @ self.by_cell.sum(axis=1) / self.size)
+
+    @property
+    def sd(self) -> float:
+        """Standard deviation of the scores, with divisor N."""
+        squares = (self.scale.points - self.mean) ** 2
+        return float(np.sqrt(squares @ self.by_cell.sum(axis=1) / self.size))
+
+    @property
+    def by_cell(self) -> Floats:
+        """The counts as scores by cells; a cell is one combination of levels."""
+        return self.counts.reshape(len(self.counts), -1)
+
+    def margin(self, *covariates: str) -> "ScoreTable":
+        """The same candidates, counted by score and these covariates only."""
+        return on_levels(self, {name: self.covariates[name] for name in covariates})
+
+
+def on_levels(table: ScoreTable, levels: Mapping[str, Levels]) -> ScoreTable:
+    """The same candidates by these covariates, whose levels must include the table's."""
+    grid = np.indices(table.counts.shape).reshape(table.counts.ndim, -1)
+    places = [grid[0]]
+    for name, wanted in levels.items():
+        own, place = table.covariates[name], grid[1 + list(table.covariates).index(name)]
+        places.append(place if own == wanted else level_places(own, wanted)[place])
+    shape = (len(table.scale), *map(len, levels.values()))
+    moved = np.ravel_multi_index(tuple(places), shape)
+    counts = np.bincount(moved, table.counts.ravel(), math.prod(shape)).reshape(shape)
+    old = origin(table)
+    new = replace(old, entries=moved[old.entries])
+    return ScoreTable(counts.astype(float), table.scale, levels, None, new)
+
+
+def _count(entries: Indices, length: int, weights: Floats | None) -> tuple[Floats, Origin | None]:
+    """A flat table from each candidate's entry. It is one sample however it is weighted."""
+    sizes = np.bincount(entries, minlength=length).astype(float)
+    if weights is None or (weights == 1).all():
+        return sizes, None
+    source = replace(_own_sample(sizes), weights=weights[np.argsort(entries, kind="stable")])
+    return np.bincount(entries, weights, length).astype(float), source
+
+
+def _check_scales(scale: object, paired: object) -> None:
+    if not (isinstance(scale, Scale) and isinstance(paired, Scale | None)):
+        wrong = paired if isinstance(scale, Scale) else scale
+        raise ValueError(f"a scale is written as Scale(minimum, maximum), not {wrong!r:.60}")
+
+
+def _check_possible(counts: Floats, scale: Scale) -> None:
+    for score in scale.impossible:
+        if size := counts[scale.points == score].sum():
+            raise ValueError(f"score {score:g} is not on the scale {scale} ({size:g} such)")
+
+
+def not_a_table(value: object) -> ValueError:
+    """The error for an argument that should have been a table."""
+    return ValueError(
+        f"expected a ScoreTable, not a {type(value).__name__}. "
+        "Make one with ScoreTable.from_scores(scores, scale) or .from_counts(counts, scale)."
+    )
+
+
+def origin(table: ScoreTable) -> Origin:
+    """The table's sample. Tables made by a user are one sample if their counts are equal."""
+    if table._origin is not None:
+        return table._origin
+    return _own_sample(table.counts.ravel())
+
+
+def _own_sample(sizes: Floats) -> Origin:
+    entries = np.arange(sizes.size)
+    return Origin(
+        hashlib.sha256(sizes.tobytes()).digest(), sizes, entries, entries, np.ones(sizes.size)
+    )
+
+
+def cell_names(table: ScoreTable) -> list[str]:
+    """A description of each cell, in the order of `by_cell`."""
+    if table.paired is not None:
+        return [f"paired score {point:g}" for point in table.paired.points]
+    axes = [[f"{name} = {level}" for level in levels] for name, levels in table.covariates.items()]
+    return [", ".join(cell) or "all" for cell in itertools.product(*axes)]
+
+
+@lru_cache(maxsize=16)
+def level_sizes(table: ScoreTable) -> dict[str, Floats]:
+    """Candidates at each level of each covariate."""
+    cells = table.counts.sum(axis=0)
+    return {
+        name: cells.sum(axis=tuple(other for other in range(cells.ndim) if other != axis))
+        for axis, name in enumerate(table.covariates)
+    }

@@ -1,0 +1,1 @@
+"""How far off a table may be: its margin, its checks and its verdict."""

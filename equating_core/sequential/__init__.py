@@ -1,0 +1,1 @@
+"""Chains of links, in which one subject's equated score is another's covariate."""

@@ -1,0 +1,56 @@
+"""Piles: far more candidates on one score than its neighbours explain, as from blank scripts."""
+
+import math
+
+import numpy as np
+
+from equating_core.data.scale import Floats, Scale
+from equating_core.sequential.counting import everyone, scores_used
+from equating_core.sequential.study import Study
+
+# Times the neighbours' count. Counts that rise to a floor or a ceiling may well end on a jump.
+_USUAL, _USUAL_AFTER_A_RISE = 1.5, 4
+_SHARE_THAT_MATTERS = 0.005
+# Scores on each side. Formula scoring makes up to every sixth score a common one.
+_NEIGHBOURS, _SCORING_CYCLE = 2, 6
+
+
+def piles(study: Study, subject: str, *names: str) -> dict[int, float]:
+    """The places at which one of two groups has a pile that the other lacks, and their scores."""
+    scales = [study.subjects[subject].scales[name] for name in names]
+    groups = [everyone(study, subject, name) * scores_used(study, subject, name) for name in names]
+    found = {}
+    for place in dict.fromkeys((0, min(map(_zero, scales)), -1)):
+        shares = [_excess(counts, place) / counts.sum() for counts in groups]
+        chance = 3 * math.sqrt(sum(counts[place] / counts.sum() ** 2 for counts in groups))
+        if abs(shares[0] - shares[1]) > max(_SHARE_THAT_MATTERS, chance):
+            found[place] = float(scales[shares.index(max(shares))].points[place])
+    return found
+
+
+def blanks(study: Study, subject: str, administration: str) -> tuple[int, ...]:
+    """The places of the lowest score and of 0, where they hold a pile beyond chance."""
+    counts = everyone(study, subject, administration)
+    zero = _zero(study.subjects[subject].scales[administration])
+    # This moves an official table, so inside the scale 0 must stand out from more neighbours.
+    reach = {zero: _SCORING_CYCLE, 0: _NEIGHBOURS}
+    return tuple(at for at in reach if _excess(counts, at, reach[at]) > 2 * math.sqrt(counts[at]))
+
+
+def _zero(scale: Scale) -> int:
+    """Where wrong answers cost points, a blank script's 0 lies inside the scale."""
+    return int(np.abs(scale.points).argmin())
+
+
+def _excess(counts: Floats, place: int, reach: int = _NEIGHBOURS) -> float:
+    """The candidates on a score beyond the most that its neighbours explain.
+
+    Those are the nearest scores that anyone had, since a scoring rule may rule out many.
+    """
+    place %= len(counts)
+    above, below = (side[side > 0] for side in (counts[place + 1 :], counts[:place][::-1]))
+    factor = _USUAL
+    if place in (0, len(counts) - 1) and (inward := (above if place == 0 else below)[:3]).size:
+        rising = inward[0] - inward[-1] > 2 * math.sqrt(inward[0] + inward[-1])
+        factor = _USUAL_AFTER_A_RISE if rising else _USUAL
+    return float(max(counts[place] - factor * max([0, *above[:reach], *below[:reach]]), 0))

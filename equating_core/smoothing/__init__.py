@@ -1,0 +1,1 @@
+"""Step 1 of kernel equating: presmoothing."""

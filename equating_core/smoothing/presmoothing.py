@@ -1,0 +1,146 @@
+"""Step 1: presmoothing, with the degrees given or chosen from the data."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Literal, get_args
+
+import numpy as np
+
+from equating_core.data.errors import EquatingError
+from equating_core.data.tables import ScoreTable, not_a_table
+from equating_core.smoothing.fits import Fit
+from equating_core.smoothing.loglinear import Candidate, LogLinear, Model, fit_model
+
+Degree = int | Literal["auto"]
+Criterion = Literal["aic", "hqic", "bic"]
+CellTotals = Literal["modelled", "exact"]
+
+_DEGREES = range(2, 11)
+_INTERACTION_DEGREES = range(1, 5)
+
+
+def presmooth(
+    table: ScoreTable,
+    degree: Degree = 6,
+    interaction_degree: Degree = 1,
+    *,
+    paired_degree: int | None = None,
+    cell_totals: CellTotals = "modelled",
+    criterion: Criterion = "bic",
+    spikes: Sequence[float] = (),
+    internal_anchor: bool = False,
+) -> LogLinear:
+    """Fit a Poisson log-linear model to a table.
+
+    The model has powers of the score up to `degree`. Covariates add their main effects, and
+    these times the powers up to `interaction_degree`. A paired score adds its own powers up to
+    `paired_degree` (by default `degree`), and the products of both scores' powers up to
+    `interaction_degree`. `cell_totals="exact"` reproduces the size of every cell. Each score in
+    `spikes` gets a term of its own, which reproduces a pile of candidates there.
+
+    The scales' impossible scores are fitted as 0. So, with `internal_anchor`, are the pairs that
+    cannot occur when the paired score is part of the score.
+
+    A degree of "auto" is chosen by `criterion`. Raises `EquatingError` if no fit exists.
+    """
+    if not isinstance(table, ScoreTable):
+        raise not_a_table(table)
+    for name, value, lowest in (
+        ("degree", degree, 1),
+        ("interaction_degree", interaction_degree, 0),
+        ("paired_degree", 1 if paired_degree is None else paired_degree, 1),
+    ):
+        if value != "auto" and not (hasattr(value, "__index__") and value >= lowest):
+            raise ValueError(f"{name} is {value!r}; it must be a whole number from {lowest}")
+    for name, word, allowed in (
+        ("cell_totals", cell_totals, get_args(CellTotals)),
+        ("criterion", criterion, get_args(Criterion)),
+    ):
+        if word not in allowed:
+            raise ValueError(f"{name} is {word!r}; it must be one of {', '.join(allowed)}")
+    main = 6 if degree == "auto" else degree
+    crossed = (1 if interaction_degree == "auto" else interaction_degree,) * (table.counts.ndim - 1)
+    exact_cells = cell_totals == "exact"
+    model = Model(
+        main, crossed, paired_degree, exact_cells, _spikes(spikes, table), internal_anchor
+    )
+    if not _nested(model):
+        raise ValueError(f"interaction_degree {interaction_degree} exceeds the degree of a score")
+    if "auto" not in (degree, interaction_degree):
+        return fit_model(table, model)
+    return _choose(table, model, criterion, degree == "auto", interaction_degree == "auto")
+
+
+def _spikes(scores: Sequence[float], table: ScoreTable) -> tuple[float, ...]:
+    try:
+        places = table.scale.index(scores)
+    except ValueError as error:
+        raise ValueError(f"spikes: {error}") from error
+    return tuple(table.scale.points[np.unique(places)].tolist())
+
+
+def information_criterion(fit: Fit, criterion: Criterion) -> float:
+    """Akaike's, Hannan and Quinn's, or Schwarz's criterion, with N the number of candidates.
+
+    Weighted candidates count as their effective number, in N and in the deviance.
+    """
+    size = fit.table.effective_size
+    log_size = math.log(size)
+    price = {"aic": 2, "hqic": 2 * math.log(max(log_size, math.e)), "bic": log_size}[criterion]
+    return fit.deviance * (size / fit.table.size) + price * fit.parameters
+
+
+def _choose(
+    table: ScoreTable,
+    model: Model,
+    criterion: Criterion,
+    vary_degree: bool,
+    vary_interactions: bool,
+) -> LogLinear:
+    """Move to the best neighbouring model until none is better.
+
+    Each covariate has its own interaction degree, so that a level with 25 candidates does not
+    get the flexibility that a level with 25,000 calls for.
+    """
+    tried: dict[Model, Candidate] = {}
+    best: LogLinear | None = None
+    lowest, queue = math.inf, [model, *_neighbours(model, vary_degree, vary_interactions)]
+    while queue:
+        start = best
+        for rival in queue:
+            try:
+                fit = fit_model(table, rival, start)
+            except EquatingError as error:
+                tried[rival] = Candidate(rival, None, str(error))
+                continue
+            value = information_criterion(fit, criterion)
+            tried[rival] = Candidate(rival, value)
+            if value < lowest:
+                best, lowest = fit, value
+            start = start or fit
+        # While nothing fits, keep lowering the degree.
+        centre = best.model if best else min(tried, key=lambda rival: rival.degree)
+        queue = [m for m in _neighbours(centre, vary_degree, vary_interactions) if m not in tried]
+    if best is None:
+        raise EquatingError(f"no candidate model could be fitted: {tried[centre].failure}")
+    return replace(best, candidates=tuple(tried.values()))
+
+
+def _neighbours(model: Model, vary_degree: bool, vary_interactions: bool) -> Iterator[Model]:
+    # Two degrees at a time as well, since a symmetric distribution gains nothing from odd ones.
+    degrees = [model.degree + move for move in (-2, -1, 1, 2) if vary_degree]
+    models = [replace(model, degree=degree) for degree in degrees if degree in _DEGREES]
+    old = model.interaction_degrees
+    models += [
+        replace(model, interaction_degrees=(*old[:axis], degree + move, *old[axis + 1 :]))
+        for axis, degree in enumerate(old)
+        for move in (1, -1)
+        if vary_interactions and degree + move in _INTERACTION_DEGREES
+    ]
+    return filter(_nested, models)
+
+
+def _nested(model: Model) -> bool:
+    highest = min(model.degree, model.paired_degree or model.degree)
+    return all(degree <= highest for degree in model.interaction_degrees)
