@@ -9,7 +9,8 @@ import pandas as pd
 
 from data_contracts.plan_file import read_plan
 from equating_core.data.scale import Floats
-from equating_core.sequential.study import Method, Study
+from equating_core.sequential.study import Study
+from equating_core.vocabulary import Method
 from tasks.counts.counted import loading
 from tasks.counts.studies import study
 from tasks.counts.tabulate import tabulate

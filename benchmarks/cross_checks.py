@@ -12,8 +12,9 @@ from equating_core.kernel.standard_errors import standard_errors
 from equating_core.sensitivity.cuts import PassMark
 from equating_core.sensitivity.verdicts import Judge
 from equating_core.sequential.estimate import Estimate
-from equating_core.sequential.study import BALANCED, PRESETS, Link, Study
+from equating_core.sequential.study import Link, Study
 from equating_core.sequential.total_error import total_gradients
+from equating_core.vocabulary import BALANCED, PRESETS
 from tasks.examples.synthetic import draw_exam
 
 COMPARED = "published", "balanced"

@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from scipy.special import expit, logit
 
 from equating_core.data.scale import Floats
-from equating_core.sequential.study import Key
+from equating_core.vocabulary import Key
 from tasks.examples.synthetic import Exam, result_rows, truth_rows
 
 MAXIMUM = {"nl": 50, "el": 95}

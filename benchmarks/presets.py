@@ -9,7 +9,8 @@ from benchmarks.cases import SHARED, load_study, true_scores, with_method
 from benchmarks.ideal_exam import draw_exam, fitted_forms
 from benchmarks.in_memory import STARTER, study_of
 from equating_core.sequential.estimate import Estimate
-from equating_core.sequential.study import ADAPTIVE, PRESETS, Method, Study
+from equating_core.sequential.study import Study
+from equating_core.vocabulary import ADAPTIVE, PRESETS, Method
 
 FRESH_SEEDS = range(101, 111)
 METHODS = {**PRESETS, "adaptive with HQIC": replace(ADAPTIVE, criterion="hqic")}

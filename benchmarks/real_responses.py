@@ -10,7 +10,8 @@ from benchmarks.in_memory import study_of
 from data_contracts.plan_file import read_plan
 from equating_core.data.scale import Floats
 from equating_core.sequential.estimate import Estimate
-from equating_core.sequential.study import PRESETS, Study
+from equating_core.sequential.study import Study
+from equating_core.vocabulary import PRESETS
 
 WORKSPACE = SHARED / "known-truth/enem-uptake"
 SEEDS = range(1, 11)

@@ -7,7 +7,7 @@ import numpy as np
 from equating_core.data.errors import EquatingError
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.simulation import SCENARIOS, Scenario, draw_study
-from equating_core.sequential.study import PRESETS
+from equating_core.vocabulary import PRESETS
 
 REPLICATIONS, SEED = 100, 0
 

@@ -11,8 +11,9 @@ from benchmarks.in_memory import STARTER, study_of
 from equating_core.kernel.standard_errors import standard_errors
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.simulation import SCENARIOS, draw_study
-from equating_core.sequential.study import BALANCED, Key, Study
+from equating_core.sequential.study import Study
 from equating_core.sequential.total_error import total_gradients
+from equating_core.vocabulary import BALANCED, Key
 
 DRAWS = range(200)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from data_contracts.suites import Rule, Suite, Verdict
+from data_contracts.suites import Outcome, Rule, Suite
 
 
 @cache
@@ -31,7 +31,7 @@ def batch_definition() -> Any:
     return source.add_dataframe_asset("frame").add_batch_definition_whole_dataframe("whole")
 
 
-def run_suite(suite: Suite, table: pa.Table) -> list[Verdict]:
+def run_suite(suite: Suite, table: pa.Table) -> list[Outcome]:
     batch = batch_definition().get_batch({"dataframe": table.to_pandas()})
     import great_expectations as gx
     from great_expectations.expectations.registry import get_expectation_impl
@@ -42,14 +42,14 @@ def run_suite(suite: Suite, table: pa.Table) -> list[Verdict]:
         )
         for number, rule in enumerate(suite.rules)
     ]
-    outcome = batch.validate(
+    validated = batch.validate(
         gx.ExpectationSuite(name=suite.name, expectations=expectations), result_format="COMPLETE"
     )
-    results = {result.expectation_config.meta["rule"]: result for result in outcome.results}
-    return [_verdict(rule, results[number]) for number, rule in enumerate(suite.rules)]
+    results = {result.expectation_config.meta["rule"]: result for result in validated.results}
+    return [_outcome(rule, results[number]) for number, rule in enumerate(suite.rules)]
 
 
-def _verdict(rule: Rule, result: Any) -> Verdict:
+def _outcome(rule: Rule, result: Any) -> Outcome:
     if not result.success and not result.result:
         raise RuntimeError(f"Great Expectations could not evaluate: {rule.description}")
-    return Verdict(rule, bool(result.success), result.result.get("unexpected_index_list") or [])
+    return Outcome(rule, bool(result.success), result.result.get("unexpected_index_list") or [])

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from data_contracts.plan import STANDARD_COLUMNS, Extracts, Plan
-from data_contracts.problems import Fault, suggestion
+from data_contracts.problems import Problem, in_plan, suggestion
 from data_contracts.spelling import fold
 
 
@@ -16,17 +16,17 @@ def item_headers(extracts: Extracts) -> dict[str | None, list[str]]:
     return {None: [items] if isinstance(items, str) else items} if items else {}
 
 
-def extract_faults(plan: Plan, key: str, extracts: Extracts) -> Iterator[Fault]:
+def extract_problems(plan: Plan, key: str, extracts: Extracts) -> Iterator[Problem]:
     parts = extracts.files.replace("\\", "/").split("/")
     if not parts[0] or ".." in parts or ":" in parts[0] or "\0" in extracts.files:
-        yield (
+        yield in_plan(
             f"{key}.files",
             "the pattern must stay inside the workspace",
             'Write it like "extracts/*.csv".',
         )
     for capture in re.findall(r"\{(.*?)\}", extracts.files):
         if capture not in STANDARD_COLUMNS[:3]:
-            yield (
+            yield in_plan(
                 f"{key}.files",
                 f"unknown capture {{{capture}}}",
                 suggestion(capture, STANDARD_COLUMNS[:3]),
@@ -41,17 +41,21 @@ def extract_faults(plan: Plan, key: str, extracts: Extracts) -> Iterator[Fault]:
     ):
         for name in names:
             if name not in known:
-                yield f"{key}.{table}", f'unknown key "{name}"', suggestion(name, known)
+                yield in_plan(f"{key}.{table}", f'unknown key "{name}"', suggestion(name, known))
     long_only = {"score", "subject"} & {*extracts.columns, *extracts.constants}
     if (extracts.scores or summed) and (long_only or "{subject}" in extracts.files):
         wide = "scores" if extracts.scores else "items"
-        yield key, f'"{wide}" already gives each score and its subject', "Do not name them again."
+        yield in_plan(
+            key, f'"{wide}" already gives each score and its subject', "Do not name them again."
+        )
     if None in items and extracts.scores:
         remedy = 'Write items = { subject = "pattern" }.'
-        yield f"{key}.items", "a wide file needs the subject of its items", remedy
+        yield in_plan(f"{key}.items", "a wide file needs the subject of its items", remedy)
     if (None in items and "score" in extracts.columns) or extracts.scores.keys() & summed:
-        yield key, 'a score is given both by "items" and by its own header', "Keep one of them."
+        yield in_plan(
+            key, 'a score is given both by "items" and by its own header', "Keep one of them."
+        )
     named = [*extracts.columns.values(), *extracts.scores.values()]
     headers = [fold(header) for each in (named, *items.values()) for header in each]
     if len(set(headers)) < len(headers):
-        yield key, "two columns are read from the same header", "Give each its own header."
+        yield in_plan(key, "two columns are read from the same header", "Give each its own header.")

@@ -1,7 +1,6 @@
 """Sizes well above real use, past which input is refused before it can exhaust the machine."""
 
 SCALE_POINTS = 2_001
-COVARIATE_LEVELS = 200  # equating_core's own limit, which a plan is read too early to import
 COVARIATE_CELLS = 1_000
 TABLE_ENTRIES = 100_000
 REPLICATES = 100_000

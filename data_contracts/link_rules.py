@@ -4,10 +4,11 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 
 from data_contracts.plan import PREVIOUS, Link, Plan
-from data_contracts.problems import Fault, suggestion
+from data_contracts.problems import Problem, in_plan, suggestion
+from equating_core.vocabulary import DESIGNS
 
 
-def link_faults(plan: Plan, name: str) -> Iterator[Fault]:
+def link_problems(plan: Plan, name: str) -> Iterator[Problem]:
     key, subject = f"subjects.{name}", plan.subjects[name]
     named = [(f"{key}.baseline", subject.baseline)]
     named += [
@@ -22,7 +23,7 @@ def link_faults(plan: Plan, name: str) -> Iterator[Fault]:
         if "*" not in link.source:
             named.append((place, link.source))
         elif not _can_match(plan, link.source):
-            yield (
+            yield in_plan(
                 place,
                 f'"{link.source}" can match no term',
                 f"The terms are {', '.join(plan.terms)}.",
@@ -32,7 +33,7 @@ def link_faults(plan: Plan, name: str) -> Iterator[Fault]:
         year, _, term = administration.partition("-")
         if not re.fullmatch("[1-9][0-9]{3}", year) or term not in plan.terms:
             remedy = f"Write a year, a hyphen and a term ({', '.join(plan.terms)})."
-            yield place, f'"{administration}" is not an administration', remedy
+            yield in_plan(place, f'"{administration}" is not an administration', remedy)
 
 
 def _can_match(plan: Plan, pattern: str) -> bool:
@@ -40,22 +41,23 @@ def _can_match(plan: Plan, pattern: str) -> bool:
     return any(f"0-{term}".endswith(ending) for term in plan.terms)
 
 
-def _design(plan: Plan, place: str, link: Link) -> Iterator[Fault]:
-    if (link.design == "nec") != bool(link.covariates):
-        yield place, "a nec link needs covariates, and other links take none", "Correct the link."
+def _design(plan: Plan, place: str, link: Link) -> Iterator[Problem]:
+    for design, rules in DESIGNS.items():
+        given = rules.key is not None and getattr(link, rules.key) not in (None, [])
+        if given and design != link.design:
+            yield in_plan(place, f"only a {design} link takes {rules.key}", "Correct the link.")
+        elif rules.key and design == link.design and not given:
+            yield in_plan(place, *rules.without_key)
     if len(set(link.covariates)) < len(link.covariates):
-        yield place, "a covariate is listed twice", "List it once."
+        yield in_plan(place, "a covariate is listed twice", "List it once.")
     for covariate in link.covariates:
         if covariate not in plan.covariates:
-            yield place, f'unknown covariate "{covariate}"', suggestion(covariate, plan.covariates)
-    if link.design == "resit" and link.gain is None:
-        cause = "a resit link needs the gain that you assume, since the data cannot tell it"
-        yield place, cause, "Give it in standard deviations: gain = 0.2, or 0 if nobody learns."
-    if link.design != "resit" and link.gain is not None:
-        yield place, "only a resit link takes a gain", "Remove it."
+            yield in_plan(
+                place, f'unknown covariate "{covariate}"', suggestion(covariate, plan.covariates)
+            )
 
 
-def shadowed(plan: Plan, name: str) -> Iterator[Fault]:
+def shadowed(plan: Plan, name: str) -> Iterator[Problem]:
     """A link with `since` below one that matches its terms would change nothing, in silence."""
     for number, link in enumerate(plan.subjects[name].links, 1):
         if link.since is None:
@@ -65,12 +67,12 @@ def shadowed(plan: Plan, name: str) -> Iterator[Fault]:
         if not any(plan.link(name, administration) is link for administration in coming):
             cause = f"this link would never be used from {link.since} on"
             remedy = "The first match wins, so put the link with the latest since first."
-            yield f"subjects.{name}.links[{number}]", cause, remedy
+            yield in_plan(f"subjects.{name}.links[{number}]", cause, remedy)
 
 
 def unreachable(
     plan: Plan, name: str, administrations: Iterable[str], held: Collection[str] | None
-) -> Iterator[Fault]:
+) -> Iterator[Problem]:
     """`held` are those with results. While it is None, a link to "previous" is taken on trust."""
     key, baseline = f"subjects.{name}.links", plan.subjects[name].baseline
     for administration in administrations:
@@ -79,18 +81,20 @@ def unreachable(
             link = plan.link(name, last)
             if link is None:
                 cause = f"no link matches {last}, so it cannot reach the baseline {baseline}"
-                yield key, cause, f'Add a link with from = "{last}".'
+                yield in_plan(key, cause, f'Add a link with from = "{last}".')
                 break
             target = plan.target(link, last, held or ())
             if target is None:
                 if held is not None:
                     cause = f'{last} links to "previous", but {name} has no earlier results'
-                    yield key, cause, f'Add a link with from = "{last}" above that one.'
+                    yield in_plan(key, cause, f'Add a link with from = "{last}" above that one.')
                 break
             path.append(target)
             if path.count(target) > 1:
                 cause = (
                     f"the links form a cycle that never reaches the baseline: {' → '.join(path)}"
                 )
-                yield key, cause, "The first match wins, so put the link to the baseline first."
+                yield in_plan(
+                    key, cause, "The first match wins, so put the link to the baseline first."
+                )
                 break

@@ -6,7 +6,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-FORMAT_VERSION = 2
+from data_contracts.plan import Plan
+from equating_core.vocabulary import Key, LinkDesign, Verdict
+
+FORMAT_VERSION = 3
 MANIFEST_FILE = "manifest.json"
 # Which dispute leads. Misfit can make subgroups disagree, so the balanced model comes before them;
 # a hidden gap makes routes and weights disagree, and following either would not mend it.
@@ -17,9 +20,6 @@ _DIGEST = re.compile(rb'(?<=\n  "digest": ")[0-9a-f]{64}')
 Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 FileName = Annotated[str, Field(pattern=r"^\w[\w.]*$")]
 MethodName = Literal["sequential", "standard"]
-Verdict = Literal["consistent", "disputed", "unchecked"]
-# A subject and an administration, which together name a conversion table.
-Key = tuple[str, str]
 
 
 class Record(BaseModel):
@@ -89,7 +89,7 @@ class LinkRecord(AboutTable):
     """A resit or identity link has no models: `new` and `reference` only name its two ends."""
 
     method: MethodName
-    design: Literal["eg", "nec", "resit", "identity"]
+    design: LinkDesign
     covariates: list[str]
     new: FittedModel
     reference: FittedModel
@@ -102,7 +102,19 @@ class BootstrapRecord(AboutTable):
     failed: int
 
 
+class Notice(Record):
+    """A warning: about one `table`, or else about the files or the plan."""
+
+    message: str
+    table: Key | None = None
+
+    def text(self, plan: Plan) -> str:
+        return f"{plan.table_name(self.table)}: {self.message}" if self.table else self.message
+
+
 class Flag(AboutTable):
+    """A warning about a figure past its threshold, which only an approval with a note lets pass."""
+
     kind: Literal[
         "thin_cells",
         "poor_overlap",
@@ -205,6 +217,8 @@ class Previous(Record):
 
 
 class Manifest(Record):
+    """`warnings` are the `notices` as sentences."""
+
     format_version: int = FORMAT_VERSION
     release: str
     digest: Sha256 = _BLANK.decode()
@@ -214,6 +228,7 @@ class Manifest(Record):
     changes: list[Change]
     flags: list[Flag]
     warnings: list[str]
+    notices: list[Notice] = []
     model_checks: list[ModelCheck]
     software: dict[str, str]
     plan: dict[str, Any]
@@ -233,6 +248,11 @@ class Manifest(Record):
     def unapproved(self) -> list[TableRecord]:
         """The tables that no earlier approval covers."""
         return [table for table in self.tables if not table.approved_in]
+
+    def open_notices(self) -> list[Notice]:
+        """Without those about a table that was approved before, which would pile up with time."""
+        approved = {table.key for table in self.tables if table.approved_in}
+        return [notice for notice in self.notices if notice.table not in approved]
 
     def concerns(self, key: Key) -> set[str]:
         """The checks that dispute a table, and the kinds of flag on it."""

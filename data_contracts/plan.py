@@ -9,6 +9,21 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from data_contracts import limits
 from data_contracts.spelling import fold, vocabulary
+from equating_core.vocabulary import (
+    PUBLISHED,
+    Banding,
+    BandwidthRule,
+    CellTotals,
+    Check,
+    Criterion,
+    KernelName,
+    Key,
+    LinkDesign,
+    Preset,
+    TotalError,
+    WeightRule,
+    preset_settings,
+)
 
 STANDARD_COLUMNS = ("year", "term", "subject", "score", "candidate_id", "count")
 PREVIOUS = "previous"
@@ -83,6 +98,7 @@ class Extracts(Section):
     encoding: Annotated[str, AfterValidator(_codec)] | None = None
     sheet: Name | None = None
     decimal: Literal[".", ","] | None = None
+    school_year: Literal["start", "end"] | None = None
 
 
 class Covariate(Section):
@@ -93,35 +109,22 @@ class Covariate(Section):
     upper_bounds_percent: list[Annotated[float, Field(ge=0, le=100)]] | None = None
 
 
-_ADAPTIVE = {
-    "degree": "auto",
-    "interaction_degree": "auto",
-    "cell_totals": "exact",
-    "banding": "split",
-}
-PRESETS: dict[str, dict[str, Any]] = {
-    "published": {},
-    "adaptive": _ADAPTIVE,
-    "balanced": {**_ADAPTIVE, "weight": "overlap", "total_error": "analytic"},
-}
-
-
 class Method(Section):
-    preset: Literal["published", "adaptive", "balanced"] = "published"
-    presmoothing: bool = True
-    degree: Annotated[int, Field(ge=1, le=12)] | Literal["auto"] = 6
-    interaction_degree: Annotated[int, Field(ge=0, le=6)] | Literal["auto"] = 1
-    criterion: Literal["aic", "hqic", "bic"] = "bic"
-    cell_totals: Literal["modelled", "exact"] = "modelled"
-    weight: Share | Literal["sample_size", "overlap"] = 0.5
-    kernel: Literal["gaussian", "logistic", "uniform"] = "gaussian"
-    bandwidth: (
-        Annotated[float, Field(ge=1e-4, le=1e9)] | Literal["penalty", "rule_of_thumb", "linear"]
-    ) = "penalty"
-    penalty_weight: Annotated[float, Field(ge=0)] = 1
-    banding: Literal["nearest", "split"] = "nearest"
+    preset: Preset = "published"
+    presmoothing: bool = PUBLISHED.presmoothing
+    degree: Annotated[int, Field(ge=1, le=12)] | Literal["auto"] = PUBLISHED.degree
+    interaction_degree: Annotated[int, Field(ge=0, le=6)] | Literal["auto"] = (
+        PUBLISHED.interaction_degree
+    )
+    criterion: Criterion = PUBLISHED.criterion
+    cell_totals: CellTotals = PUBLISHED.cell_totals
+    weight: Share | WeightRule = PUBLISHED.weight
+    kernel: KernelName = PUBLISHED.kernel
+    bandwidth: Annotated[float, Field(ge=1e-4, le=1e9)] | BandwidthRule = PUBLISHED.bandwidth
+    penalty_weight: Annotated[float, Field(ge=0)] = PUBLISHED.penalty_weight
+    banding: Banding = PUBLISHED.banding
     spikes: list[Score] = []
-    total_error: Literal["bootstrap", "analytic"] = "bootstrap"
+    total_error: TotalError = "bootstrap"
     bootstrap: Annotated[int, Field(ge=0, le=limits.REPLICATES)] = 500
     seed: Annotated[int, Field(ge=0)] = 0
     dtm: Positive = 1
@@ -132,13 +135,15 @@ class Method(Section):
         for section in reversed(wider):
             given |= section.model_dump(exclude_unset=True)
         given |= self.model_dump(exclude_unset=True)
-        return self.model_validate(PRESETS[given.get("preset", "published")] | given)
+        preset = given.get("preset", self.preset)
+        errors = {"total_error": "analytic"} if preset == "balanced" else {}
+        return self.model_validate(preset_settings(preset) | errors | given)
 
 
 class Link(Section):
     source: str = Field(alias="from")
     to: str
-    design: Literal["eg", "nec", "resit", "identity"]
+    design: LinkDesign
     covariates: list[str] = []
     gain: Gain | None = None
     since: str | None = None
@@ -149,6 +154,14 @@ class Link(Section):
         return re.fullmatch(pattern, administration) is not None
 
 
+class Standard(Section):
+    """A key that it leaves out stays as it was before."""
+
+    since: str
+    pass_score: Score | None = None
+    grades: dict[Name, Score] | None = None
+
+
 class Subject(Section):
     max_score: Score
     min_score: Score = 0
@@ -156,6 +169,8 @@ class Subject(Section):
     max_score_by_administration: dict[str, Score] = {}
     pass_score: Score | None = None
     grades: dict[Name, Score] = {}
+    standards: list[Standard] = []
+    scale_scores: list[Annotated[list[Score], Field(min_length=2, max_length=2)]] = []
     ends: Literal["free", "fixed"] = "free"
     leave_out_scores: list[Score] = []
     reliability: Annotated[float, Field(gt=0, lt=1)] | None = None
@@ -196,7 +211,7 @@ class Flags(Section):
 
 
 class CrossChecks(Section):
-    skip: list[Literal["model", "covariates", "route", "subgroup", "resit", "pile"]] = []
+    skip: list[Check] = []
     resit_gain: Annotated[list[Gain], Field(min_length=2, max_length=2)] = [0.0, 0.4]
 
 
@@ -226,6 +241,19 @@ class Plan(Section):
 
     def title(self, subject: str) -> str:
         return self.subjects[subject].title or subject
+
+    def subject_at(self, subject: str, administration: str) -> Subject:
+        """The subject, with the pass score and the grades that are in force in a term."""
+        settings = self.subjects[subject]
+        for standard in sorted(settings.standards, key=lambda each: self.order(each.since)):
+            if self.order(standard.since) <= self.order(administration):
+                changed = standard.model_dump(exclude={"since"}, exclude_none=True)
+                settings = settings.model_copy(update=changed)
+        return settings
+
+    def table_name(self, key: Key) -> str:
+        """A removed table's subject may be gone from the plan."""
+        return f"{self.title(key[0]) if key[0] in self.subjects else key[0]} {key[1]}"
 
     def link(self, subject: str, administration: str) -> Link | None:
         """The first link that matches. The baseline has none."""

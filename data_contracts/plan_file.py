@@ -21,16 +21,18 @@ from data_contracts.plan import (
     Plan,
     Section,
     SignOff,
+    Standard,
     Subject,
 )
-from data_contracts.plan_rules import PLAN_FILE, faults
-from data_contracts.problems import Fault, Problem, Refusal, suggestion
+from data_contracts.plan_rules import plan_problems
+from data_contracts.problems import PLAN_FILE, Problem, Refusal, in_plan, suggestion
 
 _SECTIONS: dict[str, type[Section]] = {
     "extracts": Extracts,
     "covariates": Covariate,
     "subjects": Subject,
     "links": Link,
+    "standards": Standard,
     "method": Method,
     "checks": Checks,
     "flags": Flags,
@@ -69,10 +71,10 @@ def parse_plan(content: object) -> Plan:
     try:
         plan = Plan.model_validate(content)
     except ValidationError as error:
-        raise Refusal(*plan_problems(_explain(error.errors()))) from None
+        raise Refusal(*dict.fromkeys(_explain(error.errors()))) from None
     subjects = {name: _resolved(subject, plan.method) for name, subject in plan.subjects.items()}
     plan = plan.model_copy(update={"subjects": subjects, "method": plan.method.resolved()})
-    if found := plan_problems(faults(plan)):
+    if found := dict.fromkeys(plan_problems(plan)):
         raise Refusal(*found)
     return plan
 
@@ -87,13 +89,7 @@ def _resolved(subject: Subject, general: Method) -> Subject:
     return subject.model_copy(update={"method": subject.method.resolved(general), "links": links})
 
 
-def plan_problems(found: Iterable[Fault]) -> list[Problem]:
-    return [
-        Problem(f"{key}: {cause}", remedy, PLAN_FILE) for key, cause, remedy in dict.fromkeys(found)
-    ]
-
-
-def _explain(errors: list[ErrorDetails]) -> Iterable[Fault]:
+def _explain(errors: list[ErrorDetails]) -> Iterable[Problem]:
     expected: dict[tuple[str, str], list[str]] = defaultdict(list)
     for error in errors:
         place = list(error["loc"])
@@ -104,9 +100,9 @@ def _explain(errors: list[ErrorDetails]) -> Iterable[Fault]:
             section = next(
                 (_SECTIONS[str(key)] for key in reversed(keys) if key in _SECTIONS), Plan
             )
-            yield _key(place), "unknown key", _unknown(str(place[-1]), section)
+            yield in_plan(_key(place), "unknown key", _unknown(str(place[-1]), section))
         elif error["type"] == "missing":
-            yield _key(place), "this key is required", "Add it."
+            yield in_plan(_key(place), "this key is required", "Add it.")
         else:
             if str(place[-1]).startswith(
                 ("constrained-", "literal[", "[key]", "function-", "list[", "dict[")
@@ -116,7 +112,9 @@ def _explain(errors: list[ErrorDetails]) -> Iterable[Fault]:
             wanted = wanted.replace("a valid dictionary", "a table").partition(" or instance of")[0]
             expected[_key(place), repr(error["input"])[:60]].append(wanted)
     for (key, value), alternatives in expected.items():
-        yield key, f"{value} is refused: {', or '.join(alternatives)}", "Correct the value."
+        yield in_plan(
+            key, f"{value} is refused: {', or '.join(alternatives)}", "Correct the value."
+        )
 
 
 def _keys(section: type[Section]) -> list[str]:

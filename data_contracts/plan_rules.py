@@ -6,29 +6,29 @@ import math
 from collections.abc import Iterator
 
 from data_contracts import limits
-from data_contracts.extract_rules import extract_faults
-from data_contracts.link_rules import link_faults, shadowed, unreachable
+from data_contracts.extract_rules import extract_problems
+from data_contracts.link_rules import link_problems, shadowed, unreachable
 from data_contracts.plan import PREVIOUS, STANDARD_COLUMNS, Link, Method, Plan, Subject
-from data_contracts.problems import Fault, suggestion
+from data_contracts.problems import Problem, in_plan, suggestion
 from data_contracts.spelling import fold, vocabulary
+from equating_core.vocabulary import MOST_LEVELS
 
-PLAN_FILE = "equating.toml"
 _RESERVED = (*STANDARD_COLUMNS, "administration", "source", "source_file", "source_line", "rowid")
 
 
-def faults(plan: Plan) -> list[Fault]:
+def plan_problems(plan: Plan) -> list[Problem]:
     """Every broken rule. Those that follow references wait until the references hold."""
     found = [*_names(plan), *_covariates(plan)]
     for name, subject in plan.subjects.items():
         found += [
             *_scale(name, subject),
             *_scores_named(name, subject),
-            *link_faults(plan, name),
+            *link_problems(plan, name),
         ]
         for section in _methods(name, subject):
             found += _method(plan, *section)
     for number, extracts in enumerate(plan.extracts, 1):
-        found += extract_faults(plan, f"extracts[{number}]", extracts)
+        found += extract_problems(plan, f"extracts[{number}]", extracts)
     if found:
         return found
     for name, subject in plan.subjects.items():
@@ -38,22 +38,24 @@ def faults(plan: Plan) -> list[Fault]:
     return [*found, *_bands(plan), *_circular(plan)]
 
 
-def _names(plan: Plan) -> Iterator[Fault]:
+def _names(plan: Plan) -> Iterator[Problem]:
     columns: dict[str, list[str]] = {name: [] for name in plan.covariates}
     for key, names in (("subjects", plan.spellings()["subject"]), ("covariates", columns)):
         try:
             vocabulary(names)
         except ValueError as error:
-            yield key, str(error), "Rename one of them."
+            yield in_plan(key, str(error), "Rename one of them.")
     if plan.cross_checks.resit_gain[0] > plan.cross_checks.resit_gain[1]:
-        yield "cross_checks.resit_gain", "the range runs backwards", "Put the lower gain first."
+        yield in_plan(
+            "cross_checks.resit_gain", "the range runs backwards", "Put the lower gain first."
+        )
     for name in plan.covariates:
         if fold(name) in map(fold, _RESERVED):
             remedy = 'Rename it, and give the header under "columns".'
-            yield f"covariates.{name}", "this name is taken by a standard column", remedy
+            yield in_plan(f"covariates.{name}", "this name is taken by a standard column", remedy)
 
 
-def _covariates(plan: Plan) -> Iterator[Fault]:
+def _covariates(plan: Plan) -> Iterator[Problem]:
     for name, covariate in plan.covariates.items():
         key = f"covariates.{name}"
         given = set(covariate.model_dump(exclude_none=True, exclude={"when_empty"}))
@@ -65,9 +67,9 @@ def _covariates(plan: Plan) -> Iterator[Fault]:
             remedy = (
                 'Give "levels" alone, or "subject" with "upper_bounds" or "upper_bounds_percent".'
             )
-            yield key, f"it has {', '.join(sorted(given)) or 'no keys'}", remedy
+            yield in_plan(key, f"it has {', '.join(sorted(given)) or 'no keys'}", remedy)
         elif covariate.subject is not None and covariate.subject not in plan.subjects:
-            yield (
+            yield in_plan(
                 key,
                 f'unknown subject "{covariate.subject}"',
                 suggestion(covariate.subject, plan.subjects),
@@ -75,33 +77,33 @@ def _covariates(plan: Plan) -> Iterator[Fault]:
         choices = ["refuse", *(["leave_out", *covariate.levels] if covariate.levels else [])]
         if covariate.when_empty not in choices:
             cause = f'"{covariate.when_empty}" is not a choice for this covariate'
-            yield f"{key}.when_empty", cause, suggestion(covariate.when_empty, choices)
+            yield in_plan(f"{key}.when_empty", cause, suggestion(covariate.when_empty, choices))
 
 
-def _scale(name: str, subject: Subject) -> Iterator[Fault]:
+def _scale(name: str, subject: Subject) -> Iterator[Problem]:
     key, low = f"subjects.{name}", subject.min_score
     for high in {subject.max_score, *subject.max_score_by_administration.values()}:
         steps = (high - low) / subject.step
         if round(steps) < 1 or abs(steps - round(steps)) > 1e-6:
             cause = f"max_score {high:g} is not min_score {low:g} plus steps of {subject.step:g}"
-            yield key, cause, "Correct max_score, min_score or step."
+            yield in_plan(key, cause, "Correct max_score, min_score or step.")
         elif round(steps) >= limits.SCALE_POINTS:
             cause = f"the scale has {steps + 1:,.0f} points; the limit is {limits.SCALE_POINTS:,}"
-            yield key, cause, "Check max_score and step."
+            yield in_plan(key, cause, "Check max_score and step.")
     high = subject.maximum(subject.baseline)
     if subject.pass_score is not None and not low <= subject.pass_score <= high:
         cause = f"{subject.pass_score:g} is outside the baseline's scale, {low:g} to {high:g}"
-        yield f"{key}.pass_score", cause, "Give it in points, not percent."
+        yield in_plan(f"{key}.pass_score", cause, "Give it in points, not percent.")
 
 
-def _scores_named(name: str, subject: Subject) -> Iterator[Fault]:
+def _scores_named(name: str, subject: Subject) -> Iterator[Problem]:
     key, low, high = f"subjects.{name}", subject.min_score, subject.maximum(subject.baseline)
     for grade, lowest in subject.grades.items():
         if not low <= lowest <= high:
             cause = f"{lowest:g} is outside the baseline's scale, {low:g} to {high:g}"
-            yield f"{key}.grades.{grade}", cause, "Give it in points, not percent."
+            yield in_plan(f"{key}.grades.{grade}", cause, "Give it in points, not percent.")
     if len(set(subject.grades.values())) < len(subject.grades):
-        yield f"{key}.grades", "two grades start at the same score", "Give each its own."
+        yield in_plan(f"{key}.grades", "two grades start at the same score", "Give each its own.")
     longest = max([subject.max_score, *subject.max_score_by_administration.values()])
     listed = [(f"{key}.leave_out_scores", subject.leave_out_scores)]
     listed += [(f"{place}.spikes", method.spikes) for place, method, _ in _methods(name, subject)]
@@ -109,7 +111,7 @@ def _scores_named(name: str, subject: Subject) -> Iterator[Fault]:
         for score in scores:
             steps = (score - low) / subject.step
             if not low <= score <= longest or abs(steps - round(steps)) > 1e-6:
-                yield place, f"{score:g} is not a score of {name}", "Correct it."
+                yield in_plan(place, f"{score:g} is not a score of {name}", "Correct it.")
 
 
 def _methods(name: str, subject: Subject) -> Iterator[tuple[str, Method, list[Link]]]:
@@ -120,20 +122,22 @@ def _methods(name: str, subject: Subject) -> Iterator[tuple[str, Method, list[Li
             yield f"subjects.{name}.links[{number}].method", link.method, [link]
 
 
-def _method(plan: Plan, key: str, method: Method, links: list[Link]) -> Iterator[Fault]:
+def _method(plan: Plan, key: str, method: Method, links: list[Link]) -> Iterator[Problem]:
     degrees = method.degree, method.interaction_degree
     if isinstance(degrees[0], int) and isinstance(degrees[1], int) and degrees[1] > degrees[0]:
-        yield key, "interaction_degree exceeds degree", "Lower interaction_degree."
+        yield in_plan(key, "interaction_degree exceeds degree", "Lower interaction_degree.")
     if method.bootstrap == 1:
-        yield key, "one bootstrap replicate has no spread", "Use 0 for none, or several hundred."
+        yield in_plan(
+            key, "one bootstrap replicate has no spread", "Use 0 for none, or several hundred."
+        )
     measured = {name for name, covariate in plan.covariates.items() if covariate.subject}
     banded = any(measured.intersection(link.covariates) for link in links)
     if banded and (method.total_error, method.banding) == ("analytic", "nearest"):
         cause = 'total_error = "analytic" needs a derivative, and nearest bands move by jumps'
-        yield key, cause, 'Set banding = "split", or total_error = "bootstrap".'
+        yield in_plan(key, cause, 'Set banding = "split", or total_error = "bootstrap".')
 
 
-def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Fault]:
+def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Problem]:
     levels = [len(plan.covariates[c].levels or plan.upper_bounds(c)) for c in subject.covariates]
     cells = math.prod(levels)
     high = max([subject.max_score, *subject.max_score_by_administration.values()])
@@ -144,13 +148,13 @@ def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Fault]:
             f"the limits are {limits.COVARIATE_CELLS:,} cells, "
             f"and {limits.TABLE_ENTRIES:,} cells times scores"
         )
-        yield f"subjects.{name}", cause, "Merge levels, or use fewer covariates."
-    elif max(levels, default=0) > limits.COVARIATE_LEVELS:
-        cause = f"a covariate has {max(levels)} levels; the limit is {limits.COVARIATE_LEVELS}"
-        yield f"subjects.{name}", cause, "Merge levels."
+        yield in_plan(f"subjects.{name}", cause, "Merge levels, or use fewer covariates.")
+    elif max(levels, default=0) > MOST_LEVELS:
+        cause = f"a covariate has {max(levels)} levels; the limit is {MOST_LEVELS}"
+        yield in_plan(f"subjects.{name}", cause, "Merge levels.")
 
 
-def _bands(plan: Plan) -> Iterator[Fault]:
+def _bands(plan: Plan) -> Iterator[Problem]:
     for name, covariate in plan.covariates.items():
         if covariate.subject is None:
             continue
@@ -167,7 +171,7 @@ def _bands(plan: Plan) -> Iterator[Fault]:
                 f"{low:g} to {high:g}, into two or more bands that each hold a score"
             )
             remedy = 'End on the maximum. For percent, use "upper_bounds_percent".'
-            yield f"covariates.{name}", cause, remedy
+            yield in_plan(f"covariates.{name}", cause, remedy)
 
 
 def equating_order(plan: Plan) -> list[str]:
@@ -176,9 +180,9 @@ def equating_order(plan: Plan) -> list[str]:
     return list(graphlib.TopologicalSorter(needs).static_order())
 
 
-def _circular(plan: Plan) -> Iterator[Fault]:
+def _circular(plan: Plan) -> Iterator[Problem]:
     try:
         equating_order(plan)
     except graphlib.CycleError as error:
         cause = f"the measured covariates form a cycle: {' → '.join(error.args[1])}"
-        yield "covariates", cause, "One subject must be equated without the others."
+        yield in_plan("covariates", cause, "One subject must be equated without the others.")

@@ -11,9 +11,7 @@ from typing import Any, Self
 from data_contracts import limits
 
 _EXAMPLES = 5
-
-# A key of the plan, what is wrong with it, and the remedy.
-Fault = tuple[str, str, str]
+PLAN_FILE = "equating.toml"
 
 
 def suggestion(name: str, known: Collection[str]) -> str:
@@ -73,9 +71,13 @@ class Problem:
         return f"{place}: {sentence}" if place else sentence
 
 
+def in_plan(key: str, cause: str, remedy: str) -> Problem:
+    return Problem(f"{key}: {cause}", remedy, PLAN_FILE)
+
+
 @dataclass
 class Tally:
-    """The first rows that share a fault, and the number of all."""
+    """The first rows that share a problem, and the number of all."""
 
     lines: list[int] = field(default_factory=list)
     values: list[str] = field(default_factory=list)

@@ -12,7 +12,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from data_contracts.manifest import FORMAT_VERSION, Key
+from data_contracts.manifest import FORMAT_VERSION
+from equating_core.vocabulary import Key
 
 
 class Conversion(NamedTuple):
@@ -25,6 +26,7 @@ class Conversion(NamedTuple):
     see_total: float | None
     grade: str | None = None
     extrapolated: bool | None = None
+    scale_score: float | None = None
 
 
 class StandardConversion(NamedTuple):

@@ -5,7 +5,8 @@ from dataclasses import fields
 
 from data_contracts import plan as keys
 from equating_core import Scale
-from equating_core.sequential.study import Bands, Link, Method, Subject
+from equating_core.sequential.study import Bands, Link, Subject
+from equating_core.vocabulary import Method
 
 
 def form_scale(subject: keys.Subject, administration: str) -> Scale:
@@ -26,7 +27,7 @@ def core_subject(plan: keys.Plan, name: str, administrations: Sequence[str]) -> 
                 target,
                 tuple(link.covariates),
                 core_method(plan.method_for(name, administration)),
-                link.design if link.design in ("resit", "identity") else "groups",
+                link.design,
                 link.gain or 0,
             )
     scales = {

@@ -1,7 +1,7 @@
 """Great Expectations suites for the extracts going in and the tables going out.
 
 A suite is plain data here, so building one does not cost the import of Great Expectations.
-Extract suites run on distinct values, not rows: the verdict is the same, in far less time.
+Extract suites run on distinct values, not rows: the outcome is the same, in far less time.
 """
 
 from collections.abc import Mapping, Sequence
@@ -33,7 +33,7 @@ class Suite:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Outcome:
     """`rows` are the rows of the validated table that broke the rule."""
 
     rule: Rule

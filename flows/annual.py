@@ -2,13 +2,11 @@
 
 from prefect import flow
 
-from data_contracts.plan_rules import equating_order
 from flows import artifacts, display
 from flows.session import opened
 from flows.steps import step
 from tasks.counts.counted import validate
-from tasks.equating.conversions import Equated, equate
-from tasks.equating.total_errors import add_total_errors
+from tasks.equating.stages import equate_subjects
 from tasks.releases.carry_over import compare_with_published
 from tasks.releases.publish import publish, write_preview
 from tasks.review.findings import review
@@ -28,18 +26,12 @@ def annual(
     with opened(folder, dask, even_if_nothing_is_new=preview) as run:
         if run is None:
             return
-        plan, history = run.plan, run.history
+        history = run.history
         loaded = step("ingest", run.ingest)
         with display.warnings_on_refusal(loaded.ingested.warnings):
             counted = step("validate", validate, loaded, history.kept)
         with display.warnings_on_refusal(counted.warnings):
-            equated: dict[str, Equated] = {}
-            for name in equating_order(plan):  # NL first, since its equated score is EL's covariate
-                covariates = [equated[other] for other in plan.measured(name)]
-                equated[name] = step(
-                    f"equate {name}", equate, counted, name, history.tables, *covariates
-                )
-            tables = step("total errors", add_total_errors, run.batches, *equated.values())
+            tables = equate_subjects(counted, history.tables, run.batches, step)
             tables = step("compare", compare_with_published, tables, history, may_move)
             found = step("review", review, tables, history.evidence)
             if preview:

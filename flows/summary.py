@@ -8,7 +8,7 @@ from data_contracts.plan import Plan
 from data_contracts.schemas import CONVERSIONS, IMPACT, Impact, Rows
 from flows import display
 from tasks.releases.changes import sentence
-from tasks.review.flags import MEANINGS, for_staff, open_warnings
+from tasks.review.flags import MEANINGS, for_staff
 
 _ACCOUNTS = "Read", "Used", "Absent", "Left out"
 _PASSING = "Pass mark", "Range", "Pass rate"
@@ -83,7 +83,7 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[str]:
     waiting = {own.key for own in manifest.unapproved}
     if others := sum(flag.key in waiting for flag in manifest.flags) - len(flags):
         yield f"Flags on consistent tables, for the psychometrician: {others}, in the report."
-    warnings = open_warnings(plan, manifest)
+    warnings = [notice.text(plan) for notice in manifest.open_notices()]
     if others := len(manifest.warnings) - len(warnings):
         yield f"Warnings on tables that were approved before: {others}, in the report."
     yield from (f"Warning: {warning}" for warning in warnings)

@@ -9,11 +9,11 @@ from tasks.workers import Workers
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from data_contracts.suites import Suite, Verdict
+    from data_contracts.suites import Outcome, Suite
 
 _running: list[Workers] = []
 # An audit puts the same distinct values to the same suites in release after release.
-_answers: dict[str, "list[Verdict]"] = {}
+_answers: dict[str, "list[Outcome]"] = {}
 
 
 @contextlib.contextmanager
@@ -38,7 +38,7 @@ def _prepare() -> None:
     batch_definition()
 
 
-def evaluate(suite: "Suite", table: "pa.Table") -> "list[Verdict]":
+def evaluate(suite: "Suite", table: "pa.Table") -> "list[Outcome]":
     from data_contracts.expectations import run_suite
 
     with validator():

@@ -12,8 +12,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from data_contracts.plan_rules import PLAN_FILE
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import PLAN_FILE, Problem, Refusal
 
 RESTORE = 'Restore it from the backup; "samescale audit" lists all damage.'
 _PATIENCE_SECONDS = 3600

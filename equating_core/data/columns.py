@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from equating_core.data.errors import warn
 from equating_core.data.scale import Floats, Indices
+from equating_core.vocabulary import MOST_LEVELS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -147,9 +148,6 @@ def sampling_weights(column: Column) -> Floats:
 
 
 Levels = tuple[Hashable, ...]
-
-# A model's memory grows with the cube of a covariate's levels.
-MOST_LEVELS = 200
 
 # One spelling for each number, so that "07", "7.0" and "7" stay three levels.
 _WHOLE = re.compile(r"0|-?[1-9][0-9]*")

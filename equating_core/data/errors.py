@@ -9,6 +9,14 @@ _PACKAGE = "equating_core."
 class EquatingError(ValueError):
     """The data cannot support the estimate that was asked for."""
 
+    def __init__(self, cause: str = "", remedy: str = "") -> None:
+        super().__init__(f"{cause}. {remedy}" if remedy else cause)
+        self.cause, self.remedy = cause, remedy
+
+    def within(self, place: str) -> "EquatingError":
+        """The same failure, with words before it that say where it happened."""
+        return EquatingError(f"{place} {self.cause}", self.remedy)
+
 
 def warn(message: str) -> None:
     """Raise a `UserWarning` at the line that called into this package."""

@@ -7,7 +7,6 @@ so a design has analytic standard errors without a formula of its own.
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -17,8 +16,8 @@ from equating_core.data.scale import Floats, Mask, Scale
 from equating_core.data.tables import ScoreTable, cell_names, level_sizes, not_a_table, on_levels
 from equating_core.smoothing.fits import Fit, Observed
 from equating_core.smoothing.loglinear import LogLinear, fit_model
+from equating_core.vocabulary import Weight
 
-Weight = float | Literal["sample_size", "overlap"]
 Jacobians = dict[Fit, Floats]
 
 
@@ -255,8 +254,8 @@ def check_common_levels(new: Fit, reference: Fit) -> None:
             if lacking.size:
                 raise EquatingError(
                     f"nobody in the {group} form's group has {name} = {levels[lacking[0]]}, "
-                    "but the other group does, so that level cannot be estimated. "
-                    "Merge it with another level."
+                    "but the other group does, so that level cannot be estimated",
+                    "Merge it with another level.",
                 )
 
 
@@ -266,5 +265,6 @@ def check_common_cells(new: Fit, reference: Fit, target_shares: Floats) -> None:
         if unknown.size:
             raise EquatingError(
                 f"nobody in the {group} form's group has {cell_names(fit.table)[unknown[0]]}, "
-                "but the other group does. Presmooth, or merge levels."
+                "but the other group does",
+                "Presmooth, or merge levels.",
             )

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,15 +23,14 @@ from equating_core.kernel.designs import (
     add_jacobians,
     subtract_jacobians,
 )
-from equating_core.kernel.kernels import KERNELS, Kernel, KernelName
+from equating_core.kernel.kernels import KERNELS, Kernel
 from equating_core.kernel.standard_errors import standard_errors
 from equating_core.kernel.steps import Equipercentile, Form, Step
+from equating_core.vocabulary import Bandwidth, KernelName
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-Bandwidth = float | Literal["penalty", "rule_of_thumb", "linear"]
 
 # In steps. Equated scores spill a little over the ends of a scale, and may be converted again.
 _OVERHANG = 2

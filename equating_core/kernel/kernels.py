@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from equating_core.data.scale import Floats
+from equating_core.vocabulary import KernelName
 
-KernelName = Literal["gaussian", "logistic", "uniform"]
 Curve = Callable[[Floats], Floats]
 
 

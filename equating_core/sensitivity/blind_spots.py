@@ -9,9 +9,9 @@ from functools import cache, partial
 import numpy as np
 
 from equating_core.data.tables import ScoreTable
-from equating_core.sensitivity.checks import Check
 from equating_core.sequential.counting import everyone, level_counts, resit_counts
-from equating_core.sequential.study import Key, Study
+from equating_core.sequential.study import Study
+from equating_core.vocabulary import Check, Key
 
 # The check that is needed, and what for.
 Spot = tuple[Check, str]
@@ -53,7 +53,7 @@ class BlindSpots:
         way = {(step, plan.links[step].target): plan.links[step] for step in plan.route(name)}
         if any(link.design == "resit" for link in way.values()):
             yield ("resit", "gain"), "a resit link assumes a gain that no check can test"
-        links = {ends: link for ends, link in way.items() if link.design == "groups"}
+        links = {ends: link for ends, link in way.items() if link.compares_groups}
         if "resit" not in self._skip and self._selection_differs(subject, list(links)):
             reason = "re-sitters set its group and the baseline's apart, which no check could test"
             yield ("resit", "selection"), reason

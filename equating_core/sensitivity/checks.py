@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -23,9 +22,9 @@ from equating_core.sequential.counting import (
     resit_counts,
 )
 from equating_core.sequential.piles import piles
-from equating_core.sequential.study import BALANCED, PRESETS, Key, Link, Study
+from equating_core.sequential.study import Link, Study
+from equating_core.vocabulary import BALANCED, PRESETS, Check, Key
 
-Check = Literal["model", "covariates", "route", "subgroup", "resit", "pile"]
 # What a check makes of one planned link: each variant's name, and its link.
 Variants = Iterator[tuple[str, Link]]
 
@@ -98,7 +97,7 @@ def alternatives(
 
 def _link_of_groups(study: Study, subject: str, name: str) -> Link:
     link = study.subjects[subject].links[name]
-    if link.design != "groups":
+    if not link.compares_groups:
         raise InapplicableError(f"its {link.design} link does not compare two groups")
     return link
 

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -13,13 +12,13 @@ from equating_core.kernel.designs import subtract_jacobians
 from equating_core.kernel.equating import extrapolated
 from equating_core.kernel.standard_errors import standard_errors
 from equating_core.sensitivity.blind_spots import BlindSpots
-from equating_core.sensitivity.checks import Alternative, Check, InapplicableError, alternatives
+from equating_core.sensitivity.checks import Alternative, InapplicableError, alternatives
 from equating_core.sequential.counting import everyone, scores_used
 from equating_core.sequential.estimate import Estimate
-from equating_core.sequential.study import Key, Link
+from equating_core.sequential.study import Link
 from equating_core.sequential.total_error import total_gradients
+from equating_core.vocabulary import Check, Key, Verdict
 
-Verdict = Literal["consistent", "disputed", "unchecked"]
 Rival = tuple[Alternative, Estimate]
 
 # In standard errors. A table has up to ten checks, so a dispute takes more than the usual two.
@@ -104,7 +103,7 @@ class Judge:
             try:
                 findings += self._findings(key, [self._fitting(key, *end) for end in ends], dtm)
             except (EquatingError, InapplicableError) as error:
-                not_run.append(NotRun(check, variant, str(error).partition(". ")[0]))
+                not_run.append(NotRun(check, variant, getattr(error, "cause", str(error))))
         if any(finding.disputes for finding in findings):
             return Judgement("disputed", findings, not_run)
         blind = self._still_blind(key, findings)

@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from equating_core.data.errors import EquatingError
 from equating_core.data.scale import Floats
 from equating_core.sequential.estimate import Estimate
-from equating_core.sequential.study import Key, Study
+from equating_core.sequential.study import Study
+from equating_core.vocabulary import Key
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ import numpy as np
 
 from equating_core.data.scale import Floats, Indices, Mask, Scale
 from equating_core.data.tables import Origin, ScoreTable
-from equating_core.sequential.study import Banding, Bands, Carried, Link, Study
+from equating_core.sequential.study import Bands, Carried, Link, Study
+from equating_core.vocabulary import Banding
 
 # For a measured covariate, a block for each administration in which it was earned: the share of
 # each raw score (row) that lies in each band (column).

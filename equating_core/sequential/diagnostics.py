@@ -11,8 +11,8 @@ from equating_core.data.tables import ScoreTable
 from equating_core.kernel.designs import target_population
 from equating_core.sequential.counting import Group, level_names
 from equating_core.sequential.estimate import Estimate, FittedLink
-from equating_core.sequential.study import Key, Method
 from equating_core.smoothing.fits import Fit, Observed
+from equating_core.vocabulary import Key, Method
 
 # The mean of the Kolmogorov distribution.
 _KOLMOGOROV_MEAN = 0.8687
@@ -119,6 +119,6 @@ def subgroup_equatings(estimate: Estimate, key: Key, covariate: str) -> tuple[Fl
             narrowed = estimate.with_links({key: link.narrowed(covariate, level)})
             equated.append(narrowed.link(*key).equating())
         except EquatingError as error:
-            raise EquatingError(f"within {level}, {error}") from error
+            raise error.within(f"within {level},") from error
     weights = target_population(new, reference, link.method.weight).shares[shared]
     return np.array(equated), weights / weights.sum()

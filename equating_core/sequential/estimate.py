@@ -29,10 +29,11 @@ from equating_core.sequential.counting import (
 )
 from equating_core.sequential.piles import blanks
 from equating_core.sequential.resit import effective_length, learning, resit_link
-from equating_core.sequential.study import Banding, Bands, Key, Link, Method, Study
+from equating_core.sequential.study import Bands, Link, Study
 from equating_core.smoothing.fits import Fit, Observed
 from equating_core.smoothing.loglinear import LogLinear, fit_model
 from equating_core.smoothing.presmoothing import presmooth
+from equating_core.vocabulary import Banding, Key, Method
 
 # From the sizes of a sample's profiles, and the sample's name, to a resample's.
 Resample = Callable[[Floats, str], Floats]

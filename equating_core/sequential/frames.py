@@ -16,16 +16,8 @@ from equating_core.data.columns import (
 )
 from equating_core.data.scale import Indices, Scale
 from equating_core.sequential.counting import distinct_rows
-from equating_core.sequential.study import (
-    Bands,
-    Carried,
-    Cohort,
-    Link,
-    Method,
-    Results,
-    Study,
-    Subject,
-)
+from equating_core.sequential.study import Bands, Carried, Cohort, Link, Results, Study, Subject
+from equating_core.vocabulary import Method
 
 NEW, REFERENCE = "new group", "reference group"
 # A DataFrame, or a mapping from each column's name to its values.

@@ -20,8 +20,8 @@ from equating_core.sequential.counting import Group, everyone
 from equating_core.sequential.diagnostics import NARROW_SHARE, share_used, target_shares
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.frames import NEW, REFERENCE, Frame, Scales, study_of_frames
-from equating_core.sequential.study import PRESETS
 from equating_core.sequential.total_error import differentiable, through_bands
+from equating_core.vocabulary import PRESETS
 
 _LEFT_OUT = (
     "takes the bands as given. It leaves out the error of equating the covariate, "

@@ -34,8 +34,8 @@ def resit_link(pairs: Floats, scale: Scale, earlier: ScoreTable, length: float) 
     """
     if pairs.sum() < FEWEST_PAIRS:
         raise EquatingError(
-            f"{pairs.sum():.0f} candidates sat both, and a re-sit link needs {FEWEST_PAIRS}. "
-            "Check that the extracts have ids, or choose another design."
+            f"{pairs.sum():.0f} candidates sat both, and a re-sit link needs {FEWEST_PAIRS}",
+            "Check that the extracts have ids, or choose another design.",
         )
     both = ScoreTable(pairs, scale, {}, earlier.scale)
     ((observed, first),) = single_group(both).pairs
@@ -59,8 +59,8 @@ def _check_same_people(pairs: Floats, predicted: Floats) -> None:
     if found < min(expected / 3, expected - 0.35) or found > max(0.97, expected + 0.1):
         raise EquatingError(
             f"the two scores of those who sat both correlate {found:.2f}, "
-            f"where one person's would correlate about {expected:.2f}. "
-            "Check that an id means the same person in both terms."
+            f"where one person's would correlate about {expected:.2f}",
+            "Check that an id means the same person in both terms.",
         )
 
 

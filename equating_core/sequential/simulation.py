@@ -11,16 +11,8 @@ from equating_core.data.errors import EquatingError
 from equating_core.data.scale import Floats, Indices, Scale
 from equating_core.sequential.bootstrap import random_state
 from equating_core.sequential.estimate import Estimate
-from equating_core.sequential.study import (
-    Bands,
-    Carried,
-    Cohort,
-    Link,
-    Method,
-    Results,
-    Study,
-    Subject,
-)
+from equating_core.sequential.study import Bands, Carried, Cohort, Link, Results, Study, Subject
+from equating_core.vocabulary import Method
 
 SCALE = Scale(0, 100)
 METHODS = ("standard", "sequential")

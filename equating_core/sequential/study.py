@@ -4,41 +4,16 @@ import hashlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from equating_core.data.scale import Floats, Indices, Scale
-from equating_core.kernel.designs import Weight
-from equating_core.kernel.equating import Bandwidth
-from equating_core.kernel.kernels import KernelName
-from equating_core.smoothing.presmoothing import CellTotals, Criterion, Degree
-
-Banding = Literal["nearest", "split"]
-# A subject and an administration, which together name a conversion table.
-Key = tuple[str, str]
-
-
-@dataclass(frozen=True)
-class Method:
-    """The choices behind a link. The defaults are the published model's."""
-
-    presmoothing: bool = True
-    degree: Degree = 6
-    interaction_degree: Degree = 1
-    criterion: Criterion = "bic"
-    cell_totals: CellTotals = "modelled"
-    weight: Weight = 0.5
-    kernel: KernelName = "gaussian"
-    bandwidth: Bandwidth = "penalty"
-    penalty_weight: float = 1
-    banding: Banding = "nearest"
-    spikes: tuple[float, ...] = ()
-
-
-ADAPTIVE = Method(degree="auto", interaction_degree="auto", cell_totals="exact", banding="split")
-BALANCED = replace(ADAPTIVE, weight="overlap")
-PRESETS = {"published": Method(), "adaptive": ADAPTIVE, "balanced": BALANCED}
+from equating_core.vocabulary import (
+    DESIGNS,
+    Key,
+    LinkDesign,
+    Method,
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +26,7 @@ class Bands:
 
 @dataclass(frozen=True)
 class Link:
-    """An equating to `target`. One of two groups is NEC on `covariates`, or EG without any.
+    """An equating to `target`. NEC without any `covariates` is the same as EG.
 
     `gain` is what re-sitters learned, in standard deviations of the baseline's scores.
     Cross-checks narrow both groups: to a covariate and its level (`within`), or by leaving out
@@ -61,10 +36,14 @@ class Link:
     target: str
     covariates: tuple[str, ...] = ()
     method: Method = field(default_factory=Method)
-    design: Literal["groups", "resit", "identity"] = "groups"
+    design: LinkDesign = "nec"
     gain: float = 0
     within: tuple[str, str] | None = None
     without_places: tuple[int, ...] = ()
+
+    @property
+    def compares_groups(self) -> bool:
+        return DESIGNS[self.design].compares_groups
 
     def narrowed(self, covariate: str, level: str) -> "Link":
         others = tuple(name for name in self.covariates if name != covariate)

@@ -58,8 +58,8 @@ def orthonormal_polynomials(counts: Floats, degree: int, what: str) -> Floats:
     distinct = np.count_nonzero(counts)
     if distinct <= degree:
         raise EquatingError(
-            f"{distinct} distinct {what} cannot fit degree {degree}, which needs {degree + 1}. "
-            "Lower the degree."
+            f"{distinct} distinct {what} cannot fit degree {degree}, which needs {degree + 1}",
+            "Lower the degree.",
         )
     weights = counts / counts.sum()
     positions = np.arange(len(counts), dtype=float)
@@ -350,8 +350,8 @@ def _maximize(
         ):
             return LogLinear(table, shares, conditional, model, terms, coefficients)
     raise EquatingError(
-        f"the log-linear model of degree {model.degree} did not converge{_thinnest_level(table)}. "
-        "Lower the degrees, or merge thin levels and drop covariates that repeat each other."
+        f"the log-linear model of degree {model.degree} did not converge{_thinnest_level(table)}",
+        "Lower the degrees, or merge thin levels and drop covariates that repeat each other.",
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -11,10 +11,7 @@ from equating_core.data.errors import EquatingError
 from equating_core.data.tables import ScoreTable, not_a_table
 from equating_core.smoothing.fits import Fit
 from equating_core.smoothing.loglinear import Candidate, LogLinear, Model, fit_model
-
-Degree = int | Literal["auto"]
-Criterion = Literal["aic", "hqic", "bic"]
-CellTotals = Literal["modelled", "exact"]
+from equating_core.vocabulary import CellTotals, Criterion, Degree
 
 _DEGREES = range(2, 11)
 _INTERACTION_DEGREES = range(1, 5)
@@ -104,6 +101,7 @@ def _choose(
     get the flexibility that a level with 25,000 calls for.
     """
     tried: dict[Model, Candidate] = {}
+    failures: dict[Model, EquatingError] = {}
     best: LogLinear | None = None
     lowest, queue = math.inf, [model, *_neighbours(model, vary_degree, vary_interactions)]
     while queue:
@@ -112,7 +110,7 @@ def _choose(
             try:
                 fit = fit_model(table, rival, start)
             except EquatingError as error:
-                tried[rival] = Candidate(rival, None, str(error))
+                tried[rival], failures[rival] = Candidate(rival, None, str(error)), error
                 continue
             value = information_criterion(fit, criterion)
             tried[rival] = Candidate(rival, value)
@@ -123,7 +121,7 @@ def _choose(
         centre = best.model if best else min(tried, key=lambda rival: rival.degree)
         queue = [m for m in _neighbours(centre, vary_degree, vary_interactions) if m not in tried]
     if best is None:
-        raise EquatingError(f"no candidate model could be fitted: {tried[centre].failure}")
+        raise failures[centre].within("no candidate model could be fitted:")
     return replace(best, candidates=tuple(tried.values()))
 
 

@@ -1,7 +1,6 @@
 """The `samescale` command. Each command imports what it needs, to keep the quick ones quick."""
 
 import contextlib
-import enum
 import gc
 import io
 import os
@@ -14,6 +13,7 @@ from typing import Annotated
 
 import typer
 
+from equating_core.vocabulary import Preset
 from flows import display
 from flows.cli.exits import exit_status
 from tasks.expectations_process import validator
@@ -46,12 +46,6 @@ Strict = Annotated[
     ),
 ]
 HERE = Path()
-
-
-class Preset(enum.StrEnum):
-    PUBLISHED = "published"
-    ADAPTIVE = "adaptive"
-    BALANCED = "balanced"
 
 
 def _show_version(wanted: bool) -> None:
@@ -312,7 +306,7 @@ def simulate(
     ] = None,
     replications: Annotated[int, typer.Option(min=2, max=100_000)] = 100,
     seed: Annotated[int, typer.Option(min=0)] = 0,
-    preset: Preset = Preset.PUBLISHED,
+    preset: Preset = "published",
     dask: Dask = None,
 ) -> None:
     """Run the paper's simulation study. Needs no workspace."""
@@ -330,7 +324,7 @@ def simulate(
     ):
         from flows.simulation import simulation
 
-        simulation(str(out.resolve()), numbers, replications, seed, preset.value, dask)
+        simulation(str(out.resolve()), numbers, replications, seed, preset, dask)
 
 
 def _scenario_numbers(text: str) -> list[int]:

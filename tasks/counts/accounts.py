@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from data_contracts.counts import Counts
-from data_contracts.manifest import Account
+from data_contracts.manifest import Account, Notice
 from data_contracts.plan import Plan
 from data_contracts.plan_rules import equating_order
 from data_contracts.problems import Problem, Refusal
@@ -54,7 +54,7 @@ def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[
             yield f"an empty {name}", level < 0
     for measured, carried in results.carried.items():
         if measured in {bands.subject for bands in study.bands(needed).values()}:
-            yield f"no {measured} score at or before this term", carried.source < 0
+            yield _unmatched(measured), carried.source < 0
             blank = np.zeros(len(carried.source), dtype=bool)
             for at, source in enumerate(carried.administrations):
                 rows = carried.source == at
@@ -62,29 +62,37 @@ def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[
             yield f"{_BY_PLAN} of {measured}", blank
 
 
-def check_left_out(plan: Plan, accounts: Sequence[Account], has_ids: bool) -> list[str]:
+def _unmatched(measured: str) -> str:
+    return f"no {measured} score at or before this term"
+
+
+def check_left_out(plan: Plan, accounts: Sequence[Account], has_ids: bool) -> list[Notice]:
     """Warnings, or a refusal if too many are left out for the rest to stand for them."""
     warnings, problems, checks = [], [], plan.checks
     for row in accounts:
         lost = sum(row.left_out.values())
         share = lost / (lost + row.used)
         cause = (
-            f"{plan.title(row.subject)} {row.administration}: "
             f"{lost:,} of {lost + row.used:,} candidates ({share:.1%}) are left out, "
             f"with {' or '.join(row.left_out)}"
         )
         remedy = "Check that so many are meant to be"
-        if has_ids and any(reason.endswith("before this term") for reason in row.left_out):
+        place = plan.table_name(row.key)
+        if has_ids and row.left_out.keys() & map(_unmatched, plan.measured(row.subject)):
             remedy = (
                 "Check that the ids match between subjects, leading zeros included, "
                 "and that earlier extracts are present"
             )
         if share > checks.refuse_left_out:
-            problems.append(Problem(cause, f"{remedy}, or raise checks.refuse_left_out."))
+            problems.append(
+                Problem(f"{place}: {cause}", f"{remedy}, or raise checks.refuse_left_out.")
+            )
         elif lost and row.used < checks.min_candidates:
-            problems.append(Problem(cause, f"{remedy}: fewer than checks.min_candidates remain."))
+            problems.append(
+                Problem(f"{place}: {cause}", f"{remedy}: fewer than checks.min_candidates remain.")
+            )
         elif share > checks.warn_left_out:
-            warnings.append(f"{cause}. {remedy}.")
+            warnings.append(Notice(message=f"{cause}. {remedy}.", table=row.key))
     if problems:
         raise Refusal(*problems)
     return warnings
@@ -104,7 +112,7 @@ def unused_settings(plan: Plan, accounts: Sequence[Account]) -> Iterator[str]:
                 )
 
 
-def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterator[str]:
+def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterator[Notice]:
     """Half an upload is valid data, so compare each administration with its term's earlier ones."""
     for subject in equating_order(plan):
         study = studies[subject]
@@ -121,10 +129,11 @@ def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterato
                     *_other_mix(plan, study, subject, name, peers),
                 ]
                 if differences:
-                    yield (
-                        f"{plan.title(subject)} {name} is far from earlier years: "
-                        f"{'; '.join(differences)}. Check that the extract is whole."
+                    message = (
+                        f"it is far from earlier years: {'; '.join(differences)}. "
+                        "Check that the extract is whole."
                     )
+                    yield Notice(message=message, table=(subject, name))
             peers.append(name)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from data_contracts.counts import Counts
-from data_contracts.manifest import Account, Reading, Validation
+from data_contracts.manifest import Account, Notice, Reading, Validation
 from data_contracts.plan import Plan
 from data_contracts.problems import Problem
 from equating_core.sequential.study import Study
@@ -40,11 +40,15 @@ class Counted:
     counts: Sequence[Counts]
     studies: Mapping[str, Study]
     accounts: list[Account]
-    warnings: list[str]
+    notices: list[Notice]
 
     @property
     def plan(self) -> Plan:
         return self.inputs.plan
+
+    @property
+    def warnings(self) -> list[str]:
+        return [notice.text(self.plan) for notice in self.notices]
 
 
 def load(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Loaded:
@@ -70,16 +74,13 @@ def validate(loaded: Loaded, kept: Kept) -> Counted:
     studies = studies_by_subject(plan, counts)
     accounts = account(plan, counts, studies)
     has_ids = bool(warehouse.query("SELECT 1 FROM entries WHERE candidate_id <> '' LIMIT 1"))
-    warnings = [
-        *ingested.warnings,
-        *lost,
+    general = [*ingested.warnings, *lost, *unused_settings(plan, accounts)]
+    notices = [
+        *(Notice(message=message) for message in general),
         *check_left_out(plan, accounts, has_ids),
-        *unused_settings(plan, accounts),
         *unusual_administrations(plan, studies),
     ]
-    return Counted(
-        loaded.inputs, ingested.readings, validation, counts, studies, accounts, warnings
-    )
+    return Counted(loaded.inputs, ingested.readings, validation, counts, studies, accounts, notices)
 
 
 def studies_by_subject(plan: Plan, counts: Sequence[Counts]) -> dict[str, Study]:

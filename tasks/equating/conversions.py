@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from data_contracts.manifest import BootstrapRecord, Key, MethodName
+from data_contracts.manifest import BootstrapRecord, MethodName
 from data_contracts.plan import Plan, Subject
 from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import Conversion, StandardConversion
@@ -21,6 +21,7 @@ from equating_core.sensitivity.cuts import reported_scores
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.study import Study
 from equating_core.sequential.total_error import differentiable, total_gradients
+from equating_core.vocabulary import Key
 from tasks.counts.counted import Counted
 
 

@@ -30,12 +30,12 @@ def validate_tables(counted: Counted, rows: Rows) -> list[Validation]:
         for file, everything in files.items():
             frame = _frame([row for row in everything if row.subject == subject], with_total)
             suite = suites.conversion_suite(plan, subject, file, names, total=bool(with_total))
-            verdicts = evaluate(suite, frame)
-            results += record(suite, verdicts)
-            for verdict in (verdict for verdict in verdicts if not verdict.success):
-                where = f" ({frame['key'][verdict.rows[0]]})" if verdict.rows else ""
+            outcomes = evaluate(suite, frame)
+            results += record(suite, outcomes)
+            for outcome in (outcome for outcome in outcomes if not outcome.success):
+                where = f" ({frame['key'][outcome.rows[0]]})" if outcome.rows else ""
                 cause = (
-                    f"the new table for {subject} failed the check that {verdict.rule.description}"
+                    f"the new table for {subject} failed the check that {outcome.rule.description}"
                 )
                 problems.append(Problem(cause + where, _REMEDY, file))
     if problems:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from data_contracts.manifest import BootstrapRecord, Key
+from data_contracts.manifest import BootstrapRecord
 from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import AnyRow, Rows, ScoreCount
 from equating_core.data.scale import Floats
@@ -14,6 +14,7 @@ from equating_core.sequential.bootstrap import Replicates, Target, replicate_bat
 from equating_core.sequential.counting import everyone
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.study import Study
+from equating_core.vocabulary import Key
 from tasks.counts.counted import Counted
 from tasks.counts.studies import study as build_study
 from tasks.equating.batches import Batches

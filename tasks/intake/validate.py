@@ -11,10 +11,9 @@ from data_contracts import limits, suites
 from data_contracts.link_rules import unreachable
 from data_contracts.manifest import Validation
 from data_contracts.plan import Plan
-from data_contracts.plan_file import plan_problems
 from data_contracts.problems import Problem, Refusal, Tally
 from data_contracts.study import form_scale
-from data_contracts.suites import Rule, Suite, Verdict
+from data_contracts.suites import Outcome, Rule, Suite
 from tasks.expectations_process import evaluate
 from tasks.intake.rows import UNREADABLE_YEAR
 from tasks.intake.warehouse import Warehouse, quoted
@@ -24,15 +23,15 @@ _SCORED = "score IS NOT NULL AND count > 0"
 _PLACED = "term IN ? AND year BETWEEN 1000 AND 9999"
 
 
-def record(suite: Suite, verdicts: Sequence[Verdict]) -> list[Validation]:
+def record(suite: Suite, outcomes: Sequence[Outcome]) -> list[Validation]:
     return [
         Validation(
             suite=suite.name,
-            expectation=v.rule.expectation,
-            description=v.rule.description,
-            success=v.success,
+            expectation=outcome.rule.expectation,
+            description=outcome.rule.description,
+            success=outcome.success,
         )
-        for v in verdicts
+        for outcome in outcomes
     ]
 
 
@@ -85,14 +84,14 @@ class _Check:
             forms = [name for name in names if form_scale(settings, name) == scale]
             where = f"subject = ? AND score IS NOT NULL AND {_ADMINISTRATION} IN ?"
             self.values(suites.score_suite(subject, scale), where, subject, forms)
-        for verdict in self._run(
+        for outcome in self._run(
             suites.administration_suite(self.plan, subject, names, forgotten), table
         ):
-            if verdict.rule.column == "results":
-                self.repeated[subject] = verdict.rule
+            if outcome.rule.column == "results":
+                self.repeated[subject] = outcome.rule
             elif not self._rows_are_astray():
-                self.problems.extend(self._lacking(subject, verdict, table))
-        self.problems.extend(plan_problems(unreachable(self.plan, subject, held, held)))
+                self.problems.extend(self._lacking(subject, outcome, table))
+        self.problems.extend(dict.fromkeys(unreachable(self.plan, subject, held, held)))
 
     def _covariates(self, subject: str, held: Sequence[str]) -> None:
         """A link with `since` asks for its covariates only from then on, and of its targets."""
@@ -118,8 +117,8 @@ class _Check:
             f"SELECT DISTINCT {columns} FROM entries JOIN sources USING (source) WHERE {where}",
             *parameters,
         )
-        for verdict in self._run(suite, table):
-            rule = verdict.rule
+        for outcome in self._run(suite, table):
+            rule = outcome.rule
             failure = next((known for known in self.failures if known.rule == rule), None)
             if failure is None:
                 self.failures.append(failure := _Failure(rule))
@@ -127,7 +126,7 @@ class _Check:
             test = "IS NULL"
             if rule.expectation != suites.PRESENT:
                 test = "IN (SELECT unnest(?))"
-                refused = pc.unique(table[rule.column].take(verdict.rows)).drop_null()
+                refused = pc.unique(table[rule.column].take(outcome.rows)).drop_null()
                 failure.parameters.append(refused.to_pylist())
             failure.conditions.append(f"({where} AND ({_value(rule.column)}) {test})")
 
@@ -203,10 +202,10 @@ class _Check:
         columns |= {failure.rule.column for failure in self.failures}
         return bool(columns & {"", "year", "term", "subject"})
 
-    def _run(self, suite: Suite, table: pa.Table) -> list[Verdict]:
-        verdicts = evaluate(suite, table)
-        self.results.extend(record(suite, verdicts))
-        return [verdict for verdict in verdicts if not verdict.success]
+    def _run(self, suite: Suite, table: pa.Table) -> list[Outcome]:
+        outcomes = evaluate(suite, table)
+        self.results.extend(record(suite, outcomes))
+        return [outcome for outcome in outcomes if not outcome.success]
 
     def _administrations(self, subject: str) -> pa.Table:
         return self.warehouse.query(
@@ -222,9 +221,9 @@ class _Check:
             list(self.plan.terms),
         )
 
-    def _lacking(self, subject: str, verdict: Verdict, table: pa.Table) -> Iterator[Problem]:
+    def _lacking(self, subject: str, outcome: Outcome, table: pa.Table) -> Iterator[Problem]:
         """Administrations that are missing or too small."""
-        rule, names = verdict.rule, table["administration"].to_pylist()
+        rule, names = outcome.rule, table["administration"].to_pylist()
         if rule.column == "administration":
             for name in rule.arguments["value_set"]:
                 if name not in names:
@@ -232,7 +231,7 @@ class _Check:
                     yield Problem(cause, rule.remedy)
             return
         unread = {problem.file for problem in self.earlier if problem.column != "candidate_id"}
-        for row in verdict.rows:
+        for row in outcome.rows:
             files = self.warehouse.query(
                 "SELECT DISTINCT source_file FROM results "
                 "WHERE subject = ? AND administration = ? ORDER BY 1",

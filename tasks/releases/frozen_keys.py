@@ -4,12 +4,12 @@ Changing one would reach the other years alone, and so set the two ends of a lin
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from data_contracts.counts import year_of
 from data_contracts.manifest import Input
 from data_contracts.plan import Plan
-from data_contracts.plan_file import plan_problems
-from data_contracts.problems import Fault, Refusal
+from data_contracts.problems import Problem, Refusal, in_plan
 from data_contracts.spelling import fold, readings, vocabulary
 from tasks.counts.kept import Kept
 from tasks.intake.sources import Source, sources_of
@@ -29,25 +29,23 @@ def check_frozen_keys(workspace: Workspace, plan: Plan, kept: Kept) -> None:
         ]
         why = f", but the years before {record.before} are forgotten, and cannot be counted again"
         if found:
-            raise Refusal(*plan_problems((key, cause + why, fix) for key, cause, fix in found))
+            raise Refusal(*dict.fromkeys(replace(p, cause=p.cause + why) for p in found))
 
 
-def _names(now: Plan, kept: Kept) -> Iterator[Fault]:
+def _names(now: Plan, kept: Kept) -> Iterator[Problem]:
     subjects = vocabulary(now.spellings()["subject"])
     for counts in kept.years:
         if (term := counts.administration.partition("-")[2]) not in now.terms:
-            yield (
-                "terms",
-                f'"{term}" is gone',
-                "Keep that name, and list new ones as its spellings.",
+            yield in_plan(
+                "terms", f'"{term}" is gone', "Keep that name, and list new ones as its spellings."
             )
         for name in counts.subjects:
             if (renamed := subjects.get(fold(name), name)) != name:
                 remedy = f'Keep the name "{name}", and give it a title.'
-                yield f"subjects.{renamed}", f'it renames "{name}"', remedy
+                yield in_plan(f"subjects.{renamed}", f'it renames "{name}"', remedy)
 
 
-def _new_covariates(then: Plan, now: Plan, kept: Kept, before: int) -> Iterator[Fault]:
+def _new_covariates(then: Plan, now: Plan, kept: Kept, before: int) -> Iterator[Problem]:
     for name, subject in now.subjects.items():
         gone = [own for own in kept.administrations(name) if year_of(own) < before]
         theirs = [now.link(name, administration) for administration in gone]
@@ -55,10 +53,10 @@ def _new_covariates(then: Plan, now: Plan, kept: Kept, before: int) -> Iterator[
             added = now.declared().keys() & set(link.covariates) - then.declared().keys()
             if added and (link.to in gone or link in theirs):
                 remedy = "Use it only in links between years that are kept."
-                yield f"subjects.{name}.links[{number}]", f"{min(added)} is new", remedy
+                yield in_plan(f"subjects.{name}.links[{number}]", f"{min(added)} is new", remedy)
 
 
-def _regrouped(then: Plan, now: Plan) -> Iterator[Fault]:
+def _regrouped(then: Plan, now: Plan) -> Iterator[Problem]:
     """An old level may be renamed or merged, so long as all that it stood for goes with it."""
     for name in now.categorical():
         if name not in then.declared():
@@ -68,15 +66,17 @@ def _regrouped(then: Plan, now: Plan) -> Iterator[Fault]:
         for spelling, level in vocabulary(old.levels or {}).items():
             if (moved := levels.get(spelling)) and moved != levels.get(fold(level)):
                 remedy = f'Keep the two in one level. To rename it, list "{level}" as a spelling.'
-                yield f"covariates.{name}.levels", f'"{spelling}" has left "{level}"', remedy
+                yield in_plan(
+                    f"covariates.{name}.levels", f'"{spelling}" has left "{level}"', remedy
+                )
         was = levels.get(fold(old.when_empty), old.when_empty)
         if "refuse" not in (was, new.when_empty) and was != new.when_empty:
-            yield f"covariates.{name}.when_empty", "it has changed", f'Set it to "{was}".'
+            yield in_plan(f"covariates.{name}.when_empty", "it has changed", f'Set it to "{was}".')
 
 
 def _missing_codes(
     workspace: Workspace, then: Plan, now: Plan, files: Sequence[Input]
-) -> Iterator[Fault]:
+) -> Iterator[Problem]:
     """Only a code that could be a score matters, in an entry that the old files would match."""
     for file in files:
         old, new = (sources_of(plan, file.path, workspace.root / file.path) for plan in (then, now))
@@ -84,7 +84,7 @@ def _missing_codes(
             if any(own.min_score <= code <= own.max_score for own in then.subjects.values()):
                 cause = f"{code:g} was {'no' if code in _codes(old) else 'a'} score in {file.path}"
                 remedy = "Change it in an [[extracts]] entry that matches the later files alone."
-                yield "extracts.missing", cause, remedy
+                yield in_plan("extracts.missing", cause, remedy)
 
 
 def _codes(sources: Sequence[Source]) -> set[float]:

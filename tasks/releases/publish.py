@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from data_contracts.manifest import MANIFEST_FILE, Manifest, Previous
+from data_contracts.manifest import MANIFEST_FILE, Manifest, Notice, Previous
 from data_contracts.plan import Plan
 from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import CONVERSIONS, Rows
@@ -109,6 +109,7 @@ def _manifest(
     conversions, previous = review.conversions, history.release
     counted = conversions.counted
     rules = rule_changes(previous.plan, counted.plan) if previous else ()
+    notices = [*counted.notices, *review.notices, *(Notice(message=rule) for rule in rules)]
     manifest = Manifest(
         release=f"v{int(previous.name[1:]) + 1 if previous else 1:04d}",
         created=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -118,7 +119,8 @@ def _manifest(
         else None,
         changes=changes(history.rows, review.rows, counted.plan),
         flags=review.flags,
-        warnings=[*counted.warnings, *review.warnings, *rules],
+        warnings=[notice.text(counted.plan) for notice in notices],
+        notices=notices,
         model_checks=review.model_checks,
         software=software(),
         plan=counted.plan.model_dump(mode="json"),

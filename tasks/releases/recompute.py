@@ -4,14 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from data_contracts.manifest import MANIFEST_FILE
-from data_contracts.plan_rules import equating_order
 from data_contracts.problems import Refusal
 from data_contracts.schemas import Rows
 from tasks.counts.counted import Counted, Loaded, validate
 from tasks.counts.kept import Kept
 from tasks.equating.batches import Batches
-from tasks.equating.conversions import ConversionTable, Equated, equate
-from tasks.equating.total_errors import Conversions, add_total_errors
+from tasks.equating.conversions import ConversionTable
+from tasks.equating.stages import equate_subjects
 from tasks.releases.changes import changes, published_rows, sentence
 from tasks.releases.stored import Release
 
@@ -36,7 +35,7 @@ def recompute(
     """`computed` holds the tables that this same audit has worked out, and nothing published."""
     try:
         counted = validate(loaded, kept)
-        conversions = compute(counted, computed, batches)
+        conversions = equate_subjects(counted, computed, batches)
     except Refusal as refusal:
         cause = f"{release.name} cannot be recomputed from its archive and plan: {refusal}"
         return Recomputed([cause, *_misreads(release, loaded)])
@@ -47,17 +46,6 @@ def recompute(
         sorted({counts.year for counts in counted.counts if counts.year >= kept.before}),
         sorted({counts.year for counts in counted.counts if counts.first_year < kept.before}),
     )
-
-
-def compute(
-    counted: Counted, known: Mapping[str, ConversionTable], batches: Batches
-) -> Conversions:
-    """The equating stages of the annual flow, without its tasks."""
-    equated: dict[str, Equated] = {}
-    for subject in equating_order(counted.plan):
-        covariates = [equated[name] for name in counted.plan.measured(subject)]
-        equated[subject] = equate(counted, subject, known, *covariates)
-    return add_total_errors(batches, *equated.values())
 
 
 def _differences(release: Release, rows: Rows, counted: Counted) -> Iterator[str]:

@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Sequence
 
-from data_contracts.manifest import Key, Manifest
+from data_contracts.manifest import Manifest
 from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import CONVERSIONS, Conversion, by_administration
+from equating_core.vocabulary import Key
 from tasks.releases.approvals import Approval, add_approval, approved_release, read_approvals
 from tasks.releases.stored import intact_release, release_name
 from tasks.workspace import Workspace, WrongCallError

@@ -4,12 +4,12 @@ import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from data_contracts import schemas as t
-from data_contracts.manifest import CandidateModel, FittedModel, Key, LinkRecord
+from data_contracts.manifest import CandidateModel, FittedModel, LinkRecord
 from data_contracts.schemas import AnyRow, finite
 from equating_core import EquatingError
 from equating_core.data.scale import Floats
@@ -22,6 +22,7 @@ from equating_core.sequential.estimate import Estimate
 from equating_core.smoothing.fits import Fit, Observed
 from equating_core.smoothing.loglinear import LogLinear, Model
 from equating_core.smoothing.presmoothing import information_criterion
+from equating_core.vocabulary import Key
 from tasks.equating.conversions import method_name
 
 
@@ -29,7 +30,7 @@ def diagnose(estimate: Estimate, key: Key, covariates: Sequence[str]) -> Iterato
     """One table's rows. Its link is fitted again within each level of the `covariates`."""
     yield _term(estimate, key)
     link = estimate.study.subjects[key[0]].links.get(key[1])
-    if link is None or link.design != "groups":
+    if link is None or not link.compares_groups:
         return
     for target in targets(estimate.study, [key]):
         yield from _link(estimate, target)
@@ -121,7 +122,7 @@ def _invariance(estimate: Estimate, key: Key, covariate: str) -> Iterator[t.Subg
         subgroups, weights = diagnostics.subgroup_equatings(estimate, key, covariate)
     except EquatingError as error:
         for point in points:
-            yield t.SubgroupInvariance(*key, covariate, point, None, None, str(error))
+            yield t.SubgroupInvariance(*key, covariate, point, None, None, error.cause)
         return
     probabilities = link.new.conditional @ diagnostics.target_shares(link, planned.method)
     found = diagnostics.invariance(link.equating(), subgroups, weights, probabilities)
@@ -136,17 +137,16 @@ def link_records(estimate: Estimate, key: Key) -> Iterator[LinkRecord]:
     for target in targets(estimate.study, [key]):
         fits: Sequence[Fit | None] = None, None
         bandwidths: Sequence[float] = math.nan, math.nan
-        if planned.design == "groups":
+        if planned.compares_groups:
             link = estimate.link(subject, name, target.sequential)
             fits, bandwidths = (link.new, link.reference), link.equating.bandwidths
         new, reference = map(_model, (name, planned.target), fits, bandwidths)
         pairs = estimate.study.cohorts[name].results[subject].resits.get(planned.target)
-        of_groups: Literal["nec", "eg"] = "nec" if planned.covariates else "eg"
         yield LinkRecord(
             subject=subject,
             administration=name,
             method=method_name(target.sequential),
-            design=of_groups if planned.design == "groups" else planned.design,
+            design=planned.design,
             covariates=list(planned.covariates),
             new=new,
             reference=reference,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from data_contracts.manifest import CheckRecord, Key
+from data_contracts.manifest import CheckRecord
 from data_contracts.plan import Plan
 from data_contracts.schemas import CrossCheck
 from equating_core.data.scale import Floats
@@ -17,6 +17,7 @@ from equating_core.sequential.counting import everyone, scores_used
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.piles import piles
 from equating_core.sequential.study import Link
+from equating_core.vocabulary import Key
 from tasks.review.impact import pass_mark, raw_score_at
 
 _MOST_NAMED = 3

@@ -6,22 +6,23 @@ from dataclasses import dataclass
 from importlib.metadata import version
 
 from data_contracts import schemas as t
-from data_contracts.manifest import Flag, Key, LinkRecord, ModelCheck, TableRecord, Validation
+from data_contracts.manifest import Flag, LinkRecord, ModelCheck, Notice, TableRecord, Validation
 from data_contracts.plan import Plan
 from data_contracts.schemas import AnyRow, Rows
 from equating_core.sensitivity.verdicts import Judge
 from equating_core.sequential.counting import everyone
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.study import Study
+from equating_core.vocabulary import Key
 from tasks.equating.conversions import ConversionTable
 from tasks.equating.outgoing import validate_tables
 from tasks.equating.total_errors import Conversions
-from tasks.review.cautions import cautions
 from tasks.review.diagnostics import diagnose, link_records
 from tasks.review.disputes import check_records, check_rows
 from tasks.review.flags import flags
 from tasks.review.impact import impact, pass_mark
 from tasks.review.model_fit import adaptive_estimate, adaptive_rows, bic_gaps, model_checks
+from tasks.review.notices import link_notices
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Review:
     validation: list[Validation]
     flags: list[Flag]
     model_checks: list[ModelCheck]
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
@@ -70,7 +71,7 @@ def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
         validation,
         flags(plan, rows, [record for table in tables.values() for record in table.bootstrap]),
         list(model_checks(plan, records, rows)),
-        cautions(plan, conversions.estimates, rows),
+        link_notices(conversions.estimates, rows),
     )
 
 

@@ -49,17 +49,6 @@ def for_staff(manifest: Manifest) -> list[Flag]:
     ]
 
 
-def open_warnings(plan: Plan, manifest: Manifest) -> list[str]:
-    """Without those about a table that was approved before, which would pile up over the years."""
-    approved = tuple(
-        f"{plan.title(table.subject)} {table.administration}{after}"
-        for table in manifest.tables
-        if table.approved_in
-        for after in " :"
-    )
-    return [warning for warning in manifest.warnings if not warning.startswith(approved)]
-
-
 def _flag(kind: str, key: Sequence[object], value: float, threshold: float, message: str) -> Flag:
     return Flag.model_validate(
         {

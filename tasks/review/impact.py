@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from data_contracts.manifest import Verdict
 from data_contracts.plan import Subject
 from data_contracts.schemas import Conversion, CrossCheck, Impact
 from data_contracts.study import form_scale
 from equating_core.data.scale import Floats, Scale
 from equating_core.sensitivity.cuts import PassMark
+from equating_core.vocabulary import Verdict
 from tasks.equating.conversions import ConversionTable
 
 

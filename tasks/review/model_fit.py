@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from data_contracts import schemas as t
-from data_contracts.manifest import Key, ModelCheck, TableRecord
-from data_contracts.plan import PRESETS, Plan
+from data_contracts.manifest import ModelCheck, TableRecord
+from data_contracts.plan import Plan
 from data_contracts.schemas import Rows, by_administration
 from equating_core import EquatingError
 from equating_core.sequential.counting import link_groups
 from equating_core.sequential.estimate import Estimate
-from equating_core.sequential.study import Method
 from equating_core.smoothing.loglinear import LogLinear, fit_model
 from equating_core.smoothing.presmoothing import information_criterion
+from equating_core.vocabulary import Key, Method, preset_settings
 from tasks.review.impact import pass_mark
 
 # "Very strong" evidence on the scale of Kass & Raftery (1995).
@@ -28,7 +28,7 @@ def bic_gaps(estimate: Estimate, key: Key) -> dict[str, float]:
     The rival has every term of the plan's model, so a mere preference for fewer rejects nothing.
     """
     link = estimate.study.subjects[key[0]].links.get(key[1])
-    if link is None or link.design != "groups":
+    if link is None or not link.compares_groups:
         return {}
     gaps = {}
     for group in link_groups(estimate.study, *key):
@@ -52,7 +52,7 @@ def _gap(fit: LogLinear, chosen: LogLinear) -> float:
 
 
 def _adaptive(method: Method) -> Method:
-    return replace(method, **PRESETS["adaptive"], criterion="bic")
+    return replace(method, **preset_settings("adaptive"), criterion="bic")
 
 
 def adaptive_estimate(estimate: Estimate) -> Estimate:

@@ -13,7 +13,8 @@ from equating_core.sensitivity.cuts import PassMark
 from equating_core.sensitivity.verdicts import Judge
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.piles import blanks, piles
-from equating_core.sequential.study import BALANCED, Link, Method
+from equating_core.sequential.study import Link
+from equating_core.vocabulary import BALANCED, Method
 from tests.core.samples import beta_binomial, table
 from tests.core.studies import resitters, study_of
 

@@ -14,8 +14,8 @@ from equating_core.data.tables import origin
 from equating_core.kernel.equating import gradients
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.frames import NEW, REFERENCE, study_of_frames
-from equating_core.sequential.study import BALANCED, PRESETS
 from equating_core.sequential.total_error import differentiable, total_gradients
+from equating_core.vocabulary import BALANCED, PRESETS
 from tests.core.studies import frames
 
 SCORES = np.array([5.0, 9, 14])

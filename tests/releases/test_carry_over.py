@@ -16,8 +16,8 @@ from data_contracts.schemas import RELEASED
 from tasks.counts.counted import Counted, loading, studies_by_subject
 from tasks.counts.tabulate import tabulate
 from tasks.equating.batches import Batches
+from tasks.equating.stages import equate_subjects
 from tasks.intake.sources import snapshot
-from tasks.releases.recompute import compute
 from tasks.review.findings import gather_evidence
 from tasks.workspace import Workspace
 from tests.workspaces import DATA, PLAN, edit_plan, make, manifest, put, results, returning, table
@@ -57,7 +57,7 @@ def work_out(years, text, tables=None, evidence=None):
         with loading(snapshot(workspace, plan, Path(folder)), Path(folder)) as loaded:
             counts = tabulate(plan, loaded.warehouse)
     counted = Counted(loaded.inputs, [], [], counts, studies_by_subject(plan, counts), [], [])
-    conversions = compute(counted, tables or {}, Batches(None, lambda *_: None))
+    conversions = equate_subjects(counted, tables or {}, Batches(None, lambda *_: None))
     return conversions, gather_evidence(conversions, evidence or {})
 
 

@@ -3,29 +3,24 @@
 from pathlib import Path
 
 from data_contracts import schemas as t
-from data_contracts.manifest import Change, Flag, Manifest
+from data_contracts.manifest import Manifest
 from data_contracts.plan import Plan
 from data_contracts.plan_rules import equating_order
 from data_contracts.schemas import Rows
-from tasks.review.flags import MEANINGS, for_staff, open_warnings
+from tasks.review.flags import MEANINGS, for_staff
 from tasks.review.report.page import render
 from tasks.review.report.standing import CHECKS, remedy_parts, standings
 from tasks.review.report.subjects import subject_view
 
 
 def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None:
-    def table_name(about: Change | Flag) -> str:
-        """A removed table's subject may be gone from the plan."""
-        title = plan.title(about.subject) if about.subject in plan.subjects else about.subject
-        return f"{title} {about.administration}"
-
     tables = standings(plan, manifest, rows)
     waiting = [table for table in tables if not table.record.approved_in]
     subjects = [subject_view(name, plan, manifest, tables, rows) for name in equating_order(plan)]
     render(
         path,
         "annual.html",
-        {"table_name": table_name, "remedy_parts": remedy_parts},
+        {"table_name": lambda about: plan.table_name(about.key), "remedy_parts": remedy_parts},
         plan=plan,
         manifest=manifest,
         subjects=[subject for subject in subjects if subject.standings],
@@ -33,7 +28,7 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
         approved=[table for table in tables if table.record.approved_in],
         needs_note=any(manifest.concerns(table.record.key) for table in waiting),
         flags=sorted(for_staff(manifest), key=lambda flag: -plan.order(flag.administration)),
-        warnings=open_warnings(plan, manifest),
+        warnings=[notice.text(plan) for notice in manifest.open_notices()],
         changes=[change for change in manifest.changes if change.table == t.CONVERSIONS.file],
         meanings=MEANINGS,
         checks=CHECKS,

@@ -9,7 +9,7 @@ from data_contracts import schemas as t
 from data_contracts.schemas import Row, Rows, Table, by_administration
 from tasks.review.report.charts import Panel, Series, panels
 
-Key = Sequence[tuple[str, str]]
+Legend = Sequence[tuple[str, str]]
 
 _METHODS = {"main": "official", "other": "standard GKE", "guide": "no adjustment"}
 _ERRORS = {
@@ -26,7 +26,7 @@ class Figure:
     reading: str
     x_label: str
     y_label: str
-    key: Key
+    key: Legend
     panels: Sequence[Panel]
 
 
@@ -98,7 +98,7 @@ def _conversion_figures(
     ]
 
 
-def _key(labels: dict[str, str], charts: dict[str, list[Series]]) -> Key:
+def _key(labels: dict[str, str], charts: dict[str, list[Series]]) -> Legend:
     drawn = {series.style for chart in charts.values() for series in chart}
     return [(style, label) for style, label in labels.items() if style in drawn]
 

@@ -2,15 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from data_contracts.manifest import Key, LinkRecord, Manifest
+from data_contracts.manifest import LinkRecord, Manifest
 from data_contracts.plan import Method, Plan
+from equating_core.vocabulary import DESIGNS, Key
 
-_DESIGNS = {
-    "eg": "taking the groups as equally able (EG)",
-    "nec": "allowing for the mix of candidates (NEC)",
-    "resit": "resting on those who sat again (resit)",
-    "identity": "keeping the raw scores (identity)",
-}
 # `error_source` states these table by table, since a table may not get what its method asks for.
 _ON_ERRORS = {"total_error", "bootstrap", "seed"}
 
@@ -41,7 +36,7 @@ def method_changes(plan: Plan, subject: str, links: Sequence[LinkRecord]) -> Ite
         ]
         if names and (link.since or link.method):
             start = f"The method changes from {link.since}" if link.since else "Another method"
-            how = _DESIGNS[link.design]
-            if link.design in ("eg", "nec"):
+            how = f"{link.design.upper()}, which {DESIGNS[link.design].description}"
+            if DESIGNS[link.design].fits_models:
                 how += f", by {describe(plan.method_for(subject, names[0]))}"
             yield f"{start}: {how}. This applies to {', '.join(names)}."

@@ -1,0 +1,97 @@
+"""The names and settings that the statistics share with the plan.
+
+This imports no numerical library, so that a plan can be read in a moment.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+# A subject and an administration, which together name a conversion table.
+Key = tuple[str, str]
+
+# A model's memory grows with the cube of a covariate's levels.
+MOST_LEVELS = 200
+
+Degree = int | Literal["auto"]
+Criterion = Literal["aic", "hqic", "bic"]
+CellTotals = Literal["modelled", "exact"]
+WeightRule = Literal["sample_size", "overlap"]
+Weight = float | WeightRule
+KernelName = Literal["gaussian", "logistic", "uniform"]
+BandwidthRule = Literal["penalty", "rule_of_thumb", "linear"]
+Bandwidth = float | BandwidthRule
+Banding = Literal["nearest", "split"]
+TotalError = Literal["bootstrap", "analytic"]
+
+
+@dataclass(frozen=True)
+class Method:
+    """The choices behind a link. The defaults are the published model's."""
+
+    presmoothing: bool = True
+    degree: Degree = 6
+    interaction_degree: Degree = 1
+    criterion: Criterion = "bic"
+    cell_totals: CellTotals = "modelled"
+    weight: Weight = 0.5
+    kernel: KernelName = "gaussian"
+    bandwidth: Bandwidth = "penalty"
+    penalty_weight: float = 1
+    banding: Banding = "nearest"
+    spikes: tuple[float, ...] = ()
+
+
+Preset = Literal["published", "adaptive", "balanced"]
+PUBLISHED = Method()
+ADAPTIVE = Method(degree="auto", interaction_degree="auto", cell_totals="exact", banding="split")
+BALANCED = replace(ADAPTIVE, weight="overlap")
+PRESETS: dict[str, Method] = {"published": PUBLISHED, "adaptive": ADAPTIVE, "balanced": BALANCED}
+
+
+def preset_settings(preset: str) -> dict[str, Any]:
+    """Those in which a preset departs from the published model."""
+    settings = vars(PRESETS[preset]).items()
+    return {name: value for name, value in settings if value != getattr(PUBLISHED, name)}
+
+
+LinkDesign = Literal["eg", "nec", "resit", "identity"]
+
+
+@dataclass(frozen=True)
+class DesignRules:
+    """What the rest of the product knows of a link design. Its statistics are in `links`.
+
+    One that `compares_groups` takes its groups to be equally able, given any covariates. One that
+    `fits_models` follows the plan's method. `key` is a plan key that it alone takes, and
+    `without_key` the cause and the remedy where that is missing.
+    """
+
+    description: str
+    compares_groups: bool = False
+    fits_models: bool = False
+    key: str | None = None
+    without_key: tuple[str, str] = "", ""
+
+
+DESIGNS: dict[LinkDesign, DesignRules] = {
+    "eg": DesignRules("takes the groups as equally able", compares_groups=True, fits_models=True),
+    "nec": DesignRules(
+        "adjusts for the covariates named",
+        compares_groups=True,
+        fits_models=True,
+        key="covariates",
+        without_key=("a nec link needs covariates", 'List them, or write design = "eg".'),
+    ),
+    "resit": DesignRules(
+        "rests on those who sat again",
+        key="gain",
+        without_key=(
+            "a resit link needs the gain that you assume, since the data cannot tell it",
+            "Give it in standard deviations: gain = 0.2, or 0 if nobody learns.",
+        ),
+    ),
+    "identity": DesignRules("keeps the raw scores"),
+}
+
+Verdict = Literal["consistent", "disputed", "unchecked"]
+Check = Literal["model", "covariates", "route", "subgroup", "resit", "pile"]
