@@ -111,7 +111,7 @@ def test_what_was_approved_stays_quiet_but_a_new_concern_does_not(samescale, pub
     put(published, "2019.csv", results(2019))
     outcome = samescale("run", published, "--strict")
     assert (outcome.status, "2017-fall" in outcome.text) == (0, False)
-    assert "Warning: nl 2019-fall is far" in outcome.text
+    assert "Warning: nl 2019-fall: it is far" in outcome.text
     assert "Warnings on tables that were approved before: 4," in outcome.text
     report = (published / "releases/v0003/report.html").read_text(encoding="utf-8")
     assert "4 warnings on tables approved before" in report
