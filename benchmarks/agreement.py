@@ -16,7 +16,7 @@ def against_kequate(case: str, study: Study) -> None:
     expected = pd.read_csv(SHARED / "cases" / case / "expected.csv")
     for _, rows in expected.groupby(["table", "subject", "administration"]):
         table, subject, administration = rows.iloc[0, :3]
-        conversion = estimate.conversion(subject, administration, table == "conversions")
+        conversion = estimate.by_method(table == "conversions").conversion(subject, administration)
         scores += list(np.abs(conversion() - rows["equated_score"]))
         errors += list(np.abs(conversion.standard_error() - rows["see"]))
     print(f"{case}: largest gap {max(scores):.5f} in scores, {np.nanmax(errors):.5f} in see")

@@ -11,7 +11,7 @@ from data_contracts.plan_file import read_plan
 from data_contracts.study import core_covariates, core_subject
 from equating_core.data.scale import Indices
 from equating_core.sequential.counting import distinct_rows
-from equating_core.sequential.study import Carried, Cohort, Resits, Results, Study
+from equating_core.sequential.study import Carried, Cohort, Pairs, Results, Study
 
 STARTER = read_plan(Path(tasks.examples.__file__).with_name("starter.toml"))
 
@@ -38,12 +38,12 @@ def study_of(plan: Plan, results: pd.DataFrame) -> Study:
     return Study(subjects, core_covariates(plan), cohorts)
 
 
-def _resits(names: list[str], before: Indices, scores: Indices) -> dict[str, Resits]:
+def _resits(names: list[str], before: Indices, scores: Indices) -> dict[str, Pairs]:
     resits = {}
     for order in np.unique(before[before[:, 0] >= 0, 0]):
         pairs = np.column_stack([before[:, 1], scores])[before[:, 0] == order]
         pairs, sizes = distinct_rows(pairs, np.ones(len(pairs), dtype=np.intp))
-        resits[names[order]] = Resits(pairs[:, 0], pairs[:, 1], sizes.astype(float))
+        resits[names[order]] = Pairs(pairs[:, 0], pairs[:, 1], sizes.astype(float))
     return resits
 
 
@@ -52,7 +52,7 @@ def _cohort(
     names: list[str],
     sat: dict[str, pd.DataFrame],
     latest: dict[str, Indices],
-    resits: dict[str, dict[str, Resits]],
+    resits: dict[str, dict[str, Pairs]],
 ) -> Cohort:
     covariates = plan.declared()
     people = np.unique(np.concatenate([rows["candidate_id"] for rows in sat.values()]))

@@ -46,7 +46,9 @@ def distances(study: Study, people: pd.DataFrame) -> dict[str, float]:
     for preset, method in PRESETS.items():
         estimate = Estimate(with_method(study, method))
         for name, sequential in (("standard", False), ("sequential", True)):
-            tables[f"{preset}, {name}"] = estimate.equated("humanities", "2002-spring", sequential)
+            tables[f"{preset}, {name}"] = estimate.by_method(sequential).equated(
+                "humanities", "2002-spring"
+            )
     true, weights = enem.true_link(hard, easy), enem.shares(hard)
     return {name: float(np.sqrt(weights @ (table - true) ** 2)) for name, table in tables.items()}
 

@@ -19,7 +19,7 @@ def errors(earlier: "pd.Series[int]", later: "pd.Series[int]", cut: int) -> tupl
     pairs = np.zeros((size, size))
     np.add.at(pairs, (later[failed], earlier[failed]), 1)
     everyone = ScoreTable(len(earlier) * enem.shares(earlier), enem.SCALE, {})
-    modelled = resit_link(pairs, enem.SCALE, everyone, size - 1)(enem.SCALE.points)
+    modelled = resit_link(pairs, enem.SCALE, everyone, size - 1).equating(enem.SCALE.points)
     ignoring, true = enem.true_link(later[failed], earlier[failed]), enem.true_link(later, earlier)
     mark = np.searchsorted(true, cut - 0.5)
     return (modelled - true)[mark] / everyone.sd, (ignoring - true)[mark] / everyone.sd

@@ -40,9 +40,10 @@ def _prepare() -> None:
 
 def evaluate(suite: "Suite", table: "pa.Table") -> "list[Outcome]":
     from data_contracts.expectations import run_suite
+    from equating_core.data.digest import digest
 
     with validator():
-        question = repr((suite, table.schema.types, table.to_pydict()))
+        question = digest(suite, list(map(str, table.schema.types)), table.to_pydict())
         if question not in _answers:
             _answers[question] = _running[0].submit(run_suite, suite, table).result()
         return _answers[question]

@@ -50,7 +50,7 @@ class BlindSpots:
     def _on_the_way(self, linked: Study, subject: str, name: str) -> Iterator[tuple[Spot, str]]:
         """Changes along a way may cancel, so it is judged as a whole."""
         plan = linked.subjects[subject]
-        way = {(step, plan.links[step].target): plan.links[step] for step in plan.route(name)}
+        way = {(step, plan.links[step].target): plan.links[step] for step in plan.chain(name)}
         if any(link.design == "resit" for link in way.values()):
             yield ("resit", "gain"), "a resit link assumes a gain that no check can test"
         links = {ends: link for ends, link in way.items() if link.compares_groups}
@@ -103,14 +103,14 @@ class BlindSpots:
             scale = study.subjects[subject].scales[earlier]
             then = ScoreTable(everyone(study, subject, earlier), scale)
             if then.sd:
-                below = (then.mean - scale.points[pairs.earlier]) / then.sd
+                below = (then.mean - scale.points[pairs.paired]) / then.sd
                 total += float(pairs.sizes @ (below + self._shortfall(subject, earlier)))
         self._shortfalls[subject, name] = total / float(everyone(study, subject, name).sum())
         return self._shortfalls[subject, name]
 
     def _band_sources(self, linked: Study, subject: str, name: str) -> Iterator[Key]:
         plan = linked.subjects[subject]
-        for step in plan.route(name):
+        for step in plan.chain(name):
             link = plan.links[step]
             for bands in linked.bands(link.covariates).values():
                 for group in (step, link.target):

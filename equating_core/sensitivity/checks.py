@@ -139,7 +139,7 @@ def _covariates(study: Study, subject: str, name: str) -> Variants:
 def _route(study: Study, subject: str, name: str) -> Variants:
     plan = study.subjects[subject]
     link = _link_of_groups(study, subject, name)
-    route = [plan.links[step] for step in plan.route(name)]
+    route = [plan.links[step] for step in plan.chain(name)]
     if len(route) == 1:
         raise InapplicableError("its link already goes straight to the baseline")
     if any(step.design == "resit" for step in route):
@@ -235,7 +235,7 @@ def _resit_target(study: Study, subject: str, name: str) -> str:
     plan, share = study.subjects[subject], partial(_resit_share, study, subject)
     earlier = last_sat(study, subject, name)
     # From spring through fall through spring, the assumed gains would add up until anything agreed.
-    for step in plan.route(earlier):
+    for step in plan.chain(earlier):
         if share(step) >= share(name):
             raise InapplicableError(
                 f"its re-sitters lead to {step}, which has as large a share of them"
@@ -270,4 +270,4 @@ def _pile(study: Study, subject: str, name: str) -> Variants:
         raise InapplicableError("neither group has a pile at 0 or at an end that the other lacks")
     if not (places := [at for at, score in found.items() if score not in link.method.spikes]):
         raise InapplicableError("its groups differ by a pile, but spikes says that it belongs")
-    yield "", replace(link, without_places=tuple(places))
+    yield "", replace(link, left_out=tuple(places))

@@ -218,7 +218,7 @@ def _with_split_bands(estimate: Estimate) -> Estimate:
         for name, link in plan.links.items()
         if study.bands(link.covariates)
     }
-    return estimate.once("split bands", lambda: estimate.with_links(links))
+    return estimate.results.once("split bands", lambda: estimate.with_links(links))
 
 
 def _chance(key: Key, official: Estimate, rival: Estimate, weights: Floats) -> float:

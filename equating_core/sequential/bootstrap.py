@@ -78,8 +78,8 @@ def replicate_batch(
             estimate = Estimate(study, resample=partial(resample, seed, number), parent=parent)
             for target, rows in batch.items():
                 with contextlib.suppress(EquatingError):  # `spread` counts the rows left NaN
-                    rows[row] = estimate.equated(
-                        target.subject, target.administration, target.sequential
+                    rows[row] = estimate.by_method(target.sequential).equated(
+                        target.subject, target.administration
                     )
     return batch
 

@@ -27,12 +27,12 @@ class Group:
     covariates: tuple[str, ...] = ()
     banding: Banding = "nearest"
     within: tuple[str, str] | None = None
-    without_places: tuple[int, ...] = ()
+    left_out: tuple[int, ...] = ()
     without_levels: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def of(cls, subject: str, administration: str, link: Link) -> "Group":
-        narrowed = link.within, link.without_places
+        narrowed = link.within, link.left_out
         return cls(subject, administration, link.covariates, link.method.banding, *narrowed)
 
 
@@ -72,8 +72,8 @@ def level_counts(study: Study, subject: str, administration: str, covariate: str
     """Candidates whose level of a categorical covariate is unknown, then those at each level."""
     cohort, levels = study.cohorts[administration], level_names(study, covariate)
     results = cohort.results[subject]
-    places = results.levels[covariate] + 1
-    return np.bincount(places, cohort.sizes[results.profile], len(levels) + 1).astype(float)
+    indices = results.levels[covariate] + 1
+    return np.bincount(indices, cohort.sizes[results.profile], len(levels) + 1).astype(float)
 
 
 def resit_counts(study: Study, subject: str, administration: str) -> dict[str, float]:
@@ -86,8 +86,8 @@ def scores_used(
     study: Study, subject: str, administration: str, without: Sequence[int] = ()
 ) -> Mask:
     """Whether each raw score enters the estimate."""
-    plan = study.subjects[subject]
-    used = ~np.isin(plan.scales[administration].points, plan.leave_out_scores)
+    forms = study.subjects[subject]
+    used = ~np.isin(forms.scales[administration].points, forms.leave_out_scores)
     used[list(without)] = False
     return used
 
@@ -105,19 +105,28 @@ def link_groups(study: Study, subject: str, administration: str) -> list[Group]:
         return groups
     for covariate in (c for c in link.covariates if c not in study.bands(link.covariates)):
         sizes = [level_counts(study, subject, name, covariate)[1:] for name in names]
-        for at, (own, other) in enumerate((sizes, sizes[::-1])):
-            strays = np.flatnonzero((own > 0) & (own <= _FEW) & (other == 0)).tolist()
+        for at, (here, other) in enumerate((sizes, sizes[::-1])):
+            strays = np.flatnonzero((here > 0) & (here <= _FEW) & (other == 0)).tolist()
             without = (*groups[at].without_levels, *((covariate, level) for level in strays))
             groups[at] = replace(groups[at], without_levels=without)
     return groups
 
 
 def counting(study: Study, group: Group, band_shares: BandShares) -> Counting:
-    """Candidates whose score is left out, or who lack a covariate, are counted nowhere."""
+    """Where each of a group's R results is counted.
+
+    The table is n[j, c] = Σ_r size_r · 1(score_r = j) · Π_k s_k[r, c_k], for the score j and the
+    cell c, which has the level c_k of each covariate k. For a categorical covariate, s_k[r] is 1 at
+    the result's level. For bands it is the result's share in each. It is 0 throughout if the
+    covariate is unknown, so that such a result, like one whose score is left out, counts nowhere.
+
+    Few terms of that sum are above 0, so only those are held. `entries` and `shares` have the shape
+    (layers, R): a layer for each combination of bands that one result can straddle. An entry is an
+    index into the flattened table, so each covariate turns it into entry · levels + level.
+    """
     cohort = study.cohorts[group.administration]
     results = cohort.results[group.subject]
-    used = scores_used(study, group.subject, group.administration, group.without_places)
-    # A candidate whose score straddles bands is counted once in each layer (row), in part.
+    used = scores_used(study, group.subject, group.administration, group.left_out)
     entries, shares, levels = results.score[None], used[results.score][None].astype(float), {}
     if group.within:
         name, wanted = group.within
@@ -128,7 +137,7 @@ def counting(study: Study, group: Group, band_shares: BandShares) -> Counting:
         covariate, levels[name] = study.covariates[name], level_names(study, name)
         if isinstance(covariate, Bands):
             carried = results.carried[covariate.subject]
-            level, parts = _layers(carried, band_shares[name], len(levels[name]))
+            level, parts = _layers(*band_lookup(carried, band_shares[name], len(levels[name])))
             shares = (shares[:, None] * parts).reshape(-1, len(results.score))
         else:
             level = np.maximum(results.levels[name], 0)
@@ -147,14 +156,23 @@ def level_names(study: Study, name: str) -> tuple[str, ...]:
     return covariate
 
 
-def _layers(carried: Carried, blocks: Sequence[Floats], bands: int) -> tuple[Indices, Floats]:
-    """Each result's bands and its share in them, as layers by results."""
-    # The last row, of zeros, serves source -1.
-    lookup = np.vstack([*blocks, np.zeros(bands)]).T
-    layers = np.argsort(-lookup, axis=0)[: np.count_nonzero(lookup, axis=0).max(initial=1)]
-    place = np.cumsum([0, *map(len, blocks)])[carried.source] + carried.score
-    parts = np.take_along_axis(lookup, layers, axis=0)
-    return layers.take(place, axis=1), parts.take(place, axis=1)
+def band_lookup(carried: Carried, blocks: Sequence[Floats], bands: int) -> tuple[Floats, Indices]:
+    """The blocks one under another, with shape (raw scores + 1, bands), and each result's row.
+
+    The last row is of zeros, and serves the results that carry no score.
+    """
+    lookup = np.vstack([*blocks, np.zeros(bands)])
+    starts = np.cumsum([0, *map(len, blocks)])
+    rows = np.where(carried.source < 0, len(lookup) - 1, starts[carried.source] + carried.score)
+    return lookup, rows
+
+
+def _layers(lookup: Floats, rows: Indices) -> tuple[Indices, Floats]:
+    """Each result's bands, the largest share first, and those shares: both (layers, R)."""
+    most_straddled = np.count_nonzero(lookup, axis=1).max(initial=1)
+    bands = np.argsort(-lookup.T, axis=0)[:most_straddled]
+    shares = np.take_along_axis(lookup.T, bands, axis=0)
+    return bands.take(rows, axis=1), shares.take(rows, axis=1)
 
 
 @cache

@@ -10,7 +10,8 @@ from equating_core.data.scale import Floats, Scale
 from equating_core.data.tables import ScoreTable
 from equating_core.kernel.designs import target_population
 from equating_core.sequential.counting import Group, level_names
-from equating_core.sequential.estimate import Estimate, FittedLink
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.links import FittedLink, fitted_link
 from equating_core.smoothing.fits import Fit, Observed
 from equating_core.vocabulary import Key, Method
 
@@ -31,7 +32,7 @@ def degrees_of_freedom(fit: Fit) -> int:
 
 
 def misplaced_share(observed: Floats, fitted: Floats) -> float:
-    """The share of candidates that a model misplaces beyond chance, from scores-by-cells tables.
+    """The share of candidates that a model misplaces, from scores-by-cells tables.
 
     It adds up each cell's largest gap between cumulative counts, less the gaps that chance
     alone gives. Unlike a test of the deviance, it does not grow with the sample.
@@ -42,7 +43,7 @@ def misplaced_share(observed: Floats, fitted: Floats) -> float:
 
 
 def overlap(new: ScoreTable, reference: ScoreTable) -> float:
-    """Σ min of the two groups' cell shares: 1 for the same mix, 0 for no cell in common."""
+    """Σ min of the two groups' cell shares: 1 if they are the same, 0 for no cell in common."""
     shares = [table.by_cell.sum(axis=0) / table.size for table in (new, reference)]
     return float(np.minimum(shares[0], shares[1]).sum())
 
@@ -57,7 +58,7 @@ def share_used(table: ScoreTable, target: Floats) -> float:
 
 
 def effective_sample_size(table: ScoreTable, target: Floats) -> float:
-    """Kish's (Σw)² / Σw² for the weights that carry a group's candidates to the target's mix."""
+    """Kish's (Σw)² / Σw² for the weights that carry a group to the target population."""
     sizes = table.by_cell.sum(axis=0)
     held = sizes > 0
     return float(target[held].sum() ** 2 / (target[held] ** 2 / sizes[held]).sum())
@@ -77,8 +78,8 @@ def total_variation_distance(new: Fit, reference: Fit, scale: Scale) -> float:
     A form of another length is compared at equal raw scores, on the nearest points of `scale`.
     """
     both = new.conditional.any(axis=0) & reference.conditional.any(axis=0)
-    places = [np.floor(scale.position(fit.table.scale.points) + 0.5) for fit in (new, reference)]
-    _, rows = np.unique(np.concatenate(places), return_inverse=True)
+    indices = [np.floor(scale.position(fit.table.scale.points) + 0.5) for fit in (new, reference)]
+    _, rows = np.unique(np.concatenate(indices), return_inverse=True)
     gaps = np.zeros((rows.max() + 1, both.sum()))
     np.add.at(gaps, rows, np.vstack([new.conditional[:, both], -reference.conditional[:, both]]))
     return float(np.abs(gaps).sum(axis=0).mean() / 2) if both.any() else np.nan
@@ -117,7 +118,7 @@ def subgroup_equatings(estimate: Estimate, key: Key, covariate: str) -> tuple[Fl
     for level in itertools.compress(level_names(estimate.study, covariate), shared):
         try:
             narrowed = estimate.with_links({key: link.narrowed(covariate, level)})
-            equated.append(narrowed.link(*key).equating())
+            equated.append(fitted_link(narrowed, *key).equating())
         except EquatingError as error:
             raise error.within(f"within {level},") from error
     weights = target_population(new, reference, link.method.weight).shares[shared]

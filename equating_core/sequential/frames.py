@@ -40,28 +40,30 @@ def study_of_frames(
         columns = aligned_columns(
             {name: _column(frame, name, group) for name in (*forms, *covariates)}
         )
-        places = np.array(
-            [_places(columns[name], forms[name][group], name, group) for name in forms]
+        indices = np.array(
+            [_indices(columns[name], forms[name][group], name, group) for name in forms]
         )
-        sat = (places >= 0).any(axis=0)
-        scores[group] = places[:, sat]
+        sat = (indices >= 0).any(axis=0)
+        scores[group] = indices[:, sat]
         levels[group] = {
             name: factorize(columns[name][sat], f"{name} in the {group}") for name in covariates
         }
-    names = {name: common_levels(*(own[name][0] for own in levels.values())) for name in covariates}
+    names = {
+        name: common_levels(*(coded[name][0] for coded in levels.values())) for name in covariates
+    }
     cohorts = {}
-    for group, own in levels.items():
-        shared = {name: level_places(found, names[name]) for name, (found, _) in own.items()}
-        columns_by_row = np.vstack([scores[group], *(codes for _, codes in own.values())])
+    for group, coded in levels.items():
+        shared = {name: level_places(found, names[name]) for name, (found, _) in coded.items()}
+        columns_by_row = np.vstack([scores[group], *(codes for _, codes in coded.values())])
         cohorts[group] = _cohort(group, columns_by_row, list(forms), shared)
     measured = {
         f"band of {name}": _bands(name, bands[name], forms[name][REFERENCE]) for name in bands
     }
     subjects = {}
-    for name, own_scales in forms.items():
+    for name, form_scales in forms.items():
         used = (*covariates, *measured) if name == score else tuple(covariates)
-        subjects[name] = Subject(REFERENCE, own_scales, {NEW: Link(REFERENCE, used, method)})
-    categorical = {name: tuple(map(str, own)) for name, own in names.items()}
+        subjects[name] = Subject(REFERENCE, form_scales, {NEW: Link(REFERENCE, used, method)})
+    categorical = {name: tuple(map(str, found)) for name, found in names.items()}
     return Study(subjects, {**categorical, **measured}, cohorts)
 
 
@@ -84,17 +86,17 @@ def _column(frame: Frame, name: str, group: str) -> Any:
     return frame[name]
 
 
-def _places(column: Any, scale: Scale, name: str, group: str) -> Indices:
+def _indices(column: Any, scale: Scale, name: str, group: str) -> Indices:
     """On the scale, or -1 for no score."""
     scores = as_numbers(column, name)
-    known, places = ~np.isnan(scores), np.full(len(scores), -1)
+    known, indices = ~np.isnan(scores), np.full(len(scores), -1)
     if not known.any():
         raise ValueError(f"nobody in the {group} has a score in {name}")
     try:
-        places[known] = scale.index(scores[known])
+        indices[known] = scale.index(scores[known])
     except ValueError as error:
         raise ValueError(f"{name} in the {group}: {error}") from None
-    return places
+    return indices
 
 
 def _bands(name: str, given: Sequence[float], scale: Scale) -> Bands:
@@ -121,12 +123,14 @@ def _cohort(
     results = {}
     for at, name in enumerate(subjects):
         rows = np.flatnonzero(profiles[:, at] >= 0)
-        own = dict(zip([*subjects, *covariates], profiles[rows].T, strict=True))
+        column = dict(zip([*subjects, *covariates], profiles[rows].T, strict=True))
         carried = {
-            other: Carried((group,), np.minimum(own[other], 0), np.maximum(own[other], 0))
+            other: Carried((group,), np.minimum(column[other], 0), np.maximum(column[other], 0))
             for other in (subjects[:-1] if name == subjects[-1] else ())
         }
-        levels = {covariate: places[own[covariate]] for covariate, places in covariates.items()}
-        results[name] = Results(rows, own[name], levels, carried)
+        levels = {
+            covariate: indices[column[covariate]] for covariate, indices in covariates.items()
+        }
+        results[name] = Results(rows, column[name], levels, carried)
     sample = hashlib.sha256(profiles.tobytes() + sizes.tobytes()).digest()
     return Cohort(sizes.astype(float), results, sample)

@@ -20,6 +20,7 @@ from equating_core.sequential.counting import Group, everyone
 from equating_core.sequential.diagnostics import NARROW_SHARE, share_used, target_shares
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.frames import NEW, REFERENCE, Frame, Scales, study_of_frames
+from equating_core.sequential.links import fitted_link
 from equating_core.sequential.total_error import differentiable, through_bands
 from equating_core.vocabulary import PRESETS
 
@@ -117,7 +118,7 @@ class SequentialEquating(Equating):
             return f"{super().__repr__()}\nsee {note}."
 
     def _equating(self, estimate: Estimate, subject: str, sequential: bool = True) -> Equating:
-        equating = estimate.conversion(subject, NEW, sequential)
+        equating = estimate.by_method(sequential).conversion(subject, NEW)
         return equating.inverse() if self._inverted else equating
 
     def _bootstrap(self, scores: Floats, replicates: int, seed: int) -> Floats:
@@ -174,7 +175,7 @@ def _with_warning(direct: Jacobians) -> Jacobians:
 
 
 def _warn_left_out(estimate: Estimate, score: str) -> None:
-    planned, link = estimate.study.subjects[score].links[NEW], estimate.link(score, NEW)
+    planned, link = estimate.study.subjects[score].links[NEW], fitted_link(estimate, score, NEW)
     shares = target_shares(link, planned.method)
     for group, fit in ((NEW, link.new), (REFERENCE, link.reference)):
         used = estimate.table(Group.of(score, group, planned)).size

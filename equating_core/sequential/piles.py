@@ -16,20 +16,20 @@ _NEIGHBOURS, _SCORING_CYCLE = 2, 6
 
 
 def piles(study: Study, subject: str, *names: str) -> dict[int, float]:
-    """The places at which one of two groups has a pile that the other lacks, and their scores."""
+    """The indices at which one of two groups has a pile that the other lacks, and their scores."""
     scales = [study.subjects[subject].scales[name] for name in names]
     groups = [everyone(study, subject, name) * scores_used(study, subject, name) for name in names]
     found = {}
-    for place in dict.fromkeys((0, min(map(_zero, scales)), -1)):
-        shares = [_excess(counts, place) / counts.sum() for counts in groups]
-        chance = 3 * math.sqrt(sum(counts[place] / counts.sum() ** 2 for counts in groups))
+    for index in dict.fromkeys((0, min(map(_zero, scales)), -1)):
+        shares = [_excess(counts, index) / counts.sum() for counts in groups]
+        chance = 3 * math.sqrt(sum(counts[index] / counts.sum() ** 2 for counts in groups))
         if abs(shares[0] - shares[1]) > max(_SHARE_THAT_MATTERS, chance):
-            found[place] = float(scales[shares.index(max(shares))].points[place])
+            found[index] = float(scales[shares.index(max(shares))].points[index])
     return found
 
 
 def blanks(study: Study, subject: str, administration: str) -> tuple[int, ...]:
-    """The places of the lowest score and of 0, where they hold a pile beyond chance."""
+    """The indices of the lowest score and of 0, if they hold a statistically significant pile."""
     counts = everyone(study, subject, administration)
     zero = _zero(study.subjects[subject].scales[administration])
     # This moves an official table, so inside the scale 0 must stand out from more neighbours.
@@ -42,15 +42,15 @@ def _zero(scale: Scale) -> int:
     return int(np.abs(scale.points).argmin())
 
 
-def _excess(counts: Floats, place: int, reach: int = _NEIGHBOURS) -> float:
+def _excess(counts: Floats, index: int, reach: int = _NEIGHBOURS) -> float:
     """The candidates on a score beyond the most that its neighbours explain.
 
     Those are the nearest scores that anyone had, since a scoring rule may rule out many.
     """
-    place %= len(counts)
-    above, below = (side[side > 0] for side in (counts[place + 1 :], counts[:place][::-1]))
+    index %= len(counts)
+    above, below = (side[side > 0] for side in (counts[index + 1 :], counts[:index][::-1]))
     factor = _USUAL
-    if place in (0, len(counts) - 1) and (inward := (above if place == 0 else below)[:3]).size:
+    if index in (0, len(counts) - 1) and (inward := (above if index == 0 else below)[:3]).size:
         rising = inward[0] - inward[-1] > 2 * math.sqrt(inward[0] + inward[-1])
         factor = _USUAL_AFTER_A_RISE if rising else _USUAL
-    return float(max(counts[place] - factor * max([0, *above[:reach], *below[:reach]]), 0))
+    return float(max(counts[index] - factor * max([0, *above[:reach], *below[:reach]]), 0))

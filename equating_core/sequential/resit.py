@@ -26,7 +26,17 @@ _EM_STEPS = 300
 _REACH = 2
 
 
-def resit_link(pairs: Floats, scale: Scale, earlier: ScoreTable, length: float) -> Equating:
+@dataclass(frozen=True, eq=False)
+class ResitLink:
+    """The `correlation` of its `size` pairs of scores, and what the model of errors `expected`."""
+
+    equating: Equating
+    size: float
+    correlation: float
+    expected: float
+
+
+def resit_link(pairs: Floats, scale: Scale, earlier: ScoreTable, length: float) -> ResitLink:
     """From the new form to the earlier one, if nobody learned.
 
     `pairs` counts re-sitters by new and earlier score, and `earlier` everyone who sat that form.
@@ -40,22 +50,24 @@ def resit_link(pairs: Floats, scale: Scale, earlier: ScoreTable, length: float) 
     both = ScoreTable(pairs, scale, {}, earlier.scale)
     ((observed, first),) = single_group(both).pairs
     predicted, again = second_sitting(first, earlier, length)
-    _check_same_people(pairs, again * first.values)
+    found, expected = correlation(pairs), correlation(again * first.values)
+    _check_same_people(found, expected)
     design = Design("re-sit", ((observed, predicted),))
     # Neither distribution is presmoothed, so the kernel does the smoothing.
     (step,) = equate(design, bandwidth="rule_of_thumb")._steps
     slope = (earlier.scale.maximum - earlier.scale.minimum) / (scale.maximum - scale.minimum)
     extended = Extended(step, both.mean - _REACH * both.sd, both.mean + _REACH * both.sd, slope)
-    return Equating("re-sit", scale, earlier.scale, (extended,))
+    return ResitLink(
+        Equating("re-sit", scale, earlier.scale, (extended,)), both.size, found, expected
+    )
 
 
-def _check_same_people(pairs: Floats, predicted: Floats) -> None:
+def _check_same_people(found: float, expected: float) -> None:
     """Ids that start again each term, such as row numbers, pair strangers.
 
     Their scores are all but unrelated or, if the files were sorted by score, all but the same.
     The limits are loose, since the model of errors may be well off for true re-sitters too.
     """
-    found, expected = _correlation(pairs), _correlation(predicted)
     if found < min(expected / 3, expected - 0.35) or found > max(0.97, expected + 0.1):
         raise EquatingError(
             f"the two scores of those who sat both correlate {found:.2f}, "
@@ -64,7 +76,8 @@ def _check_same_people(pairs: Floats, predicted: Floats) -> None:
         )
 
 
-def _correlation(counts: Floats) -> float:
+def correlation(counts: Floats) -> float:
+    """Pearson's r of a table of counts by two scores."""
     scores = np.nonzero(counts)
     covariance = np.cov(scores, aweights=counts[scores], bias=True)
     return float(covariance[0, 1] / max(np.sqrt(covariance.diagonal().prod()), 1e-300))
@@ -121,8 +134,8 @@ def _second_sitting_jacobians(
     for true in history[:-1]:
         by_true = _posterior_jacobian(errors, true, by_true, observed, moved)
     by_true = _posterior_jacobian(errors, history[-1], by_true, first.values, np.zeros_like(moved))
-    own = {fit: again @ jacobian for fit, jacobian in first.jacobians().items()}
-    return own | {everyone: errors @ by_true}
+    through_first = {fit: again @ jacobian for fit, jacobian in first.jacobians().items()}
+    return through_first | {everyone: errors @ by_true}
 
 
 def _posterior_jacobian(

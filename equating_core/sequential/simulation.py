@@ -118,7 +118,9 @@ def simulate_batch(scenario: Scenario, method: Method, seed: int, numbers: range
             estimate = Estimate(draw_study(scenario, method, seed, number))
             for column, name in enumerate(METHODS):
                 with contextlib.suppress(EquatingError):  # `accuracy` counts the rows left NaN
-                    equated[row, column] = estimate.equated("total", "Q", name == "sequential")
+                    equated[row, column] = estimate.by_method(name == "sequential").equated(
+                        "total", "Q"
+                    )
     return equated
 
 

@@ -1,12 +1,10 @@
 """What a sequential equating is computed from: subjects, their links, and profile counts."""
 
-import hashlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
+from equating_core.data.digest import digest
 from equating_core.data.scale import Floats, Indices, Scale
 from equating_core.vocabulary import (
     DESIGNS,
@@ -29,8 +27,8 @@ class Link:
     """An equating to `target`. NEC without any `covariates` is the same as EG.
 
     `gain` is what re-sitters learned, in standard deviations of the baseline's scores.
-    Cross-checks narrow both groups: to a covariate and its level (`within`), or by leaving out
-    the scores at some places of the scale, where -1 is the highest (`without_places`).
+    Checks narrow both groups: to a covariate and its level (`within`), or by the scores that are
+    `left_out`, as indices of the scale with -1 for the highest.
     """
 
     target: str
@@ -39,7 +37,7 @@ class Link:
     design: LinkDesign = "nec"
     gain: float = 0
     within: tuple[str, str] | None = None
-    without_places: tuple[int, ...] = ()
+    left_out: tuple[int, ...] = ()
 
     @property
     def compares_groups(self) -> bool:
@@ -64,11 +62,11 @@ class Subject:
     def baseline_scale(self) -> Scale:
         return self.scales[self.baseline]
 
-    def route(self, administration: str) -> list[str]:
+    def chain(self, administration: str) -> list[str]:
         """The administrations whose links lead from this one to the baseline."""
         if administration == self.baseline:
             return []
-        return [administration, *self.route(self.links[administration].target)]
+        return [administration, *self.chain(self.links[administration].target)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,17 +82,17 @@ class Carried:
 
 
 @dataclass(frozen=True, eq=False)
-class Resits:
-    """Candidates counted by their score in one earlier sitting and their score now."""
+class Pairs:
+    """Candidates counted by a `paired` score, such as an earlier sitting's, and their `score`."""
 
-    earlier: Indices
+    paired: Indices
     score: Indices
     sizes: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """One subject's results, as parallel arrays of places in the profiles, scale and levels.
+    """One subject's results, as parallel arrays of indices into the profiles, scale and levels.
 
     A level is -1 where it is unknown. `resits` is by the administration last sat. It stands apart
     from the profiles, which decide the bootstrap's draws.
@@ -104,7 +102,7 @@ class Results:
     score: Indices
     levels: Mapping[str, Indices]
     carried: Mapping[str, Carried] = field(default_factory=dict)
-    resits: Mapping[str, Resits] = field(default_factory=dict)
+    resits: Mapping[str, Pairs] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,21 +119,7 @@ class Cohort:
     @cached_property
     def digest(self) -> str:
         """Equal for cohorts with equal counts."""
-        arrays: dict[tuple[str, ...], object] = {(): self.sizes}
-        for subject, own in self.results.items():
-            arrays[subject, "score"] = own.profile, own.score
-            arrays |= {(subject, "level", name): level for name, level in own.levels.items()}
-            for name, carried in own.carried.items():
-                arrays[subject, "carried", name, *carried.administrations] = (
-                    carried.source,
-                    carried.score,
-                )
-            for name, pairs in own.resits.items():
-                arrays[subject, "resits", name] = pairs.earlier, pairs.score, pairs.sizes
-        digest = hashlib.sha256()
-        for key, values in arrays.items():
-            digest.update(repr(key).encode() + np.asarray(values, dtype="<f8").tobytes())
-        return digest.hexdigest()
+        return digest(self.sizes, self.results)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +143,7 @@ class Study:
         return {name: c for name in covariates if isinstance(c := self.covariates[name], Bands)}
 
     def links_behind(self, subject: str, administration: str) -> dict[Key, Link]:
-        """Every link that a table rests on: its own first, then its route's and its bands'."""
+        """Every link that a table rests on: its own first, then its chain's and its bands'."""
         links: dict[Key, Link] = {}
         waiting = [(subject, administration)]
         while waiting:
@@ -175,29 +159,33 @@ class Study:
                     waiting += [(bands.subject, source) for source in carried.administrations]
         return links
 
+    def tables_behind(self, subject: str, administration: str) -> list[Key]:
+        """The table itself, both ends of every link behind it, and the baselines of their bands."""
+        tables = {(subject, administration)}
+        for (linked, name), link in self.links_behind(subject, administration).items():
+            tables |= {(linked, name), (linked, link.target)}
+            for bands in self.bands(link.covariates).values():
+                tables.add((bands.subject, self.subjects[bands.subject].baseline))
+        return sorted(tables)
+
     def fingerprint(self, subject: str, administration: str) -> str:
         """Equal for two tables that follow from the same counts by the same method."""
         parts: list[object] = [subject, administration]
-        tables = {(subject, administration)}
-        for (owner, name), link in self.links_behind(subject, administration).items():
-            parts.append((owner, name, link))
-            tables |= {(owner, name), (owner, link.target)}
-            for covariate in (*link.covariates, *(link.within or ())[:1]):
-                parts.append(self.covariates[covariate])
-            for bands in self.bands(link.covariates).values():
-                tables.add((bands.subject, self.subjects[bands.subject].baseline))
-        for owner, name in sorted(tables):
-            plan = self.subjects[owner]
-            settings = plan.baseline, plan.scales[name], plan.leave_out_scores, plan.reliability
-            parts.append((owner, name, settings, self.cohorts[name].digest))
-        return hashlib.sha256(repr(parts).encode()).hexdigest()
+        for key, link in self.links_behind(subject, administration).items():
+            covariates = (*link.covariates, *(link.within or ())[:1])
+            parts.append((key, link, [self.covariates[name] for name in covariates]))
+        for linked, name in self.tables_behind(subject, administration):
+            forms = self.subjects[linked]
+            one_form = replace(forms, scales={name: forms.scales[name]}, links={})
+            parts.append((linked, one_form, self.cohorts[name].digest))
+        return digest(parts)
 
     def with_links(self, links: Mapping[Key, Link]) -> "Study":
         """The same candidates, with these links in place of the planned ones."""
         subjects = {
             name: replace(
-                plan, links={a: links.get((name, a), old) for a, old in plan.links.items()}
+                forms, links={a: links.get((name, a), old) for a, old in forms.links.items()}
             )
-            for name, plan in self.subjects.items()
+            for name, forms in self.subjects.items()
         }
         return replace(self, subjects=subjects)

@@ -4,6 +4,14 @@ With split bands, one raw score straddles each edge between bands. Moving the co
 function moves some of its candidates across that edge, and each candidate moved has an influence
 on the table. Nearest bands move by jumps and have no derivative. They are given that of split
 bands, which the jumps follow on average: enough to judge a difference by, but not to publish.
+
+For an equated score e and the parameters θ of any fit, the chain rule gives
+
+    de/dθ = ∂e/∂θ + Σ_n Σ_b (∂e/∂n) · (∂n/∂s_b) · (ds_b/dθ),
+
+where n is a banded table of counts, and s_b the share of the straddling score that lies below the
+edge b. With N entries in n, B edges, X equated scores and P parameters, the three factors have the
+shapes (N, X), (B, N) and (B, P).
 """
 
 from collections.abc import Iterator
@@ -14,6 +22,7 @@ from equating_core.data.scale import Floats, Indices
 from equating_core.data.tables import ScoreTable
 from equating_core.kernel.designs import Jacobians, add_jacobians
 from equating_core.kernel.equating import gradients
+from equating_core.sequential.cache import memoized
 from equating_core.sequential.counting import (
     Group,
     band_edges,
@@ -22,6 +31,7 @@ from equating_core.sequential.counting import (
     link_groups,
 )
 from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.links import fitted_link
 from equating_core.sequential.study import Bands, Study
 
 
@@ -44,7 +54,7 @@ def total_gradients(
 def through_bands(
     estimate: Estimate, subject: str, administration: str, direct: Jacobians
 ) -> Jacobians:
-    """To derivatives by the fits of a table's route, add those by the fits behind their bands."""
+    """To derivatives by the fits of a table's chain, add those by the fits behind their bands."""
     parts = list(direct.items())
     for table, group in _banded_tables(estimate, subject, administration).items():
         influence = sum(fit.influence(part) for fit, part in direct.items() if fit.table is table)
@@ -58,22 +68,22 @@ def through_bands(
 def _banded_tables(
     estimate: Estimate, subject: str, administration: str
 ) -> dict[ScoreTable, Group]:
-    """The tables on the route to the baseline that are counted in bands."""
-    plan, tables = estimate.study.subjects[subject], {}
-    for name in plan.route(administration):
-        link = plan.links[name]
+    """The tables in the chain to the baseline that are counted in bands."""
+    forms, tables = estimate.study.subjects[subject], {}
+    for name in forms.chain(administration):
+        link = forms.links[name]
         if estimate.study.bands(link.covariates):
-            fitted = estimate.link(subject, name)
+            fitted = fitted_link(estimate, subject, name)
             groups = link_groups(estimate.study, subject, name)
             tables[fitted.new.table], tables[fitted.reference.table] = groups
     return tables
 
 
 def _crossings(estimate: Estimate, group: Group, name: str) -> Iterator[tuple[Floats, Jacobians]]:
-    """A pair for each term in which the covariate was earned, with a row for each edge.
+    """∂n/∂s and ds/dθ, for each term in which the covariate was earned.
 
-    The first is the table's derivative by the share of the straddling score that lies below the
-    edge, and the second that share's own derivatives.
+    Raising s_b moves the straddling score's candidates from band b + 1 to band b. So ∂n/∂s_b is the
+    table of those candidates all counted in band b, less the same table one band further up.
     """
     study, shares = estimate.study, estimate.band_shares(group)
     bands, cohort = study.bands(group.covariates)[name], study.cohorts[group.administration]
@@ -92,24 +102,25 @@ def _crossings(estimate: Estimate, group: Group, name: str) -> Iterator[tuple[Fl
         yield np.array(rows), by_share
 
 
+@memoized
 def _straddles(estimate: Estimate, bands: Bands, source: str) -> tuple[Indices, Indices, Jacobians]:
-    """The edges that a form reaches, the raw score at each, and the derivatives of its share."""
+    """The edges that a form reaches, the raw score that straddles each, and ds/dθ.
 
-    def compute() -> tuple[Indices, Indices, Jacobians]:
-        measured = estimate.study.subjects[bands.subject]
-        ends = estimate.equated_ends(bands.subject, source)
-        places = band_edges(bands, measured.baseline_scale)
-        edges = np.flatnonzero((ends[0] < places) & (places < ends[-1]))
-        if not edges.size:
-            return edges, edges, {}
-        score = np.searchsorted(ends, places[edges]) - 1
-        width = (ends[score + 1] - ends[score])[:, None]
-        share = (places[edges] - ends[score])[:, None] / width
-        raw = interval_ends(measured.scales[source])[np.concatenate([score, score + 1])]
-        by_share = {}
-        for fit, gradient in total_gradients(estimate, bands.subject, source, raw).items():
-            by_lower, by_upper = np.split(gradient, 2)
-            by_share[fit] = -((1 - share) * by_lower + share * by_upper) / width
-        return edges, score, by_share
-
-    return estimate.once(("straddles", bands, source), compute)
+    If that score's interval is equated to (l, u), then s = (edge - l) / (u - l), and
+    ds = -((1 - s) dl + s du) / (u - l).
+    """
+    measured = estimate.study.subjects[bands.subject]
+    ends = estimate.equated_ends(bands.subject, source)
+    edges = band_edges(bands, measured.baseline_scale)
+    reached = np.flatnonzero((ends[0] < edges) & (edges < ends[-1]))
+    if not reached.size:
+        return reached, reached, {}
+    score = np.searchsorted(ends, edges[reached]) - 1
+    width = (ends[score + 1] - ends[score])[:, None]
+    share = (edges[reached] - ends[score])[:, None] / width
+    raw_ends = interval_ends(measured.scales[source])[np.concatenate([score, score + 1])]
+    by_share = {}
+    for fit, gradient in total_gradients(estimate, bands.subject, source, raw_ends).items():
+        by_lower, by_upper = np.split(gradient, 2)
+        by_share[fit] = -((1 - share) * by_lower + share * by_upper) / width
+    return reached, score, by_share

@@ -1,4 +1,4 @@
-"""From counts, which hold names and scores, to the places in lists that the statistics work on."""
+"""From counts, which hold names and scores, to the indices that the statistics work on."""
 
 from collections.abc import Collection, Sequence
 
@@ -11,7 +11,7 @@ from data_contracts.spelling import fold, vocabulary
 from data_contracts.study import core_covariates, core_subject, form_scale
 from equating_core.data.scale import Indices
 from equating_core.sequential.counting import distinct_rows
-from equating_core.sequential.study import Carried, Cohort, Resits, Results, Study
+from equating_core.sequential.study import Carried, Cohort, Pairs, Results, Study
 
 
 def study(
@@ -41,12 +41,12 @@ def study(
 
 def cohort(plan: Plan, family: Sequence[str], parts: Sequence[Counts], *, fine: bool) -> Cohort:
     """The order of the profiles decides the bootstrap's draws, and depends on them alone."""
-    blocks = [[_places(plan, part, name, fine) for name in family] for part in parts]
-    places = np.block(blocks)
+    blocks = [[_indices(plan, part, name, fine) for name in family] for part in parts]
+    indices = np.block(blocks)
     starts = np.cumsum([0, *(block.shape[1] for block in blocks[0])])
-    sat = (places[:, starts[:-1]] >= 0).any(axis=1)
+    sat = (indices[:, starts[:-1]] >= 0).any(axis=1)
     profiles, sizes = distinct_rows(
-        places[sat], np.concatenate([part.sizes for part in parts])[sat]
+        indices[sat], np.concatenate([part.sizes for part in parts])[sat]
     )
     results = {}
     for name, own in zip(family, np.split(profiles, starts[1:-1], axis=1), strict=True):
@@ -61,60 +61,60 @@ def _covariates(plan: Plan, subject: str, fine: bool) -> Collection[str]:
     return plan.declared() if fine else plan.categorical(subject)
 
 
-def _places(plan: Plan, counts: Counts, subject: str, fine: bool) -> Indices:
+def _indices(plan: Plan, counts: Counts, subject: str, fine: bool) -> Indices:
     """A row a profile: score, levels, where each carried score was earned, and those scores."""
     covariates, measured = _covariates(plan, subject, fine), plan.measured(subject)
-    places = np.full((len(counts.sizes), 1 + len(covariates) + 2 * len(measured)), -1)
+    indices = np.full((len(counts.sizes), 1 + len(covariates) + 2 * len(measured)), -1)
     if own := counts.subjects.get(subject):
-        places[:, 0] = _scores(plan, subject, counts.administration, own.score)
+        indices[:, 0] = _scores(plan, subject, counts.administration, own.score)
         for at, name in enumerate(covariates, 1):
             if name in own.levels:
-                places[:, at] = _levels(plan, subject, name, own)
+                indices[:, at] = _levels(plan, subject, name, own)
         for at, name in enumerate(measured, 1 + len(covariates)):
             if name in own.carried:
-                places[:, at], places[:, at + len(measured)] = _carried(
+                indices[:, at], indices[:, at + len(measured)] = _carried(
                     plan, name, own.carried[name]
                 )
-    return places
+    return indices
 
 
 def _scores(
     plan: Plan, subject: str, administration: str, scores: Sequence[float | None]
 ) -> Indices:
-    values, places = np.array(scores, dtype=float), np.full(len(scores), -1)
+    values, indices = np.array(scores, dtype=float), np.full(len(scores), -1)
     known = ~np.isnan(values)
-    places[known] = form_scale(plan.subjects[subject], administration).index(values[known])
-    return places
+    indices[known] = form_scale(plan.subjects[subject], administration).index(values[known])
+    return indices
 
 
 def _levels(plan: Plan, subject: str, covariate: str, counts: SubjectCounts) -> list[int]:
     """Through the spellings, so that a level which has since been merged finds its new name."""
     levels = plan.covariates[covariate].levels or {}
-    names, places = vocabulary(levels), {}
+    names, indices = vocabulary(levels), {}
     for level in filter(None, set(counts.levels[covariate])):
         if fold(level) in names:
-            places[level] = list(levels).index(names[fold(level)])
+            indices[level] = list(levels).index(names[fold(level)])
         elif covariate in plan.categorical(subject):
             raise ValueError(f"{covariate} has no level {level}")
-    return [places.get(level or "", -1) for level in counts.levels[covariate]]
+    return [indices.get(level or "", -1) for level in counts.levels[covariate]]
 
 
 def _carried(plan: Plan, subject: str, carried: CarriedScores) -> tuple[Indices, Indices]:
     sources, scores = np.array(carried.administration), np.array(carried.score, dtype=float)
-    sitting, place = np.full((2, len(sources)), -1)
+    sitting, index = np.full((2, len(sources)), -1)
     for source in filter(None, set(carried.administration)):
         rows = sources == source
         sitting[rows] = plan.order(source)
-        place[rows] = form_scale(plan.subjects[subject], source).index(scores[rows])
-    return sitting, place
+        index[rows] = form_scale(plan.subjects[subject], source).index(scores[rows])
+    return sitting, index
 
 
 def _results(
-    plan: Plan, subject: str, rows: Indices, places: Indices, resits: dict[str, Resits], fine: bool
+    plan: Plan, subject: str, rows: Indices, indices: Indices, resits: dict[str, Pairs], fine: bool
 ) -> Results:
     covariates, measured = _covariates(plan, subject, fine), plan.measured(subject)
     score, levels, sources, scores = np.split(
-        places.T.copy(), np.cumsum([1, len(covariates), len(measured)])
+        indices.T.copy(), np.cumsum([1, len(covariates), len(measured)])
     )
     carried = {}
     for name, source, earned in zip(measured, sources, scores, strict=True):
@@ -129,11 +129,11 @@ def _results(
 
 def _resits(
     plan: Plan, subject: str, administration: str, pairs: Sequence[ResitCount]
-) -> dict[str, Resits]:
+) -> dict[str, Pairs]:
     resits = {}
     for earlier in dict.fromkeys(pair.earlier_administration for pair in pairs):
         own = [pair for pair in pairs if pair.earlier_administration == earlier]
-        resits[earlier] = Resits(
+        resits[earlier] = Pairs(
             _scores(plan, subject, earlier, [pair.earlier_score for pair in own]),
             _scores(plan, subject, administration, [pair.score for pair in own]),
             np.array([pair.candidates for pair in own], dtype=float),

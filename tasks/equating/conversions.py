@@ -1,9 +1,7 @@
 """From a subject's counts to the rows of its conversion tables, with their analytic errors."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -13,16 +11,19 @@ from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import Conversion, StandardConversion
 from data_contracts.study import form_scale
 from equating_core import EquatingError
+from equating_core.data.digest import digest
 from equating_core.data.scale import Floats
 from equating_core.kernel.designs import Jacobians, subtract_jacobians
 from equating_core.kernel.equating import extrapolated, gradients
 from equating_core.kernel.standard_errors import standard_errors
 from equating_core.sensitivity.cuts import reported_scores
+from equating_core.sequential.cache import Cache
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.study import Study
 from equating_core.sequential.total_error import differentiable, total_gradients
-from equating_core.vocabulary import Key
+from equating_core.vocabulary import Key, TotalError
 from tasks.counts.counted import Counted
+from tasks.equating.fingerprints import NOT_IN_VALUES, plan_digest
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def equate(
 ) -> Equated:
     """`known` tables, by fingerprint, are carried over. `covariates` are the subjects it needs."""
     plan, study = counted.plan, counted.studies[subject]
-    estimate = Estimate(study, [covariate.estimate for covariate in covariates])
+    estimate = Estimate(study, Cache.merged(done.estimate.shared for done in covariates))
     tables, fresh, failures = {}, [], []
     for administration in study.subjects[subject].scales:
         key = subject, administration
@@ -78,7 +79,7 @@ def equate(
     return Equated(counted, subject, estimate, tables, fresh)
 
 
-def total_error(plan: Plan, study: Study, key: Key) -> Literal["analytic", "bootstrap"] | None:
+def total_error(plan: Plan, study: Study, key: Key) -> TotalError | None:
     """How a table gets `see_total`. Nearest bands anywhere behind it leave only the bootstrap."""
     method = plan.method_for(*key)
     if method.total_error == "analytic" and differentiable(study, *key):
@@ -97,13 +98,12 @@ def plan_in_force(plan: Plan, study: Study, key: Key) -> tuple[Plan, list[str]]:
 
 
 def _fingerprint(plan: Plan, study: Study, key: Key) -> str:
-    errors = total_error(plan, study, key)
-    parts: list[object] = [study.fingerprint(*key), study.depends_on_bands(key[0]), errors]
-    if errors == "bootstrap":
-        method, (then, family) = plan.method_for(*key), plan_in_force(plan, study, key)
-        parts += [method.seed, method.bootstrap]
+    settings = plan_digest(plan, study, key, NOT_IN_VALUES)
+    parts: list[object] = [study.fingerprint(*key), settings, study.depends_on_bands(key[0])]
+    if total_error(plan, study, key) == "bootstrap":
+        then, family = plan_in_force(plan, study, key)
         parts += [(name, then.categorical(name), then.measured(name)) for name in family]
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
+    return digest(parts)
 
 
 def _table(plan: Plan, estimate: Estimate, key: Key, fingerprint: str) -> ConversionTable:
@@ -134,8 +134,8 @@ def _table(plan: Plan, estimate: Estimate, key: Key, fingerprint: str) -> Conver
     official = [Conversion(*key, *row) for row in zip(*columns, strict=True)]
     if not estimate.study.depends_on_bands(key[0]):
         return ConversionTable(fingerprint, official, ())
-    standard = estimate.equated(*key, sequential=False)
-    direct = gradients(estimate.conversion(*key, sequential=False), raw)
+    standard = estimate.by_method(sequential=False).equated(*key)
+    direct = gradients(estimate.by_method(sequential=False).conversion(*key), raw)
     columns = [
         raw.tolist(),
         standard.tolist(),

@@ -19,6 +19,7 @@ from equating_core.sequential import diagnostics
 from equating_core.sequential.bootstrap import Target, targets
 from equating_core.sequential.counting import Group, everyone
 from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.links import fitted_link
 from equating_core.smoothing.fits import Fit, Observed
 from equating_core.smoothing.loglinear import LogLinear, Model
 from equating_core.smoothing.presmoothing import information_criterion
@@ -33,7 +34,7 @@ def diagnose(estimate: Estimate, key: Key, covariates: Sequence[str]) -> Iterato
     if link is None or not link.compares_groups:
         return
     for target in targets(estimate.study, [key]):
-        yield from _link(estimate, target)
+        yield from _link(estimate.by_method(target.sequential), target)
     for covariate in covariates:
         yield from _invariance(estimate, key, covariate)
 
@@ -51,7 +52,7 @@ def _term(estimate: Estimate, key: Key) -> t.TermSummary:
 
 def _link(estimate: Estimate, target: Target) -> Iterator[AnyRow]:
     planned = estimate.study.subjects[target.subject].links[target.administration]
-    link = estimate.link(target.subject, target.administration, target.sequential)
+    link = fitted_link(estimate, target.subject, target.administration)
     key = target.subject, target.administration, method_name(target.sequential)
     shares = diagnostics.target_shares(link, planned.method)
     yield t.LinkSummary(
@@ -73,8 +74,8 @@ def _overlap(estimate: Estimate, target: Target) -> float | None:
     covariates = link.covariates or shared_covariates(estimate.study, subject, name, link.target)
     if not covariates:
         return None
-    groups = (Group(subject, own, covariates, link.method.banding) for own in (name, link.target))
-    return diagnostics.overlap(*(estimate.table(group, target.sequential) for group in groups))
+    groups = (Group(subject, end, covariates, link.method.banding) for end in (name, link.target))
+    return diagnostics.overlap(*(estimate.table(group) for group in groups))
 
 
 def _distances(estimate: Estimate, target: Target) -> tuple[float | None, float]:
@@ -82,10 +83,10 @@ def _distances(estimate: Estimate, target: Target) -> tuple[float | None, float]
     subject, name = estimate.study.subjects[target.subject], target.administration
     link, fits = subject.links[name], None
     with contextlib.suppress(EquatingError):  # no link needs this model; the table shows a null
-        groups = (Group.of(target.subject, own, link) for own in (name, subject.baseline))
-        fits = [estimate.fit(group, link.method, target.sequential) for group in groups]
+        groups = (Group.of(target.subject, end, link) for end in (name, subject.baseline))
+        fits = [estimate.fit(group, link.method) for group in groups]
     new, baseline = (
-        Observed.of(estimate.table(Group(target.subject, own))) for own in (name, subject.baseline)
+        Observed.of(estimate.table(Group(target.subject, end))) for end in (name, subject.baseline)
     )
     distance = partial(diagnostics.total_variation_distance, scale=subject.baseline_scale)
     return finite(distance(*fits)) if fits else None, distance(new, baseline)
@@ -116,7 +117,7 @@ def _fit(key: tuple[str, str, str, str], fit: Fit, shares: Floats) -> Iterator[A
 
 def _invariance(estimate: Estimate, key: Key, covariate: str) -> Iterator[t.SubgroupInvariance]:
     """A subgroup too thin to equate is no reason to stop: its rows say why they are null."""
-    planned, link = estimate.study.subjects[key[0]].links[key[1]], estimate.link(*key)
+    planned, link = estimate.study.subjects[key[0]].links[key[1]], fitted_link(estimate, *key)
     points = link.equating.scale.points.tolist()
     try:
         subgroups, weights = diagnostics.subgroup_equatings(estimate, key, covariate)
@@ -138,7 +139,7 @@ def link_records(estimate: Estimate, key: Key) -> Iterator[LinkRecord]:
         fits: Sequence[Fit | None] = None, None
         bandwidths: Sequence[float] = math.nan, math.nan
         if planned.compares_groups:
-            link = estimate.link(subject, name, target.sequential)
+            link = fitted_link(estimate.by_method(target.sequential), *key)
             fits, bandwidths = (link.new, link.reference), link.equating.bandwidths
         new, reference = map(_model, (name, planned.target), fits, bandwidths)
         pairs = estimate.study.cohorts[name].results[subject].resits.get(planned.target)
@@ -155,7 +156,7 @@ def link_records(estimate: Estimate, key: Key) -> Iterator[LinkRecord]:
 
 
 def _model(administration: str, fit: Fit | None, bandwidth: float) -> FittedModel:
-    model = FittedModel(
+    record = FittedModel(
         administration=administration,
         degree=None,
         interaction_degrees={},
@@ -163,19 +164,19 @@ def _model(administration: str, fit: Fit | None, bandwidth: float) -> FittedMode
         candidates=[],
     )
     if not isinstance(fit, LogLinear):
-        return model
+        return record
 
-    def degrees(own: Model) -> dict[str, Any]:
-        crossed = dict(zip(fit.table.covariates, own.interaction_degrees, strict=True))
-        return {"degree": own.degree, "interaction_degrees": crossed}
+    def degrees(model: Model) -> dict[str, Any]:
+        crossed = dict(zip(fit.table.covariates, model.interaction_degrees, strict=True))
+        return {"degree": model.degree, "interaction_degrees": crossed}
 
     candidates = [
         CandidateModel(
-            **degrees(rival.model),
-            criterion=rival.criterion,
-            failure=rival.failure,
-            chosen=rival.model == fit.model,
+            **degrees(candidate.model),
+            criterion=candidate.criterion,
+            failure=candidate.failure,
+            chosen=candidate.model == fit.model,
         )
-        for rival in fit.candidates
+        for candidate in fit.candidates
     ]
-    return model.model_copy(update={**degrees(fit.model), "candidates": candidates})
+    return record.model_copy(update={**degrees(fit.model), "candidates": candidates})

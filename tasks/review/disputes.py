@@ -173,7 +173,7 @@ class _Wording:
 
     def _piles(self, place: Key, link: Link) -> str:
         scores = piles(self.estimate.study, *place, link.target)
-        return ", ".join(f"{scores[at]:g}" for at in link.without_places)
+        return ", ".join(f"{scores[at]:g}" for at in link.left_out)
 
 
 def _toml(value: object) -> str:

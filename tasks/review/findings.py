@@ -1,6 +1,5 @@
 """The review stage: everything that a release says about its tables."""
 
-import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -9,12 +8,15 @@ from data_contracts import schemas as t
 from data_contracts.manifest import Flag, LinkRecord, ModelCheck, Notice, TableRecord, Validation
 from data_contracts.plan import Plan
 from data_contracts.schemas import AnyRow, Rows
+from equating_core.data.digest import digest
 from equating_core.sensitivity.verdicts import Judge
+from equating_core.sequential.cache import Cache
 from equating_core.sequential.counting import everyone
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.study import Study
 from equating_core.vocabulary import Key
 from tasks.equating.conversions import ConversionTable
+from tasks.equating.fingerprints import NOT_IN_REVIEW, plan_digest
 from tasks.equating.outgoing import validate_tables
 from tasks.equating.total_errors import Conversions
 from tasks.review.diagnostics import diagnose, link_records
@@ -83,7 +85,9 @@ def gather_evidence(conversions: Conversions, known: Mapping[str, Evidence]) -> 
         if (passing := pass_mark(plan.subjects[key[0]]))
     }
     for study in dict.fromkeys(conversions.counted.studies.values()):
-        estimate = Estimate(study, [conversions.estimates[subject] for subject in study.subjects])
+        estimate = Estimate(
+            study, Cache.merged(conversions.estimates[subject].shared for subject in study.subjects)
+        )
         settings = plan.cross_checks
         judge = Judge(estimate, marks, settings.skip, settings.resit_gain)
         adaptive = adaptive_estimate(estimate)
@@ -109,13 +113,11 @@ def _fingerprint(plan: Plan, study: Study, judge: Judge, key: Key, table: Conver
         ],
         table.fingerprint,
         judge.fingerprint(key),
-        pass_mark(plan.subjects[key[0]]),
-        plan.method_for(*key).dtm,
-        plan.cross_checks,
+        plan_digest(plan, study, key, NOT_IN_REVIEW),
         plan.as_of(key[1]).categorical(key[0]),
         {name: subject.title for name, subject in plan.subjects.items() if subject.title},
     ]
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
+    return digest(parts)
 
 
 def _evidence(

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from equating_core import Scale, ScoreTable
-from equating_core.sequential.study import Cohort, Resits, Results, Study, Subject
+from equating_core.sequential.study import Cohort, Pairs, Results, Study, Subject
 
 
 def cohort_of(table, resits=None):
@@ -52,4 +52,4 @@ def resitters(seed, size=20_000, ease=0.4, gain=0.0, items=40):
         "old": ScoreTable.from_scores(first, scale),
         "new": ScoreTable.from_scores(second, scale),
     }
-    return tables, {"new": {"old": Resits(*pairs, sizes.astype(float))}}
+    return tables, {"new": {"old": Pairs(*pairs, sizes.astype(float))}}

@@ -8,7 +8,7 @@ import pytest
 from equating_core import Scale, ScoreTable
 from equating_core.sensitivity.verdicts import Judge
 from equating_core.sequential.estimate import Estimate
-from equating_core.sequential.study import Bands, Carried, Link, Resits
+from equating_core.sequential.study import Bands, Carried, Link, Pairs
 from tests.core.studies import resitters, study_of
 from tests.core.test_cross_checks import MARK, SCALE, term
 
@@ -117,7 +117,7 @@ def test_resitters_who_run_the_wrong_way():
 def test_resitters_from_a_weak_term_count_as_weak():
     tables, resits = resitters(0)
     fall = resits["new"]["old"]
-    same = Resits(fall.score, fall.score, fall.sizes * 0.8)
+    same = Pairs(fall.score, fall.score, fall.sizes * 0.8)
     tables = {"base": tables["old"], **tables, "last": tables["old"]}
     links = {"old": Link("base"), "new": Link("old"), "last": Link("base")}
     study = study_of(tables, links, {**resits, "base": {"new": same}})
@@ -126,7 +126,7 @@ def test_resitters_from_a_weak_term_count_as_weak():
 
 def test_candidates_who_simply_return_leave_no_blind_spot():
     old, scores = term(0), np.arange(41)
-    everyone_again = Resits(scores, scores, old.counts.sum(axis=1))
+    everyone_again = Pairs(scores, scores, old.counts.sum(axis=1))
     study = study_of(
         {"new": term(1), "old": old}, {"old": Link("new")}, {"new": {"old": everyone_again}}
     )
@@ -137,7 +137,7 @@ def test_candidates_who_simply_return_leave_no_blind_spot():
 def test_an_early_baseline_is_taken_to_have_had_its_resitters_too(seen):
     tables, resits = resitters(0, ease=0.15)
     fall = resits["new"]["old"]
-    some = Resits(fall.score, fall.score, fall.sizes * 0.8)
+    some = Pairs(fall.score, fall.score, fall.sizes * 0.8)
     assert 0.15 < some.sizes.sum() / tables["old"].size < 0.25
     tables = {**tables, "before": tables["new"], "last": tables["old"]}
     links = dict.fromkeys(["new", "before"], Link("old", design="identity")) | {"last": Link("old")}
@@ -159,8 +159,8 @@ def test_a_resit_link_leaves_out_blank_scripts_inside_the_scale():
     old, new = (own.counts.copy() for own in tables.values())
     again = np.round(old * 0.04)
     old[8] += again.sum()
-    blank = Resits(np.full(41, 8), np.arange(41), again)
-    both = Resits(*(np.r_[vars(pairs)[name], vars(blank)[name]] for name in vars(pairs)))
+    blank = Pairs(np.full(41, 8), np.arange(41), again)
+    both = Pairs(*(np.r_[vars(pairs)[name], vars(blank)[name]] for name in vars(pairs)))
     tables = {"old": old, "new": new + again}
     tables = {name: ScoreTable.from_counts(own, scale) for name, own in tables.items()}
     study = study_of(tables, {"new": Link("old", design="resit")}, {"new": {"old": both}})

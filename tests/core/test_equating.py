@@ -296,7 +296,7 @@ def test_a_result_keeps_shapes_and_survives_pickling():
 
 
 def test_the_library_loads_none_of_the_pipeline():
-    code = "import sys, equating_core; print(*sys.modules)"
+    code = "import sys; from equating_core import sequential_equate; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "scipy" in loaded
     assert not loaded & {"prefect", "duckdb", "great_expectations", "data_contracts"}

@@ -16,7 +16,7 @@ from equating_core.kernel.standard_errors import standard_errors
 from equating_core.sequential.bootstrap import Target, replicate_batch, spread
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.resit import effective_length, error_model, resit_link
-from equating_core.sequential.study import Link, Resits
+from equating_core.sequential.study import Link, Pairs
 from tests.core.studies import resitters, study_of
 
 KEY = "maths", "new"
@@ -29,7 +29,7 @@ def study(seed=0, assumed=0.0, **population):
 
 def dense(pairs):
     counts = np.zeros((41, 41))
-    counts[pairs.score, pairs.earlier] = pairs.sizes
+    counts[pairs.score, pairs.paired] = pairs.sizes
     return counts
 
 
@@ -38,7 +38,7 @@ def test_regression_to_the_mean_is_not_taken_for_an_easier_form(ease):
     scores = np.array([16, 19, 22])
     truth = 40 * expit(logit(scores / 40) - ease)
     pairs = resitters(0, ease=ease)[1]["new"]["old"]
-    assert pairs.sizes @ (pairs.score - pairs.earlier) / pairs.sizes.sum() > 1.3
+    assert pairs.sizes @ (pairs.score - pairs.paired) / pairs.sizes.sum() > 1.3
     assert_allclose(Estimate(study(ease=ease)).equated(*KEY)[scores], truth, atol=0.35)
 
 
@@ -67,7 +67,7 @@ def test_the_derivative_matches_finite_differences(sample):
 
     def link(step):
         own = counts | {sample: counts[sample] + step * direction}
-        return resit_link(own["pairs"], scale, ScoreTable(own["earlier"], scale), 40)
+        return resit_link(own["pairs"], scale, ScoreTable(own["earlier"], scale), 40).equating
 
     effect = sum(
         direction.ravel() @ fit.influence(gradient)
@@ -123,7 +123,7 @@ def test_blank_scripts_do_not_move_the_link():
         tables["old"].counts + np.eye(41)[0] * back.sum(), tables["old"].scale
     )
     score, earlier = np.nonzero(pairs)
-    resits = {"new": {"old": Resits(earlier, score, pairs[score, earlier])}}
+    resits = {"new": {"old": Pairs(earlier, score, pairs[score, earlier])}}
     blanks = Estimate(study_of(tables, {"new": Link("old", design="resit")}, resits))
     assert_allclose(blanks.equated(*KEY)[14:24], Estimate(study()).equated(*KEY)[14:24], atol=0.05)
 

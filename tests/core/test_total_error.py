@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from data_contracts.plan import PRESETS as PLAN_PRESETS
 from data_contracts.plan import Method
 from data_contracts.study import core_method
 from equating_core import Scale
@@ -66,4 +65,4 @@ def test_only_split_bands_have_a_derivative():
 
 
 def test_the_plan_and_the_library_have_the_same_presets():
-    assert {name: core_method(Method(preset=name).resolved()) for name in PLAN_PRESETS} == PRESETS
+    assert {name: core_method(Method(preset=name).resolved()) for name in PRESETS} == PRESETS

@@ -1,0 +1,113 @@
+"""One link of a chain, by its design. `vocabulary.DESIGNS` has the rules of each."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, assert_never
+
+import numpy as np
+
+from equating_core.data.tables import ScoreTable
+from equating_core.kernel.designs import equivalent_groups, nonequivalent_groups
+from equating_core.kernel.equating import Equating, equate_from
+from equating_core.sequential.cache import memoized
+from equating_core.sequential.counting import Group, link_groups, scores_used
+from equating_core.sequential.piles import blanks
+from equating_core.sequential.resit import ResitLink, effective_length, resit_link
+from equating_core.smoothing.fits import Fit, Observed
+from equating_core.smoothing.loglinear import LogLinear, fit_model
+from equating_core.smoothing.presmoothing import presmooth
+from equating_core.vocabulary import Method
+
+if TYPE_CHECKING:
+    from equating_core.sequential.estimate import Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class FittedLink:
+    new: Fit
+    reference: Fit
+    equating: Equating
+
+
+def link_equating(estimate: "Estimate", subject: str, administration: str) -> Equating:
+    """From an administration's form to that of its link's target."""
+    forms = estimate.study.subjects[subject]
+    link = forms.links[administration]
+    match link.design:
+        case "eg" | "nec":
+            return fitted_link(estimate, subject, administration).equating
+        case "resit":
+            return fitted_resits(estimate, subject, administration).equating
+        case "identity":
+            return Equating("identity", forms.scales[administration], forms.scales[link.target])
+        case _:
+            assert_never(link.design)
+
+
+def smooth(table: ScoreTable, method: Method, start: Fit | None = None) -> Fit:
+    if not method.presmoothing:
+        return Observed.of(table)
+    if isinstance(start, LogLinear) and not start.candidates:
+        return fit_model(table, start.model, start)
+    return presmooth(
+        table,
+        method.degree,
+        method.interaction_degree,
+        cell_totals=method.cell_totals,
+        criterion=method.criterion,
+        spikes=[score for score in method.spikes if score <= table.scale.maximum],
+    )
+
+
+def fit_link(new: Fit, reference: Fit, method: Method, start: Equating | None = None) -> FittedLink:
+    """The tables say which design joins them."""
+    if new.table.covariates:
+        design = nonequivalent_groups(new, reference, method.weight)
+    else:
+        design = equivalent_groups(new, reference)
+    equating = equate_from(start, design, method.kernel, method.bandwidth, method.penalty_weight)
+    return FittedLink(new, reference, equating)
+
+
+@memoized
+def fitted_link(estimate: "Estimate", subject: str, administration: str) -> FittedLink:
+    """A link whose design fits a model to each of its groups."""
+    link, parent = estimate.study.subjects[subject].links[administration], estimate.parent
+    groups = link_groups(estimate.study, subject, administration)
+    new, reference = (estimate.fit(group, link.method) for group in groups)
+    start = fitted_link(parent, subject, administration).equating if parent else None
+    inputs = new, reference, link.method, start
+    with estimate.naming(subject, f"{administration} to {link.target}"):
+        return estimate.shared.once(inputs, partial(fit_link, *inputs))
+
+
+def fitted_resits(estimate: "Estimate", subject: str, administration: str) -> ResitLink:
+    target = estimate.study.subjects[subject].links[administration].target
+    ends = subject, administration, target
+    return estimate.shared.once(ends, partial(_fit_resits, estimate, *ends))
+
+
+def _fit_resits(estimate: "Estimate", subject: str, administration: str, target: str) -> ResitLink:
+    study, ends = estimate.study, (administration, target)
+    scales = study.subjects[subject].scales
+    # A blank script is no draw from a true score, so a pile of them is left out.
+    piles = [blanks(study, subject, name) for name in ends]
+    earlier = estimate.table(Group(subject, target, left_out=piles[1]))
+    counts = np.zeros([len(scales[name]) for name in ends])
+    if pairs := study.cohorts[administration].results[subject].resits.get(target):
+        sample = f"{administration}\nre-sits of {subject}"
+        counts[pairs.score, pairs.paired] = estimate.sizes(pairs.sizes, sample)
+    counts *= np.outer(*map(partial(scores_used, study, subject), ends, piles))
+    with estimate.naming(subject, f"{administration} to {target}"):
+        length = (len(earlier.scale) - 1) * _items_per_step(estimate, subject)
+        return resit_link(counts, scales[administration], earlier, length)
+
+
+def _items_per_step(estimate: "Estimate", subject: str) -> float:
+    """Reliability depends on the group, so it is read as that of the baseline's."""
+    forms = estimate.study.subjects[subject]
+    if forms.reliability is None:
+        return 1
+    pile = blanks(estimate.study, subject, forms.baseline)
+    baseline = estimate.table(Group(subject, forms.baseline, left_out=pile))
+    return effective_length(baseline, forms.reliability) / (len(baseline.scale) - 1)
