@@ -9,7 +9,7 @@ import pandas as pd
 from benchmarks.cases import SHARED, load_study, true_scores, with_method
 from benchmarks.in_memory import STARTER, study_of
 from equating_core.kernel.standard_errors import standard_errors
-from equating_core.sensitivity.cuts import PassMark
+from equating_core.sensitivity.cuts import Cut
 from equating_core.sensitivity.verdicts import Judge
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.study import Link, Study
@@ -50,11 +50,11 @@ class Judged:
         )
 
 
-def pass_mark(study: Study, subject: str) -> PassMark:
+def pass_mark(study: Study, subject: str) -> Cut:
     """Every workspace here has the starter plan's pass scores."""
     score = STARTER.subjects[subject].pass_score
     assert score is not None
-    return PassMark(score, study.subjects[subject].baseline_scale)
+    return Cut(score, study.subjects[subject].baseline_scale)
 
 
 def judged(study: Study, truth: pd.DataFrame, skip: Collection[str] = ()) -> Iterator[Judged]:
@@ -68,7 +68,7 @@ def judged(study: Study, truth: pd.DataFrame, skip: Collection[str] = ()) -> Ite
         findings, true = judge.judge(key, STARTER.method.dtm).findings, true_scores(truth, *key)
         (see_total,) = standard_errors(total_gradients(estimate, *key, np.array([mark], float)), 1)
         low, high = passing.span(equated, see_total, [found.equated for found in findings])
-        true_mark = passing.place(true)
+        true_mark = passing.index(true)
         error = (equated - true)[true_mark] / estimate.sd(key[0])
         checks = tuple(dict.fromkeys(found.check for found in findings if found.disputes))
         yield Judged(*key, error, checks, mark, true_mark, low, high)

@@ -1,11 +1,13 @@
 """A study straight from a frame of results, where a run's files would take most of the time."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import tasks.examples
+from data_contracts.counts import year_of
 from data_contracts.plan import Plan
 from data_contracts.plan_file import read_plan
 from data_contracts.study import core_covariates, core_subject
@@ -33,7 +35,7 @@ def study_of(plan: Plan, results: pd.DataFrame) -> Study:
             ids, scores = rows["candidate_id"].to_numpy(), rows["score"].to_numpy()
             resits[subject] = _resits(names, latest[subject][ids], scores)
             latest[subject][ids, 0], latest[subject][ids, 1] = order, scores
-        cohorts[name] = _cohort(plan, names, sat, latest, resits)
+        cohorts[name] = replace(_cohort(plan, names, sat, latest, resits), year=year_of(name))
     subjects = {subject: core_subject(plan, subject, names) for subject in plan.subjects}
     return Study(subjects, core_covariates(plan), cohorts)
 

@@ -48,6 +48,8 @@ def _design(plan: Plan, place: str, link: Link) -> Iterator[Problem]:
             yield in_plan(place, f"only a {design} link takes {rules.key}", "Correct the link.")
         elif rules.key and design == link.design and not given:
             yield in_plan(place, *rules.without_key)
+    if link.random_groups and not DESIGNS[link.design].fits_models:
+        yield in_plan(place, f"random_groups does not apply to {link.design} links", "Remove it.")
     if len(set(link.covariates)) < len(link.covariates):
         yield in_plan(place, "a covariate is listed twice", "List it once.")
     for covariate in link.covariates:

@@ -2,23 +2,22 @@
 
 import hashlib
 import re
-from typing import Annotated, Any, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from data_contracts.plan import Plan
-from equating_core.vocabulary import Key, LinkDesign, Verdict
+from equating_core.vocabulary import CHECKS, Key, LinkDesign, RetiredCheck, Verdict
 
 FORMAT_VERSION = 3
 MANIFEST_FILE = "manifest.json"
-# Which dispute leads. Misfit can make subgroups disagree, so the balanced model comes before them;
-# a hidden gap makes routes and weights disagree, and following either would not mend it.
-_BY_WEIGHT = "pile", "covariates", "resit", "balanced", "subgroup", "route", "adaptive"
 _BLANK = b"0" * 64
 _DIGEST = re.compile(rb'(?<=\n  "digest": ")[0-9a-f]{64}')
 
 Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 FileName = Annotated[str, Field(pattern=r"^\w[\w.]*$")]
+MarginCause = Literal["sampling", "years", "covariate", "sizes", "resit", "identity"]
 MethodName = Literal["sequential", "standard"]
 
 
@@ -122,6 +121,7 @@ class Flag(AboutTable):
         "pass_mark_error",
         "large_shift",
         "failed_replicates",
+        "wide_margin",
     ]
     value: float
     threshold: float
@@ -149,10 +149,22 @@ class Change(AboutTable):
     description: str
 
 
+class Advice(Record):
+    """A piece of a remedy: words, or else a `link` or a `setting` to be copied into the plan."""
+
+    text: str
+    kind: Literal["words", "link", "setting"] = "words"
+
+
+def as_sentences(advice: Sequence[Advice]) -> str:
+    return "".join(f"{part.text}." if part.kind == "link" else part.text for part in advice)
+
+
 class CheckRecord(Record):
     """One cross-check of one table. `message` says what it found, or why it could not run.
 
-    An `inherited` one changes only the links of tables that this one rests on.
+    An `inherited` one changes only the links of tables that this one rests on. `remedy` is the
+    `advice` as sentences.
     """
 
     check: str
@@ -160,20 +172,34 @@ class CheckRecord(Record):
     outcome: Literal["agrees", "disputes", "not_run"]
     message: str
     remedy: str = ""
+    advice: list[Advice] = []
     inherited: bool = False
     difference: float | None = None
     raw_pass_mark: float | None = None
     outcome_changes: int | None = None
 
+    @property
+    def precedence(self) -> int:
+        """Misfit can make other checks disagree, so a better model comes right after a pile."""
+        if (self.check, self.variant) == ("model", "balanced"):
+            return 1
+        return 2 * [*CHECKS, *get_args(RetiredCheck)].index(self.check)
+
 
 class TableRecord(AboutTable):
     """A table's verdict, and the fingerprints by which a later run can carry it over.
 
+    The margin is taken where the verdict is judged. If it is wide, `margin_cause` is its largest
+    part, and `margin_advice` says so in words, with what would help.
     `bic_gaps` is how far a larger model beats the plan's in each of the link's groups.
     `approved_in` is an earlier release whose approval covers the table.
     """
 
     verdict: Verdict
+    margin_sd: float | None = None
+    margin_points: float | None = None
+    margin_cause: MarginCause | None = None
+    margin_advice: list[Advice] = []
     checks: list[CheckRecord]
     bic_gaps: dict[str, float]
     fingerprint: Sha256
@@ -185,13 +211,7 @@ class TableRecord(AboutTable):
     def disputes(self) -> list[CheckRecord]:
         """The one that best explains the others comes first."""
         found = [check for check in self.checks if check.outcome == "disputes"]
-        return sorted(
-            found,
-            key=lambda own: (
-                _BY_WEIGHT.index(own.variant if own.check == "model" else own.check),
-                own.inherited,
-            ),
-        )
+        return sorted(found, key=lambda check: (check.precedence, check.inherited))
 
 
 class KeptCounts(Record):

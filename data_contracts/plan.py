@@ -16,10 +16,12 @@ from equating_core.vocabulary import (
     CellTotals,
     Check,
     Criterion,
+    Judging,
     KernelName,
     Key,
     LinkDesign,
     Preset,
+    RetiredCheck,
     TotalError,
     WeightRule,
     preset_settings,
@@ -146,6 +148,7 @@ class Link(Section):
     design: LinkDesign
     covariates: list[str] = []
     gain: Gain | None = None
+    random_groups: bool = False
     since: str | None = None
     method: Method | None = None
 
@@ -208,11 +211,13 @@ class Flags(Section):
     max_pass_mark_error: Positive = 1
     max_shift: Positive = 0.1
     max_failed_replicates: Share = 0.05
+    max_margin: Positive = Judging.max_margin
 
 
 class CrossChecks(Section):
-    skip: list[Check] = []
-    resit_gain: Annotated[list[Gain], Field(min_length=2, max_length=2)] = [0.0, 0.4]
+    skip: list[Literal[Check, RetiredCheck]] = []
+    resit_gain: Annotated[list[Gain], Field(min_length=2, max_length=2)] = list(Judging.resit_gain)
+    cohort_sd: Share = Judging.cohort_sd
 
 
 class SignOff(Section):
@@ -238,6 +243,9 @@ class Plan(Section):
     def administration(self, order: int) -> str:
         year, term = divmod(order, len(self.terms))
         return f"{year}-{list(self.terms)[term]}"
+
+    def year_before(self, administration: str) -> str:
+        return self.administration(self.order(administration) - len(self.terms))
 
     def title(self, subject: str) -> str:
         return self.subjects[subject].title or subject

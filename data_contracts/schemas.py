@@ -68,6 +68,22 @@ class Impact(NamedTuple):
     candidates_per_point: int
 
 
+class RawCut(NamedTuple):
+    subject: str
+    administration: str
+    cut: str
+    score: float
+    raw_cut: float | None
+    raw_cut_low: float | None
+    raw_cut_high: float | None
+    candidates_in_doubt: int
+    margin: float
+    margin_sampling: float
+    margin_years: float
+    margin_unseen: float
+    margin_other_links: float
+
+
 class CrossCheck(NamedTuple):
     subject: str
     administration: str
@@ -247,6 +263,7 @@ CONVERSIONS = Table("conversions.parquet", Conversion)
 STANDARD_GKE = Table("standard_gke.parquet", StandardConversion)
 SCORE_COUNTS = Table("score_counts.parquet", ScoreCount)
 IMPACT = Table("impact.parquet", Impact)
+CUTS = Table("cuts.parquet", RawCut)
 CROSS_CHECKS = Table("cross_checks.parquet", CrossCheck)
 TERMS = Table("diagnostics_terms.parquet", TermSummary)
 EDIFF = Table("diagnostics_ediff.parquet", Ediff)
@@ -264,6 +281,9 @@ SUMMARY = Table("summary.parquet", SimulatedScenario)
 
 # What the review of one table gives, and a later run can carry over.
 EVIDENCE: tuple[Table[Any], ...] = (
+    IMPACT,
+    CUTS,
+    EDIFF,
     CROSS_CHECKS,
     TERMS,
     LINKS,
@@ -275,14 +295,7 @@ EVIDENCE: tuple[Table[Any], ...] = (
     INVARIANCE,
     ADAPTIVE,
 )
-RELEASED: tuple[Table[Any], ...] = (
-    CONVERSIONS,
-    STANDARD_GKE,
-    SCORE_COUNTS,
-    IMPACT,
-    EDIFF,
-    *EVIDENCE,
-)
+RELEASED: tuple[Table[Any], ...] = (CONVERSIONS, STANDARD_GKE, SCORE_COUNTS, *EVIDENCE)
 AnyRow = tuple[Any, ...]
 
 

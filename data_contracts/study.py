@@ -6,7 +6,7 @@ from dataclasses import fields
 from data_contracts import plan as keys
 from equating_core import Scale
 from equating_core.sequential.study import Bands, Link, Subject
-from equating_core.vocabulary import Method
+from equating_core.vocabulary import Judging, Method
 
 
 def form_scale(subject: keys.Subject, administration: str) -> Scale:
@@ -19,6 +19,13 @@ def core_method(method: keys.Method) -> Method:
     return Method(**{field.name: values[field.name] for field in fields(Method)})
 
 
+def judging(plan: keys.Plan) -> Judging:
+    checks = plan.cross_checks
+    return Judging(
+        tuple(checks.skip), tuple(checks.resit_gain), checks.cohort_sd, plan.flags.max_margin
+    )
+
+
 def core_subject(plan: keys.Plan, name: str, administrations: Sequence[str]) -> Subject:
     subject, links = plan.subjects[name], {}
     for administration, target in plan.targets(name, administrations).items():
@@ -29,6 +36,7 @@ def core_subject(plan: keys.Plan, name: str, administrations: Sequence[str]) -> 
                 core_method(plan.method_for(name, administration)),
                 link.design,
                 link.gain or 0,
+                link.random_groups,
             )
     scales = {
         administration: form_scale(subject, administration) for administration in administrations

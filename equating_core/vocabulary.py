@@ -94,4 +94,47 @@ DESIGNS: dict[LinkDesign, DesignRules] = {
 }
 
 Verdict = Literal["consistent", "disputed", "unchecked"]
-Check = Literal["model", "covariates", "route", "subgroup", "resit", "pile"]
+VERDICTS: dict[Verdict, str] = {
+    "consistent": "no conflict found",
+    "disputed": "disputed",
+    "unchecked": "uncertain",
+}
+
+Check = Literal["model", "subgroup", "resit", "pile", "shift"]
+# Older releases hold their findings, and a plan may still skip them.
+RetiredCheck = Literal["covariates", "route"]
+
+
+@dataclass(frozen=True)
+class CheckRules:
+    """How a check works a table out again, and its dispute in a few words.
+
+    It disputes a difference of over `least_sd` standard deviations and, if it `uses_dtm`, over dtm.
+    """
+
+    description: str
+    objection: str
+    least_sd: float = 0
+    uses_dtm: bool = True
+
+
+# Where several dispute a table, the first of them best explains the others.
+CHECKS: dict[str, CheckRules] = {
+    "pile": CheckRules("without a pile of blank or extreme scores", "a pile of scores moves it"),
+    "resit": CheckRules("from those who sat again", "re-sitters' scores disagree", 0.2),
+    "shift": CheckRules(
+        "as if the forms were equally hard", "unlike groups, and a large shift", 0.5, uses_dtm=False
+    ),
+    "subgroup": CheckRules("from one kind of candidate alone", "kinds of candidate disagree", 0.2),
+    "model": CheckRules("with another statistical model", "another model disagrees"),
+}
+
+
+@dataclass(frozen=True)
+class Judging:
+    """The settings of the checks and the margin. All but `skip` are in standard deviations."""
+
+    skip: tuple[str, ...] = ()
+    resit_gain: tuple[float, ...] = (0, 0.4)
+    cohort_sd: float = 0.03
+    max_margin: float = 0.2

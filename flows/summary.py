@@ -3,15 +3,16 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from data_contracts.manifest import Account, Manifest
+from data_contracts.manifest import Account, Manifest, as_sentences
 from data_contracts.plan import Plan
-from data_contracts.schemas import CONVERSIONS, IMPACT, Impact, Rows
+from data_contracts.schemas import CONVERSIONS, IMPACT, Rows
 from flows import display
 from tasks.releases.changes import sentence
-from tasks.review.flags import MEANINGS, for_staff
+from tasks.review.flags import MEANINGS, for_specialists, for_staff
+from tasks.review.report.standing import Standing, standings
 
 _ACCOUNTS = "Read", "Used", "Absent", "Left out"
-_PASSING = "Pass mark", "Range", "Pass rate"
+_PASSING = "Pass mark", "Range", "In doubt", "Pass rate", "A year before"
 
 
 def show_accounts(plan: Plan, accounts: Sequence[Account]) -> None:
@@ -23,27 +24,32 @@ def show_accounts(plan: Plan, accounts: Sequence[Account]) -> None:
 
 
 def table(plan: Plan, manifest: Manifest, rows: Rows) -> tuple[list[str], list[list[str]]]:
-    """Headings, and a row for each table that no approval covers."""
-    impact = {row[:2]: row for row in rows[IMPACT]}
-    accounts = {row.key: row for row in manifest.accounts}
-    lines = []
-    for own in manifest.unapproved:
-        line = [plan.title(own.subject), own.administration, own.verdict]
-        line += _counts(accounts[own.key])
-        lines.append([*line, *_passing(impact.get(own.key))] if impact else line)
-    return ["Subject", "Term", "Verdict", *_ACCOUNTS, *(_PASSING if impact else ())], lines
+    """Headings, and a row for each table that no approval covers. Disputed ones come first."""
+    accounts, lines = {row.key: row for row in manifest.accounts}, []
+    waiting = [each for each in standings(plan, manifest, rows) if not each.record.approved_in]
+    for each in sorted(waiting, key=lambda each: not each.record.disputes):
+        line = [each.title, each.record.administration, each.verdict]
+        lines.append(line + (_passing(each) if rows[IMPACT] else []))
+        lines[-1] += _counts(accounts[each.record.key])
+    return ["Subject", "Term", "Verdict", *(_PASSING if rows[IMPACT] else ()), *_ACCOUNTS], lines
 
 
 def _counts(row: Account) -> list[str]:
     return [f"{count:,}" for count in (row.read, row.used, row.absent, sum(row.left_out.values()))]
 
 
-def _passing(row: Impact | None) -> list[str]:
-    if row is None:
-        return ["", "", ""]
+def _passing(standing: Standing) -> list[str]:
+    if (row := standing.impact) is None:
+        return [""] * len(_PASSING)
     marks = row.raw_pass_mark, row.raw_pass_mark_low, row.raw_pass_mark_high
     mark, low, high = ("none" if score is None else f"{score:g}" for score in marks)
-    return [mark, low if low == high else f"{low}–{high}", f"{row.pass_rate_after:.1%}"]
+    return [
+        f"{mark} of {standing.maximum:g}",
+        low if low == high else f"{low}–{high}",
+        f"{row.candidates_in_doubt:,}",
+        f"{row.pass_rate_after:.1%}",
+        f"{standing.year_before.pass_rate_after:.1%}" if standing.year_before else "",
+    ]
 
 
 def _reasons(accounts: Sequence[Account]) -> list[str]:
@@ -71,9 +77,13 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[str]:
             checks = ", ".join(dict.fromkeys(check.check for check in own.disputes))
             yield f"Disputed: {place} ({checks}). {first.message}"
             yield f"  {first.remedy}"
-    unchecked = [own for own in manifest.unapproved if own.verdict == "unchecked"]
-    if places := [f"{plan.title(own.subject)} {own.administration}" for own in unchecked]:
-        yield f"Unchecked, since no check can test what their links assume: {', '.join(places)}."
+    uncertain: dict[str, list[str]] = {}
+    for record in (record for record in manifest.unapproved if record.verdict == "unchecked"):
+        name = f"{plan.table_name(record.key)} (± {record.margin_points:.1f} points)"
+        uncertain.setdefault(as_sentences(record.margin_advice), []).append(name)
+    for advice, names in uncertain.items():
+        yield f"Uncertain: {', '.join(names)}."
+        yield f"  {advice}"
     flags = for_staff(manifest)
     for kind, meaning in MEANINGS.items():
         if places := [
@@ -81,8 +91,8 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[str]:
         ]:
             yield f"Flag, {kind.replace('_', ' ')}. {meaning}: {', '.join(places)}."
     waiting = {own.key for own in manifest.unapproved}
-    if others := sum(flag.key in waiting for flag in manifest.flags) - len(flags):
-        yield f"Flags on consistent tables, for the psychometrician: {others}, in the report."
+    if others := sum(flag.key in waiting for flag in for_specialists(manifest)):
+        yield f"Further flags, for the psychometrician: {others}, in the report."
     warnings = [notice.text(plan) for notice in manifest.open_notices()]
     if others := len(manifest.warnings) - len(warnings):
         yield f"Warnings on tables that were approved before: {others}, in the report."

@@ -1,14 +1,11 @@
-"""From equated scores to those that are reported, and how firm a pass mark is."""
+"""From equated scores to those that are reported, and to the raw cut of a pass or a grade."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from equating_core.data.scale import Floats, Scale
-
-# In standard errors.
-_SAMPLING_RANGE = 1.96
+from equating_core.data.scale import Floats, Mask, Scale
 
 
 def reported_scores(equated: Floats, baseline: Scale, fixed_ends: bool) -> Floats:
@@ -20,30 +17,41 @@ def reported_scores(equated: Floats, baseline: Scale, fixed_ends: bool) -> Float
 
 
 @dataclass(frozen=True)
-class PassMark:
-    """A pass score, and how equated scores are reported before they are held against it."""
+class Cut:
+    """The lowest reported score that earns a pass or a grade, and how scores are reported."""
 
     score: float
     baseline: Scale
     fixed_ends: bool = False
 
-    def place(self, equated: Floats) -> int:
-        """Of the lowest raw score that passes; one past the last if none does."""
-        reported = reported_scores(equated, self.baseline, self.fixed_ends)
-        return int(np.count_nonzero(reported < self.score))
+    def index(self, equated: Floats) -> int:
+        """Of the lowest raw score that reaches it; one past the last if none does."""
+        return int(np.count_nonzero(~self._reached(equated)))
 
-    def span(self, equated: Floats, error: float, rivals: Sequence[Floats]) -> tuple[int, int]:
-        """The lowest and highest place that sampling error or any rival table gives it."""
-        margin = _SAMPLING_RANGE * error
-        places = [self.place(table) for table in (equated + margin, equated - margin, *rivals)]
-        return min(places), max(places)
+    def span(self, equated: Floats, margin: Floats, others: Iterable[Floats]) -> tuple[int, int]:
+        """Its lowest and highest index, under the table ± its margin and under `others`.
+
+        The margin can flare out where nobody scores, so that table ± margin is not increasing.
+        Each end is therefore the first that is met, going outward from the table's own cut.
+        """
+        low = high = self.index(equated)
+        at_best, at_worst = self._reached(equated + margin), self._reached(equated - margin)
+        while low > 0 and at_best[low - 1]:
+            low -= 1
+        while high < len(equated) and not at_worst[high]:
+            high += 1
+        indices = [low, high, *map(self.index, others)]
+        return min(indices), max(indices)
 
     def tipping_point(self, equated: Floats) -> tuple[float, int] | None:
-        """The smallest shift of all equated scores that moves it, and the place that it tips."""
-        points, places = self.baseline.points, np.arange(len(equated))
-        free = places[1:-1] if self.fixed_ends else places
+        """The smallest shift of all equated scores that moves it, and the index that it tips."""
+        points, indices = self.baseline.points, np.arange(len(equated))
+        free = indices[1:-1] if self.fixed_ends else indices
         if self.score <= points[0] or not free.size:  # no shift changes any outcome
             return None
         distances = np.abs(equated - (points[points >= self.score][0] - self.baseline.step / 2))
         nearest = int(free[distances[free].argmin()])
         return float(distances[nearest]), nearest
+
+    def _reached(self, equated: Floats) -> Mask:
+        return reported_scores(equated, self.baseline, self.fixed_ends) >= self.score

@@ -16,6 +16,8 @@ from equating_core.vocabulary import Banding
 # each raw score (row) that lies in each band (column).
 BandShares = Mapping[str, Sequence[Floats]]
 _FEW = 5
+# Those who have a covariate stand for their group only if they are this share of it.
+_KNOWN_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,20 @@ def level_counts(study: Study, subject: str, administration: str, covariate: str
     results = cohort.results[subject]
     indices = results.levels[covariate] + 1
     return np.bincount(indices, cohort.sizes[results.profile], len(levels) + 1).astype(float)
+
+
+def known_covariates(study: Study, subject: str, *administrations: str) -> dict[str, Floats]:
+    """Candidates by group and level, for each categorical covariate that nearly all have."""
+    found = {}
+    for covariate in study.cohorts[administrations[0]].results[subject].levels:
+        counts = np.array(
+            [level_counts(study, subject, name, covariate) for name in administrations]
+        )
+        known = counts[:, 1:]
+        complete = (known.sum(axis=1) >= _KNOWN_SHARE * counts.sum(axis=1)).all()
+        if complete and np.count_nonzero(known.sum(axis=0)) > 1:
+            found[covariate] = known
+    return found
 
 
 def resit_counts(study: Study, subject: str, administration: str) -> dict[str, float]:

@@ -9,11 +9,12 @@ from equating_core.data.errors import EquatingError
 from equating_core.data.scale import Floats, Scale
 from equating_core.data.tables import ScoreTable
 from equating_core.kernel.designs import target_population
-from equating_core.sequential.counting import Group, level_names
+from equating_core.sequential.counting import Group, known_covariates, level_names
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.links import FittedLink, fitted_link
+from equating_core.sequential.study import Study
 from equating_core.smoothing.fits import Fit, Observed
-from equating_core.vocabulary import Key, Method
+from equating_core.vocabulary import MOST_LEVELS, Key, Method
 
 # The mean of the Kolmogorov distribution.
 _KOLMOGOROV_MEAN = 0.8687
@@ -46,6 +47,16 @@ def overlap(new: ScoreTable, reference: ScoreTable) -> float:
     """Σ min of the two groups' cell shares: 1 if they are the same, 0 for no cell in common."""
     shares = [table.by_cell.sum(axis=0) / table.size for table in (new, reference)]
     return float(np.minimum(shares[0], shares[1]).sum())
+
+
+def shared_covariates(study: Study, subject: str, *administrations: str) -> tuple[str, ...]:
+    """As many of the covariates that two groups have as one table can take, the smallest first."""
+    known, cells, taken = known_covariates(study, subject, *administrations), 1, []
+    for covariate in sorted(known, key=lambda name: known[name].shape[1]):
+        cells *= known[covariate].shape[1]
+        if cells <= MOST_LEVELS:
+            taken.append(covariate)
+    return tuple(taken)
 
 
 def target_shares(link: FittedLink, method: Method) -> Floats:

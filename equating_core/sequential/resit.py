@@ -4,6 +4,7 @@ Those who re-sit were chosen by a low score, so they would score higher on a sec
 very same form. The link predicts that second sitting, and equates the new form to it.
 """
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -35,6 +36,11 @@ class ResitLink:
     correlation: float
     expected: float
 
+    @property
+    def overstates_reliability(self) -> bool:
+        """Whether the scores correlate clearly less than expected, even allowing for sampling."""
+        return self.expected - self.correlation > 0.1 + 2 / math.sqrt(self.size)
+
 
 def resit_link(pairs: Floats, scale: Scale, earlier: ScoreTable, length: float) -> ResitLink:
     """From the new form to the earlier one, if nobody learned.
@@ -51,7 +57,7 @@ def resit_link(pairs: Floats, scale: Scale, earlier: ScoreTable, length: float) 
     ((observed, first),) = single_group(both).pairs
     predicted, again = second_sitting(first, earlier, length)
     found, expected = correlation(pairs), correlation(again * first.values)
-    _check_same_people(found, expected)
+    _check_same_people(both.size, found, expected)
     design = Design("re-sit", ((observed, predicted),))
     # Neither distribution is presmoothed, so the kernel does the smoothing.
     (step,) = equate(design, bandwidth="rule_of_thumb")._steps
@@ -62,17 +68,19 @@ def resit_link(pairs: Floats, scale: Scale, earlier: ScoreTable, length: float) 
     )
 
 
-def _check_same_people(found: float, expected: float) -> None:
+def _check_same_people(size: float, found: float, expected: float) -> None:
     """Ids that start again each term, such as row numbers, pair strangers.
 
-    Their scores are all but unrelated or, if the files were sorted by score, all but the same.
-    The limits are loose, since the model of errors may be well off for true re-sitters too.
+    Their scores are unrelated or, if the files were sorted by score, all but the same. On real
+    retests, true re-sitters' scores correlate far less than binomial errors predict, but above 0.
     """
-    if found < min(expected / 3, expected - 0.35) or found > max(0.97, expected + 0.1):
+    unrelated = found < min(2 / math.sqrt(size), expected / 3, expected - 0.35)
+    if unrelated or found > max(0.97, expected + 0.1):
         raise EquatingError(
             f"the two scores of those who sat both correlate {found:.2f}, "
             f"where one person's would correlate about {expected:.2f}",
-            "Check that an id means the same person in both terms.",
+            "Check that an id means the same person in both terms. "
+            "If it does, give the subject's retest reliability.",
         )
 
 

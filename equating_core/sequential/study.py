@@ -27,6 +27,7 @@ class Link:
     """An equating to `target`. NEC without any `covariates` is the same as EG.
 
     `gain` is what re-sitters learned, in standard deviations of the baseline's scores.
+    With `random_groups`, candidates were assigned to the two forms by chance.
     Checks narrow both groups: to a covariate and its level (`within`), or by the scores that are
     `left_out`, as indices of the scale with -1 for the highest.
     """
@@ -36,6 +37,7 @@ class Link:
     method: Method = field(default_factory=Method)
     design: LinkDesign = "nec"
     gain: float = 0
+    random_groups: bool = False
     within: tuple[str, str] | None = None
     left_out: tuple[int, ...] = ()
 
@@ -115,6 +117,7 @@ class Cohort:
     sizes: Floats
     results: Mapping[str, Results]
     sample: Hashable = None
+    year: int = 0
 
     @cached_property
     def digest(self) -> str:

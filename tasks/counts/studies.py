@@ -54,7 +54,7 @@ def cohort(plan: Plan, family: Sequence[str], parts: Sequence[Counts], *, fine: 
             pairs = [r for p in parts if name in p.subjects for r in p.subjects[name].resits]
             resits = _resits(plan, name, parts[0].administration, pairs)
             results[name] = _results(plan, name, rows, own[rows], resits, fine)
-    return Cohort(sizes.astype(float), results)
+    return Cohort(sizes.astype(float), results, year=parts[0].year)
 
 
 def _covariates(plan: Plan, subject: str, fine: bool) -> Collection[str]:

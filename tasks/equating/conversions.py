@@ -39,6 +39,11 @@ class ConversionTable:
     def equated(self) -> Floats:
         return np.array([row.equated_score for row in self.official])
 
+    @property
+    def errors(self) -> Floats:
+        """`see_total`, or `see` where there is none."""
+        return np.array([r.see if r.see_total is None else r.see_total for r in self.official])
+
 
 @dataclass(frozen=True)
 class Equated:

@@ -33,6 +33,7 @@ NOT_IN_REVIEW: Ignored = {Plan: {"checks", "sign_off"}, Subject: {"scale_scores"
 NOT_IN_VALUES: Ignored = {
     Plan: {"checks", "sign_off", "flags", "cross_checks"},
     Subject: {"scale_scores", "title", "pass_score", "grades", "ends"},
+    Link: {"random_groups"},
     Method: {"dtm"},
 }
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from data_contracts.manifest import FORMAT_VERSION
 from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import CONVERSIONS, EVIDENCE, STANDARD_GKE, Rows, by_administration
 from tasks.counts.kept import Kept, read_kept
@@ -32,10 +33,11 @@ def read_history(workspace: Workspace) -> History:
     check_record_is_whole(workspace, release)
     manifest, rows = release.manifest, published_rows(release)
     official, standard = by_administration(rows[CONVERSIONS]), by_administration(rows[STANDARD_GKE])
-    # Format 1 has no fingerprints, so it has nothing to carry over.
-    found = by_administration(Rows.read(release.folder, EVIDENCE if manifest.tables else ()))
+    # No fingerprint of an earlier format is met again, so it has nothing to carry over.
+    current = manifest.format_version == FORMAT_VERSION
+    found = by_administration(Rows.read(release.folder, EVIDENCE if current else ()))
     tables, evidence = {}, {}
-    for record in manifest.tables:
+    for record in manifest.tables if current else ():
         key = record.key
         bootstrap = [own for own in manifest.bootstrap if own.key == key]
         table = ConversionTable(record.fingerprint, official[key], standard.get(key, ()), bootstrap)

@@ -14,7 +14,6 @@ from data_contracts.schemas import AnyRow, finite
 from equating_core import EquatingError
 from equating_core.data.scale import Floats
 from equating_core.data.tables import cell_names
-from equating_core.sensitivity.checks import shared_covariates
 from equating_core.sequential import diagnostics
 from equating_core.sequential.bootstrap import Target, targets
 from equating_core.sequential.counting import Group, everyone
@@ -71,7 +70,9 @@ def _overlap(estimate: Estimate, target: Target) -> float | None:
     """An EG link has no cells of its own, so it takes the covariates that its groups share."""
     subject, name = target.subject, target.administration
     link = estimate.study.subjects[subject].links[name]
-    covariates = link.covariates or shared_covariates(estimate.study, subject, name, link.target)
+    covariates = link.covariates or diagnostics.shared_covariates(
+        estimate.study, subject, name, link.target
+    )
     if not covariates:
         return None
     groups = (Group(subject, end, covariates, link.method.banding) for end in (name, link.target))

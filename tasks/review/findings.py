@@ -7,11 +7,11 @@ from importlib.metadata import version
 from data_contracts import schemas as t
 from data_contracts.manifest import Flag, LinkRecord, ModelCheck, Notice, TableRecord, Validation
 from data_contracts.plan import Plan
-from data_contracts.schemas import AnyRow, Rows
+from data_contracts.schemas import Rows
+from data_contracts.study import judging
 from equating_core.data.digest import digest
 from equating_core.sensitivity.verdicts import Judge
 from equating_core.sequential.cache import Cache
-from equating_core.sequential.counting import everyone
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.study import Study
 from equating_core.vocabulary import Key
@@ -19,10 +19,11 @@ from tasks.equating.conversions import ConversionTable
 from tasks.equating.fingerprints import NOT_IN_REVIEW, plan_digest
 from tasks.equating.outgoing import validate_tables
 from tasks.equating.total_errors import Conversions
+from tasks.review.advice import margin_advice, margin_cause
 from tasks.review.diagnostics import diagnose, link_records
 from tasks.review.disputes import check_records, check_rows
 from tasks.review.flags import flags
-from tasks.review.impact import impact, pass_mark
+from tasks.review.impact import cut_rows, pass_mark
 from tasks.review.model_fit import adaptive_estimate, adaptive_rows, bic_gaps, model_checks
 from tasks.review.notices import link_notices
 
@@ -56,22 +57,20 @@ def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
     converted = conversions.rows()
     validation = validate_tables(conversions.counted, converted)
     evidence = gather_evidence(conversions, known)
-    rows = Rows(
-        converted,
-        *(own.rows for own in evidence.values()),
-        *(_derived(conversions, key, own) for key, own in evidence.items()),
-    )
+    rows = Rows(converted, *(found.rows for found in evidence.values()))
     records = [
-        own.record.model_copy(update={"carried_over": key not in conversions.fresh})
-        for key, own in evidence.items()
+        found.record.model_copy(update={"carried_over": key not in conversions.fresh})
+        for key, found in evidence.items()
     ]
     return Review(
         conversions,
         rows,
         records,
-        [link for own in evidence.values() for link in own.links],
+        [link for found in evidence.values() for link in found.links],
         validation,
-        flags(plan, rows, [record for table in tables.values() for record in table.bootstrap]),
+        flags(
+            plan, rows, records, [record for table in tables.values() for record in table.bootstrap]
+        ),
         list(model_checks(plan, records, rows)),
         link_notices(conversions.estimates, rows),
     )
@@ -80,22 +79,21 @@ def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
 def gather_evidence(conversions: Conversions, known: Mapping[str, Evidence]) -> dict[Key, Evidence]:
     plan, evidence = conversions.counted.plan, {}
     marks = {
-        key: min(passing.place(table.equated), len(table.official) - 1)
+        key: min(passing.index(table.equated), len(table.official) - 1)
         for key, table in conversions.tables.items()
-        if (passing := pass_mark(plan.subjects[key[0]]))
+        if (passing := pass_mark(plan, key))
     }
     for study in dict.fromkeys(conversions.counted.studies.values()):
         estimate = Estimate(
             study, Cache.merged(conversions.estimates[subject].shared for subject in study.subjects)
         )
-        settings = plan.cross_checks
-        judge = Judge(estimate, marks, settings.skip, settings.resit_gain)
+        judge = Judge(estimate, marks, judging(plan))
         adaptive = adaptive_estimate(estimate)
         for key, table in conversions.tables.items():
             if key[0] in study.subjects:
                 fingerprint = _fingerprint(plan, study, judge, key, table)
                 evidence[key] = known.get(fingerprint) or _evidence(
-                    plan, estimate, adaptive, judge, key, (table.fingerprint, fingerprint)
+                    plan, estimate, adaptive, judge, key, table, fingerprint
                 )
     return {key: evidence[key] for key in conversions.tables}
 
@@ -115,6 +113,7 @@ def _fingerprint(plan: Plan, study: Study, judge: Judge, key: Key, table: Conver
         judge.fingerprint(key),
         plan_digest(plan, study, key, NOT_IN_REVIEW),
         plan.as_of(key[1]).categorical(key[0]),
+        plan.declared(),
         {name: subject.title for name, subject in plan.subjects.items() if subject.title},
     ]
     return digest(parts)
@@ -126,19 +125,28 @@ def _evidence(
     adaptive: Estimate,
     judge: Judge,
     key: Key,
-    fingerprints: tuple[str, str],
+    table: ConversionTable,
+    fingerprint: str,
 ) -> Evidence:
-    judgement, gaps = judge.judge(key, plan.method_for(*key).dtm), bic_gaps(estimate, key)
+    dtm, gaps = plan.method_for(*key).dtm, bic_gaps(estimate, key)
+    judgement = judge.judge(key, table.errors, dtm)
+    wide = judgement.judged_margin > judgement.max_margin
     record = TableRecord(
         subject=key[0],
         administration=key[1],
         verdict=judgement.verdict,
+        margin_sd=judgement.judged_margin,
+        margin_points=judgement.judged_margin * estimate.sd(key[0]),
+        margin_cause=margin_cause(judgement) if wide else None,
+        margin_advice=list(margin_advice(estimate.study, key, judgement)) if wide else [],
         checks=check_records(plan, estimate, key, judgement),
         bic_gaps=gaps,
-        fingerprint=fingerprints[0],
-        review_fingerprint=fingerprints[1],
+        fingerprint=table.fingerprint,
+        review_fingerprint=fingerprint,
     )
     rows = Rows(
+        cut_rows(plan, estimate, key, table, judgement),
+        _ediff(table, dtm) if plan.link(*key) else (),
         check_rows(estimate, key, judgement),
         diagnose(estimate, key, list(plan.as_of(key[1]).categorical(key[0]))),
         adaptive_rows(estimate, adaptive, key, gaps),
@@ -146,16 +154,6 @@ def _evidence(
     return Evidence(record, list(link_records(estimate, key)), rows)
 
 
-def _derived(conversions: Conversions, key: Key, evidence: Evidence) -> Iterator[AnyRow]:
-    """The rows that follow at once from a table and its evidence."""
-    plan = conversions.counted.plan
-    table = conversions.tables[key]
-    estimate = conversions.estimates[key[0]]
-    subject, dtm = plan.subjects[key[0]], plan.method_for(*key).dtm
-    checks, counts = evidence.rows[t.CROSS_CHECKS], everyone(estimate.study, *key)
-    if row := impact(subject, table, counts, evidence.record.verdict, checks, estimate.sd(key[0])):
-        yield row
-    if key[1] != subject.baseline:
-        for other in table.standard:
-            ediff = abs(other.difference)
-            yield t.Ediff(*key, other.raw_score, ediff, dtm, ediff > dtm)
+def _ediff(table: ConversionTable, dtm: float) -> Iterator[t.Ediff]:
+    for row in table.standard:
+        yield t.Ediff(*row[:3], abs(row.difference), dtm, abs(row.difference) > dtm)

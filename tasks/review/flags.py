@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from data_contracts import schemas as t
-from data_contracts.manifest import BootstrapRecord, Flag, Manifest
+from data_contracts.manifest import BootstrapRecord, Flag, Manifest, TableRecord, as_sentences
 from data_contracts.plan import Plan
 from data_contracts.schemas import Rows, by_administration
 from data_contracts.study import form_scale
 
-# For a reader who is not a statistician.
+# For a reader who is not a statistician. A wide margin is shown as the verdict instead.
 MEANINGS = {
-    "pass_mark_error": "The pass mark is uncertain",
+    "pass_mark_error": "Few candidates lie behind the pass mark",
     "large_shift": "Scores move a long way from their raw values",
     "poor_overlap": "The candidates are very unlike those they are compared with",
     "thin_cells": "Some kinds of candidate are too few to rely on",
@@ -24,8 +24,11 @@ _TECHNICAL = "poor_overlap", "thin_cells", "poor_fit"
 _CELL_THAT_MATTERS = 0.005
 
 
-def flags(plan: Plan, tables: Rows, bootstrap: Sequence[BootstrapRecord]) -> list[Flag]:
+def flags(
+    plan: Plan, tables: Rows, records: Sequence[TableRecord], bootstrap: Sequence[BootstrapRecord]
+) -> list[Flag]:
     return [
+        *_wide_margins(plan, records),
         *_pass_mark_errors(plan, tables),
         *_shifts(plan, tables),
         *_overlaps(plan, tables),
@@ -36,17 +39,22 @@ def flags(plan: Plan, tables: Rows, bootstrap: Sequence[BootstrapRecord]) -> lis
 
 
 def for_staff(manifest: Manifest) -> list[Flag]:
-    """The flags on tables that await approval, less those that the cross-checks have answered.
+    """The flags on tables that await approval, besides what their verdicts say already.
 
-    Fit, overlap and thin cells matter only where they may explain a dispute, or no check ran.
+    Fit, overlap and thin cells matter only where they may explain a dispute.
     """
     tables = {table.key: table for table in manifest.tables}
     return [
         flag
         for flag in manifest.flags
-        if not tables[flag.key].approved_in
-        and (flag.kind not in _TECHNICAL or tables[flag.key].verdict != "consistent")
+        if flag.kind in MEANINGS and not tables[flag.key].approved_in
+        if flag.kind not in _TECHNICAL or tables[flag.key].verdict == "disputed"
     ]
+
+
+def for_specialists(manifest: Manifest) -> list[Flag]:
+    shown = for_staff(manifest)
+    return [flag for flag in manifest.flags if flag.kind in MEANINGS and flag not in shown]
 
 
 def _flag(kind: str, key: Sequence[object], value: float, threshold: float, message: str) -> Flag:
@@ -60,6 +68,17 @@ def _flag(kind: str, key: Sequence[object], value: float, threshold: float, mess
             "message": message,
         }
     )
+
+
+def _wide_margins(plan: Plan, records: Sequence[TableRecord]) -> Iterator[Flag]:
+    limit = plan.flags.max_margin
+    for record in records:
+        if record.verdict == "unchecked" and record.margin_sd is not None:
+            message = (
+                f"it is uncertain, and may be {record.margin_sd:.2f} SD off (limit {limit:g}). "
+                + as_sentences(record.margin_advice).rstrip(".")
+            )
+            yield _flag("wide_margin", record.key, record.margin_sd, limit, message)
 
 
 def _pass_mark_errors(plan: Plan, tables: Rows) -> Iterator[Flag]:
@@ -105,7 +124,7 @@ def _overlaps(plan: Plan, tables: Rows) -> Iterator[Flag]:
         if adjusted and row.overlap is not None and row.overlap < limit:
             message = (
                 "poor overlap: "
-                f"{row.overlap:.0%} of its mix of candidates is shared with {row.target} "
+                f"{row.overlap:.0%} of its covariate distribution is shared with {row.target} "
                 f"(limit {limit:.0%})"
             )
             yield _flag("poor_overlap", row, row.overlap, limit, message)

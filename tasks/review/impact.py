@@ -1,76 +1,101 @@
-"""What a table means for passing. A candidate passes with a reported score of `pass_score`."""
+"""What a table means for passes and grades: each raw cut, its range, and who is in doubt."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
-import numpy as np
-
-from data_contracts.plan import Subject
-from data_contracts.schemas import Conversion, CrossCheck, Impact
+from data_contracts.plan import Plan, Subject
+from data_contracts.schemas import Impact, RawCut
 from data_contracts.study import form_scale
-from equating_core.data.scale import Floats, Scale
-from equating_core.sensitivity.cuts import PassMark
-from equating_core.vocabulary import Verdict
+from equating_core.data.scale import Scale
+from equating_core.sensitivity.cuts import Cut
+from equating_core.sensitivity.verdicts import Judgement
+from equating_core.sequential.counting import everyone
+from equating_core.sequential.estimate import Estimate
+from equating_core.vocabulary import Key
 from tasks.equating.conversions import ConversionTable
 
 
-def pass_mark(subject: Subject) -> PassMark | None:
-    if subject.pass_score is None:
-        return None
-    return PassMark(
-        subject.pass_score, form_scale(subject, subject.baseline), subject.ends == "fixed"
-    )
+def pass_mark(plan: Plan, key: Key) -> Cut | None:
+    subject = plan.subject_at(*key)
+    return None if subject.pass_score is None else _cut(subject, subject.pass_score)
 
 
-def raw_score_at(scale: Scale, place: int) -> float | None:
-    """None past the last score, where a pass mark lies if nobody can pass."""
-    return float(scale.points[place]) if place < len(scale) else None
+def _cut(subject: Subject, score: float) -> Cut:
+    return Cut(score, form_scale(subject, subject.baseline), subject.ends == "fixed")
 
 
-def grade_cuts(subject: Subject, rows: Sequence[Conversion]) -> dict[str, float | None]:
-    """From the highest grade down, the lowest raw score that earns it, if any does."""
-    return {
-        grade: next((row.raw_score for row in rows if row.reported_score >= lowest), None)
-        for grade, lowest in sorted(subject.grades.items(), key=lambda pair: -pair[1])
-    }
+def raw_score_at(scale: Scale, index: int) -> float | None:
+    """None past the last score, where a cut lies if nobody can reach it."""
+    return float(scale.points[index]) if index < len(scale) else None
 
 
-def impact(
-    subject: Subject,
-    table: ConversionTable,
-    counts: Floats,
-    verdict: Verdict,
-    checks: Sequence[CrossCheck],
-    baseline_sd: float,
-) -> Impact | None:
-    if (passing := pass_mark(subject)) is None:
-        return None
-    rows = table.official
-    scale = form_scale(subject, rows[0].administration)
-    equated = table.equated
-    place = passing.place(equated)
-    row = rows[min(place, len(rows) - 1)]
-    rivals = np.reshape([check.check_score for check in checks], (-1, len(rows)))
-    error = row.see if row.see_total is None else row.see_total
-    low, high = passing.span(equated, error, list(rivals))
-    tipping = passing.tipping_point(equated)
+def cut_rows(
+    plan: Plan, estimate: Estimate, key: Key, table: ConversionTable, judgement: Judgement
+) -> Iterator[RawCut | Impact]:
+    """A row for the pass mark and for each grade, the highest first; and the impact of the pass."""
+    subject, equated = plan.subject_at(*key), table.equated
+    scale, counts = form_scale(subject, key[1]), everyone(estimate.study, *key)
+    margin, sd = judgement.margin, estimate.sd(key[0])
+
+    def row(name: str, cut: Cut) -> RawCut:
+        index = cut.index(equated)
+        low, high = cut.span(equated, sd * margin.total, judgement.disputing_tables())
+        at = min(index, len(scale) - 1)
+        parts = (
+            margin.total[at],
+            margin.sampling[at],
+            margin.drift,
+            margin.unseen,
+            margin.other_links,
+        )
+        total, sampling, years, unseen, others = (float(sd * part) for part in parts)
+        raw, raw_low, raw_high = (raw_score_at(scale, each) for each in (index, low, high))
+        in_doubt = round(counts[low:high].sum())
+        return RawCut(
+            *key,
+            name,
+            cut.score,
+            raw,
+            raw_low,
+            raw_high,
+            in_doubt,
+            total,
+            sampling,
+            years,
+            unseen,
+            others,
+        )
+
+    if passing := pass_mark(plan, key):
+        yield (passing_row := row("pass", passing))
+        yield _impact(estimate, table, passing, passing_row, judgement)
+    for grade, lowest in sorted(subject.grades.items(), key=lambda pair: -pair[1]):
+        yield row(grade, _cut(subject, lowest))
+
+
+def _impact(
+    estimate: Estimate, table: ConversionTable, passing: Cut, cut: RawCut, judgement: Judgement
+) -> Impact:
+    key, index = (cut.subject, cut.administration), passing.index(table.equated)
+    scale, counts = estimate.study.subjects[key[0]].scales[key[1]], everyone(estimate.study, *key)
+    row = table.official[index] if index < len(scale) else None
+    tipping = passing.tipping_point(table.equated)
     standard = sum(other.reported_score < passing.score for other in table.standard)
-    between = slice(min(place, standard), max(place, standard))
+    between = slice(min(index, standard), max(index, standard))
     return Impact(
-        row.subject,
-        row.administration,
+        *key,
         candidates=round(counts.sum()),
         pass_score=passing.score,
-        raw_pass_mark=raw_score_at(scale, place),
-        see=row.see if place < len(rows) else None,
-        see_total=row.see_total if place < len(rows) else None,
+        raw_pass_mark=cut.raw_cut,
+        see=row.see if row else None,
+        see_total=row.see_total if row else None,
         pass_rate_before=float(counts[scale.points >= passing.score].sum() / counts.sum()),
-        pass_rate_after=float(counts[place:].sum() / counts.sum()),
+        pass_rate_after=float(counts[index:].sum() / counts.sum()),
         standard_raw_pass_mark=raw_score_at(scale, standard) if table.standard else None,
         method_dependent_candidates=round(counts[between].sum()) if table.standard else None,
-        verdict=verdict,
-        raw_pass_mark_low=raw_score_at(scale, low),
-        raw_pass_mark_high=raw_score_at(scale, high),
-        candidates_in_doubt=round(counts[low:high].sum()),
-        tipping_point=tipping[0] / baseline_sd if tipping else None,
+        verdict=judgement.verdict,
+        raw_pass_mark_low=cut.raw_cut_low,
+        raw_pass_mark_high=cut.raw_cut_high,
+        candidates_in_doubt=cut.candidates_in_doubt,
+        tipping_point=tipping[0] / estimate.sd(key[0]) if tipping else None,
         candidates_per_point=round(counts[tipping[1]]) if tipping else 0,
     )

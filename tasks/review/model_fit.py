@@ -25,7 +25,7 @@ _CLEAR_BIC_GAP = 10
 def bic_gaps(estimate: Estimate, key: Key) -> dict[str, float]:
     """For each group of a link with fixed degrees, how far a larger model beats the plan's.
 
-    The rival has every term of the plan's model, so a mere preference for fewer rejects nothing.
+    It has every term of the plan's model, so a mere preference for fewer rejects nothing.
     """
     link = estimate.study.subjects[key[0]].links.get(key[1])
     if link is None or not link.compares_groups:
@@ -36,7 +36,7 @@ def bic_gaps(estimate: Estimate, key: Key) -> dict[str, float]:
         if not isinstance(fit, LogLinear) or fit.candidates:
             return {}
         gaps[name] = 0.0
-        with contextlib.suppress(EquatingError):  # no rival fits, so none rejects this model
+        with contextlib.suppress(EquatingError):  # no larger model fits, so none rejects this model
             chosen = estimate.fit(group, _adaptive(link.method))
             if isinstance(chosen, LogLinear):
                 gaps[name] = _gap(fit, chosen)
@@ -67,7 +67,7 @@ def adaptive_estimate(estimate: Estimate) -> Estimate:
 def adaptive_rows(
     estimate: Estimate, adaptive: Estimate, key: Key, gaps: dict[str, float]
 ) -> Iterator[t.AdaptiveDifference]:
-    """None unless the data reject the link's model. `model_checks` says if the rival failed."""
+    """None unless the data reject the link's model. `model_checks` says if its fit failed."""
     if max(gaps.values(), default=0) <= _CLEAR_BIC_GAP:
         return
     with contextlib.suppress(EquatingError):
@@ -79,14 +79,14 @@ def adaptive_rows(
 def model_checks(plan: Plan, records: Sequence[TableRecord], rows: Rows) -> Iterator[ModelCheck]:
     """One for each subject in which some group rejects the plan's model."""
     for subject in dict.fromkeys(record.subject for record in records):
-        own = [record for record in records if record.subject == subject and record.bic_gaps]
+        modelled = [record for record in records if record.subject == subject and record.bic_gaps]
         gaps: dict[str, float] = {}
-        for record in own:
+        for record in modelled:
             gaps |= {name: max(gap, gaps.get(name, 0)) for name, gap in record.bic_gaps.items()}
         rejected = sorted((name for name in gaps if gaps[name] > _CLEAR_BIC_GAP), key=plan.order)
         if not rejected:
             continue
-        methods = (plan.method_for(*record.key) for record in own)
+        methods = (plan.method_for(*record.key) for record in modelled)
         models = {(m.degree, m.interaction_degree, m.cell_totals) for m in methods}
         model = "the published model" if models == {(6, 1, "modelled")} else "the plan's model"
         message = (
@@ -100,17 +100,19 @@ def model_checks(plan: Plan, records: Sequence[TableRecord], rows: Rows) -> Iter
 
 
 def _adaptive_effect(plan: Plan, subject: str, rows: Rows) -> str:
-    sizes, passing = by_administration(rows[t.SCORE_COUNTS]), pass_mark(plan.subjects[subject])
-    moved = flipped = everyone = 0.0
-    for key, own in by_administration(r for r in rows[t.ADAPTIVE] if r.subject == subject).items():
+    sizes, flipped = by_administration(rows[t.SCORE_COUNTS]), []
+    moved = everyone = 0.0
+    for key, table in by_administration(
+        r for r in rows[t.ADAPTIVE] if r.subject == subject
+    ).items():
         counts = np.array([row.candidates for row in sizes[key]])
-        theirs, difference = np.transpose([(row.adaptive_score, row.difference) for row in own])
+        theirs, difference = np.transpose([(row.adaptive_score, row.difference) for row in table])
         moved, everyone = moved + counts @ np.abs(difference), everyone + counts.sum()
-        if passing:
-            low, high = sorted(map(passing.place, (theirs, theirs - difference)))
-            flipped += counts[low:high].sum()
+        if passing := pass_mark(plan, key):
+            low, high = sorted(map(passing.index, (theirs, theirs - difference)))
+            flipped.append(counts[low:high].sum())
     if not everyone:
         return "The adaptive preset could not be fitted for comparison."
-    outcomes = f", and change {flipped:,.0f} pass or fail outcomes" if passing else ""
+    outcomes = f", and change {sum(flipped):,.0f} pass or fail outcomes" if flipped else ""
     effect = f"move a candidate's score by {moved / everyone:.2f} points on average{outcomes}"
     return f'There, preset = "adaptive" would {effect}.'

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from equating_core import Scale, ScoreTable
-from equating_core.sensitivity.checks import shared_covariates
-from equating_core.sensitivity.cuts import PassMark
+from equating_core.sensitivity.cuts import Cut
 from equating_core.sensitivity.verdicts import Judge
+from equating_core.sequential.diagnostics import shared_covariates
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.piles import blanks, piles
 from equating_core.sequential.study import Link
@@ -194,14 +194,14 @@ def test_a_check_that_cannot_be_fitted_says_why():
 
 @given(st.floats(-6, 6), st.floats(0.6, 1.5), st.floats(8, 30), st.floats(0, 2))
 def test_the_tipping_point_is_the_least_shift_that_moves_the_mark(shift, slope, score, error):
-    equated, passing = 20 + shift + slope * (SCALE.points - 20), PassMark(score, SCALE)
-    place, (tipping, tipped) = passing.place(equated), passing.tipping_point(equated)
-    moved = {passing.place(equated + sign * (tipping + 1e-6)) for sign in (-1, 1)} - {place}
+    equated, passing = 20 + shift + slope * (SCALE.points - 20), Cut(score, SCALE)
+    place, (tipping, tipped) = passing.index(equated), passing.tipping_point(equated)
+    moved = {passing.index(equated + sign * (tipping + 1e-6)) for sign in (-1, 1)} - {place}
     assert tipped in {min(place, other) for other in moved}
     if tipping > 1e-6:
-        assert {passing.place(equated + sign * (tipping - 1e-6)) for sign in (-1, 1)} == {place}
+        assert {passing.index(equated + sign * (tipping - 1e-6)) for sign in (-1, 1)} == {place}
     low, high = passing.span(equated, error, [equated + 3])
-    assert low <= passing.place(equated + 3) <= place <= high
+    assert low <= passing.index(equated + 3) <= place <= high
 
 
 def test_a_check_that_cannot_fail_confirms_nothing():
@@ -303,5 +303,5 @@ def test_a_covariate_with_many_levels_does_not_crowd_out_a_small_one():
 
 def test_fixed_ends_never_tip():
     equated = SCALE.points - 0.4
-    assert PassMark(40, SCALE, fixed_ends=True).tipping_point(equated) == (pytest.approx(0.9), 39)
-    assert PassMark(0, SCALE).tipping_point(equated) is None
+    assert Cut(40, SCALE, fixed_ends=True).tipping_point(equated) == (pytest.approx(0.9), 39)
+    assert Cut(0, SCALE).tipping_point(equated) is None

@@ -7,9 +7,10 @@ from data_contracts.manifest import Manifest
 from data_contracts.plan import Plan
 from data_contracts.plan_rules import equating_order
 from data_contracts.schemas import Rows
-from tasks.review.flags import MEANINGS, for_staff
+from equating_core.vocabulary import CHECKS, DESIGNS
+from tasks.review.flags import MEANINGS, for_specialists, for_staff
 from tasks.review.report.page import render
-from tasks.review.report.standing import CHECKS, remedy_parts, standings
+from tasks.review.report.standing import standings
 from tasks.review.report.subjects import subject_view
 
 
@@ -20,7 +21,7 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
     render(
         path,
         "annual.html",
-        {"table_name": lambda about: plan.table_name(about.key), "remedy_parts": remedy_parts},
+        {"table_name": lambda about: plan.table_name(about.key)},
         plan=plan,
         manifest=manifest,
         subjects=[subject for subject in subjects if subject.standings],
@@ -31,6 +32,8 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
         warnings=[notice.text(plan) for notice in manifest.open_notices()],
         changes=[change for change in manifest.changes if change.table == t.CONVERSIONS.file],
         meanings=MEANINGS,
+        other_flags=for_specialists(manifest),
         checks=CHECKS,
+        designs=DESIGNS,
         t=t,
     )

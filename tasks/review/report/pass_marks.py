@@ -44,6 +44,7 @@ class Picture:
     strips: Sequence[Strip]
     low: float
     high: float
+    of_pass_marks: bool
 
     @property
     def ticks(self) -> list[Tick]:
@@ -67,23 +68,24 @@ class Picture:
 
 def picture(plan: Plan, subject: str, standings: Sequence[Standing]) -> Picture | None:
     """Of raw pass marks or, with no pass score, of each check's mean distance from the table."""
-    strips = [_strip(plan, standing) for standing in standings if not standing.is_baseline]
+    passing = any(standing.impact for standing in standings)
+    shown = [s for s in standings if not s.is_baseline and bool(s.impact) == passing]
+    strips = [_strip(plan, standing) for standing in shown]
     if not strips:
         return None
     spans: list[Strip | Mark] = [*strips, *(mark for strip in strips for mark in strip.marks)]
     low, high = min(span.low for span in spans), max(span.high for span in spans)
     settings = plan.subjects[subject]
-    if settings.pass_score is None:
-        return Picture(strips, 0, 1.5 * high)
+    if not passing:
+        return Picture(strips, 0, 1.5 * high or settings.step, passing)
     margin = max(settings.step, (_NARROWEST * settings.step - (high - low)) / 2)
-    return Picture(strips, low - margin, high + margin)
+    return Picture(strips, low - margin, high + margin, passing)
 
 
 def _strip(plan: Plan, standing: Standing) -> Strip:
     subject, administration = standing.record.key
     if (impact := standing.impact) is None:
-        dtm = plan.method_for(subject, administration).dtm
-        return Strip(standing, 0, 0, dtm, _marks(standing, None))
+        return Strip(standing, 0, 0, standing.margin, _marks(standing, None))
     settings = plan.subjects[subject]
     beyond = settings.maximum(administration) + settings.step
     official, low, high = (
@@ -110,8 +112,8 @@ def _marks(standing: Standing, beyond: float | None) -> list[Mark]:
         else:
             names.setdefault(found, []).append(check.check)
     marks = [
-        _mark(", ".join(dict.fromkeys(own)), [value], disputes, beyond)
-        for (value, disputes), own in names.items()
+        _mark(", ".join(dict.fromkeys(checks)), [value], disputes, beyond)
+        for (value, disputes), checks in names.items()
     ]
     if resit:
         ends, verdicts = zip(*resit, strict=True)

@@ -1,48 +1,41 @@
 """Where each table stands: its line on the first screen, and its checks."""
 
-import re
 from dataclasses import dataclass
 
 from data_contracts import schemas as t
-from data_contracts.manifest import CheckRecord, Manifest, TableRecord
+from data_contracts.manifest import CheckRecord, Manifest, MarginCause, TableRecord
 from data_contracts.plan import Link, Plan
 from data_contracts.schemas import Rows
+from equating_core.vocabulary import CHECKS, VERDICTS
 
-# For a reader who is not a statistician: how each check works a table out again.
-CHECKS = {
-    "model": "with another statistical model",
-    "covariates": "allowing for the mix of candidates",
-    "route": "straight to the baseline",
-    "subgroup": "from one kind of candidate alone",
-    "resit": "from those who sat again",
-    "pile": "without a pile of blank or extreme scores",
-}
-_OBJECTIONS = {
-    "model": "another model disagrees",
-    "covariates": "the mix of candidates differs",
-    "route": "a direct comparison disagrees",
-    "subgroup": "kinds of candidate disagree",
-    "resit": "re-sitters' scores disagree",
-    "pile": "a pile of scores moves it",
+_WIDE_MARGINS: dict[MarginCause, str] = {
+    "sampling": "few candidates",
+    "years": "years with no outside evidence",
+    "covariate": "unlike groups",
+    "sizes": "unlike groups",
+    "resit": "it assumes a re-sit gain",
+    "identity": "it is not equated",
 }
 # Anything less is worded as "0.0 points".
 _NO_MOVE = 0.05
-_PLAN_LINE = re.compile(
-    r"(?P<link>\{ from = .*? \})\.(?= |$)"
-    r'|(?P<setting>preset = "\w+"|(?:leave_out_scores|spikes) = \[.*?\])'
-)
 
 
 @dataclass(frozen=True)
 class Standing:
-    """`anchor` names its dispute in the page. A subject with no pass score has no `impact`."""
+    """`fragment` names its explanation in the page. `margin` is in points.
 
-    anchor: str
+    A table with no pass score has no `impact`.
+    """
+
+    fragment: str
     title: str
     record: TableRecord
     term: t.TermSummary
     impact: t.Impact | None
+    year_before: t.Impact | None
     link: Link | None
+    maximum: float
+    margin: float
 
     @property
     def is_baseline(self) -> bool:
@@ -59,14 +52,19 @@ class Standing:
             return "the baseline sets the scale"
         if disputes := self.record.disputes:
             first = disputes[0]
-            return (
-                "through a table that it rests on" if first.inherited else _OBJECTIONS[first.check]
-            )
-        if self.link and self.link.design == "resit":
-            return "it assumes a re-sit gain"
-        if self.record.verdict == "unchecked":
-            return "no check could test what it assumes"
-        return "no check disputes it"
+            objection = CHECKS[first.check].objection
+            return "through a table that it rests on" if first.inherited else objection
+        cause = self.record.margin_cause
+        return _WIDE_MARGINS[cause] if cause else "its margin is narrow"
+
+    @property
+    def verdict(self) -> str:
+        return VERDICTS[self.record.verdict]
+
+    @property
+    def disputes(self) -> list[CheckRecord]:
+        """Subgroups that are shown side by side share one message."""
+        return list({check.message: check for check in self.record.disputes}.values())
 
     @property
     def telling_checks(self) -> list[CheckRecord]:
@@ -106,20 +104,10 @@ def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
             record,
             terms[record.key],
             impact.get(record.key),
+            impact.get((record.subject, plan.year_before(record.administration))),
             plan.link(*record.key),
+            plan.subjects[record.subject].maximum(record.administration),
+            record.margin_points or 0,
         )
         for number, record in enumerate(records, 1)
     ]
-
-
-def remedy_parts(remedy: str) -> list[tuple[str, str]]:
-    """A remedy cut into "words", and each "link" or "setting" that can be copied into the plan."""
-    parts, start = [], 0
-    for found in _PLAN_LINE.finditer(remedy):
-        parts.append(("words", remedy[start : found.start()]))
-        if found["link"]:
-            parts.append(("link", found["link"] + ","))
-        else:
-            parts.append(("setting", found["setting"]))
-        start = found.end()
-    return [*parts, ("words", remedy[start:])]

@@ -9,8 +9,7 @@ from data_contracts.counts import year_of
 from data_contracts.manifest import FittedModel, Flag, LinkRecord, Manifest
 from data_contracts.plan import Plan, Subject
 from data_contracts.schemas import Row, Rows, Table
-from tasks.review.flags import for_staff
-from tasks.review.impact import grade_cuts
+from tasks.review.flags import for_specialists
 from tasks.review.report import methods
 from tasks.review.report.figures import Figure, own_rows, subject_figures
 from tasks.review.report.pass_marks import Picture, picture
@@ -64,21 +63,23 @@ class SubjectView:
     def picture(self) -> Picture | None:
         return picture(self.plan, self.name, self.standings)
 
-    def grade_cuts(self) -> dict[str, dict[str, float | None]]:
-        conversions = self.rows(t.CONVERSIONS)
-        return {name: grade_cuts(self.settings, rows) for name, rows in conversions.items()}
+    def grade_cuts(self) -> dict[str, dict[str, t.RawCut]]:
+        """By term and grade. A term's first cut is that of the pass, if it has a pass score."""
+        cuts, passing = self.rows(t.CUTS), self.rows(t.IMPACT)
+        grades = {name: rows[1:] if name in passing else rows for name, rows in cuts.items()}
+        return {name: {row.cut: row for row in rows} for name, rows in grades.items() if rows}
 
     def longest(self, administrations: list[str]) -> str:
         return max(administrations, key=self.settings.maximum)
 
     def technical_flags(self) -> list[Flag]:
-        shown, keys = for_staff(self.manifest), {own.record.key for own in self.standings}
-        return [flag for flag in self.manifest.flags if flag.key in keys and flag not in shown]
+        keys = {standing.record.key for standing in self.standings}
+        return [flag for flag in for_specialists(self.manifest) if flag.key in keys]
 
     def links(self, *designs: str) -> list[LinkRecord]:
         """The official links, of these designs or of any."""
         found = {link.key: link for link in self.manifest.links if link.method == "sequential"}
-        links = [found[own.record.key] for own in self.standings if own.record.key in found]
+        links = [found[s.record.key] for s in self.standings if s.record.key in found]
         return [link for link in links if not designs or link.design in designs]
 
     def links_to(self, target: str) -> list[LinkRecord]:

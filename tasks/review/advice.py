@@ -1,0 +1,155 @@
+"""What would act on a dispute, or narrow a wide margin, with the plan lines to do it."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import assert_never
+
+from data_contracts.manifest import Advice, MarginCause
+from data_contracts.plan import Plan
+from equating_core.sensitivity.checks import InapplicableError, last_sat
+from equating_core.sensitivity.verdicts import Finding, Judgement
+from equating_core.sequential.piles import piles
+from equating_core.sequential.study import Link, Study
+from equating_core.vocabulary import Key
+
+_ANCHOR = "Only outside evidence, such as an anchor, can narrow that."
+
+
+def dispute_advice(plan: Plan, study: Study, finding: Finding, key: Key) -> Iterator[Advice]:
+    """For the link of the table `key`, which is the disputed table or one that it rests on."""
+    section = _section(key)
+    match finding.check:
+        case "model" if finding.variant == "balanced":
+            yield Advice(text="To act on it, set ")
+            yield Advice(text='preset = "balanced"', kind="setting")
+            yield Advice(
+                text=" under [method], and remove any key that overrides it. "
+                "For new terms only, make it the method of a link with since."
+            )
+        case "model":
+            yield Advice(
+                text="The groups are so unlike that the table depends on how their candidates are "
+                f"weighted. A change of preset would not mend that. {_ANCHOR}"
+            )
+        case "subgroup" | "shift":
+            yield Advice(text="The groups may differ in a way that the link misses. ")
+            yield from _other_link(plan, study, key)
+        case "resit":
+            if plan.subjects[key[0]].reliability is None:
+                yield Advice(
+                    text="First give the subject's retest reliability, which can move it. "
+                )
+            yield from _link("To act on it", key, finding.links[key].target, _resit_keys(plan))
+        case "pile":
+            scores = f"[{pile_scores(study, key, finding.links[key])}]"
+            yield Advice(text="If those are blank scripts, set ")
+            yield Advice(text=f"leave_out_scores = {scores}", kind="setting")
+            yield Advice(text=f" under [{section}]. If they belong to the test, set ")
+            yield Advice(text=f"spikes = {scores}", kind="setting")
+            yield Advice(text=f" under [{section}.method].")
+        case _:
+            assert_never(finding.check)
+
+
+def pile_scores(study: Study, key: Key, link: Link) -> str:
+    scores = piles(study, *key, link.target)
+    return ", ".join(f"{scores[index]:g}" for index in link.left_out)
+
+
+def _other_link(plan: Plan, study: Study, key: Key) -> Iterator[Advice]:
+    try:
+        target = last_sat(study, *key)
+    except InapplicableError:
+        yield Advice(
+            text='Add what tells them apart to the link\'s "covariates", or link through an anchor.'
+        )
+    else:
+        yield from _link("To rest on those who sat again instead", key, target, _resit_keys(plan))
+
+
+def margin_cause(judgement: Judgement) -> MarginCause:
+    """The margin's largest part."""
+    margin = judgement.margin
+    parts: dict[MarginCause, float] = {
+        "sampling": float(judgement.weights @ margin.sampling),
+        "years": margin.drift,
+        "covariate" if margin.from_covariates > margin.from_sizes else "sizes": margin.unseen,
+    }
+    for design, allowance in margin.allowances.items():
+        parts[design] = allowance
+    return max(parts, key=parts.__getitem__)
+
+
+def margin_advice(study: Study, key: Key, judgement: Judgement) -> Iterator[Advice]:
+    """A sentence on the margin's largest part, and what would help."""
+    margin, start = judgement.margin, "The margin is mostly from"
+    match cause := margin_cause(judgement):
+        case "sampling":
+            yield Advice(text=f"{start} sampling: few candidates lie behind the table. ")
+            yield from _fewer_errors(study, key)
+        case "years":
+            years = f"{margin.years} year{'s' * (margin.years != 1)}"
+            text = f"{start} {years} with no outside evidence, over which cohorts can drift."
+            yield Advice(text=f"{text} An anchor would narrow that.")
+        case "covariate":
+            direction = sum(margin.seen.values())
+            covariate = max(margin.seen, key=lambda name: margin.seen[name] * direction)
+            yield Advice(
+                text=f"{start} unlike groups: the distribution of {covariate} has moved, "
+                "so what is not recorded may have moved too. "
+            )
+            yield from _moved_covariate(study, key, covariate)
+        case "sizes":
+            ratio = max(margin.size_ratio, 1 / margin.size_ratio)
+            text = f"{start} unlike groups: one is {ratio:.1f} times the size of the other."
+            yield Advice(text=f"{text} {_ANCHOR}")
+        case "resit":
+            yield Advice(text=f"{start} a re-sit link, whose gain is only assumed. {_ANCHOR}")
+        case "identity":
+            text = f"{start} an identity link, which assumes that two forms are equally hard."
+            yield Advice(text=f"{text} Equating them, if the groups allow it, would narrow that.")
+        case _:
+            assert_never(cause)
+
+
+def _fewer_errors(study: Study, key: Key) -> Iterator[Advice]:
+    if study.subjects[key[0]].links[key[1]].method.bandwidth == "linear":
+        yield Advice(text="It already uses linear equating, so only larger groups would help.")
+        return
+    yield Advice(text="Try linear equating: set ")
+    yield Advice(text='bandwidth = "linear"', kind="setting")
+    yield Advice(text=f" under [{_section(key)}.method], or in the method of a link with since.")
+
+
+def _moved_covariate(study: Study, key: Key, covariate: str) -> Iterator[Advice]:
+    forms, caution = study.subjects[key[0]], f"is wrong if {covariate} has changed its meaning"
+    if any(covariate in forms.links[name].covariates for name in forms.chain(key[1])):
+        yield Advice(text=f"The link adjusts for it, which {caution}. {_ANCHOR}")
+        return
+    yield Advice(text=f"Adjusting for it can move the table nearer the truth, but {caution}. ")
+    link = forms.links[key[1]]
+    if not link.compares_groups:
+        yield Advice(text=_ANCHOR)
+        return
+    # Without since, a covariate that is new to the links would move earlier bootstraps.
+    covariates = _toml([*link.covariates, covariate])
+    keys = f'design = "nec", covariates = {covariates}, since = {_toml(key[1])}'
+    yield from _link("To adjust", key, link.target, keys)
+
+
+def _link(purpose: str, key: Key, target: str, keys: str) -> Iterator[Advice]:
+    yield Advice(text=f"{purpose}, put this first in {_section(key)}.links: ")
+    yield Advice(text=f"{{ from = {_toml(key[1])}, to = {_toml(target)}, {keys} }}", kind="link")
+
+
+def _resit_keys(plan: Plan) -> str:
+    return f'design = "resit", gain = {sum(plan.cross_checks.resit_gain) / 2:g}'
+
+
+def _section(key: Key) -> str:
+    return "subjects." + (key[0] if re.fullmatch("[A-Za-z0-9_-]+", key[0]) else _toml(key[0]))
+
+
+def _toml(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
