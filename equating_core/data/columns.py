@@ -1,6 +1,6 @@
-"""Columns with one value a candidate, as lists, arrays or pandas objects.
+"""Columns with one value a candidate: scores, sampling weights, and covariates with their levels.
 
-Here and in its neighbours, pandas is imported only by the calls that need it.
+They may be lists, arrays or pandas objects. pandas is imported only by the calls that need it.
 """
 
 import re
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 # A pandas Series, or an array of one dimension.
 Column = Any
+Levels = tuple[Hashable, ...]
+
+# One spelling for each number, so that "07", "7.0" and "7" stay three levels.
+_WHOLE = re.compile(r"0|-?[1-9][0-9]*")
+_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)\.[0-9]*[1-9]")
 
 
 def as_numbers(values: ArrayLike, name: str) -> Floats:
@@ -49,28 +54,9 @@ def are_row_numbers(labels: "pd.Index[Any]") -> bool:
     return labels.name is None and np.array_equal(labels, np.arange(len(labels)))
 
 
-def as_column(values: Any, name: str) -> Column:
-    """One value a candidate. A frame or a matrix must have a single column."""
-    if np.ma.is_masked(values):
-        raise ValueError(f"some values of {name} are masked; leave those candidates out first")
-    if isinstance(values, Mapping | set):
-        raise ValueError(f"{name} is a {type(values).__name__}; give one value for each candidate")
-    if row_labels(values) is None:
-        array = values if isinstance(values, np.ndarray) else np.asarray(values, dtype=object)
-        values = np.atleast_1d(np.asarray(array).squeeze())
-    elif values.shape[1:] == (1,):
-        values = values.iloc[:, 0]
-    if values.ndim != 1:
-        raise ValueError(
-            f"{name} has shape {values.shape}, but must be one column, with one value a candidate. "
-            "For a matrix of item scores, pass the sum of each row."
-        )
-    return values
-
-
 def aligned_columns(columns: Mapping[str, ArrayLike]) -> dict[str, Column]:
     """Columns of one length, with every Series in the order of the first one's index."""
-    checked = {name: as_column(values, name) for name, values in columns.items()}
+    checked = {name: _as_column(values, name) for name, values in columns.items()}
     if len({len(column) for column in checked.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(column):,}" for name, column in checked.items())
         raise ValueError(f"columns differ in length: {lengths}")
@@ -80,38 +66,13 @@ def aligned_columns(columns: Mapping[str, ArrayLike]) -> dict[str, Column]:
         if rows is None:
             continue
         if len(series) < len(checked):
-            plain = next(other for other in checked if other not in series)
+            unindexed = next(other for other in checked if other not in series)
             raise ValueError(
-                f"{series[0]} and {name} are in different orders, and {plain} has no index. "
+                f"{series[0]} and {name} are in different orders, and {unindexed} has no index. "
                 "Take all the columns from one frame."
             )
         checked[name] = checked[name].iloc[rows]
     return checked
-
-
-def _matching_rows(
-    wanted: "pd.Index[Any]", labels: "pd.Index[Any]", first: str, name: str
-) -> Indices | None:
-    """Where each of `wanted` is among `labels`, or None if the rows pair by position."""
-    if labels.equals(wanted):
-        return None
-    if labels.is_unique and wanted.is_unique:
-        rows = labels.get_indexer(wanted)
-        if (rows >= 0).all():
-            return rows
-    if are_row_numbers(labels) or are_row_numbers(wanted):
-        warn(
-            f"{first} and {name} have different indexes, so they are paired by position. "
-            "If that is right, pass .to_numpy() of one."
-        )
-        return None
-    strays = wanted[~wanted.isin(labels)].tolist()
-    repeats = [*wanted[wanted.duplicated()].tolist(), *labels[labels.duplicated()].tolist()]
-    cause = f"{name} lacks {strays[0]!r}" if strays else f"{repeats[0]!r} is repeated"
-    raise ValueError(
-        f"{first} and {name} cannot be paired by their indexes: {cause}. "
-        "Take both from one frame, or pass .to_numpy() to pair them by position."
-    )
 
 
 def covariate_columns(covariates: Any) -> dict[str, ArrayLike]:
@@ -147,41 +108,8 @@ def sampling_weights(column: Column) -> Floats:
     return scaled
 
 
-Levels = tuple[Hashable, ...]
-
-# One spelling for each number, so that "07", "7.0" and "7" stay three levels.
-_WHOLE = re.compile(r"0|-?[1-9][0-9]*")
-_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)\.[0-9]*[1-9]")
-
-
-def level_key(level: Hashable) -> Hashable:
-    """What identifies a level: 17 and "17" are one, as a file's reader may have made either."""
-    if not isinstance(level, str):
-        return level
-    if _WHOLE.fullmatch(level):
-        return int(level)
-    if _DECIMAL.fullmatch(level) and str(float(level)) == level:
-        return float(level)
-    return {"True": True, "False": False}.get(level, level)
-
-
-def common_levels(*groups: Iterable[Hashable]) -> Levels:
-    """Every level of any group, once, in the order and the spelling in which it first appears."""
-    levels: dict[Hashable, Hashable] = {}
-    for group in groups:
-        for level in group:
-            levels.setdefault(level_key(level), level)
-    return tuple(levels.values())
-
-
-def level_places(levels: Iterable[Hashable], among: Levels) -> Indices:
-    """The place of each level `among` others, or -1 where it is not there."""
-    places = {level_key(level): place for place, level in enumerate(among)}
-    return np.array([places.get(level_key(level), -1) for level in levels], dtype=np.intp)
-
-
 def factorize(column: Column, covariate: str) -> tuple[Levels, Indices]:
-    """A column's levels in sorted order, and each candidate's place among them."""
+    """A column's levels in sorted order, and each candidate's index among them."""
     import pandas as pd
 
     codes, distinct = pd.factorize(column)
@@ -190,9 +118,24 @@ def factorize(column: Column, covariate: str) -> tuple[Levels, Indices]:
             f"covariate {covariate} has missing values ({missing:,} such); give them a level"
         )
     found = np.asarray(distinct, dtype=object).tolist()
-    levels = common_levels(_in_order(found))
+    levels = common_levels(_sorted_levels(found))
     check_level_count(covariate, len(levels))
     return levels, level_places(found, levels)[codes]
+
+
+def common_levels(*groups: Iterable[Hashable]) -> Levels:
+    """Every level of any group, once, in the order and the spelling in which it first appears."""
+    levels: dict[Hashable, Hashable] = {}
+    for group in groups:
+        for level in group:
+            levels.setdefault(_level_key(level), level)
+    return tuple(levels.values())
+
+
+def level_places(levels: Iterable[Hashable], among: Levels) -> Indices:
+    """The index of each level `among` others, or -1 where it is not there."""
+    indices = {_level_key(level): index for index, level in enumerate(among)}
+    return np.array([indices.get(_level_key(level), -1) for level in levels], dtype=np.intp)
 
 
 def check_level_count(covariate: str, count: int) -> None:
@@ -203,7 +146,62 @@ def check_level_count(covariate: str, count: int) -> None:
         )
 
 
-def _in_order(levels: list[Any]) -> list[Any]:
+def _as_column(values: Any, name: str) -> Column:
+    """One value a candidate. A frame or a matrix must have a single column."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"some values of {name} are masked; leave those candidates out first")
+    if isinstance(values, Mapping | set):
+        raise ValueError(f"{name} is a {type(values).__name__}; give one value for each candidate")
+    if row_labels(values) is None:
+        array = values if isinstance(values, np.ndarray) else np.asarray(values, dtype=object)
+        values = np.atleast_1d(np.asarray(array).squeeze())
+    elif values.shape[1:] == (1,):
+        values = values.iloc[:, 0]
+    if values.ndim != 1:
+        raise ValueError(
+            f"{name} has shape {values.shape}, but must be one column, with one value a candidate. "
+            "For a matrix of item scores, pass the sum of each row."
+        )
+    return values
+
+
+def _matching_rows(
+    wanted: "pd.Index[Any]", labels: "pd.Index[Any]", first: str, name: str
+) -> Indices | None:
+    """Where each of `wanted` is among `labels`, or None if the rows pair by position."""
+    if labels.equals(wanted):
+        return None
+    if labels.is_unique and wanted.is_unique:
+        rows = labels.get_indexer(wanted)
+        if (rows >= 0).all():
+            return rows
+    if are_row_numbers(labels) or are_row_numbers(wanted):
+        warn(
+            f"{first} and {name} have different indexes, so they are paired by position. "
+            "If that is right, pass .to_numpy() of one."
+        )
+        return None
+    absent = wanted[~wanted.isin(labels)].tolist()
+    repeats = [*wanted[wanted.duplicated()].tolist(), *labels[labels.duplicated()].tolist()]
+    cause = f"{name} lacks {absent[0]!r}" if absent else f"{repeats[0]!r} is repeated"
+    raise ValueError(
+        f"{first} and {name} cannot be paired by their indexes: {cause}. "
+        "Take both from one frame, or pass .to_numpy() to pair them by position."
+    )
+
+
+def _level_key(level: Hashable) -> Hashable:
+    """What identifies a level: 17 and "17" are one, as a file's reader may have made either."""
+    if not isinstance(level, str):
+        return level
+    if _WHOLE.fullmatch(level):
+        return int(level)
+    if _DECIMAL.fullmatch(level) and str(float(level)) == level:
+        return float(level)
+    return {"True": True, "False": False}.get(level, level)
+
+
+def _sorted_levels(levels: list[Any]) -> list[Any]:
     try:
         return sorted(levels)
     except TypeError:  # mixed types: numbers first, then the rest by their text

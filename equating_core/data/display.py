@@ -1,4 +1,4 @@
-"""Results as text, frames and pictures. Matplotlib is imported when the first one is drawn."""
+"""Results as text, data frames and plots. pandas and Matplotlib are imported on first use."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from equating_core.data.scale import Floats, Mask
-from equating_core.data.tables import ScoreTable
+from equating_core.data.tables import ScoreTable, cell_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +16,7 @@ _Z_95 = 1.96
 
 
 def as_frame(**columns: Floats) -> "pd.DataFrame":
-    import pandas as pd  # only callers who want a frame pay for the import
+    import pandas as pd
 
     return pd.DataFrame(columns)
 
@@ -47,7 +47,7 @@ def plot_fit(observed: ScoreTable, fitted: ScoreTable, ax: "Axes | None") -> "Ax
     ax = ax or _new_axes()
     possible = observed.scale.possible
     scores = observed.scale.points[possible]
-    names = [f"{name} = {level}" for name, ls in observed.covariates.items() for level in ls]
+    names = cell_names(observed) if observed.covariates else []
     for cell, name in enumerate(names or ["fitted"]):
         (line,) = ax.plot(scores, fitted.by_cell[possible, cell], label=name)
         counts, label = observed.by_cell[possible, cell], None if names else "observed"
@@ -71,8 +71,8 @@ def plot_estimate(
     ax = ax or _new_axes()
     beyond = np.zeros(len(scores), dtype=bool) if beyond_data is None else beyond_data
     (line,) = ax.plot(scores, values)
-    colour, margin = line.get_color(), np.where(beyond, np.nan, _Z_95 * errors)
-    low, high = values - margin, values + margin
+    colour, half_width = line.get_color(), np.where(beyond, np.nan, _Z_95 * errors)
+    low, high = values - half_width, values + half_width
     ax.fill_between(scores, low, high, color=colour, alpha=0.25, linewidth=0, label="95% interval")
     if beyond.any():
         ax.plot(scores[beyond], values[beyond], "x", color=colour, label="beyond the data")

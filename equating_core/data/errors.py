@@ -13,9 +13,9 @@ class EquatingError(ValueError):
         super().__init__(f"{cause}. {remedy}" if remedy else cause)
         self.cause, self.remedy = cause, remedy
 
-    def within(self, place: str) -> "EquatingError":
+    def within(self, context: str) -> "EquatingError":
         """The same failure, with words before it that say where it happened."""
-        return EquatingError(f"{place} {self.cause}", self.remedy)
+        return EquatingError(f"{context} {self.cause}", self.remedy)
 
 
 def warn(message: str) -> None:

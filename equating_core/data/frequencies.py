@@ -55,14 +55,14 @@ def _along_scale(values: Floats, axis: int, labels: "pd.Index[Any] | None", scal
     if values.ndim <= axis:
         return values
     if labels is not None and _are_scores(labels):
-        return _spread(values, axis, _score_places(labels, scale), len(scale))
+        return _scatter(values, axis, _score_indices(labels, scale), len(scale))
     if labels is not None and not labels.is_monotonic_increasing:
         raise ValueError(
             "the counts' labels are out of order, and could be scores or row numbers. "
             f"{_BY_SCORE} {_IN_ORDER}"
         )
     if values.shape[axis] == np.count_nonzero(scale.possible):
-        return _spread(values, axis, np.flatnonzero(scale.possible), len(scale))
+        return _scatter(values, axis, np.flatnonzero(scale.possible), len(scale))
     return values
 
 
@@ -78,19 +78,19 @@ def _are_scores(labels: "pd.Index[Any]") -> bool:
     return labels.name is not None or any(isinstance(label, str) for label in labels)
 
 
-def _score_places(labels: "pd.Index[Any]", scale: Scale) -> Indices:
+def _score_indices(labels: "pd.Index[Any]", scale: Scale) -> Indices:
     # The label of an impossible score is welcome: the table checks that nobody has it.
     grid = Scale(scale.minimum, scale.maximum, scale.step)
     try:
-        places = grid.index(as_numbers(labels, "they"))
+        indices = grid.index(as_numbers(labels, "they"))
     except ValueError as error:
         cause = f"the counts' labels are not scores: {error}"
         if len(labels) != len(scale) or not _count_upwards(labels):
             raise ValueError(f"{cause}. {_IN_ORDER}") from error
         warn(f"{cause}. They are read in order. If that is right, pass .to_numpy().")
         return np.arange(len(scale))
-    _check_distinct(labels, places)
-    return places
+    _check_distinct(labels, indices)
+    return indices
 
 
 def _count_upwards(labels: "pd.Index[Any]") -> bool:
@@ -103,26 +103,26 @@ def _count_upwards(labels: "pd.Index[Any]") -> bool:
 def _along_levels(values: Floats, labels: "pd.Index[Any]", name: str, levels: Levels) -> Floats:
     if are_row_numbers(labels):
         return values
-    places = level_places(labels, levels)
-    if (places >= 0).all():
-        _check_distinct(labels, places)
-        return _spread(values, 1, places, len(levels))
+    indices = level_places(labels, levels)
+    if (indices >= 0).all():
+        _check_distinct(labels, indices)
+        return _scatter(values, 1, indices, len(levels))
     mismatch = f"the columns {labels.tolist()} are not the levels of {name}, {list(levels)}"
-    # Columns may have been given new names, but one that keeps its name must keep its place.
-    if len(labels) != len(levels) or ((places >= 0) & (places != np.arange(len(places)))).any():
+    # Columns may have been given new names, but one that keeps its name cannot move.
+    if len(labels) != len(levels) or ((indices >= 0) & (indices != np.arange(len(labels)))).any():
         raise ValueError(f"{mismatch}. Rename the columns, or list them as the levels.")
     warn(f"{mismatch}, so they are matched by position. If that is right, pass .to_numpy().")
     return values
 
 
-def _check_distinct(labels: "pd.Index[Any]", places: Indices) -> None:
-    repeated = labels[np.bincount(places)[places] > 1].tolist()
+def _check_distinct(labels: "pd.Index[Any]", indices: Indices) -> None:
+    repeated = labels[np.bincount(indices)[indices] > 1].tolist()
     if repeated:
         raise ValueError(f"the counts' label {repeated[0]!r} is repeated; add its counts up first")
 
 
-def _spread(values: Floats, axis: int, places: Indices, length: int) -> Floats:
-    """Move the slices along an axis to their places, with zeros elsewhere."""
-    spread = np.zeros((*values.shape[:axis], length, *values.shape[axis + 1 :]))
-    spread.swapaxes(0, axis)[places] = values.swapaxes(0, axis)
-    return spread
+def _scatter(values: Floats, axis: int, indices: Indices, length: int) -> Floats:
+    """Move the slices along an axis to these indices, with zeros elsewhere."""
+    scattered = np.zeros((*values.shape[:axis], length, *values.shape[axis + 1 :]))
+    scattered.swapaxes(0, axis)[indices] = values.swapaxes(0, axis)
+    return scattered

@@ -47,10 +47,10 @@ class Scale:
         if not np.size(scores):
             return ()
         grid = Scale(self.minimum, self.maximum, self.step)
-        places = np.unique(grid.index(scores))
-        if places[0] == 0 or places[-1] == len(grid) - 1:
+        indices = np.unique(grid.index(scores))
+        if indices[0] == 0 or indices[-1] == len(grid) - 1:
             raise ValueError(f"impossible is {scores}; it cannot hold an end of the scale {grid}")
-        return tuple(grid.points[places].tolist())
+        return tuple(grid.points[indices].tolist())
 
     def __repr__(self) -> str:
         gaps = f", impossible={self.impossible!r}" if self.impossible else ""
@@ -120,5 +120,5 @@ class Scale:
     def _by_thresholds(self, scores: ArrayLike, thresholds: Floats) -> Floats:
         """Each threshold that a score reaches takes it to the next possible score."""
         given = np.asarray(scores, dtype=float)
-        places = np.searchsorted(thresholds, given + _SLACK * self.step)
-        return np.where(np.isnan(given), np.nan, self.points[self.possible][places])
+        indices = np.searchsorted(thresholds, given + _SLACK * self.step)
+        return np.where(np.isnan(given), np.nan, self.points[self.possible][indices])

@@ -121,15 +121,15 @@ class ScoreTable:
         if not len(columns["scores"]):
             raise ValueError("scores is empty; a table needs at least one candidate")
 
-        places, levels = [scale.index(as_numbers(columns["scores"], "scores"))], {}
+        indices, levels = [scale.index(as_numbers(columns["scores"], "scores"))], {}
         for name in named:
-            levels[name], place = factorize(columns[f"covariate {name}"], name)
-            places.append(place)
+            levels[name], level_indices = factorize(columns[f"covariate {name}"], name)
+            indices.append(level_indices)
         shape = [len(scale), *map(len, levels.values())]
         if paired_scale is not None:
-            places.append(paired_scale.index(as_numbers(columns["paired"], "paired scores")))
+            indices.append(paired_scale.index(as_numbers(columns["paired"], "paired scores")))
             shape.append(len(paired_scale))
-        entries = np.ravel_multi_index(tuple(places), shape)
+        entries = np.ravel_multi_index(tuple(indices), shape)
         scaled = None if weights is None else sampling_weights(columns["weights"])
         counts, source = _count(entries, math.prod(shape), scaled)
         return cls(counts.reshape(shape), scale, levels, paired_scale, source)
@@ -180,13 +180,14 @@ class ScoreTable:
 
 def on_levels(table: ScoreTable, levels: Mapping[str, Levels]) -> ScoreTable:
     """The same candidates by these covariates, whose levels must include the table's."""
+    # `grid` is axes by entries: each old entry's index along each axis. `moved` is its new entry.
     grid = np.indices(table.counts.shape).reshape(table.counts.ndim, -1)
-    places = [grid[0]]
+    indices = [grid[0]]
     for name, wanted in levels.items():
-        own, place = table.covariates[name], grid[1 + list(table.covariates).index(name)]
-        places.append(place if own == wanted else level_places(own, wanted)[place])
+        present, index = table.covariates[name], grid[1 + list(table.covariates).index(name)]
+        indices.append(index if present == wanted else level_places(present, wanted)[index])
     shape = (len(table.scale), *map(len, levels.values()))
-    moved = np.ravel_multi_index(tuple(places), shape)
+    moved = np.ravel_multi_index(tuple(indices), shape)
     counts = np.bincount(moved, table.counts.ravel(), math.prod(shape)).reshape(shape)
     old = origin(table)
     new = replace(old, entries=moved[old.entries])
@@ -198,7 +199,7 @@ def _count(entries: Indices, length: int, weights: Floats | None) -> tuple[Float
     sizes = np.bincount(entries, minlength=length).astype(float)
     if weights is None or (weights == 1).all():
         return sizes, None
-    source = replace(_own_sample(sizes), weights=weights[np.argsort(entries, kind="stable")])
+    source = replace(_origin_of_counts(sizes), weights=weights[np.argsort(entries, kind="stable")])
     return np.bincount(entries, weights, length).astype(float), source
 
 
@@ -226,10 +227,10 @@ def origin(table: ScoreTable) -> Origin:
     """The table's sample. Tables made by a user are one sample if their counts are equal."""
     if table._origin is not None:
         return table._origin
-    return _own_sample(table.counts.ravel())
+    return _origin_of_counts(table.counts.ravel())
 
 
-def _own_sample(sizes: Floats) -> Origin:
+def _origin_of_counts(sizes: Floats) -> Origin:
     entries = np.arange(sizes.size)
     return Origin(
         hashlib.sha256(sizes.tobytes()).digest(), sizes, entries, entries, np.ones(sizes.size)

@@ -26,16 +26,16 @@ def penalty_bandwidth(
 ) -> float:
     """The global minimum of PEN1 + K·PEN2 (von Davier, Holland & Thayer 2004, ch. 4).
 
-    `start`, the bandwidth of a resample's parent, says which valley of PEN1 to descend.
+    `start`, the bandwidth of a resample's parent, says which local minimum of PEN1 to seek.
     """
     if not kernel.bounded:
-        best = _minimize_misfit(discrete, kernel, start)
-        if penalty_weight == 0 or u_shapes(Continuized(discrete, kernel, best)) == 0:
+        best = _minimize_pen1(discrete, kernel, start)
+        if penalty_weight == 0 or _pen2(Continuized(discrete, kernel, best)) == 0:
             return best
     return _search_grid(discrete, kernel, penalty_weight, fine=start is None)
 
 
-def misfit(distribution: Continuized) -> tuple[float, float]:
+def _pen1(distribution: Continuized) -> tuple[float, float]:
     """PEN1 = Σ (r_j - f(x_j))², and its derivative by the bandwidth."""
     discrete, kernel, width = distribution.discrete, distribution.kernel, distribution.width
     masses, z = distribution.at_points(0, kernel.reach)
@@ -52,7 +52,7 @@ def misfit(distribution: Continuized) -> tuple[float, float]:
     return float(gap @ gap), float(change) * 2 / (width * distribution.bandwidth)
 
 
-def u_shapes(distribution: Continuized) -> int:
+def _pen2(distribution: Continuized) -> int:
     """PEN2: score points with the density falling 0.25 to the left and rising 0.25 to the right."""
     kernel = distribution.kernel
     # Across an empty stretch, even distant mass decides the sign of the slope.
@@ -68,21 +68,20 @@ def u_shapes(distribution: Continuized) -> int:
     return int(np.count_nonzero(falling & (slopes(0.25) > 0))) if falling.any() else 0
 
 
-def _minimize_misfit(discrete: Discrete, kernel: Kernel, start: float | None) -> float:
-    """The lowest of PEN1's valleys, each found as a root of its derivative."""
-
+def _minimize_pen1(discrete: Discrete, kernel: Kernel, start: float | None) -> float:
+    """The lowest of PEN1's local minima, each found as a root of its derivative."""
     known: dict[float, tuple[float, float]] = {}
 
     def evaluate(bandwidth: float) -> tuple[float, float]:
         if bandwidth not in known:
-            known[bandwidth] = misfit(Continuized(discrete, kernel, bandwidth))
+            known[bandwidth] = _pen1(Continuized(discrete, kernel, bandwidth))
         return known[bandwidth]
 
     if start is not None:  # one secant step, if it stays close
         slope, further = evaluate(start)[1], evaluate(1.01 * start)[1]
         if abs(slope) < 2 * (further - slope):
             return start * (1 - 0.01 * slope / (further - slope))
-    # Widen the scan from the usual valley until PEN1 is rising and well above its least value.
+    # Widen the scan from the usual minimum until PEN1 is rising and well above its least value.
     scan = [spread / math.sqrt(kernel.variance) for spread in _SCAN]
     low = _SCAN.index(0.52)
     while low > 0 and evaluate(scan[low])[1] >= 0:
@@ -100,31 +99,31 @@ def _minimize_misfit(discrete: Discrete, kernel: Kernel, start: float | None) ->
 
 
 def _search_grid(discrete: Discrete, kernel: Kernel, penalty_weight: float, fine: bool) -> float:
-    """PEN2 is a step function, so scan the whole range and zoom in on the best dips.
+    """PEN2 is a step function, so scan the whole range and zoom in on the best local minima.
 
     A resample's bandwidth need not be `fine`: it only adds to a standard deviation.
     """
 
     @cache
-    def first(log_bandwidth: float) -> float:
-        return misfit(Continuized(discrete, kernel, math.exp(log_bandwidth)))[0]
+    def pen1(log_bandwidth: float) -> float:
+        return _pen1(Continuized(discrete, kernel, math.exp(log_bandwidth)))[0]
 
     @cache
     def penalty(log_bandwidth: float) -> float:
         distribution = Continuized(discrete, kernel, math.exp(log_bandwidth))
-        return first(log_bandwidth) + penalty_weight * u_shapes(distribution)
+        return pen1(log_bandwidth) + penalty_weight * _pen2(distribution)
 
     low, high = (math.log(spread / math.sqrt(kernel.variance)) for spread in _RANGE)
     grid, spacing = np.linspace(low, high, 400 if fine else 40, retstep=True)
-    values = np.full(len(grid) + 2, np.inf)
-    for at in np.argsort([first(point) for point in grid], kind="stable"):
-        if first(grid[at]) > 2 * values.min():  # PEN2 can only add to that
+    values = np.full(len(grid) + 2, np.inf)  # padded, so that an end can be a local minimum
+    for index in np.argsort([pen1(point) for point in grid], kind="stable"):
+        if pen1(grid[index]) > 2 * values.min():  # PEN2 can only add to that
             break
-        values[at + 1] = penalty(grid[at])
-    dips = grid[(values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])]
+        values[index + 1] = penalty(grid[index])
+    minima = grid[(values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])]
     finalists = []
-    for dip in sorted(dips, key=penalty)[: 4 if fine else 1]:
-        best = dip
+    for minimum in sorted(minima, key=penalty)[: 4 if fine else 1]:
+        best = minimum
         for zoom in range(1, 15 if fine else 5):
             around = best + np.array([0, -1, 1]) * spacing / 2**zoom
             best = min(around[(around >= low) & (around <= high)], key=penalty)

@@ -34,7 +34,7 @@ class Discrete:
 
     @cached_property
     def tails(self) -> tuple[Floats, Floats]:
-        """P(X < j) and P(X ≥ j) for j = 0 to J, each summed from its own end."""
+        """P(X < j) and P(X ≥ j) for j = 0 to J, each summed from its end of the scale."""
         r = self.probabilities
         below, above = np.zeros((2, len(r) + 1))
         below[1:], above[-2::-1] = r.cumsum(), r[::-1].cumsum()
@@ -63,7 +63,7 @@ class Continuized:
         self.offset = (1 - self.shrinkage) * discrete.mean
 
     def clip(self, t: Floats) -> Floats:
-        """The nearest place just inside the range in which the density can be positive."""
+        """The nearest position just inside the range in which the density can be positive."""
         if not self.kernel.bounded:
             return t
         ends = np.flatnonzero(self.discrete.probabilities)[[0, -1]] * self.shrinkage + self.offset
@@ -71,7 +71,10 @@ class Continuized:
         return np.clip(t, ends[0] - half, ends[1] + half)
 
     def window(self, t: Floats, reach: float) -> tuple[Indices, Floats]:
-        """The score points within `reach` of each t (a column), and their distances in widths."""
+        """The points j within `reach` of each t, and z = (t - a j - (1 - a) μ) / (a h).
+
+        Both have a row for each point of the window, and broadcast to a column for each t.
+        """
         size, shifted = len(self.discrete.positions), t - self.offset
         if 2 * reach * self.bandwidth + 2 >= size:
             near = np.arange(size)[:, None]
@@ -85,7 +88,10 @@ class Continuized:
         ) / self.bandwidth - steps / self.bandwidth
 
     def at_points(self, shift: float, reach: float) -> tuple[Floats, Floats]:
-        """`window` at every score point plus `shift`, with probabilities in place of points."""
+        """`window` at t = i + `shift` for each point i (columns): r_(i + k) and z, by k (rows).
+
+        There z = ((1 - a)(i - μ) + shift) / (a h) - k / h.
+        """
         last, a = len(self.discrete.positions) - 1, self.shrinkage
         drift = self.discrete.deviations * ((1 - a) / self.width) + shift / self.width
         half = min(int((reach + max(abs(drift[0]), abs(drift[-1]))) * self.bandwidth), last)
@@ -162,7 +168,9 @@ class Continuized:
     def gradient(self, t: Floats, side: Floats, log_density: Floats, log_unit: Floats) -> Floats:
         """∂F(t)/∂log r_j divided by exp(`log_unit`), up to a term that Σ r_j = 1 cancels.
 
-        Both can underflow in a tail where their ratio does not (ch. 5, lemma 5.1).
+        ∂F/∂r_j = K(z_j) - f(t) ((1 - a) d_j + (1 - a²)(t - μ) d_j² / 2σ²), with d_j = j - μ
+        (ch. 5, lemma 5.1). There is a row for each t, and a column for each j. The derivative and
+        the divisor can both underflow in a tail where their ratio does not.
         """
         discrete, a = self.discrete, self.shrinkage
         r, deviations = discrete.probabilities, discrete.deviations

@@ -1,7 +1,7 @@
 """Step 2: score probabilities in the target population, for each data-collection design.
 
-A design only combines three operations on fits. Each operation carries its own derivative,
-so a design has analytic standard errors without a formula of its own.
+A design puts its fits on common cells, then combines three operations: `_scores`, `_paired_scores`
+and `_pool`. Each carries its derivative, so no design needs a formula for its standard errors.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -53,12 +53,12 @@ class Design:
 
 def equivalent_groups(new: Fit | ScoreTable, reference: Fit | ScoreTable) -> Design:
     """Two random samples of one population, one for each form."""
-    return Design("equivalent groups", ((_scores(_fit(new)), _scores(_fit(reference))),))
+    return Design("equivalent groups", ((_scores(_as_fit(new)), _scores(_as_fit(reference))),))
 
 
 def single_group(both: Fit | ScoreTable) -> Design:
     """One sample took both forms. The table is the new form paired with the reference form."""
-    fit = _fit(both)
+    fit = _as_fit(both)
     return Design("single group", ((_scores(fit), _paired_scores(fit)),))
 
 
@@ -72,10 +72,10 @@ def counterbalanced(
     `weight` is the share, in each form's distribution, of the sample that took that form
     first: 1 ignores the second sittings. A pair gives the new and the reference form their own.
     """
-    first, second = _fit(new_first), _fit(reference_first)
+    first, second = _as_fit(new_first), _as_fit(reference_first)
     new_weight, reference_weight = weight if isinstance(weight, tuple | list) else (weight, weight)
-    new = _blend(new_weight, _scores(first), _scores(second))
-    reference = _blend(reference_weight, _paired_scores(second), _paired_scores(first))
+    new = _pool(new_weight, _scores(first), _scores(second))
+    reference = _pool(reference_weight, _paired_scores(second), _paired_scores(first))
     return Design("counterbalanced", ((new, reference),))
 
 
@@ -87,19 +87,19 @@ def nonequivalent_groups(
     `weight` is the new form's share of the target population, or "sample_size" for its share of
     the candidates. "overlap" takes the kinds of candidate that both groups have.
     """
-    fits = on_common_cells(_fit(new), _fit(reference))
+    fits = _on_common_cells(_as_fit(new), _as_fit(reference))
     if weight != "overlap":
-        check_common_levels(*fits)
+        _check_common_levels(*fits)
     population = target_population(*fits, weight)
-    check_common_cells(*fits, population.shares)
+    _check_common_cells(*fits, population.shares)
     name = "nonequivalent groups with " + ("covariates" if fits[0].table.covariates else "anchor")
     return Design(name, ((_scores(fits[0], population), _scores(fits[1], population)),))
 
 
 def chained_anchor(new: Fit | ScoreTable, reference: Fit | ScoreTable) -> Design:
     """New form to anchor in one group, then anchor to reference form in the other."""
-    first, second = _fit(new), _fit(reference)
-    check_same_variables(first.table, second.table)
+    first, second = _as_fit(new), _as_fit(reference)
+    _check_same_variables(first.table, second.table)
     pairs = (_scores(first), _paired_scores(first)), (_paired_scores(second), _scores(second))
     return Design("chained anchor", pairs)
 
@@ -113,6 +113,71 @@ def target_population(new: Fit, reference: Fit, weight: Weight) -> Population:
         raise ValueError(f'weight is {weight!r}; it must be 0 to 1, "sample_size" or "overlap"')
     _check_weight(weight)
     return _mixture((weight, new), (1 - weight, reference))
+
+
+def add_jacobians(parts: Iterable[tuple[Fit, Floats]]) -> Jacobians:
+    total: Jacobians = {}
+    for fit, jacobian in parts:
+        total[fit] = total[fit] + jacobian if fit in total else jacobian
+    return total
+
+
+def subtract_jacobians(plus: Jacobians, minus: Jacobians) -> Jacobians:
+    return add_jacobians([*plus.items(), *((fit, -value) for fit, value in minus.items())])
+
+
+def _as_fit(source: Fit | ScoreTable) -> Fit:
+    if isinstance(source, Fit):
+        return source
+    if isinstance(source, ScoreTable):
+        return Observed.of(source)
+    raise not_a_table(source)
+
+
+def _scores(fit: Fit, population: Population | None = None) -> ScoreProbabilities:
+    """r_j = Σ_l P(x_j | c_l) t_l, with t the cell shares of `population` (default: the fit's)."""
+    population = population or _mixture((1, fit))
+    values = fit.conditional @ population.shares
+    seen = fit.table.by_cell @ population.shares > 0
+    jacobians = partial(_score_jacobians, fit, population)
+    return ScoreProbabilities(fit.table.scale, values, fit.table.effective_size, seen, jacobians)
+
+
+def _score_jacobians(fit: Fit, population: Population) -> Jacobians:
+    """∂r = ∂P t + P ∂t: scores by parameters."""
+    parts = [(group, fit.conditional @ change) for group, change in population.jacobians().items()]
+    return add_jacobians([(fit, fit.score_jacobian(population.shares)), *parts])
+
+
+def _paired_scores(fit: Fit) -> ScoreProbabilities:
+    if fit.table.paired is None:
+        raise ValueError(f"this design needs a table of paired scores, not {fit.table!r}")
+    seen, jacobians = fit.table.by_cell.sum(axis=0) > 0, partial(_paired_jacobians, fit)
+    return ScoreProbabilities(
+        fit.table.paired, fit.shares, fit.table.effective_size, seen, jacobians
+    )
+
+
+def _paired_jacobians(fit: Fit) -> Jacobians:
+    return {fit: fit.share_jacobian()}
+
+
+def _pool(weight: float, one: ScoreProbabilities, other: ScoreProbabilities) -> ScoreProbabilities:
+    _check_weight(weight)
+    if one.scale != other.scale:
+        raise ValueError(f"one form has two scales: {one.scale} and {other.scale}")
+    values = weight * one.values + (1 - weight) * other.values
+    size = 1 / (weight**2 / one.size + (1 - weight) ** 2 / other.size)
+    jacobians = partial(_pool_jacobians, ((weight, one), (1 - weight, other)))
+    return ScoreProbabilities(one.scale, values, size, one.seen | other.seen, jacobians)
+
+
+def _pool_jacobians(parts: Iterable[tuple[float, ScoreProbabilities]]) -> Jacobians:
+    return add_jacobians(
+        (fit, weight * jacobian)
+        for weight, part in parts
+        for fit, jacobian in part.jacobians().items()
+    )
 
 
 def _mixture(*groups: tuple[float, Fit]) -> Population:
@@ -141,6 +206,7 @@ def _overlap(new: Fit, reference: Fit) -> Population:
 
 
 def _overlap_jacobians(masses: Floats, slopes: Iterable[tuple[Fit, Floats]]) -> Jacobians:
+    """For t = m / Σm, ∂t = (∂m − t Σ∂m) / Σm: cells by parameters. A slope is ∂m/∂n."""
     parts = []
     for fit, slope in slopes:
         moved = slope[:, None] * fit.share_jacobian() * fit.table.size / masses.sum()
@@ -148,82 +214,13 @@ def _overlap_jacobians(masses: Floats, slopes: Iterable[tuple[Fit, Floats]]) -> 
     return add_jacobians(parts)
 
 
-def add_jacobians(parts: Iterable[tuple[Fit, Floats]]) -> Jacobians:
-    total: Jacobians = {}
-    for fit, jacobian in parts:
-        total[fit] = total[fit] + jacobian if fit in total else jacobian
-    return total
-
-
-def subtract_jacobians(plus: Jacobians, minus: Jacobians) -> Jacobians:
-    return add_jacobians([*plus.items(), *((fit, -value) for fit, value in minus.items())])
-
-
-def _fit(source: Fit | ScoreTable) -> Fit:
-    if isinstance(source, Fit):
-        return source
-    if isinstance(source, ScoreTable):
-        return Observed.of(source)
-    raise not_a_table(source)
-
-
-def _scores(fit: Fit, population: Population | None = None) -> ScoreProbabilities:
-    """r_j = Σ_l P(x_j | c_l) t_l, with t the cell shares of `population` (default: the fit's)."""
-    population = population or _mixture((1, fit))
-    values = fit.conditional @ population.shares
-    seen = fit.table.by_cell @ population.shares > 0
-    jacobians = partial(_score_jacobians, fit, population)
-    return ScoreProbabilities(fit.table.scale, values, fit.table.effective_size, seen, jacobians)
-
-
-def _score_jacobians(fit: Fit, population: Population) -> Jacobians:
-    parts = [(group, fit.conditional @ shares) for group, shares in population.jacobians().items()]
-    return add_jacobians([(fit, fit.score_jacobian(population.shares)), *parts])
-
-
-def _paired_scores(fit: Fit) -> ScoreProbabilities:
-    if fit.table.paired is None:
-        raise ValueError(f"this design needs a table of paired scores, not {fit.table!r}")
-    seen, jacobians = fit.table.by_cell.sum(axis=0) > 0, partial(_paired_jacobians, fit)
-    return ScoreProbabilities(
-        fit.table.paired, fit.shares, fit.table.effective_size, seen, jacobians
-    )
-
-
-def _paired_jacobians(fit: Fit) -> Jacobians:
-    return {fit: fit.share_jacobian()}
-
-
-def _blend(weight: float, one: ScoreProbabilities, other: ScoreProbabilities) -> ScoreProbabilities:
-    _check_weight(weight)
-    if one.scale != other.scale:
-        raise ValueError(f"one form has two scales: {one.scale} and {other.scale}")
-    values = weight * one.values + (1 - weight) * other.values
-    size = 1 / (weight**2 / one.size + (1 - weight) ** 2 / other.size)
-    jacobians = partial(_blend_jacobians, ((weight, one), (1 - weight, other)))
-    return ScoreProbabilities(one.scale, values, size, one.seen | other.seen, jacobians)
-
-
-def _blend_jacobians(parts: Iterable[tuple[float, ScoreProbabilities]]) -> Jacobians:
-    return add_jacobians(
-        (fit, weight * jacobian)
-        for weight, part in parts
-        for fit, jacobian in part.jacobians().items()
-    )
-
-
-def _check_weight(weight: float) -> None:
-    if isinstance(weight, str) or not 0 <= weight <= 1:
-        raise ValueError(f"weight is {weight!r}; it must be between 0 and 1")
-
-
-def on_common_cells(new: Fit, reference: Fit) -> tuple[Fit, Fit]:
+def _on_common_cells(new: Fit, reference: Fit) -> tuple[Fit, Fit]:
     """Both fits with the covariates in one order, and with every level that either lists."""
-    check_same_variables(new.table, reference.table)
-    own, other = new.table.covariates, reference.table.covariates
-    if list(own.items()) == list(other.items()):
+    _check_same_variables(new.table, reference.table)
+    new_levels, reference_levels = new.table.covariates, reference.table.covariates
+    if list(new_levels.items()) == list(reference_levels.items()):
         return new, reference
-    levels = {name: common_levels(own[name], other[name]) for name in own}
+    levels = {name: common_levels(new_levels[name], reference_levels[name]) for name in new_levels}
     return _on_levels(new, levels), _on_levels(reference, levels)
 
 
@@ -239,12 +236,17 @@ def _on_levels(fit: Fit, levels: Mapping[str, Levels]) -> Fit:
     return fit_model(table, model)
 
 
-def check_same_variables(new: ScoreTable, reference: ScoreTable) -> None:
+def _check_weight(weight: float) -> None:
+    if isinstance(weight, str) or not 0 <= weight <= 1:
+        raise ValueError(f"weight is {weight!r}; it must be between 0 and 1")
+
+
+def _check_same_variables(new: ScoreTable, reference: ScoreTable) -> None:
     if set(new.covariates) != set(reference.covariates) or new.paired != reference.paired:
         raise ValueError(f"the tables need the same covariates or anchor: {new!r}, {reference!r}")
 
 
-def check_common_levels(new: Fit, reference: Fit) -> None:
+def _check_common_levels(new: Fit, reference: Fit) -> None:
     if new.shares.all() and reference.shares.all():
         return
     for group, fit, other in (("new", new, reference), ("reference", reference, new)):
@@ -259,7 +261,7 @@ def check_common_levels(new: Fit, reference: Fit) -> None:
                 )
 
 
-def check_common_cells(new: Fit, reference: Fit, target_shares: Floats) -> None:
+def _check_common_cells(new: Fit, reference: Fit, target_shares: Floats) -> None:
     for group, fit in (("new", new), ("reference", reference)):
         unknown = np.flatnonzero((target_shares > 0) & ~fit.conditional.any(axis=0))
         if unknown.size:

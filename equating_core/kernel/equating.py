@@ -73,10 +73,10 @@ class Equating:
         """How far the moments of the equated scores are from the reference form's, in percent."""
         if len(self._steps) != 1 or not self._steps[0].forms:
             raise ValueError("a chain has no one target population; ask each of its links")
-        new, old = self._steps[0].forms
+        new_form, reference_form = self._steps[0].forms
         powers = np.arange(1, moments + 1)[:, None]
-        equated = self(self.scale.points) ** powers @ new.probabilities.values
-        reference = self.reference_scale.points**powers @ old.probabilities.values
+        equated = self(self.scale.points) ** powers @ new_form.probabilities.values
+        reference = self.reference_scale.points**powers @ reference_form.probabilities.values
         error: Floats = 100 * (equated - reference) / np.where(reference == 0, np.nan, reference)
         return error
 
@@ -247,9 +247,9 @@ def gradients(equating: Equating, scores: Floats) -> Jacobians:
     """The derivatives of the equated scores by each fit's parameters, by the chain rule."""
     total: Jacobians = {}
     for step in equating._steps:
-        scores, slope, own = step.differentiate(scores)
+        scores, slope, direct = step.differentiate(scores)
         carried = [(fit, slope[:, None] * gradient) for fit, gradient in total.items()]
-        total = add_jacobians([*carried, *own.items()])
+        total = add_jacobians([*carried, *direct.items()])
     return total
 
 

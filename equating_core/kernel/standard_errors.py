@@ -42,7 +42,11 @@ def _same_estimate(one: Fit, other: Fit) -> bool:
 
 
 def _shared_sample_variance(gradients: Jacobians) -> Floats:
-    """Several models of one sample covary: add up each candidate's influence through them all."""
+    """Several models of one sample covary: add up each candidate's influence through them all.
+
+    That is uᵀ Cᵀ diag(n) C u, for each column u of `influence` (every fit's entries by statistics),
+    with C `counted` (profiles by those entries) and n the profiles' sizes.
+    """
     influence = np.vstack([fit.influence(gradient) for fit, gradient in gradients.items()])
     origins = [origin(fit.table) for fit in gradients]
     sizes = origins[0].sizes

@@ -31,6 +31,7 @@ class Form:
         return beyond
 
     def gradients(self, by_log_probability: Floats) -> Jacobians:
+        """∂e/∂θ = Σ_j (∂e/∂log r_j)(∂r_j/∂θ) / r_j: equated scores by parameters θ."""
         values = self.probabilities.values
         divisor = np.where(values > 1e-300, values, np.inf)[:, None]
         return {
@@ -102,12 +103,13 @@ class Equipercentile(Step):
         return self.reference.scale.score_at(y + slope * (positions - x)), x, y, side, log_f
 
     def differentiate(self, scores: Floats) -> tuple[Floats, Floats, Jacobians]:
+        """For y = G⁻¹(F(x)), the slope is f(x) / g(y), and ∂y = (∂F(x) - ∂G(y)) / g(y)."""
         f, g = self.new.continuized, self.reference.continuized
         equated, x, y, side, log_f = self._solve(scores)
         y = g.clip(y)
         log_g = g.log_tail(y, side)[1]
         if g.kernel.bounded:  # y may have come to rest just outside a step of the density
-            log_g = np.max([g.log_tail(y + hair, side)[1] for hair in (-1e-10, 0, 1e-10)], axis=0)
+            log_g = np.max([g.log_tail(y + shift, side)[1] for shift in (-1e-10, 0, 1e-10)], axis=0)
         step = self.reference.scale.step
         # Where G is flat there is no derivative, and the standard error is NaN.
         with np.errstate(invalid="ignore", over="ignore"):

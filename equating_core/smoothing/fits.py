@@ -77,7 +77,7 @@ class Fit(ABC):
 
 
 def multinomial_root(shares: Floats, size: float) -> Floats:
-    """A matrix C for which C Cᵀ is the covariance of observed proportions."""
+    """C = (diag √p − p √pᵀ) / √N, for which C Cᵀ is the covariance of observed proportions."""
     roots = np.sqrt(shares)
     root: Floats = (np.diag(roots) - np.outer(shares, roots)) / np.sqrt(size)
     return root
@@ -86,8 +86,8 @@ def multinomial_root(shares: Floats, size: float) -> Floats:
 def multinomial_influence(shares: Floats, size: float, gradients: Floats) -> Floats:
     """`Fit.influence` for the parameters of `multinomial_root`, one row a category."""
     roots = np.sqrt(shares)
-    own = gradients.T / np.where(roots > 0, roots, np.inf)[:, None]
-    influence: Floats = (own - gradients @ roots) / np.sqrt(size)
+    per_category = gradients.T / np.where(roots > 0, roots, np.inf)[:, None]
+    influence: Floats = (per_category - gradients @ roots) / np.sqrt(size)
     return influence
 
 
@@ -107,6 +107,7 @@ class Observed(Fit):
         return int(np.count_nonzero(self.table.counts)) - 1
 
     def share_jacobian(self) -> Floats:
+        # ∂t_l = (1[l = c] − t_l) √n / N, for the n candidates with score s in cell c.
         score, cell = np.nonzero(self.table.by_cell)
         member = np.arange(len(self.shares))[:, None] == cell
         roots = np.sqrt(self.table.by_cell[score, cell]) / self.table.size
@@ -114,6 +115,7 @@ class Observed(Fit):
         return jacobian
 
     def score_jacobian(self, weights: Floats) -> Floats:
+        # ∂r_j = (1[j = s] − P(j | c)) w_c √n / (N t_c), with a column for each (s, c) as above.
         score, cell = np.nonzero(self.table.by_cell)
         member = np.arange(len(self.conditional))[:, None] == score
         roots = np.sqrt(self.table.by_cell[score, cell]) / self.table.size

@@ -1,7 +1,8 @@
-"""Maximum likelihood for log-linear models of a score-by-cell table (Holland & Thayer 2000).
+"""Log-linear models of a score-by-cell table, by maximum likelihood (Holland & Thayer 2000).
 
-Every term is a function of the score times a function of the cell, so no design matrix is
-built: the gradient and the Hessian come from each cell's moments of the score.
+For J scores, L cells and K terms, log P(j, l) = Σ_k β_k T_k(j, l) + constant, except at structural
+zeros. Each term is T_k(j, l) = f_k(j) c_lk, so no design matrix is built: the gradient and the
+Hessian come from each cell's moments of the score. Below, t_l is the share of cell l.
 """
 
 import math
@@ -27,8 +28,8 @@ _LAST_STEP_OF_RESAMPLE = 1e-3
 class Model:
     """Degrees of a log-linear model, with an interaction degree for each further axis.
 
-    With `exact_cells`, every cell has its own intercept. Each score in `spikes` has a term of
-    its own, unless nobody has that score: then there is no pile, and the curve covers it.
+    With `exact_cells`, every cell has an intercept. Each score in `spikes` has an indicator
+    term, unless nobody has that score: then there is no pile, and the curve covers it.
     With `internal_anchor`, the paired score is part of the score, which rules out some pairs.
     """
 
@@ -49,37 +50,13 @@ class Candidate:
     failure: str | None = None
 
 
-def orthonormal_polynomials(counts: Floats, degree: int, what: str) -> Floats:
-    """Columns of degree 0 to `degree`, orthonormal under the observed distribution.
-
-    Raw powers are ill-conditioned, and so are polynomials that are orthogonal over a scale
-    of which the candidates use a small part.
-    """
-    distinct = np.count_nonzero(counts)
-    if distinct <= degree:
-        raise EquatingError(
-            f"{distinct} distinct {what} cannot fit degree {degree}, which needs {degree + 1}",
-            "Lower the degree.",
-        )
-    weights = counts / counts.sum()
-    positions = np.arange(len(counts), dtype=float)
-    rows, weighted = np.ones((2, degree + 1, len(counts)))
-    weighted *= weights
-    for power in range(1, degree + 1):
-        row = positions * rows[power - 1]
-        row -= weighted[:power] @ row @ rows[:power]
-        rows[power] = row / math.sqrt(weights @ (row * row))
-        weighted[power] *= rows[power]
-    return rows.T
-
-
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """A model's terms: term k is `functions[:, function[k]]` times `cell_terms[:, k]`."""
+    """Term k is `functions[:, function[k]]`, one of F of the score, times `cell_terms[:, k]`."""
 
-    functions: Floats  # of the score
-    function: Indices
-    cell_terms: Floats
+    functions: Floats  # J × F
+    function: Indices  # K
+    cell_terms: Floats  # L × K
     possible: Floats  # 0 for cells of a level that nobody has, otherwise 1
     exact_cells: bool
     zeros: Mask | None = None  # structural zeros in the possible cells, as scores by cells
@@ -92,16 +69,16 @@ class Terms:
 
     @cached_property
     def score_terms(self) -> Floats:
-        return self.functions[:, self.function]
+        return self.functions[:, self.function]  # J × K
 
     @cached_property
     def _products(self) -> Floats:
         products = self.functions[:, :, None] * self.functions[:, None, :]
-        return products.reshape(len(products), -1)
+        return products.reshape(len(products), -1)  # J × F², with f_a f_b in column a F + b
 
     @cached_property
     def _distinct_cell_terms(self) -> tuple[Floats, Indices]:
-        """The distinct cell terms, and where each pair of terms is found among their products."""
+        """The D distinct cell terms (D × L), and the flat index (K × K) of each pair in D² × F²."""
         keys = [key for _, key in self.names]
         distinct = list(dict.fromkeys(keys))
         first = [keys.index(key) for key in distinct]
@@ -120,6 +97,7 @@ class Terms:
 
     def information(self, shares: Floats, conditional: Floats) -> tuple[Floats, Floats]:
         """The terms' means, and their covariance: the information in one candidate."""
+        # E[T_k T_m] = Σ_l t_l c_lk c_lm E[f_k f_m | l]. `moments` is L × F², and `means` L × K.
         moments = conditional.T @ self._products
         means = moments[:, self.function] * self.cell_terms  # the first function is 1
         distinct, pair = self._distinct_cell_terms
@@ -131,7 +109,7 @@ class Terms:
         return overall, second - centre
 
     def distribution(self, coefficients: Floats, observed: Floats) -> tuple[Floats, Floats, float]:
-        """Cell shares, conditional distributions and the log of the normalizing constant."""
+        """Cell shares (L), conditional distributions (J × L) and the log normalizing constant."""
         logs = (self.cell_terms * coefficients) @ self.score_terms.T
         if self.zeros is not None:
             logs[self.zeros.T] = -np.inf
@@ -146,68 +124,6 @@ class Terms:
         masses = np.exp(peaks - top) * sums * self.possible
         total = masses.sum()
         return masses / total, conditional, float(top + np.log(total))
-
-
-def _piles(table: ScoreTable, model: Model) -> list[int]:
-    """The places on the scale of the spikes that somebody has."""
-    if not model.spikes:
-        return []
-    return [place for place in table.scale.index(model.spikes) if table.counts[place].any()]
-
-
-def _score_functions(table: ScoreTable, model: Model) -> tuple[Floats, list[int], list[int]]:
-    """Functions of the score as columns, those that are main effects, and those of each power.
-
-    The first column is 1, and a column keeps its place when the degree grows.
-    """
-    counts, piles = table.by_cell.sum(axis=1), _piles(table, model)
-    if not piles:
-        powers = list(range(1, model.degree + 1))
-        return orthonormal_polynomials(counts, model.degree, "scores"), powers, powers
-    indicators = np.eye(len(counts))[piles]
-    smooth = 1 - indicators.sum(axis=0)
-    constant, *polynomials = orthonormal_polynomials(
-        counts * smooth, model.degree, "scores beside the spikes"
-    ).T
-    columns = [constant, *(indicators / np.sqrt(counts[piles, None] / table.size))]
-    mains, powers = list(range(1, len(columns))), []
-    # A polynomial can be huge at a distant pile. Zeroing it there leaves the model as it is.
-    for polynomial in polynomials:
-        mains.append(len(columns))
-        powers.append(len(columns) + 1)
-        columns += [polynomial * smooth, polynomial]
-    return np.transpose(columns), mains, powers
-
-
-def build_terms(table: ScoreTable, model: Model) -> Terms:
-    functions, score_mains, powers = _score_functions(table, model)
-    cells = table.by_cell.shape[1]
-    possible = np.ones(cells)
-    axes: list[list[Floats]] = []
-    if table.paired is not None:
-        paired = orthonormal_polynomials(
-            table.counts.sum(axis=0), model.paired_degree or model.degree, "paired scores"
-        )
-        axes.append(list(paired.T[1:]))
-    grid = np.indices(table.counts.shape[1:]).reshape(-1, cells)
-    for level_of_cell, sizes in zip(grid, level_sizes(table).values(), strict=False):
-        possible *= sizes[level_of_cell] > 0
-        # The largest level is the reference, which keeps the Hessian well conditioned.
-        others = [level for level in np.flatnonzero(sizes) if level != sizes.argmax()]
-        axes.append([(level_of_cell == level) * 1.0 for level in others])
-    terms = [(function, np.ones(cells)) for function in score_mains]
-    for mains, degree in zip(axes, model.interaction_degrees, strict=True):
-        if not model.exact_cells:
-            terms += [(0, main) for main in mains]
-        crossed = mains if table.paired is None else mains[:degree]
-        terms += [(power, main) for power in powers[:degree] for main in crossed]
-    function, columns = zip(*terms, strict=True)
-    zeros = structural_zeros(table, model.internal_anchor)
-    if zeros is not None:
-        possible *= ~zeros.all(axis=0)
-        zeros = zeros & (possible > 0)
-    cell_terms = np.array(columns).T
-    return Terms(functions, np.array(function), cell_terms, possible, model.exact_cells, zeros)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -239,12 +155,12 @@ class LogLinear(Fit):
 
     @cached_property
     def _means(self) -> Floats:
-        """Each term's mean within each cell."""
+        """E[T | l], the mean of each term within each cell: L × K."""
         return self.terms.totals(self.conditional)
 
     @cached_property
     def _root(self) -> Floats:
-        """Derivative of the coefficients by the standardized parameters."""
+        """∂β by the standardized parameters: R (K × K), with R Rᵀ the covariance of β."""
         _, information = self.terms.information(self.shares, self.conditional)
         upper, singular = lapack.dpotrf(information * self.table.size)
         if singular:
@@ -255,10 +171,12 @@ class LogLinear(Fit):
         if self.model.exact_cells:
             unmoved = np.zeros((len(self.shares), len(self.coefficients)))
             return np.hstack([unmoved, multinomial_root(self.shares, self.table.size)])
+        # ∂t_l/∂β = t_l (E[T | l] − E[T]), L × K.
         means = self._means
         return (self.shares[:, None] * (means - self.shares @ means)) @ self._root
 
     def score_jacobian(self, weights: Floats) -> Floats:
+        # ∂r_j/∂β = Σ_l w_l P(j | l) (T(j, l) − E[T | l]), J × K.
         joint, terms = self.conditional * weights, self.terms
         jacobian = (
             terms.score_terms * (joint @ terms.cell_terms) - joint @ self._means
@@ -268,6 +186,7 @@ class LogLinear(Fit):
         return jacobian
 
     def influence(self, gradients: Floats) -> Floats:
+        # A candidate adds T(j, l) − E[T] to the likelihood's gradient: `values`, J × L × K.
         terms, split = self.terms, len(self.coefficients)
         means = self._means
         values = terms.score_terms[:, None, :] * terms.cell_terms
@@ -281,7 +200,7 @@ class LogLinear(Fit):
 def fit_model(table: ScoreTable, model: Model, start: Fit | None = None) -> LogLinear:
     """Fit `model`. `start` only saves time: a fit to this table, or this model's to a resample."""
     if isinstance(start, LogLinear) and start.table is table:
-        terms = build_terms(table, model)
+        terms = _build_terms(table, model)
         known = dict(zip(start.terms.names, start.coefficients, strict=True))
         if known.keys() <= set(terms.names):
             guess = np.array([known.get(name, 0) for name in terms.names])
@@ -289,16 +208,135 @@ def fit_model(table: ScoreTable, model: Model, start: Fit | None = None) -> LogL
     elif isinstance(start, LogLinear) and start.model == model and _same_support(table, start):
         return _maximize(table, model, start.terms, start.coefficients, _LAST_STEP_OF_RESAMPLE)
     else:
-        terms = build_terms(table, model)
+        terms = _build_terms(table, model)
     return _maximize(table, model, terms, _first_guess(table, terms))
+
+
+def _build_terms(table: ScoreTable, model: Model) -> Terms:
+    functions, score_effects, powers = _score_functions(table, model)
+    cells = table.by_cell.shape[1]
+    possible = np.ones(cells)
+    axes: list[list[Floats]] = []
+    if table.paired is not None:
+        paired = _orthonormal_polynomials(
+            table.counts.sum(axis=0), model.paired_degree or model.degree, "paired scores"
+        )
+        axes.append(list(paired.T[1:]))
+    grid = np.indices(table.counts.shape[1:]).reshape(-1, cells)  # covariates × L
+    for level_of_cell, sizes in zip(grid, level_sizes(table).values(), strict=False):
+        possible *= sizes[level_of_cell] > 0
+        # The largest level is the reference, which keeps the Hessian well conditioned.
+        others = [level for level in np.flatnonzero(sizes) if level != sizes.argmax()]
+        axes.append([(level_of_cell == level) * 1.0 for level in others])
+    terms = [(function, np.ones(cells)) for function in score_effects]
+    for main_effects, degree in zip(axes, model.interaction_degrees, strict=True):
+        if not model.exact_cells:
+            terms += [(0, effect) for effect in main_effects]
+        crossed = main_effects if table.paired is None else main_effects[:degree]
+        terms += [(power, effect) for power in powers[:degree] for effect in crossed]
+    function, columns = zip(*terms, strict=True)
+    zeros = _structural_zeros(table, model.internal_anchor)
+    if zeros is not None:
+        possible *= ~zeros.all(axis=0)
+        zeros = zeros & (possible > 0)
+    cell_terms = np.array(columns).T
+    return Terms(functions, np.array(function), cell_terms, possible, model.exact_cells, zeros)
+
+
+def _score_functions(table: ScoreTable, model: Model) -> tuple[Floats, list[int], list[int]]:
+    """Functions of the score as columns, those that are main effects, and those of each power.
+
+    The first column is 1, and a column keeps its index when the degree grows.
+    """
+    counts, spikes = table.by_cell.sum(axis=1), _spike_indices(table, model)
+    if not spikes:
+        powers = list(range(1, model.degree + 1))
+        return _orthonormal_polynomials(counts, model.degree, "scores"), powers, powers
+    indicators = np.eye(len(counts))[spikes]
+    smooth = 1 - indicators.sum(axis=0)
+    constant, *polynomials = _orthonormal_polynomials(
+        counts * smooth, model.degree, "scores beside the spikes"
+    ).T
+    columns = [constant, *(indicators / np.sqrt(counts[spikes, None] / table.size))]
+    main_effects, powers = list(range(1, len(columns))), []
+    # A polynomial can be huge at a distant pile. Zeroing it there leaves the model as it is.
+    for polynomial in polynomials:
+        main_effects.append(len(columns))
+        powers.append(len(columns) + 1)
+        columns += [polynomial * smooth, polynomial]
+    return np.transpose(columns), main_effects, powers
+
+
+def _orthonormal_polynomials(counts: Floats, degree: int, what: str) -> Floats:
+    """Columns of degree 0 to `degree`, orthonormal under the observed distribution.
+
+    Raw powers are ill-conditioned, and so are polynomials that are orthogonal over a scale
+    of which the candidates use a small part.
+    """
+    distinct = np.count_nonzero(counts)
+    if distinct <= degree:
+        raise EquatingError(
+            f"{distinct} distinct {what} cannot fit degree {degree}, which needs {degree + 1}",
+            "Lower the degree.",
+        )
+    weights = counts / counts.sum()
+    positions = np.arange(len(counts), dtype=float)
+    rows, weighted = np.ones((2, degree + 1, len(counts)))
+    weighted *= weights
+    for power in range(1, degree + 1):
+        # Gram–Schmidt: q_k ∝ x q_(k−1) − Σ_(i<k) E[x q_(k−1) q_i] q_i, with q_k in row k.
+        row = positions * rows[power - 1]
+        row -= weighted[:power] @ row @ rows[:power]
+        rows[power] = row / math.sqrt(weights @ (row * row))
+        weighted[power] *= rows[power]
+    return rows.T
+
+
+def _spike_indices(table: ScoreTable, model: Model) -> list[int]:
+    """The indices on the scale of the spikes that somebody has."""
+    if not model.spikes:
+        return []
+    return [index for index in table.scale.index(model.spikes) if table.counts[index].any()]
+
+
+def _structural_zeros(table: ScoreTable, internal_anchor: bool) -> Mask | None:
+    """Scores by cells, or None if every entry is possible."""
+    paired = table.paired
+    if not (internal_anchor or table.scale.impossible or (paired and paired.impossible)):
+        return None
+    zeros = np.zeros(table.by_cell.shape, dtype=bool)
+    zeros[~table.scale.possible] = True
+    if paired is not None:
+        zeros[:, ~paired.possible] = True
+    return zeros | _internal_anchor_zeros(table) if internal_anchor else zeros
+
+
+def _internal_anchor_zeros(table: ScoreTable) -> Mask:
+    """Where the score less its internal anchor is more or less than the other items can give."""
+    scale, anchor = table.scale, table.paired
+    if anchor is None:
+        raise ValueError(f"internal_anchor needs a table paired with the anchor, not {table!r}")
+    lowest, highest = scale.minimum - anchor.minimum, scale.maximum - anchor.maximum
+    if highest <= lowest:
+        raise ValueError(f"an internal anchor on {anchor} must be shorter than its form, {scale}")
+    rest, slack = scale.points[:, None] - anchor.points, 1e-6 * scale.step
+    zeros: Mask = (rest < lowest - slack) | (rest > highest + slack)
+    if table.counts[zeros].any():
+        row, column = np.argwhere(zeros & (table.counts > 0))[0]
+        raise ValueError(
+            f"somebody has score {scale.points[row]:g} with anchor {anchor.points[column]:g}, "
+            f"but an internal anchor leaves {lowest:g} to {highest:g} for the other items. "
+            "The score must include the anchor."
+        )
+    return zeros
 
 
 def _same_support(table: ScoreTable, start: LogLinear) -> bool:
     levels = zip(level_sizes(table).values(), level_sizes(start.table).values(), strict=True)
-    piles = _piles(table, start.model)
+    spikes = _spike_indices(table, start.model)
     return (
-        piles == _piles(start.table, start.model)
-        and int(np.count_nonzero(table.by_cell.sum(axis=1))) - len(piles) > start.model.degree
+        spikes == _spike_indices(start.table, start.model)
+        and int(np.count_nonzero(table.by_cell.sum(axis=1))) - len(spikes) > start.model.degree
         and all(((new > 0) == (old > 0)).all() for new, old in levels)
     )
 
@@ -366,35 +404,3 @@ def _thinnest_level(table: ScoreTable) -> str:
         return ""
     distinct, size, name = min(levels)
     return f" (the thinnest level is {name}; candidates: {size:.0f}, distinct scores: {distinct})"
-
-
-def structural_zeros(table: ScoreTable, internal_anchor: bool) -> Mask | None:
-    """Scores by cells, or None if every entry is possible."""
-    paired = table.paired
-    if not (internal_anchor or table.scale.impossible or (paired and paired.impossible)):
-        return None
-    zeros = np.zeros(table.by_cell.shape, dtype=bool)
-    zeros[~table.scale.possible] = True
-    if paired is not None:
-        zeros[:, ~paired.possible] = True
-    return zeros | _beyond_the_other_items(table) if internal_anchor else zeros
-
-
-def _beyond_the_other_items(table: ScoreTable) -> Mask:
-    """Where the score less its internal anchor is more or less than the other items can give."""
-    scale, anchor = table.scale, table.paired
-    if anchor is None:
-        raise ValueError(f"internal_anchor needs a table paired with the anchor, not {table!r}")
-    lowest, highest = scale.minimum - anchor.minimum, scale.maximum - anchor.maximum
-    if highest <= lowest:
-        raise ValueError(f"an internal anchor on {anchor} must be shorter than its form, {scale}")
-    rest, slack = scale.points[:, None] - anchor.points, 1e-6 * scale.step
-    zeros: Mask = (rest < lowest - slack) | (rest > highest + slack)
-    if table.counts[zeros].any():
-        row, column = np.argwhere(zeros & (table.counts > 0))[0]
-        raise ValueError(
-            f"somebody has score {scale.points[row]:g} with anchor {anchor.points[column]:g}, "
-            f"but an internal anchor leaves {lowest:g} to {highest:g} for the other items. "
-            "The score must include the anchor."
-        )
-    return zeros

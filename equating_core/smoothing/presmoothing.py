@@ -71,10 +71,10 @@ def presmooth(
 
 def _spikes(scores: Sequence[float], table: ScoreTable) -> tuple[float, ...]:
     try:
-        places = table.scale.index(scores)
+        indices = table.scale.index(scores)
     except ValueError as error:
         raise ValueError(f"spikes: {error}") from error
-    return tuple(table.scale.points[np.unique(places)].tolist())
+    return tuple(table.scale.points[np.unique(indices)].tolist())
 
 
 def information_criterion(fit: Fit, criterion: Criterion) -> float:
@@ -84,8 +84,8 @@ def information_criterion(fit: Fit, criterion: Criterion) -> float:
     """
     size = fit.table.effective_size
     log_size = math.log(size)
-    price = {"aic": 2, "hqic": 2 * math.log(max(log_size, math.e)), "bic": log_size}[criterion]
-    return fit.deviance * (size / fit.table.size) + price * fit.parameters
+    penalty = {"aic": 2, "hqic": 2 * math.log(max(log_size, math.e)), "bic": log_size}[criterion]
+    return fit.deviance * (size / fit.table.size) + penalty * fit.parameters
 
 
 def _choose(
@@ -97,7 +97,7 @@ def _choose(
 ) -> LogLinear:
     """Move to the best neighbouring model until none is better.
 
-    Each covariate has its own interaction degree, so that a level with 25 candidates does not
+    Each covariate has a separate interaction degree, so that a level with 25 candidates does not
     get the flexibility that a level with 25,000 calls for.
     """
     tried: dict[Model, Candidate] = {}
@@ -106,19 +106,20 @@ def _choose(
     lowest, queue = math.inf, [model, *_neighbours(model, vary_degree, vary_interactions)]
     while queue:
         start = best
-        for rival in queue:
+        for alternative in queue:
             try:
-                fit = fit_model(table, rival, start)
+                fit = fit_model(table, alternative, start)
             except EquatingError as error:
-                tried[rival], failures[rival] = Candidate(rival, None, str(error)), error
+                tried[alternative] = Candidate(alternative, None, str(error))
+                failures[alternative] = error
                 continue
             value = information_criterion(fit, criterion)
-            tried[rival] = Candidate(rival, value)
+            tried[alternative] = Candidate(alternative, value)
             if value < lowest:
                 best, lowest = fit, value
             start = start or fit
         # While nothing fits, keep lowering the degree.
-        centre = best.model if best else min(tried, key=lambda rival: rival.degree)
+        centre = best.model if best else min(tried, key=lambda failed: failed.degree)
         queue = [m for m in _neighbours(centre, vary_degree, vary_interactions) if m not in tried]
     if best is None:
         raise failures[centre].within("no candidate model could be fitted:")
