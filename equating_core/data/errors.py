@@ -7,14 +7,36 @@ _PACKAGE = "equating_core."
 
 
 class EquatingError(ValueError):
-    """The data cannot support the estimate that was asked for."""
+    """A `ValueError` for data that cannot support the estimate that was asked for.
+
+    Attributes
+    ----------
+    cause, remedy : str
+        What is wrong, and what to do about it. The remedy may be empty.
+
+    Examples
+    --------
+    >>> from equating_core import EquatingError
+    >>> print(EquatingError("no model fits", "Lower the degree.").within("In 2024,"))
+    In 2024, no model fits. Lower the degree.
+    """
 
     def __init__(self, cause: str = "", remedy: str = "") -> None:
         super().__init__(f"{cause}. {remedy}" if remedy else cause)
         self.cause, self.remedy = cause, remedy
 
     def within(self, context: str) -> "EquatingError":
-        """The same failure, with words before it that say where it happened."""
+        """The same failure, with words before its cause.
+
+        Parameters
+        ----------
+        context : str
+            Where it happened.
+
+        Returns
+        -------
+        EquatingError
+        """
         return EquatingError(f"{context} {self.cause}", self.remedy)
 
 

@@ -20,9 +20,26 @@ _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 
 @dataclass(frozen=True, repr=False)
 class Scale:
-    """The scores of a form: `minimum` to `maximum` in equal steps.
+    """The scores of a form, in equal steps.
 
-    `impossible` lists the points between them that nobody can score.
+    Parameters
+    ----------
+    minimum, maximum : float
+        The lowest and the highest score.
+    step : float, default 1
+        The distance between neighbouring scores.
+    impossible : sequence of float, optional
+        Inner points that nobody can score. They are fitted as 0, and results and the bandwidth's
+        penalty skip them. They stay in `points` and in a table's `counts`.
+
+    Examples
+    --------
+    >>> from equating_core import Scale
+    >>> scale = Scale(-1, 2, step=0.5)
+    >>> scale.index([0, 2]), scale.position([0.25]), scale.score_at([2.5])
+    (array([2, 6]), array([2.5]), array([0.25]))
+    >>> scale.nearest([0.8, 7]), scale.floor([0.8, 7])
+    (array([1., 2.]), array([0.5, 2. ]))
     """
 
     minimum: float
@@ -81,15 +98,45 @@ class Scale:
         return possible
 
     def position(self, scores: ArrayLike) -> Floats:
-        """Distance from the minimum in steps, for any real score."""
+        """The distance of each score from the minimum, in steps.
+
+        Parameters
+        ----------
+        scores : array_like
+            Any real scores.
+
+        Returns
+        -------
+        ndarray
+        """
         return (np.asarray(scores, dtype=np.float64) - self.minimum) / self.step
 
     def score_at(self, positions: ArrayLike) -> Floats:
-        """The inverse of `position`."""
+        """The score at each position: the inverse of `position`.
+
+        Parameters
+        ----------
+        positions : array_like
+            Distances from the minimum, in steps.
+
+        Returns
+        -------
+        ndarray
+        """
         return np.asarray(positions, dtype=np.float64) * self.step + self.minimum
 
     def index(self, scores: ArrayLike) -> Indices:
-        """Place of each score among the points. A score that is not a point is an error."""
+        """The index of each score in `points`.
+
+        Parameters
+        ----------
+        scores : array_like
+            Possible scores. Any other raises `ValueError`.
+
+        Returns
+        -------
+        ndarray of int
+        """
         positions = self.position(scores)
         nearest = np.clip(np.rint(positions), 0, len(self) - 1)
         largest = max(abs(self.minimum), abs(self.maximum)) / self.step
@@ -104,7 +151,17 @@ class Scale:
         return nearest.astype(np.intp)
 
     def nearest(self, scores: ArrayLike) -> Floats:
-        """Nearest possible score, halves up, clamped to the scale's range."""
+        """The nearest possible score to each score, with halves rounded up.
+
+        Parameters
+        ----------
+        scores : array_like
+            Any real scores.
+
+        Returns
+        -------
+        ndarray
+        """
         if self.impossible:
             points = self.points[self.possible]
             return self._by_thresholds(scores, (points[:-1] + points[1:]) / 2)
@@ -112,7 +169,17 @@ class Scale:
         return np.round(self.score_at(positions), 9) + 0.0
 
     def floor(self, scores: ArrayLike) -> Floats:
-        """Highest possible score that does not exceed each score."""
+        """The highest possible score that does not exceed each score, or else the minimum.
+
+        Parameters
+        ----------
+        scores : array_like
+            Any real scores.
+
+        Returns
+        -------
+        ndarray
+        """
         if self.impossible:
             return self._by_thresholds(scores, self.points[self.possible][1:])
         return self.nearest(np.asarray(scores, dtype=float) - self.step / 2)

@@ -43,10 +43,28 @@ class Origin:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScoreTable:
-    """Candidates counted by score, alone, by covariate levels, or by a paired score.
+    """Candidates counted by score. Make one with `from_scores` or `from_counts`.
 
-    `counts` has the score on its first axis. One axis follows for each of `covariates`
-    (name to levels), or one for `paired`, the scale of an anchor test or a second form.
+    Attributes
+    ----------
+    counts : ndarray
+        The score is on the first axis. An axis follows for each covariate, or for the paired score.
+    scale : Scale
+        The form's scores.
+    covariates : mapping of str to tuple
+        Each covariate's levels, in the order of its axis.
+    paired : Scale or None
+        The scale of an anchor test or a second form. A table cannot have covariates too.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable
+    >>> table = ScoreTable.from_scores([0, 1, 1, 2], Scale(0, 2), covariates={"sex": list("fmff")})
+    >>> table.margin()
+    ScoreTable(4 candidates on 0 to 2; mean 1.00, SD 0.71)
+    >>> table = ScoreTable.from_counts([[1, 0], [1, 1], [1, 0]], Scale(0, 2), paired=Scale(0, 1))
+    >>> table.counts.shape, table.size
+    ((3, 2), 4.0)
     """
 
     counts: Floats
@@ -83,9 +101,23 @@ class ScoreTable:
         covariates: Mapping[str, Sequence[Hashable]] | None = None,
         paired: Scale | None = None,
     ) -> "ScoreTable":
-        """A table from frequencies. `covariates` names the levels along each further axis.
+        """A table from frequencies.
 
-        A Series or a DataFrame is read by its labels, and anything else in the scale's order.
+        Parameters
+        ----------
+        counts : array_like
+            Numbers of candidates, in the scale's order; impossible scores may be left out. A Series
+            or a DataFrame is read by its labels, unless they could be row numbers.
+        scale : Scale
+            The scores along the first axis.
+        covariates : mapping of str to sequence, optional
+            The levels along each further axis.
+        paired : Scale, optional
+            The scores along the second axis, for an anchor test or a second form.
+
+        Returns
+        -------
+        ScoreTable
         """
         _check_scales(scale, paired)
         levels = {name: tuple(values) for name, values in (covariates or {}).items()}
@@ -103,9 +135,24 @@ class ScoreTable:
         paired: tuple[ArrayLike, Scale] | None = None,
         weights: ArrayLike | None = None,
     ) -> "ScoreTable":
-        """A table from one score a candidate, with their covariate values or paired scores.
+        """A table from columns with one value a candidate. Series are matched by their index.
 
-        Series are paired by their index. `weights` are sampling weights, on any scale.
+        Parameters
+        ----------
+        scores : array_like
+            Scores on the scale, with none missing.
+        scale : Scale
+            The form's scores.
+        covariates : mapping of str to array_like, or DataFrame, optional
+            Categorical columns, with at most 200 levels each and no value missing.
+        paired : (array_like, Scale), optional
+            The same candidates' scores on an anchor test or a second form, and its scale.
+        weights : array_like, optional
+            Sampling weights, on any scale. Standard errors ignore strata and clusters.
+
+        Returns
+        -------
+        ScoreTable
         """
         if paired is not None and not (isinstance(paired, tuple | list) and len(paired) == 2):
             raise ValueError("paired is written as (scores, Scale(minimum, maximum))")
@@ -174,7 +221,17 @@ class ScoreTable:
         return self.counts.reshape(len(self.counts), -1)
 
     def margin(self, *covariates: str) -> "ScoreTable":
-        """The same candidates, counted by score and these covariates only."""
+        """The same candidates, counted by score and some of the covariates.
+
+        Parameters
+        ----------
+        *covariates : str
+            Those to keep. A paired score is never kept.
+
+        Returns
+        -------
+        ScoreTable
+        """
         return on_levels(self, {name: self.covariates[name] for name in covariates})
 
 

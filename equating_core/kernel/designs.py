@@ -52,12 +52,50 @@ class Design:
 
 
 def equivalent_groups(new: Fit | ScoreTable, reference: Fit | ScoreTable) -> Design:
-    """Two random samples of one population, one for each form."""
+    """The equivalent-groups (EG) design: two random samples of one population, one per form.
+
+    Parameters
+    ----------
+    new, reference : presmoothed fit or ScoreTable
+        The scores on each form. A table is used as it is, without presmoothing.
+
+    Returns
+    -------
+    Design
+        To pass to `equate`.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, equate, equivalent_groups
+    >>> new = ScoreTable.from_counts([20, 50, 70, 40, 20], Scale(0, 4))
+    >>> reference = ScoreTable.from_counts([10, 30, 60, 70, 30], Scale(0, 4))
+    >>> equate(equivalent_groups(new, reference))([1, 2, 3]).round(2)
+    array([1.52, 2.54, 3.39])
+    """
     return Design("equivalent groups", ((_scores(_as_fit(new)), _scores(_as_fit(reference))),))
 
 
 def single_group(both: Fit | ScoreTable) -> Design:
-    """One sample took both forms. The table is the new form paired with the reference form."""
+    """The single-group design: one sample took both forms.
+
+    Parameters
+    ----------
+    both : presmoothed fit or ScoreTable
+        The scores on the new form, `paired` with those on the reference form.
+
+    Returns
+    -------
+    Design
+        To pass to `equate`.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, equate, single_group
+    >>> scale = Scale(0, 2)
+    >>> both = ScoreTable.from_counts([[20, 15, 5], [5, 30, 20], [1, 4, 20]], scale, paired=scale)
+    >>> equate(single_group(both))().round(2)
+    array([0.2 , 1.34, 2.24])
+    """
     fit = _as_fit(both)
     return Design("single group", ((_scores(fit), _paired_scores(fit)),))
 
@@ -67,10 +105,29 @@ def counterbalanced(
     reference_first: Fit | ScoreTable,
     weight: float | tuple[float, float] = 0.5,
 ) -> Design:
-    """Two samples took both forms, in opposite orders. Both tables are new form by reference.
+    """The counterbalanced design: two samples took both forms, in opposite orders.
 
-    `weight` is the share, in each form's distribution, of the sample that took that form
-    first: 1 ignores the second sittings. A pair gives the new and the reference form their own.
+    Parameters
+    ----------
+    new_first, reference_first : presmoothed fit or ScoreTable
+        Each sample's scores on the new form, `paired` with those on the reference form.
+    weight : float or (float, float), default 0.5
+        The share, in each form's distribution, of the sample that took that form first: 1 ignores
+        the second sittings. A pair gives it for the new form, then for the reference form.
+
+    Returns
+    -------
+    Design
+        To pass to `equate`.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, counterbalanced, equate
+    >>> scale = Scale(0, 2)
+    >>> first = ScoreTable.from_counts([[20, 15, 5], [5, 30, 20], [1, 4, 20]], scale, paired=scale)
+    >>> second = ScoreTable.from_counts([[20, 9, 2], [9, 35, 15], [2, 8, 20]], scale, paired=scale)
+    >>> equate(counterbalanced(first, second))().round(2)
+    array([0.09, 1.2 , 2.17])
     """
     first, second = _as_fit(new_first), _as_fit(reference_first)
     new_weight, reference_weight = weight if isinstance(weight, tuple | list) else (weight, weight)
@@ -82,10 +139,34 @@ def counterbalanced(
 def nonequivalent_groups(
     new: Fit | ScoreTable, reference: Fit | ScoreTable, weight: Weight = 0.5
 ) -> Design:
-    """Post-stratification on covariates (NEC) or on an anchor test paired with each form.
+    """Two groups that differ, post-stratified on covariates (NEC) or on an anchor test.
 
-    `weight` is the new form's share of the target population, or "sample_size" for its share of
-    the candidates. "overlap" takes the kinds of candidate that both groups have.
+    It assumes that the covariates or the anchor explain all that differs between the groups.
+
+    Parameters
+    ----------
+    new, reference : presmoothed fit or ScoreTable
+        The scores on each form, with the same `covariates` or `paired` with the same anchor.
+        Covariates and levels are matched by name, in any order.
+    weight : float, "sample_size" or "overlap", default 0.5
+        The new group's share of the target population; "sample_size" is its share of the
+        candidates. "overlap" rests on the cells that both groups have. With any other weight,
+        a level that one group lacks raises `EquatingError`.
+
+    Returns
+    -------
+    Design
+        To pass to `equate`.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, equate, nonequivalent_groups
+    >>> def by_school(counts):
+    ...     return ScoreTable.from_counts(counts, Scale(0, 2), covariates={"school": ["a", "b"]})
+    >>> new = by_school([[30, 5], [40, 20], [10, 25]])
+    >>> reference = by_school([[10, 5], [20, 30], [10, 55]])
+    >>> equate(nonequivalent_groups(new, reference))().round(2)
+    array([0.21, 1.23, 2.13])
     """
     fits = _on_common_cells(_as_fit(new), _as_fit(reference))
     if weight != "overlap":
@@ -97,7 +178,27 @@ def nonequivalent_groups(
 
 
 def chained_anchor(new: Fit | ScoreTable, reference: Fit | ScoreTable) -> Design:
-    """New form to anchor in one group, then anchor to reference form in the other."""
+    """Chained equating: new form to anchor in one group, then anchor to reference in the other.
+
+    Parameters
+    ----------
+    new, reference : presmoothed fit or ScoreTable
+        The scores on each form, `paired` with those on the same anchor test.
+
+    Returns
+    -------
+    Design
+        To pass to `equate`.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, chained_anchor, equate
+    >>> scale, anchor = Scale(0, 2), Scale(0, 1)
+    >>> new = ScoreTable.from_counts([[30, 5], [40, 20], [10, 25]], scale, paired=anchor)
+    >>> reference = ScoreTable.from_counts([[10, 5], [20, 30], [10, 55]], scale, paired=anchor)
+    >>> equate(chained_anchor(new, reference))().round(2)
+    array([-0.12,  0.92,  1.94])
+    """
     first, second = _as_fit(new), _as_fit(reference)
     _check_same_variables(first.table, second.table)
     pairs = (_scores(first), _paired_scores(first)), (_paired_scores(second), _scores(second))

@@ -38,7 +38,28 @@ _OVERHANG = 2
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equating:
-    """A function from scores on a new form to the reference form's scale. Call it on scores."""
+    """A function from a new form's scores to the reference form's scale, as `equate` returns.
+
+    Attributes
+    ----------
+    description : str
+        The design and the kernel.
+    scale, reference_scale : Scale
+        The scales of the new form and of the reference form.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, equate, equivalent_groups
+    >>> new = ScoreTable.from_counts([20, 50, 70, 40, 20], Scale(0, 4))
+    >>> reference = ScoreTable.from_counts([10, 30, 60, 70, 30], Scale(0, 4))
+    >>> result = equate(equivalent_groups(new, reference))
+    >>> result([2.5, None]).round(2), result.standard_error([2.5]).round(2)
+    (array([2.99,  nan]), array([0.11]))
+    >>> result.percent_relative_error(moments=3)[1:].round(1)
+    array([-0.2,  0.3])
+    >>> result.plot().get_ylabel()
+    'Equated score − raw score'
+    """
 
     description: str
     scale: Scale
@@ -46,13 +67,32 @@ class Equating:
     _steps: tuple[Step, ...] = ()
 
     def __call__(self, scores: ArrayLike | None = None) -> Floats:
-        """Equate any real scores; by default every possible score. NaN stays NaN."""
+        """Equate scores, without rounding. Warns of any over two steps outside the scale.
+
+        Parameters
+        ----------
+        scores : array_like, optional
+            Any real scores on the new form; by default every possible score. NaN stays NaN.
+
+        Returns
+        -------
+        ndarray
+        """
         return _where_known(self._convert, self._scores(scores))
 
     def standard_error(self, scores: ArrayLike | None = None) -> Floats:
         """The delta-method standard error of equating, with the bandwidths held fixed.
 
         Warns of scores beyond those that anyone had, where it can be far too small.
+
+        Parameters
+        ----------
+        scores : array_like, optional
+            Any real scores on the new form; by default every possible score. NaN stays NaN.
+
+        Returns
+        -------
+        ndarray
         """
         given = self._scores(scores)
         _warn_beyond_data(given, self)
@@ -70,7 +110,17 @@ class Equating:
         return tuple(form.continuized.bandwidth * form.scale.step for form in forms)
 
     def percent_relative_error(self, moments: int = 10) -> Floats:
-        """How far the moments of the equated scores are from the reference form's, in percent."""
+        """How far each moment of the equated scores is from the reference form's, in percent.
+
+        Parameters
+        ----------
+        moments : int, default 10
+            How many, from the first. A chain has none to compare, and raises `ValueError`.
+
+        Returns
+        -------
+        ndarray
+        """
         if len(self._steps) != 1 or not self._steps[0].forms:
             raise ValueError("a chain has no one target population; ask each of its links")
         new_form, reference_form = self._steps[0].forms
@@ -87,7 +137,17 @@ class Equating:
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the equated scores with a 95% interval; between like scales, less the raw scores."""
+        """Draw the equated scores, less the raw ones if the scales are equal, with 95% intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure. Needs the extra ``samescale[plot]``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         scores, alike = self._scores(None), self.scale == self.reference_scale
         return plot_estimate(
             scores,
@@ -137,18 +197,43 @@ class Equating:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """One equating minus another, with the standard error of that difference (SEED)."""
+    """One equating minus another, as `compare` returns.
+
+    Attributes
+    ----------
+    raw_score, difference, standard_error : ndarray
+        The scores, the difference at each, and the standard error of that difference (SEED).
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, compare, equate, equivalent_groups
+    >>> new = ScoreTable.from_counts([20, 50, 70, 40, 20], Scale(0, 4))
+    >>> reference = ScoreTable.from_counts([10, 30, 60, 70, 30], Scale(0, 4))
+    >>> design = equivalent_groups(new, reference)
+    >>> compare(equate(design), equate(design, bandwidth="linear")).plot().get_ylabel()
+    'Difference in equated score'
+    """
 
     raw_score: Floats
     difference: Floats
     standard_error: Floats
 
     def to_frame(self) -> "pd.DataFrame":
-        """The three fields as columns."""
+        """A data frame with columns `raw_score`, `difference` and `standard_error`."""
         return as_frame(**vars(self))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the difference with a 95% interval."""
+        """Draw the difference, with pointwise 95% intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure. Needs the extra ``samescale[plot]``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         order = np.argsort(self.raw_score)
         curve = self.raw_score[order], self.difference[order], self.standard_error[order]
         return plot_estimate(*curve, ax, name="Difference in equated score", is_difference=True)
@@ -164,11 +249,41 @@ def equate(
     bandwidth: Bandwidth | tuple[Bandwidth, ...] = "penalty",
     penalty_weight: float = 1,
 ) -> Equating:
-    """Continuize a design's distributions and equate the new form to the reference form.
+    """Kernel equating of a design's new form to its reference form.
 
-    `bandwidth` is "penalty", "rule_of_thumb", "linear" (the limit of wide kernels), a number
-    of score points, or a tuple of these in the order of `Equating.bandwidths`.
-    `penalty_weight` is K in PEN1 + K·PEN2.
+    Parameters
+    ----------
+    design : Design
+        From `equivalent_groups`, `single_group`, `counterbalanced`, `nonequivalent_groups` or
+        `chained_anchor`. Each takes a `ScoreTable`, or its fit from `presmooth`, for each sample.
+    kernel : {"gaussian", "logistic", "uniform"}, default "gaussian"
+        The distribution that spreads each score, to make the scores continuous.
+    bandwidth : float, "penalty", "rule_of_thumb", "linear" or tuple, default "penalty"
+        A number is in score points. "penalty" minimizes PEN1 + K·PEN2: the density's squared
+        distance from the score probabilities, plus K times its number of U shapes.
+        "rule_of_thumb" follows from the SD and the sample size. "linear" gives linear equating.
+        A tuple has one of these for each form, in the order of `Equating.bandwidths`.
+    penalty_weight : float, default 1
+        K, which cannot be negative.
+
+    Returns
+    -------
+    Equating
+        Call it on scores to convert them. It has `standard_error`, `to_frame` and `inverse`.
+
+    Raises
+    ------
+    EquatingError
+        If every candidate on a form has the same score.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, equate, equivalent_groups, presmooth
+    >>> new = ScoreTable.from_counts([20, 50, 70, 40, 20], Scale(0, 4))
+    >>> reference = ScoreTable.from_counts([10, 30, 60, 70, 30], Scale(0, 4))
+    >>> result = equate(equivalent_groups(presmooth(new, 2), presmooth(reference, 2)))
+    >>> result([1, 2, 3]).round(2), result.standard_error([1, 2, 3]).round(2)
+    (array([1.52, 2.49, 3.4 ]), array([0.14, 0.12, 0.12]))
     """
     if not isinstance(design, Design):
         raise ValueError(
@@ -205,9 +320,28 @@ def equate_from(
 
 
 def chain(first: Equating | Iterable[Equating], *rest: Equating) -> Equating:
-    """Compose equatings, given one by one or as a list.
+    """Compose equatings, with no rounding between them.
 
-    Standard errors allow for samples that the links share.
+    Parameters
+    ----------
+    first, *rest : Equating
+        The links in order, one by one or as a list. Each starts on the scale where the last ended.
+
+    Returns
+    -------
+    Equating
+        Its standard error allows for samples that the links share. Tables are one sample if their
+        counts are equal, or if one is a `margin` of the other.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, chain, equate, equivalent_groups
+    >>> new = ScoreTable.from_counts([20, 50, 70, 40, 20], Scale(0, 4))
+    >>> reference = ScoreTable.from_counts([10, 30, 60, 70, 30], Scale(0, 4))
+    >>> baseline = ScoreTable.from_counts([15, 35, 70, 55, 25], Scale(0, 4))
+    >>> link = equate(equivalent_groups(new, reference))
+    >>> chain(link, equate(equivalent_groups(reference, baseline)))([1, 2, 3]).round(2)
+    array([1.29, 2.29, 3.23])
     """
     links = (*first, *rest) if isinstance(first, Iterable) else (first, *rest)
     if not links:
@@ -225,7 +359,30 @@ def chain(first: Equating | Iterable[Equating], *rest: Equating) -> Equating:
 
 
 def compare(one: Equating, other: Equating, scores: ArrayLike | None = None) -> Comparison:
-    """`one` minus `other`, for two equatings of the same data."""
+    """The difference between two equatings of the same data, with its standard error.
+
+    Parameters
+    ----------
+    one, other : Equating
+        They must join the same two scales, and share a table or its margins.
+    scores : array_like, optional
+        Any real scores on the new form; by default every possible score. NaN stays NaN.
+
+    Returns
+    -------
+    Comparison
+        `one` minus `other`.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, compare, equate, equivalent_groups
+    >>> new = ScoreTable.from_counts([20, 50, 70, 40, 20], Scale(0, 4))
+    >>> reference = ScoreTable.from_counts([10, 30, 60, 70, 30], Scale(0, 4))
+    >>> design = equivalent_groups(new, reference)
+    >>> comparison = compare(equate(design), equate(design, bandwidth="linear"), [1, 3])
+    >>> comparison.difference.round(2), comparison.standard_error.round(2)
+    (array([ 0.03, -0.02]), array([0.04, 0.02]))
+    """
     _check_equatings(one, other)
     if (one.scale, one.reference_scale) != (other.scale, other.reference_scale):
         raise ValueError("only equatings between the same two scales can be compared")

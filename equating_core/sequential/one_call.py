@@ -39,13 +39,46 @@ def sequential_equate(
     bands: Mapping[str, Sequence[float]],
     preset: str = "published",
 ) -> "SequentialEquating":
-    """Sequential generalized kernel equating of the column `score`, from `new` to `reference`.
+    """Sequential generalized kernel equating (GKE), for covariates that are test scores too.
 
-    Both frames have a row for each candidate, with NaN for no score. `bands` maps each measured
-    covariate's column to its inclusive upper bounds, on the reference form's scale. That column
-    is equated first, on the categorical `covariates`; its equated bands then join them.
-    `scales` maps each score column to its `Scale`, or to the new and the reference form's.
-    `preset` is "published", "adaptive" or "balanced".
+    Each measured covariate is equated first, on the categorical `covariates`. Its equated score,
+    cut into bands, then joins them as a covariate for `score`. The paper is by Vařejková,
+    Martinková & Potužníková.
+
+    Parameters
+    ----------
+    new, reference : DataFrame or mapping of str to array_like
+        The two groups, with a row for each candidate and NaN for no score. A candidate who lacks
+        a measured covariate is left out, with a warning.
+    score : str
+        The column to equate.
+    scales : mapping of str to Scale or (Scale, Scale)
+        The scale of each score column, or the new form's and the reference form's.
+    covariates : sequence of str, optional
+        The categorical columns.
+    bands : mapping of str to sequence of float
+        Each measured covariate's column, and two or more inclusive upper bounds on its reference
+        form's scale. The last is that scale's maximum.
+    preset : {"published", "adaptive", "balanced"}, default "published"
+        "published" is the paper's model. "adaptive" chooses the degrees from the data, and splits
+        a score between bands. "balanced" adds overlap weights to that.
+
+    Returns
+    -------
+    SequentialEquating
+        An `Equating`, with `covariates` and `standard` beside it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from equating_core import Scale, sequential_equate
+    >>> random = np.random.RandomState(0)
+    >>> new = {"nl": random.binomial(9, 0.6, 900), "el": random.binomial(9, 0.4, 900)}
+    >>> reference = {"nl": random.binomial(9, 0.5, 900), "el": random.binomial(9, 0.5, 900)}
+    >>> scales = {"nl": Scale(0, 9), "el": Scale(0, 9)}
+    >>> result = sequential_equate(new, reference, score="el", scales=scales, bands={"nl": [4, 9]})
+    >>> result([4]).round(1), result.covariates["nl"]([5]).round(1)
+    (array([4.8]), array([4.1]))
     """
     if preset not in PRESETS:
         raise ValueError(f"preset is {preset!r}; it must be one of {', '.join(PRESETS)}")
@@ -77,7 +110,7 @@ def sequential_equate(
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SequentialEquating(Equating):
-    """An `Equating`, with the covariates' own equatings and standard GKE beside it."""
+    """An `Equating`, with those of the covariates and standard GKE: see `sequential_equate`."""
 
     _estimate: Estimate
     _score: str
@@ -97,9 +130,33 @@ class SequentialEquating(Equating):
     def standard_error(
         self, scores: ArrayLike | None = None, *, bootstrap: int = 0, seed: int = 0
     ) -> Floats:
-        """The error of the whole procedure where bands are split, by the delta method.
+        """The standard error of the whole procedure, by the delta method or the bootstrap.
 
-        With nearest bands, as in the published preset, only `bootstrap` replicates give that.
+        With the "published" preset, the delta method omits the covariate's equating, and warns.
+
+        Parameters
+        ----------
+        scores : array_like, optional
+            Any real scores on the new form; by default every possible score. NaN stays NaN.
+        bootstrap : int, default 0
+            The number of replicates: several hundred, or 0 for the delta method.
+        seed : int, default 0
+            The seed of the replicates.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from equating_core import Scale, sequential_equate
+        >>> draws = np.random.RandomState(0).binomial(9, 0.5, (2, 2, 900))
+        >>> groups = [{"nl": nl, "el": el} for nl, el in draws]
+        >>> scales = {"nl": Scale(0, 9), "el": Scale(0, 9)}
+        >>> result = sequential_equate(*groups, score="el", scales=scales, bands={"nl": [4, 9]})
+        >>> result.standard_error([4], bootstrap=50).round(1)
+        array([0.1])
         """
         if bootstrap:
             return self._bootstrap(self._scores(scores), bootstrap, seed)

@@ -43,7 +43,19 @@ class Fit(ABC):
             return float(2 * counts @ (np.log(counts) - np.log(self.fitted_counts[seen])))
 
     def plot(self, ax: "Axes | None" = None, *, by: str | None = None) -> "Axes":
-        """Draw the observed and fitted counts by score, or for each level of the covariate `by`."""
+        """Draw the observed and the fitted counts by score.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure. Needs the extra ``samescale[plot]``.
+        by : str, optional
+            A covariate, to draw each of its levels apart.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         if by is not None and by not in self.table.covariates:
             raise ValueError(f"by is {by!r}; the covariates are {list(self.table.covariates)}")
         kept = () if by is None else (by,)
@@ -66,13 +78,30 @@ class Fit(ABC):
 
     @abstractmethod
     def score_jacobian(self, weights: Floats) -> Floats:
-        """Derivative of `conditional @ weights`: scores by standardized parameters."""
+        """The derivative of ``conditional @ weights``: scores by standardized parameters.
+
+        Parameters
+        ----------
+        weights : ndarray
+            A weight for each cell.
+
+        Returns
+        -------
+        ndarray
+        """
 
     @abstractmethod
     def influence(self, gradients: Floats) -> Floats:
-        """Effect of one more candidate in each entry (rows) on each statistic (columns).
+        """The effect of one more candidate in each entry (rows) on each statistic (columns).
 
-        `gradients` has a row for each statistic: its derivative by standardized parameters.
+        Parameters
+        ----------
+        gradients : ndarray
+            A row for each statistic: its derivative by the standardized parameters.
+
+        Returns
+        -------
+        ndarray
         """
 
 

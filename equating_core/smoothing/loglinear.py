@@ -128,7 +128,29 @@ class Terms:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LogLinear(Fit):
-    """A converged log-linear fit. `candidates` lists its rivals if the data chose its degrees."""
+    """A converged log-linear fit, as `presmooth` returns.
+
+    Attributes
+    ----------
+    table : ScoreTable
+        The observed counts.
+    model : Model
+        Has the `degree` and the `interaction_degrees` that were given or chosen.
+    candidates : tuple
+        Every model that was tried for an "auto" degree, with its criterion.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, presmooth
+    >>> new = ScoreTable.from_counts([20, 50, 70, 40, 20], Scale(0, 4))
+    >>> fit = presmooth(new, "auto")
+    >>> fit.model.degree, fit.parameters, round(fit.deviance, 2)
+    (2, 2, 1.51)
+    >>> fit.influence(fit.score_jacobian(fit.shares)).shape
+    (5, 5)
+    >>> fit.plot().get_ylabel()
+    'Candidates'
+    """
 
     model: Model
     terms: Terms

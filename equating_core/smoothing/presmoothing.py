@@ -28,18 +28,45 @@ def presmooth(
     spikes: Sequence[float] = (),
     internal_anchor: bool = False,
 ) -> LogLinear:
-    """Fit a Poisson log-linear model to a table.
+    """Fit a Poisson log-linear model to a table. Impossible scores are fitted as 0.
 
-    The model has powers of the score up to `degree`. Covariates add their main effects, and
-    these times the powers up to `interaction_degree`. A paired score adds its own powers up to
-    `paired_degree` (by default `degree`), and the products of both scores' powers up to
-    `interaction_degree`. `cell_totals="exact"` reproduces the size of every cell. Each score in
-    `spikes` gets a term of its own, which reproduces a pile of candidates there.
+    Parameters
+    ----------
+    table : ScoreTable
+        The observed counts.
+    degree : int or "auto", default 6
+        The highest power of the score, and so the number of its moments that the fit keeps.
+        "auto" chooses from 2 to 10.
+    interaction_degree : int or "auto", default 1
+        The highest power of the score that is multiplied by each covariate's main effects, or by
+        the paired score's powers up to the same degree. "auto" chooses from 1 to 4 for each.
+    paired_degree : int, optional
+        The highest power of the paired score; by default `degree`.
+    cell_totals : {"modelled", "exact"}, default "modelled"
+        "exact" reproduces the size of every cell: each combination of levels, or paired score.
+    criterion : {"bic", "hqic", "aic"}, default "bic"
+        The information criterion that chooses an "auto" degree.
+    spikes : sequence of float, optional
+        Scores with a pile of candidates, whose totals are reproduced. An empty one gets no term.
+    internal_anchor : bool, default False
+        Whether the paired score is part of the score. Pairs that cannot occur are fitted as 0.
 
-    The scales' impossible scores are fitted as 0. So, with `internal_anchor`, are the pairs that
-    cannot occur when the paired score is part of the score.
+    Returns
+    -------
+    LogLinear
+        The fit, to pass to a design. It has `fitted_counts`, `deviance` and `plot`.
 
-    A degree of "auto" is chosen by `criterion`. Raises `EquatingError` if no fit exists.
+    Raises
+    ------
+    EquatingError
+        If there are too few distinct scores for the degree, or the fit does not converge.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, presmooth
+    >>> new = ScoreTable.from_counts([20, 50, 70, 40, 20], Scale(0, 4))
+    >>> presmooth(new, degree=2).fitted_counts.round(1)
+    array([20.8, 50. , 65.3, 46.2, 17.7])
     """
     if not isinstance(table, ScoreTable):
         raise not_a_table(table)
