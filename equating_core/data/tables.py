@@ -43,10 +43,28 @@ class Origin:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScoreTable:
-    """Candidates counted by score, alone, by covariate levels, or by a paired score.
+    """Candidates counted by score. Make one with `from_scores` or `from_counts`.
 
-    `counts` has the score on its first axis. One axis follows for each of `covariates`
-    (name to levels), or one for `paired`, the scale of an anchor test or a second form.
+    Attributes
+    ----------
+    counts : ndarray
+        The score is on the first axis. An axis follows for each covariate, or for the paired score.
+    scale : Scale
+        The form's scores.
+    covariates : mapping of str to tuple
+        Each covariate's levels, in the order of its axis.
+    paired : Scale or None
+        The scale of an anchor test or a second form. A table cannot have covariates too.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable
+    >>> table = ScoreTable.from_scores([0, 1, 1, 2], Scale(0, 2), covariates={"sex": list("fmff")})
+    >>> table.margin()
+    ScoreTable(4 candidates on 0 to 2; mean 1.00, SD 0.71)
+    >>> table = ScoreTable.from_counts([[1, 0], [1, 1], [1, 0]], Scale(0, 2), paired=Scale(0, 1))
+    >>> table.counts.shape, table.size
+    ((3, 2), 4.0)
     """
 
     counts: Floats
@@ -83,9 +101,23 @@ class ScoreTable:
         covariates: Mapping[str, Sequence[Hashable]] | None = None,
         paired: Scale | None = None,
     ) -> "ScoreTable":
-        """A table from frequencies. `covariates` names the levels along each further axis.
+        """A table from frequencies.
 
-        A Series or a DataFrame is read by its labels, and anything else in the scale's order.
+        Parameters
+        ----------
+        counts : array_like
+            Numbers of candidates, in the scale's order; impossible scores may be left out. A Series
+            or a DataFrame is read by its labels, unless they could be row numbers.
+        scale : Scale
+            The scores along the first axis.
+        covariates : mapping of str to sequence, optional
+            The levels along each further axis.
+        paired : Scale, optional
+            The scores along the second axis, for an anchor test or a second form.
+
+        Returns
+        -------
+        ScoreTable
         """
         _check_scales(scale, paired)
         levels = {name: tuple(values) for name, values in (covariates or {}).items()}
@@ -103,9 +135,24 @@ class ScoreTable:
         paired: tuple[ArrayLike, Scale] | None = None,
         weights: ArrayLike | None = None,
     ) -> "ScoreTable":
-        """A table from one score a candidate, with their covariate values or paired scores.
+        """A table from columns with one value a candidate. Series are matched by their index.
 
-        Series are paired by their index. `weights` are sampling weights, on any scale.
+        Parameters
+        ----------
+        scores : array_like
+            Scores on the scale, with none missing.
+        scale : Scale
+            The form's scores.
+        covariates : mapping of str to array_like, or DataFrame, optional
+            Categorical columns, with at most 200 levels each and no value missing.
+        paired : (array_like, Scale), optional
+            The same candidates' scores on an anchor test or a second form, and its scale.
+        weights : array_like, optional
+            Sampling weights, on any scale. Standard errors ignore strata and clusters.
+
+        Returns
+        -------
+        ScoreTable
         """
         if paired is not None and not (isinstance(paired, tuple | list) and len(paired) == 2):
             raise ValueError("paired is written as (scores, Scale(minimum, maximum))")
@@ -121,15 +168,15 @@ class ScoreTable:
         if not len(columns["scores"]):
             raise ValueError("scores is empty; a table needs at least one candidate")
 
-        places, levels = [scale.index(as_numbers(columns["scores"], "scores"))], {}
+        indices, levels = [scale.index(as_numbers(columns["scores"], "scores"))], {}
         for name in named:
-            levels[name], place = factorize(columns[f"covariate {name}"], name)
-            places.append(place)
+            levels[name], level_indices = factorize(columns[f"covariate {name}"], name)
+            indices.append(level_indices)
         shape = [len(scale), *map(len, levels.values())]
         if paired_scale is not None:
-            places.append(paired_scale.index(as_numbers(columns["paired"], "paired scores")))
+            indices.append(paired_scale.index(as_numbers(columns["paired"], "paired scores")))
             shape.append(len(paired_scale))
-        entries = np.ravel_multi_index(tuple(places), shape)
+        entries = np.ravel_multi_index(tuple(indices), shape)
         scaled = None if weights is None else sampling_weights(columns["weights"])
         counts, source = _count(entries, math.prod(shape), scaled)
         return cls(counts.reshape(shape), scale, levels, paired_scale, source)
@@ -174,19 +221,30 @@ class ScoreTable:
         return self.counts.reshape(len(self.counts), -1)
 
     def margin(self, *covariates: str) -> "ScoreTable":
-        """The same candidates, counted by score and these covariates only."""
+        """The same candidates, counted by score and some of the covariates.
+
+        Parameters
+        ----------
+        *covariates : str
+            Those to keep. A paired score is never kept.
+
+        Returns
+        -------
+        ScoreTable
+        """
         return on_levels(self, {name: self.covariates[name] for name in covariates})
 
 
 def on_levels(table: ScoreTable, levels: Mapping[str, Levels]) -> ScoreTable:
     """The same candidates by these covariates, whose levels must include the table's."""
+    # `grid` is axes by entries: each old entry's index along each axis. `moved` is its new entry.
     grid = np.indices(table.counts.shape).reshape(table.counts.ndim, -1)
-    places = [grid[0]]
+    indices = [grid[0]]
     for name, wanted in levels.items():
-        own, place = table.covariates[name], grid[1 + list(table.covariates).index(name)]
-        places.append(place if own == wanted else level_places(own, wanted)[place])
+        present, index = table.covariates[name], grid[1 + list(table.covariates).index(name)]
+        indices.append(index if present == wanted else level_places(present, wanted)[index])
     shape = (len(table.scale), *map(len, levels.values()))
-    moved = np.ravel_multi_index(tuple(places), shape)
+    moved = np.ravel_multi_index(tuple(indices), shape)
     counts = np.bincount(moved, table.counts.ravel(), math.prod(shape)).reshape(shape)
     old = origin(table)
     new = replace(old, entries=moved[old.entries])
@@ -198,7 +256,7 @@ def _count(entries: Indices, length: int, weights: Floats | None) -> tuple[Float
     sizes = np.bincount(entries, minlength=length).astype(float)
     if weights is None or (weights == 1).all():
         return sizes, None
-    source = replace(_own_sample(sizes), weights=weights[np.argsort(entries, kind="stable")])
+    source = replace(_origin_of_counts(sizes), weights=weights[np.argsort(entries, kind="stable")])
     return np.bincount(entries, weights, length).astype(float), source
 
 
@@ -226,10 +284,10 @@ def origin(table: ScoreTable) -> Origin:
     """The table's sample. Tables made by a user are one sample if their counts are equal."""
     if table._origin is not None:
         return table._origin
-    return _own_sample(table.counts.ravel())
+    return _origin_of_counts(table.counts.ravel())
 
 
-def _own_sample(sizes: Floats) -> Origin:
+def _origin_of_counts(sizes: Floats) -> Origin:
     entries = np.arange(sizes.size)
     return Origin(
         hashlib.sha256(sizes.tobytes()).digest(), sizes, entries, entries, np.ones(sizes.size)

@@ -43,7 +43,19 @@ class Fit(ABC):
             return float(2 * counts @ (np.log(counts) - np.log(self.fitted_counts[seen])))
 
     def plot(self, ax: "Axes | None" = None, *, by: str | None = None) -> "Axes":
-        """Draw the observed and fitted counts by score, or for each level of the covariate `by`."""
+        """Draw the observed and the fitted counts by score.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure. Needs the extra ``samescale[plot]``.
+        by : str, optional
+            A covariate, to draw each of its levels apart.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         if by is not None and by not in self.table.covariates:
             raise ValueError(f"by is {by!r}; the covariates are {list(self.table.covariates)}")
         kept = () if by is None else (by,)
@@ -66,18 +78,35 @@ class Fit(ABC):
 
     @abstractmethod
     def score_jacobian(self, weights: Floats) -> Floats:
-        """Derivative of `conditional @ weights`: scores by standardized parameters."""
+        """The derivative of ``conditional @ weights``: scores by standardized parameters.
+
+        Parameters
+        ----------
+        weights : ndarray
+            A weight for each cell.
+
+        Returns
+        -------
+        ndarray
+        """
 
     @abstractmethod
     def influence(self, gradients: Floats) -> Floats:
-        """Effect of one more candidate in each entry (rows) on each statistic (columns).
+        """The effect of one more candidate in each entry (rows) on each statistic (columns).
 
-        `gradients` has a row for each statistic: its derivative by standardized parameters.
+        Parameters
+        ----------
+        gradients : ndarray
+            A row for each statistic: its derivative by the standardized parameters.
+
+        Returns
+        -------
+        ndarray
         """
 
 
 def multinomial_root(shares: Floats, size: float) -> Floats:
-    """A matrix C for which C Cᵀ is the covariance of observed proportions."""
+    """C = (diag √p − p √pᵀ) / √N, for which C Cᵀ is the covariance of observed proportions."""
     roots = np.sqrt(shares)
     root: Floats = (np.diag(roots) - np.outer(shares, roots)) / np.sqrt(size)
     return root
@@ -86,8 +115,8 @@ def multinomial_root(shares: Floats, size: float) -> Floats:
 def multinomial_influence(shares: Floats, size: float, gradients: Floats) -> Floats:
     """`Fit.influence` for the parameters of `multinomial_root`, one row a category."""
     roots = np.sqrt(shares)
-    own = gradients.T / np.where(roots > 0, roots, np.inf)[:, None]
-    influence: Floats = (own - gradients @ roots) / np.sqrt(size)
+    per_category = gradients.T / np.where(roots > 0, roots, np.inf)[:, None]
+    influence: Floats = (per_category - gradients @ roots) / np.sqrt(size)
     return influence
 
 
@@ -107,6 +136,7 @@ class Observed(Fit):
         return int(np.count_nonzero(self.table.counts)) - 1
 
     def share_jacobian(self) -> Floats:
+        # ∂t_l = (1[l = c] − t_l) √n / N, for the n candidates with score s in cell c.
         score, cell = np.nonzero(self.table.by_cell)
         member = np.arange(len(self.shares))[:, None] == cell
         roots = np.sqrt(self.table.by_cell[score, cell]) / self.table.size
@@ -114,6 +144,7 @@ class Observed(Fit):
         return jacobian
 
     def score_jacobian(self, weights: Floats) -> Floats:
+        # ∂r_j = (1[j = s] − P(j | c)) w_c √n / (N t_c), with a column for each (s, c) as above.
         score, cell = np.nonzero(self.table.by_cell)
         member = np.arange(len(self.conditional))[:, None] == score
         roots = np.sqrt(self.table.by_cell[score, cell]) / self.table.size

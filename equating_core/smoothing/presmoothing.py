@@ -28,18 +28,45 @@ def presmooth(
     spikes: Sequence[float] = (),
     internal_anchor: bool = False,
 ) -> LogLinear:
-    """Fit a Poisson log-linear model to a table.
+    """Fit a Poisson log-linear model to a table. Impossible scores are fitted as 0.
 
-    The model has powers of the score up to `degree`. Covariates add their main effects, and
-    these times the powers up to `interaction_degree`. A paired score adds its own powers up to
-    `paired_degree` (by default `degree`), and the products of both scores' powers up to
-    `interaction_degree`. `cell_totals="exact"` reproduces the size of every cell. Each score in
-    `spikes` gets a term of its own, which reproduces a pile of candidates there.
+    Parameters
+    ----------
+    table : ScoreTable
+        The observed counts.
+    degree : int or "auto", default 6
+        The highest power of the score, and so the number of its moments that the fit keeps.
+        "auto" chooses from 2 to 10.
+    interaction_degree : int or "auto", default 1
+        The highest power of the score that is multiplied by each covariate's main effects, or by
+        the paired score's powers up to the same degree. "auto" chooses from 1 to 4 for each.
+    paired_degree : int, optional
+        The highest power of the paired score; by default `degree`.
+    cell_totals : {"modelled", "exact"}, default "modelled"
+        "exact" reproduces the size of every cell: each combination of levels, or paired score.
+    criterion : {"bic", "hqic", "aic"}, default "bic"
+        The information criterion that chooses an "auto" degree.
+    spikes : sequence of float, optional
+        Scores with a pile of candidates, whose totals are reproduced. An empty one gets no term.
+    internal_anchor : bool, default False
+        Whether the paired score is part of the score. Pairs that cannot occur are fitted as 0.
 
-    The scales' impossible scores are fitted as 0. So, with `internal_anchor`, are the pairs that
-    cannot occur when the paired score is part of the score.
+    Returns
+    -------
+    LogLinear
+        The fit, to pass to a design. It has `fitted_counts`, `deviance` and `plot`.
 
-    A degree of "auto" is chosen by `criterion`. Raises `EquatingError` if no fit exists.
+    Raises
+    ------
+    EquatingError
+        If there are too few distinct scores for the degree, or the fit does not converge.
+
+    Examples
+    --------
+    >>> from equating_core import Scale, ScoreTable, presmooth
+    >>> new = ScoreTable.from_counts([20, 50, 70, 40, 20], Scale(0, 4))
+    >>> presmooth(new, degree=2).fitted_counts.round(1)
+    array([20.8, 50. , 65.3, 46.2, 17.7])
     """
     if not isinstance(table, ScoreTable):
         raise not_a_table(table)
@@ -71,10 +98,10 @@ def presmooth(
 
 def _spikes(scores: Sequence[float], table: ScoreTable) -> tuple[float, ...]:
     try:
-        places = table.scale.index(scores)
+        indices = table.scale.index(scores)
     except ValueError as error:
         raise ValueError(f"spikes: {error}") from error
-    return tuple(table.scale.points[np.unique(places)].tolist())
+    return tuple(table.scale.points[np.unique(indices)].tolist())
 
 
 def information_criterion(fit: Fit, criterion: Criterion) -> float:
@@ -84,8 +111,8 @@ def information_criterion(fit: Fit, criterion: Criterion) -> float:
     """
     size = fit.table.effective_size
     log_size = math.log(size)
-    price = {"aic": 2, "hqic": 2 * math.log(max(log_size, math.e)), "bic": log_size}[criterion]
-    return fit.deviance * (size / fit.table.size) + price * fit.parameters
+    penalty = {"aic": 2, "hqic": 2 * math.log(max(log_size, math.e)), "bic": log_size}[criterion]
+    return fit.deviance * (size / fit.table.size) + penalty * fit.parameters
 
 
 def _choose(
@@ -97,7 +124,7 @@ def _choose(
 ) -> LogLinear:
     """Move to the best neighbouring model until none is better.
 
-    Each covariate has its own interaction degree, so that a level with 25 candidates does not
+    Each covariate has a separate interaction degree, so that a level with 25 candidates does not
     get the flexibility that a level with 25,000 calls for.
     """
     tried: dict[Model, Candidate] = {}
@@ -106,19 +133,20 @@ def _choose(
     lowest, queue = math.inf, [model, *_neighbours(model, vary_degree, vary_interactions)]
     while queue:
         start = best
-        for rival in queue:
+        for alternative in queue:
             try:
-                fit = fit_model(table, rival, start)
+                fit = fit_model(table, alternative, start)
             except EquatingError as error:
-                tried[rival], failures[rival] = Candidate(rival, None, str(error)), error
+                tried[alternative] = Candidate(alternative, None, str(error))
+                failures[alternative] = error
                 continue
             value = information_criterion(fit, criterion)
-            tried[rival] = Candidate(rival, value)
+            tried[alternative] = Candidate(alternative, value)
             if value < lowest:
                 best, lowest = fit, value
             start = start or fit
         # While nothing fits, keep lowering the degree.
-        centre = best.model if best else min(tried, key=lambda rival: rival.degree)
+        centre = best.model if best else min(tried, key=lambda failed: failed.degree)
         queue = [m for m in _neighbours(centre, vary_degree, vary_interactions) if m not in tried]
     if best is None:
         raise failures[centre].within("no candidate model could be fitted:")
