@@ -2,8 +2,10 @@
 
 from benchmarks import (
     agreement,
-    cross_checks,
+    anchors,
+    margins,
     presets,
+    real_groups,
     real_responses,
     resit_link,
     scenarios,
@@ -17,7 +19,9 @@ if __name__ == "__main__":
         presets,
         scenarios,
         real_responses,
-        cross_checks,
+        real_groups,
+        margins,
+        anchors,
         resit_link,
     ):
         part.main()

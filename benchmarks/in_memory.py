@@ -10,7 +10,7 @@ import tasks.examples
 from data_contracts.counts import year_of
 from data_contracts.plan import Plan
 from data_contracts.plan_file import read_plan
-from data_contracts.study import core_covariates, core_subject
+from data_contracts.study import core_covariates, core_subject, form_scale
 from equating_core.data.scale import Indices
 from equating_core.sequential.counting import distinct_rows
 from equating_core.sequential.study import Carried, Cohort, Pairs, Results, Study
@@ -30,23 +30,36 @@ def study_of(plan: Plan, results: pd.DataFrame) -> Study:
     cohorts = {}
     for order, name in enumerate(names):
         sat = {str(subject): rows for subject, rows in terms[name].groupby("subject")}
+        anchors = {name: sat.pop(name) for name in plan.anchors if name in sat}
         resits = {}
         for subject, rows in sat.items():
             ids, scores = rows["candidate_id"].to_numpy(), rows["score"].to_numpy()
             resits[subject] = _resits(names, latest[subject][ids], scores)
             latest[subject][ids, 0], latest[subject][ids, 1] = order, scores
-        cohorts[name] = replace(_cohort(plan, names, sat, latest, resits), year=year_of(name))
+        cohort = _cohort(plan, names, sat, latest, resits)
+        found = dict(cohort.results)
+        for anchor, rows in anchors.items():
+            subject = plan.anchors[anchor].subject
+            scores = latest[subject][rows["candidate_id"].to_numpy(), 1]
+            pairs = _pairs(rows["score"].to_numpy(), scores)
+            found[subject] = replace(found[subject], anchors={anchor: pairs})
+        cohorts[name] = replace(cohort, results=found, year=year_of(name))
     subjects = {subject: core_subject(plan, subject, names) for subject in plan.subjects}
-    return Study(subjects, core_covariates(plan), cohorts)
+    scales = {name: form_scale(anchor, "") for name, anchor in plan.anchors.items()}
+    return Study(subjects, core_covariates(plan), cohorts, scales)
 
 
 def _resits(names: list[str], before: Indices, scores: Indices) -> dict[str, Pairs]:
-    resits = {}
-    for order in np.unique(before[before[:, 0] >= 0, 0]):
-        pairs = np.column_stack([before[:, 1], scores])[before[:, 0] == order]
-        pairs, sizes = distinct_rows(pairs, np.ones(len(pairs), dtype=np.intp))
-        resits[names[order]] = Pairs(pairs[:, 0], pairs[:, 1], sizes.astype(float))
-    return resits
+    earlier, their_scores = before.T
+    return {
+        names[order]: _pairs(their_scores[earlier == order], scores[earlier == order])
+        for order in np.unique(earlier[earlier >= 0])
+    }
+
+
+def _pairs(paired: Indices, scores: Indices) -> Pairs:
+    pairs, sizes = distinct_rows(np.column_stack([paired, scores]), np.ones_like(scores))
+    return Pairs(pairs[:, 0], pairs[:, 1], sizes.astype(float))
 
 
 def _cohort(

@@ -1,5 +1,7 @@
 """An administration's candidates as counts, which is also how a forgotten year is kept."""
 
+from pydantic import Field
+
 from data_contracts.manifest import Record
 
 
@@ -21,6 +23,16 @@ class ResitCount(Record):
     candidates: int
 
 
+class AnchorCounts(Record):
+    """The lists run in parallel over the distinct pairs of an anchor's score and its subject's."""
+
+    read: int
+    absent: int
+    anchor_score: list[float]
+    score: list[float]
+    candidates: list[int]
+
+
 class SubjectCounts(Record):
     """The lists run in parallel over the profiles, with None where a profile has no such value."""
 
@@ -30,6 +42,7 @@ class SubjectCounts(Record):
     levels: dict[str, list[str | None]]
     carried: dict[str, CarriedScores]
     resits: list[ResitCount]
+    anchors: dict[str, AnchorCounts] = Field(default_factory=dict)
 
 
 class Counts(Record):

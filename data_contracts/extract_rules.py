@@ -36,8 +36,8 @@ def extract_problems(plan: Plan, key: str, extracts: Extracts) -> Iterator[Probl
     for table, names, known in (
         ("columns", extracts.columns, [*STANDARD_COLUMNS, *covariates]),
         ("constants", extracts.constants, [*STANDARD_COLUMNS[:3], "count", *covariates]),
-        ("scores", extracts.scores, list(plan.subjects)),
-        ("items", summed, list(plan.subjects)),
+        ("scores", extracts.scores, list(plan.tests)),
+        ("items", summed, list(plan.tests)),
     ):
         for name in names:
             if name not in known:

@@ -29,6 +29,12 @@ def link_problems(plan: Plan, name: str) -> Iterator[Problem]:
                 f"The terms are {', '.join(plan.terms)}.",
             )
         yield from _design(plan, place, link)
+        anchors = [anchor for anchor, its in plan.anchors.items() if its.subject == name]
+        if link.anchor is not None and link.anchor not in anchors:
+            cause = f'"{link.anchor}" is not an anchor of {name}'
+            yield in_plan(
+                place, cause, f"Declare it under [anchors]. {suggestion(link.anchor, anchors)}"
+            )
     for place, administration in named:
         year, _, term = administration.partition("-")
         if not re.fullmatch("[1-9][0-9]{3}", year) or term not in plan.terms:
@@ -45,7 +51,11 @@ def _design(plan: Plan, place: str, link: Link) -> Iterator[Problem]:
     for design, rules in DESIGNS.items():
         given = rules.key is not None and getattr(link, rules.key) not in (None, [])
         if given and design != link.design:
-            yield in_plan(place, f"only a {design} link takes {rules.key}", "Correct the link.")
+            yield in_plan(
+                place,
+                f"{rules.key} is for {design} links alone",
+                "Remove it, or change the design.",
+            )
         elif rules.key and design == link.design and not given:
             yield in_plan(place, *rules.without_key)
     if link.random_groups and not DESIGNS[link.design].fits_models:

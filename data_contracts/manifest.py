@@ -17,7 +17,7 @@ _DIGEST = re.compile(rb'(?<=\n  "digest": ")[0-9a-f]{64}')
 
 Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 FileName = Annotated[str, Field(pattern=r"^\w[\w.]*$")]
-MarginCause = Literal["sampling", "years", "covariate", "sizes", "resit", "identity"]
+MarginCause = Literal["sampling", "years", "covariate", "sizes", "anchor", "resit", "identity"]
 MethodName = Literal["sequential", "standard"]
 
 
@@ -93,6 +93,7 @@ class LinkRecord(AboutTable):
     new: FittedModel
     reference: FittedModel
     resitters: int | None = None
+    anchor: str | None = None
 
 
 class BootstrapRecord(AboutTable):

@@ -76,6 +76,7 @@ Headers = Name | Annotated[list[Name], Field(min_length=1)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Gain = Annotated[float, Field(ge=-2, le=2)]
+Step = Annotated[float, Field(ge=1e-3)]
 Score = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
@@ -147,6 +148,7 @@ class Link(Section):
     to: str
     design: LinkDesign
     covariates: list[str] = []
+    anchor: str | None = None
     gain: Gain | None = None
     random_groups: bool = False
     since: str | None = None
@@ -168,7 +170,7 @@ class Standard(Section):
 class Subject(Section):
     max_score: Score
     min_score: Score = 0
-    step: Annotated[float, Field(ge=1e-3)] = 1
+    step: Step = 1
     max_score_by_administration: dict[str, Score] = {}
     pass_score: Score | None = None
     grades: dict[Name, Score] = {}
@@ -186,6 +188,10 @@ class Subject(Section):
     def maximum(self, administration: str) -> float:
         return self.max_score_by_administration.get(administration, self.max_score)
 
+    @property
+    def maxima(self) -> set[float]:
+        return {self.max_score, *self.max_score_by_administration.values()}
+
     def grade(self, reported_score: float) -> str | None:
         earned = [grade for grade, lowest in self.grades.items() if reported_score >= lowest]
         return max(earned, key=self.grades.__getitem__, default=None)
@@ -193,6 +199,21 @@ class Subject(Section):
     @property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys(name for link in self.links for name in link.covariates))
+
+
+class Anchor(Section):
+    subject: str
+    max_score: Score
+    min_score: Score = 0
+    step: Step = 1
+    spellings: list[Name] = []
+
+    def maximum(self, administration: str) -> float:
+        return self.max_score
+
+    @property
+    def maxima(self) -> set[float]:
+        return {self.max_score}
 
 
 class Checks(Section):
@@ -229,11 +250,17 @@ class Plan(Section):
     extracts: Annotated[list[Extracts], Field(min_length=1)] = [Extracts()]
     covariates: dict[Name, Covariate] = {}
     subjects: Annotated[dict[Name, Subject], Field(min_length=1)]
+    anchors: dict[Name, Anchor] = {}
     method: Method = Method()
     checks: Checks = Checks()
     flags: Flags = Flags()
     cross_checks: CrossChecks = CrossChecks()
     sign_off: SignOff = SignOff()
+
+    @property
+    def tests(self) -> dict[str, Subject | Anchor]:
+        """Whatever has scores in the extracts, where an anchor's arrive as a subject's do."""
+        return {**self.subjects, **self.anchors}
 
     def order(self, administration: str) -> int:
         """A number that rises with time, for a name such as `2018-fall`."""
@@ -248,7 +275,8 @@ class Plan(Section):
         return self.administration(self.order(administration) - len(self.terms))
 
     def title(self, subject: str) -> str:
-        return self.subjects[subject].title or subject
+        """An anchor has none, and a removed table's subject may be gone from the plan."""
+        return (subject in self.subjects and self.subjects[subject].title) or subject
 
     def subject_at(self, subject: str, administration: str) -> Subject:
         """The subject, with the pass score and the grades that are in force in a term."""
@@ -260,8 +288,7 @@ class Plan(Section):
         return settings
 
     def table_name(self, key: Key) -> str:
-        """A removed table's subject may be gone from the plan."""
-        return f"{self.title(key[0]) if key[0] in self.subjects else key[0]} {key[1]}"
+        return f"{self.title(key[0])} {key[1]}"
 
     def link(self, subject: str, administration: str) -> Link | None:
         """The first link that matches. The baseline has none."""
@@ -331,5 +358,5 @@ class Plan(Section):
 
     def spellings(self) -> dict[str, dict[str, list[str]]]:
         """For "term" and "subject", each name and the other ways that files write it."""
-        subjects = {name: subject.spellings for name, subject in self.subjects.items()}
+        subjects = {name: test.spellings for name, test in self.tests.items()}
         return {"term": self.terms, "subject": subjects}

@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from data_contracts import limits
 from data_contracts.plan import (
+    Anchor,
     Checks,
     Covariate,
     CrossChecks,
@@ -31,6 +32,7 @@ _SECTIONS: dict[str, type[Section]] = {
     "extracts": Extracts,
     "covariates": Covariate,
     "subjects": Subject,
+    "anchors": Anchor,
     "links": Link,
     "standards": Standard,
     "method": Method,
@@ -94,8 +96,8 @@ def _explain(errors: list[ErrorDetails]) -> Iterable[Problem]:
     for error in errors:
         place = list(error["loc"])
         if error["type"] == "extra_forbidden":
-            # In subjects.X and covariates.X, X is the user's name and not a section.
-            named = place[0] in ("subjects", "covariates")
+            # In subjects.X and the like, X is the user's name and not a section.
+            named = place[0] in ("subjects", "covariates", "anchors")
             keys = [part for at, part in enumerate(place[:-1]) if not (named and at == 1)]
             section = next(
                 (_SECTIONS[str(key)] for key in reversed(keys) if key in _SECTIONS), Plan

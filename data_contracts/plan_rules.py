@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from data_contracts import limits
 from data_contracts.extract_rules import extract_problems
 from data_contracts.link_rules import link_problems, shadowed, unreachable
-from data_contracts.plan import PREVIOUS, STANDARD_COLUMNS, Link, Method, Plan, Subject
+from data_contracts.plan import PREVIOUS, STANDARD_COLUMNS, Anchor, Link, Method, Plan, Subject
 from data_contracts.problems import Problem, in_plan, suggestion
 from data_contracts.spelling import fold, vocabulary
 from equating_core.vocabulary import MOST_LEVELS
@@ -18,10 +18,10 @@ _RESERVED = (*STANDARD_COLUMNS, "administration", "source", "source_file", "sour
 
 def plan_problems(plan: Plan) -> list[Problem]:
     """Every broken rule. Those that follow references wait until the references hold."""
-    found = [*_names(plan), *_covariates(plan)]
+    found = [*_names(plan), *_covariates(plan), *_anchors(plan)]
     for name, subject in plan.subjects.items():
         found += [
-            *_scale(name, subject),
+            *_scale(f"subjects.{name}", subject),
             *_scores_named(name, subject),
             *link_problems(plan, name),
         ]
@@ -80,9 +80,27 @@ def _covariates(plan: Plan) -> Iterator[Problem]:
             yield in_plan(f"{key}.when_empty", cause, suggestion(covariate.when_empty, choices))
 
 
-def _scale(name: str, subject: Subject) -> Iterator[Problem]:
-    key, low = f"subjects.{name}", subject.min_score
-    for high in {subject.max_score, *subject.max_score_by_administration.values()}:
+def _anchors(plan: Plan) -> Iterator[Problem]:
+    for name, anchor in plan.anchors.items():
+        key = f"anchors.{name}"
+        yield from _scale(key, anchor)
+        if name in plan.subjects:
+            yield in_plan(key, "a subject has this name", "Rename one of them.")
+        if anchor.subject not in plan.subjects:
+            cause = f'unknown subject "{anchor.subject}"'
+            yield in_plan(key, cause, suggestion(anchor.subject, plan.subjects))
+        elif _points(anchor) * _points(plan.subjects[anchor.subject]) > limits.TABLE_ENTRIES:
+            cause = f"its scores times its subject's are over the limit of {limits.TABLE_ENTRIES:,}"
+            yield in_plan(key, cause, "Round its scores to a larger step.")
+
+
+def _points(test: Subject | Anchor) -> int:
+    return round((max(test.maxima) - test.min_score) / test.step) + 1
+
+
+def _scale(key: str, subject: Subject | Anchor) -> Iterator[Problem]:
+    low = subject.min_score
+    for high in subject.maxima:
         steps = (high - low) / subject.step
         if round(steps) < 1 or abs(steps - round(steps)) > 1e-6:
             cause = f"max_score {high:g} is not min_score {low:g} plus steps of {subject.step:g}"
@@ -90,8 +108,12 @@ def _scale(name: str, subject: Subject) -> Iterator[Problem]:
         elif round(steps) >= limits.SCALE_POINTS:
             cause = f"the scale has {steps + 1:,.0f} points; the limit is {limits.SCALE_POINTS:,}"
             yield in_plan(key, cause, "Check max_score and step.")
-    high = subject.maximum(subject.baseline)
-    if subject.pass_score is not None and not low <= subject.pass_score <= high:
+    high = subject.maximum(getattr(subject, "baseline", ""))
+    if (
+        isinstance(subject, Subject)
+        and subject.pass_score is not None
+        and not low <= subject.pass_score <= high
+    ):
         cause = f"{subject.pass_score:g} is outside the baseline's scale, {low:g} to {high:g}"
         yield in_plan(f"{key}.pass_score", cause, "Give it in points, not percent.")
 
@@ -104,7 +126,7 @@ def _scores_named(name: str, subject: Subject) -> Iterator[Problem]:
             yield in_plan(f"{key}.grades.{grade}", cause, "Give it in points, not percent.")
     if len(set(subject.grades.values())) < len(subject.grades):
         yield in_plan(f"{key}.grades", "two grades start at the same score", "Give each its own.")
-    longest = max([subject.max_score, *subject.max_score_by_administration.values()])
+    longest = max(subject.maxima)
     listed = [(f"{key}.leave_out_scores", subject.leave_out_scores)]
     listed += [(f"{place}.spikes", method.spikes) for place, method, _ in _methods(name, subject)]
     for place, scores in listed:
@@ -140,8 +162,7 @@ def _method(plan: Plan, key: str, method: Method, links: list[Link]) -> Iterator
 def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Problem]:
     levels = [len(plan.covariates[c].levels or plan.upper_bounds(c)) for c in subject.covariates]
     cells = math.prod(levels)
-    high = max([subject.max_score, *subject.max_score_by_administration.values()])
-    points = round((high - subject.min_score) / subject.step) + 1
+    points = _points(subject)
     if cells > limits.COVARIATE_CELLS or cells * points > limits.TABLE_ENTRIES:
         cause = (
             f"{cells:,} covariate cells by {points:,} scores; "

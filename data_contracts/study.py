@@ -9,7 +9,7 @@ from equating_core.sequential.study import Bands, Link, Subject
 from equating_core.vocabulary import Judging, Method
 
 
-def form_scale(subject: keys.Subject, administration: str) -> Scale:
+def form_scale(subject: keys.Subject | keys.Anchor, administration: str) -> Scale:
     return Scale(subject.min_score, subject.maximum(administration), subject.step)
 
 
@@ -37,6 +37,7 @@ def core_subject(plan: keys.Plan, name: str, administrations: Sequence[str]) -> 
                 link.design,
                 link.gain or 0,
                 link.random_groups,
+                link.anchor,
             )
     scales = {
         administration: form_scale(subject, administration) for administration in administrations

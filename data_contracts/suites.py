@@ -76,7 +76,7 @@ def label_suite(plan: Plan) -> Suite:
                 {"min_value": 1000, "max_value": 9999},
             ),
             _known("term", "terms", list(plan.terms), "terms"),
-            _known("subject", "subjects", list(plan.subjects), "subjects"),
+            _known("subject", "subjects", list(plan.tests), "subjects"),
         ],
     )
 

@@ -54,7 +54,7 @@ def preset_settings(preset: str) -> dict[str, Any]:
     return {name: value for name, value in settings if value != getattr(PUBLISHED, name)}
 
 
-LinkDesign = Literal["eg", "nec", "resit", "identity"]
+LinkDesign = Literal["eg", "nec", "anchor", "resit", "identity"]
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,12 @@ DESIGNS: dict[LinkDesign, DesignRules] = {
         key="covariates",
         without_key=("a nec link needs covariates", 'List them, or write design = "eg".'),
     ),
+    "anchor": DesignRules(
+        "goes through an anchor that some of each group sat",
+        fits_models=True,
+        key="anchor",
+        without_key=("an anchor link needs its anchor", 'Name it: anchor = "NAME".'),
+    ),
     "resit": DesignRules(
         "rests on those who sat again",
         key="gain",
@@ -100,7 +106,7 @@ VERDICTS: dict[Verdict, str] = {
     "unchecked": "uncertain",
 }
 
-Check = Literal["model", "subgroup", "resit", "pile", "shift"]
+Check = Literal["model", "subgroup", "resit", "pile", "shift", "anchor"]
 # Older releases hold their findings, and a plan may still skip them.
 RetiredCheck = Literal["covariates", "route"]
 
@@ -121,6 +127,7 @@ class CheckRules:
 # Where several dispute a table, the first of them best explains the others.
 CHECKS: dict[str, CheckRules] = {
     "pile": CheckRules("without a pile of blank or extreme scores", "a pile of scores moves it"),
+    "anchor": CheckRules("through an anchor that its link does not use", "the anchor disagrees"),
     "resit": CheckRules("from those who sat again", "re-sitters' scores disagree", 0.2),
     "shift": CheckRules(
         "as if the forms were equally hard", "unlike groups, and a large shift", 0.5, uses_dtm=False

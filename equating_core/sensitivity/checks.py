@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from equating_core.sequential.anchors import anchor_pairs
 from equating_core.sequential.counting import (
     Group,
     counting,
@@ -20,6 +21,7 @@ from equating_core.sequential.counting import (
     resit_counts,
 )
 from equating_core.sequential.piles import piles
+from equating_core.sequential.resit import FEWEST_PAIRS
 from equating_core.sequential.study import Link, Study
 from equating_core.vocabulary import BALANCED, DESIGNS, PRESETS, Check, Key
 
@@ -61,6 +63,7 @@ def alternatives(
         "subgroup": partial(_subgroup, marks),
         "resit": partial(_resit, resit_gain),
         "pile": _pile,
+        "anchor": _anchor,
     }
     tables = [(subject, name) for subject, forms in study.subjects.items() for name in forms.links]
     found: list[Alternative] = []
@@ -164,6 +167,23 @@ def last_sat(study: Study, subject: str, name: str) -> str:
             f"and the check needs {_RESIT_SIZE} and {_RESIT_SHARE:.0%}"
         )
     return earlier
+
+
+def _anchor(study: Study, subject: str, name: str) -> Variants:
+    """To the baseline if that has the anchor, or else to the first term that has."""
+    forms = study.subjects[subject]
+    link, variants = forms.links[name], {}
+    for anchor in study.cohorts[name].results[subject].anchors.keys() - {link.anchor}:
+        holders = [
+            term
+            for term in (forms.baseline, *forms.scales)
+            if anchor_pairs(study, subject, term, anchor).sum() >= FEWEST_PAIRS
+        ]
+        if name in holders and name not in forms.chain(holders[0]):
+            variants[anchor] = Link(holders[0], (), link.method, "anchor", anchor=anchor)
+    if not variants:
+        raise InapplicableError("it shares no unused anchor with an earlier term")
+    yield from variants.items()
 
 
 def _pile(study: Study, subject: str, name: str) -> Variants:

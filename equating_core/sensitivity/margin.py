@@ -20,16 +20,23 @@ import numpy as np
 from scipy import linalg, sparse
 
 from equating_core.data.scale import Floats
+from equating_core.data.tables import ScoreTable
 from equating_core.sequential.cache import memoized
-from equating_core.sequential.counting import Group, band_lookup, level_names, scores_used
+from equating_core.sequential.counting import (
+    Group,
+    band_lookup,
+    level_names,
+    link_groups,
+    scores_used,
+)
 from equating_core.sequential.estimate import Estimate
 
 # The designs that have an allowance.
-Allowed = Literal["resit", "identity"]
+Allowed = Literal["anchor", "resit", "identity"]
 
 _Z = 1.96
 _UNSEEN_PER_SEEN, _UNSEEN_PER_LOG_SIZE, _MOST_UNSEEN = 1.5, 0.25, 0.5
-_RESIT, _IDENTITY = 0.4, 0.5
+_PER_ANCHOR_DIFFERENCE, _RESIT, _IDENTITY = 0.25, 0.4, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +95,8 @@ def margin(
                 for covariate, part in explained_difference(estimate, subject, name).items():
                     seen[covariate] += part
                 continue
+            case "anchor":
+                allowance = _PER_ANCHOR_DIFFERENCE * _anchor_difference(estimate, subject, name)
             case "resit":
                 allowance = _RESIT
             case "identity":
@@ -106,6 +115,14 @@ def _years_spanned(spans: Sequence[Sequence[int]]) -> int:
         crossings.update(range(reference, new))
         crossings.subtract(range(new, reference))
     return max(sum(map(abs, crossings.values())), 1) if spans else 0
+
+
+def _anchor_difference(estimate: Estimate, subject: str, administration: str) -> float:
+    """Between the means of a link's two groups on its anchor, in its pooled SD within them."""
+    groups = link_groups(estimate.study, subject, administration)
+    scale = estimate.study.anchors[str(groups[0].anchor)]
+    new, reference = (ScoreTable(estimate.table(g).counts.sum(axis=0), scale) for g in groups)
+    return abs(new.mean - reference.mean) / math.sqrt((new.sd**2 + reference.sd**2) / 2)
 
 
 @memoized
@@ -128,7 +145,9 @@ def explained_difference(estimate: Estimate, subject: str, administration: str) 
     names = [name for name in indicators[0] if name in indicators[1]]
     if not names:
         return {}
-    squares, products, shares = [], [], []
+    squares: list[Floats] = []
+    products: list[Floats] = []
+    shares: list[Floats] = []
     for group, by_covariate in zip(groups, indicators, strict=True):
         key, cohort = (subject, group.administration), study.cohorts[group.administration]
         results = cohort.results[subject]
@@ -138,9 +157,9 @@ def explained_difference(estimate: Estimate, subject: str, administration: str) 
         shares.append(x.T @ sizes / sizes.sum())
         second_moments = (x.T @ sparse.diags_array(sizes) @ x).toarray()
         squares.append(second_moments - sizes.sum() * np.outer(shares[-1], shares[-1]))
-        products.append(x.T @ (sizes * (y - np.average(y, weights=sizes))))
+        products.append(np.asarray(x.T @ (sizes * (y - np.average(y, weights=sizes)))))
     # The cut-off is absolute, in candidates, so that a matrix of rounding errors gives no effects.
-    effects = linalg.pinvh(np.asarray(squares).sum(axis=0), atol=1e-4) @ np.sum(products, axis=0)
+    effects = linalg.pinvh(squares[0] + squares[1], atol=1e-4) @ (products[0] + products[1])
     starts = np.cumsum([0, *(indicators[0][name].shape[1] for name in names[:-1])])
     parts = np.add.reduceat(effects * (shares[0] - shares[1]), starts)
     return dict(zip(names, parts.tolist(), strict=True))

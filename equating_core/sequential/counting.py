@@ -30,12 +30,18 @@ class Group:
     banding: Banding = "nearest"
     within: tuple[str, str] | None = None
     left_out: tuple[int, ...] = ()
+    anchor: str | None = None
     without_levels: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def of(cls, subject: str, administration: str, link: Link) -> "Group":
-        narrowed = link.within, link.left_out
+        narrowed = link.within, link.left_out, link.anchor
         return cls(subject, administration, link.covariates, link.method.banding, *narrowed)
+
+    @property
+    def sample(self) -> str:
+        """The name under which the bootstrap draws it."""
+        return self.administration + (f"\nanchor {self.anchor}" if self.anchor else "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +51,18 @@ class Counting:
     scale: Scale
     levels: Mapping[str, tuple[str, ...]]
     origin: Origin
+    paired: Scale | None = None
 
     def counts(self, sizes: Floats) -> Floats:
-        shape = (len(self.scale), *map(len, self.levels.values()))
+        axes = [self.paired] if self.paired else list(self.levels.values())
+        shape = (len(self.scale), *map(len, axes))
         weights = sizes[self.origin.profiles] * self.origin.shares
         counts = np.bincount(self.origin.entries, weights, math.prod(shape))
         return np.asarray(counts, dtype=float).reshape(shape)
 
     def table(self, counts: Floats, sizes: Floats) -> ScoreTable:
-        return ScoreTable(counts, self.scale, self.levels, None, replace(self.origin, sizes=sizes))
+        origin = replace(self.origin, sizes=sizes)
+        return ScoreTable(counts, self.scale, self.levels, self.paired, origin)
 
 
 def distinct_rows(rows: Indices, sizes: Indices) -> tuple[Indices, Indices]:
@@ -143,6 +152,12 @@ def counting(study: Study, group: Group, band_shares: BandShares) -> Counting:
     cohort = study.cohorts[group.administration]
     results = cohort.results[group.subject]
     used = scores_used(study, group.subject, group.administration, group.left_out)
+    scale = study.subjects[group.subject].scales[group.administration]
+    if group.anchor:
+        pairs, anchor = results.anchors[group.anchor], study.anchors[group.anchor]
+        entries, rows = pairs.score * len(anchor) + pairs.paired, np.arange(len(pairs.sizes))
+        origin = Origin(group.sample, pairs.sizes, rows, entries, used[pairs.score].astype(float))
+        return Counting(scale, {}, origin, anchor)
     entries, shares, levels = results.score[None], used[results.score][None].astype(float), {}
     if group.within:
         name, wanted = group.within
@@ -162,7 +177,7 @@ def counting(study: Study, group: Group, band_shares: BandShares) -> Counting:
     profiles = np.concatenate([results.profile] * len(shares))
     sample = cohort.sample or group.administration
     origin = Origin(sample, cohort.sizes, profiles, entries.ravel(), shares.ravel())
-    return Counting(study.subjects[group.subject].scales[group.administration], levels, origin)
+    return Counting(scale, levels, origin)
 
 
 def level_names(study: Study, name: str) -> tuple[str, ...]:

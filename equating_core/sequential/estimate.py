@@ -100,7 +100,7 @@ class Estimate:
         # Unless bands move with the resample, it counts its profiles just as its parent does.
         moving = self.sequential and self.study.bands(group.covariates)
         counted = (self.parent if self.parent and not moving else self)._counting(group)
-        sizes = self.sizes(self.study.cohorts[group.administration].sizes, group.administration)
+        sizes = self.sizes(counted.origin.sizes, group.sample)
         counts = counted.counts(sizes)
         if not counts.any():
             name = f"{group.subject} {group.administration}"

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, assert_never
 import numpy as np
 
 from equating_core.data.tables import ScoreTable
-from equating_core.kernel.designs import equivalent_groups, nonequivalent_groups
+from equating_core.kernel.designs import chained_anchor, equivalent_groups, nonequivalent_groups
 from equating_core.kernel.equating import Equating, equate_from
+from equating_core.sequential.anchors import check_anchor
 from equating_core.sequential.cache import memoized
 from equating_core.sequential.counting import Group, link_groups, scores_used
 from equating_core.sequential.piles import blanks
@@ -16,7 +17,7 @@ from equating_core.sequential.resit import ResitLink, effective_length, resit_li
 from equating_core.smoothing.fits import Fit, Observed
 from equating_core.smoothing.loglinear import LogLinear, fit_model
 from equating_core.smoothing.presmoothing import presmooth
-from equating_core.vocabulary import Method
+from equating_core.vocabulary import PUBLISHED, Method
 
 if TYPE_CHECKING:
     from equating_core.sequential.estimate import Estimate
@@ -29,12 +30,18 @@ class FittedLink:
     equating: Equating
 
 
+@memoized
 def link_equating(estimate: "Estimate", subject: str, administration: str) -> Equating:
     """From an administration's form to that of its link's target."""
     forms = estimate.study.subjects[subject]
     link = forms.links[administration]
     match link.design:
         case "eg" | "nec":
+            return fitted_link(estimate, subject, administration).equating
+        case "anchor":
+            with estimate.naming(subject, f"{administration} to {link.target}"):
+                for name in (administration, link.target):
+                    check_anchor(estimate.study, subject, name, str(link.anchor))
             return fitted_link(estimate, subject, administration).equating
         case "resit":
             return fitted_resits(estimate, subject, administration).equating
@@ -53,15 +60,24 @@ def smooth(table: ScoreTable, method: Method, start: Fit | None = None) -> Fit:
         table,
         method.degree,
         method.interaction_degree,
+        paired_degree=_anchor_degree(table, method) if table.paired else None,
         cell_totals=method.cell_totals,
         criterion=method.criterion,
         spikes=[score for score in method.spikes if score <= table.scale.maximum],
     )
 
 
+def _anchor_degree(table: ScoreTable, method: Method) -> int:
+    """A few common items have too few distinct scores for a whole form's degree."""
+    degree = PUBLISHED.degree if method.degree == "auto" else method.degree
+    return min(int(degree), int(np.count_nonzero(table.counts.sum(axis=0))) - 1)
+
+
 def fit_link(new: Fit, reference: Fit, method: Method, start: Equating | None = None) -> FittedLink:
     """The tables say which design joins them."""
-    if new.table.covariates:
+    if new.table.paired:
+        design = chained_anchor(new, reference)
+    elif new.table.covariates:
         design = nonequivalent_groups(new, reference, method.weight)
     else:
         design = equivalent_groups(new, reference)

@@ -38,6 +38,7 @@ class Link:
     design: LinkDesign = "nec"
     gain: float = 0
     random_groups: bool = False
+    anchor: str | None = None
     within: tuple[str, str] | None = None
     left_out: tuple[int, ...] = ()
 
@@ -96,8 +97,8 @@ class Pairs:
 class Results:
     """One subject's results, as parallel arrays of indices into the profiles, scale and levels.
 
-    A level is -1 where it is unknown. `resits` is by the administration last sat. It stands apart
-    from the profiles, which decide the bootstrap's draws.
+    A level is -1 where it is unknown. `resits` is by the administration last sat, and `anchors` by
+    the anchor. Both stand apart from the profiles, which decide the bootstrap's draws.
     """
 
     profile: Indices
@@ -105,6 +106,7 @@ class Results:
     levels: Mapping[str, Indices]
     carried: Mapping[str, Carried] = field(default_factory=dict)
     resits: Mapping[str, Pairs] = field(default_factory=dict)
+    anchors: Mapping[str, Pairs] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +123,9 @@ class Cohort:
 
     @cached_property
     def digest(self) -> str:
-        """Equal for cohorts with equal counts."""
-        return digest(self.sizes, self.results)
+        """Equal for cohorts with equal counts. Anchors matter only to the links that use them."""
+        results = {name: replace(found, anchors={}) for name, found in self.results.items()}
+        return digest(self.sizes, results)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +135,7 @@ class Study:
     subjects: Mapping[str, Subject]
     covariates: Mapping[str, tuple[str, ...] | Bands]
     cohorts: Mapping[str, Cohort]
+    anchors: Mapping[str, Scale] = field(default_factory=dict)
 
     def depends_on_bands(self, subject: str) -> bool:
         """Whether sequential and standard GKE can differ for this subject."""
@@ -177,6 +181,9 @@ class Study:
         for key, link in self.links_behind(subject, administration).items():
             covariates = (*link.covariates, *(link.within or ())[:1])
             parts.append((key, link, [self.covariates[name] for name in covariates]))
+            if link.anchor:
+                ends = (self.cohorts[name].results[key[0]] for name in (key[1], link.target))
+                parts += [self.anchors[link.anchor], *(e.anchors.get(link.anchor) for e in ends)]
         for linked, name in self.tables_behind(subject, administration):
             forms = self.subjects[linked]
             one_form = replace(forms, scales={name: forms.scales[name]}, links={})

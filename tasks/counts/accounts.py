@@ -14,7 +14,7 @@ from equating_core.data.tables import ScoreTable
 from equating_core.sequential.counting import everyone, level_counts, scores_used
 from equating_core.sequential.study import Study
 
-_BY_PLAN = "a score in leave_out_scores"
+BY_PLAN = "a score in leave_out_scores"
 
 
 def account(plan: Plan, counts: Sequence[Counts], studies: Mapping[str, Study]) -> list[Account]:
@@ -48,7 +48,7 @@ def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[
         for covariate in link.covariates
         if administration in (source, link.target)
     )
-    yield _BY_PLAN, ~scores_used(study, subject, administration)[results.score]
+    yield BY_PLAN, ~scores_used(study, subject, administration)[results.score]
     for name, level in results.levels.items():
         if name in needed:
             yield f"an empty {name}", level < 0
@@ -59,7 +59,7 @@ def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[
             for at, source in enumerate(carried.administrations):
                 rows = carried.source == at
                 blank[rows] = ~scores_used(study, measured, source)[carried.score[rows]]
-            yield f"{_BY_PLAN} of {measured}", blank
+            yield f"{BY_PLAN} of {measured}", blank
 
 
 def _unmatched(measured: str) -> str:

@@ -12,6 +12,7 @@ from data_contracts.plan import Plan
 from data_contracts.problems import Problem
 from equating_core.sequential.study import Study
 from tasks.counts.accounts import account, check_left_out, unused_settings, unusual_administrations
+from tasks.counts.anchors import anchor_accounts, anchor_notices
 from tasks.counts.kept import Kept, with_kept
 from tasks.counts.studies import study
 from tasks.counts.tabulate import tabulate
@@ -73,13 +74,16 @@ def validate(loaded: Loaded, kept: Kept) -> Counted:
     counts, lost = with_kept(plan, tabulate(plan, warehouse), kept)
     studies = studies_by_subject(plan, counts)
     accounts = account(plan, counts, studies)
+    of_anchors = list(anchor_accounts(plan, counts, studies, warehouse))
     has_ids = bool(warehouse.query("SELECT 1 FROM entries WHERE candidate_id <> '' LIMIT 1"))
     general = [*ingested.warnings, *lost, *unused_settings(plan, accounts)]
     notices = [
         *(Notice(message=message) for message in general),
         *check_left_out(plan, accounts, has_ids),
         *unusual_administrations(plan, studies),
+        *anchor_notices(plan, of_anchors, studies),
     ]
+    accounts += of_anchors
     return Counted(loaded.inputs, ingested.readings, validation, counts, studies, accounts, notices)
 
 

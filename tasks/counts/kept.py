@@ -67,7 +67,12 @@ def with_kept(plan: Plan, fresh: Sequence[Counts], kept: Kept) -> tuple[list[Cou
         if pair is None:
             counts.append(own)
         elif _same(plan, pair[0], own):
-            counts.append(pair[1])
+            # An anchor pairs scores within one term, so the extracts still tell all of it.
+            subjects = {
+                name: whole.model_copy(update={"anchors": own.subjects[name].anchors})
+                for name, whole in pair[1].subjects.items()
+            }
+            counts.append(pair[1].model_copy(update={"subjects": subjects}))
         else:
             mended = corrected(*pair, own, kept.before)
             counts.append(mended or own)

@@ -1,6 +1,7 @@
 """From counts, which hold names and scores, to the indices that the statistics work on."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,7 +37,8 @@ def study(
         name: core_subject(plan, name, [a for a, c in cohorts.items() if name in c.results])
         for name in family
     }
-    return Study(subjects, core_covariates(plan), cohorts)
+    anchors = {name: form_scale(anchor, "") for name, anchor in plan.anchors.items()}
+    return Study(subjects, core_covariates(plan), cohorts, anchors)
 
 
 def cohort(plan: Plan, family: Sequence[str], parts: Sequence[Counts], *, fine: bool) -> Cohort:
@@ -53,7 +55,8 @@ def cohort(plan: Plan, family: Sequence[str], parts: Sequence[Counts], *, fine: 
         if (rows := np.flatnonzero(own[:, 0] >= 0)).size:
             pairs = [r for p in parts if name in p.subjects for r in p.subjects[name].resits]
             resits = _resits(plan, name, parts[0].administration, pairs)
-            results[name] = _results(plan, name, rows, own[rows], resits, fine)
+            found = _results(plan, name, rows, own[rows], resits, fine)
+            results[name] = replace(found, anchors=_anchors(plan, name, parts))
     return Cohort(sizes.astype(float), results, year=parts[0].year)
 
 
@@ -83,7 +86,7 @@ def _scores(
 ) -> Indices:
     values, indices = np.array(scores, dtype=float), np.full(len(scores), -1)
     known = ~np.isnan(values)
-    indices[known] = form_scale(plan.subjects[subject], administration).index(values[known])
+    indices[known] = form_scale(plan.tests[subject], administration).index(values[known])
     return indices
 
 
@@ -125,6 +128,21 @@ def _results(
             np.maximum(earned, 0),
         )
     return Results(rows, score[0], dict(zip(covariates, levels, strict=True)), carried, resits)
+
+
+def _anchors(plan: Plan, subject: str, parts: Sequence[Counts]) -> dict[str, Pairs]:
+    """Kept counts may hold an anchor that the plan has since dropped."""
+    return {
+        name: Pairs(
+            _scores(plan, name, part.administration, pairs.anchor_score),
+            _scores(plan, subject, part.administration, pairs.score),
+            np.array(pairs.candidates, dtype=float),
+        )
+        for part in parts
+        if subject in part.subjects
+        for name, pairs in part.subjects[subject].anchors.items()
+        if name in plan.anchors and pairs.candidates
+    }
 
 
 def _resits(

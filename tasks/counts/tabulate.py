@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from data_contracts.counts import CarriedScores, Counts, ResitCount, SubjectCounts
+from data_contracts.counts import AnchorCounts, CarriedScores, Counts, ResitCount, SubjectCounts
 from data_contracts.plan import Plan
 from tasks.intake.warehouse import Warehouse, quoted
 
 # A wide file without ids still tells whose scores belong together: they share a row.
-_PERSON = "coalesce(candidate_id, chr(10) || source || ':' || source_line)"
+_PERSON = "coalesce(nullif(candidate_id, ''), chr(10) || source || ':' || source_line)"
 
 
 def tabulate(plan: Plan, warehouse: Warehouse) -> list[Counts]:
@@ -20,7 +21,8 @@ def tabulate(plan: Plan, warehouse: Warehouse) -> list[Counts]:
 
 def _family(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> list[Counts]:
     profiles = _profiles(plan, family, warehouse)
-    totals = {name: _totals(warehouse, name) for name in family}
+    read = {name: totals(warehouse, name) for name in family}
+    anchors = {name: _anchors(plan, warehouse, name) for name in family}
     resits = {name: _resits(plan, warehouse, name) for name in family}
     sittings = np.unique(profiles["sitting"], return_index=True, return_counts=True)
     found = []
@@ -29,14 +31,14 @@ def _family(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> list[Cou
         own = profiles[start : start + length]
         subjects = {}
         for i, name in enumerate(family):
-            if administration not in totals[name]:
+            if administration not in read[name]:
                 continue
             levels = {
                 covariate: _names(own[f"level_{i}_{k}"], names)
                 for k, (covariate, names) in enumerate(plan.declared().items())
             }
             subjects[name] = SubjectCounts(
-                **totals[name][administration],
+                **read[name][administration],
                 score=own[f"score_{i}"].to_pylist(),
                 levels={covariate: level for covariate, level in levels.items() if any(level)},
                 carried={
@@ -44,6 +46,7 @@ def _family(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> list[Cou
                     for other in plan.measured(name)
                 },
                 resits=resits[name].get(administration, []),
+                anchors=anchors[name].get(administration, {}),
             )
         sizes = own["size"].to_pylist()
         found.append(Counts(administration=administration, sizes=sizes, subjects=subjects))
@@ -115,7 +118,7 @@ def _profiles(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> pa.Tab
     )
 
 
-def _totals(warehouse: Warehouse, subject: str) -> dict[str, dict[str, int]]:
+def totals(warehouse: Warehouse, subject: str) -> dict[str, dict[str, int]]:
     rows = warehouse.query(
         """
         SELECT year || '-' || term AS administration, sum(count)::BIGINT AS read,
@@ -125,6 +128,32 @@ def _totals(warehouse: Warehouse, subject: str) -> dict[str, dict[str, int]]:
         subject,
     )
     return {row.pop("administration"): row for row in rows.to_pylist()}
+
+
+def _anchors(plan: Plan, warehouse: Warehouse, subject: str) -> dict[str, dict[str, AnchorCounts]]:
+    """By administration and anchor, its scores beside the same candidates' in the subject."""
+    found: dict[str, dict[str, AnchorCounts]] = {}
+    for name in (name for name, anchor in plan.anchors.items() if anchor.subject == subject):
+        pairs = warehouse.query(
+            f"""
+            WITH scored AS NOT MATERIALIZED (
+                SELECT {_PERSON} AS person, year || '-' || term AS administration,
+                    subject, score, count
+                FROM entries WHERE score IS NOT NULL AND count > 0
+            )
+            SELECT administration, a.score AS anchor_score, s.score,
+                sum(a.count)::BIGINT AS candidates
+            FROM scored a JOIN scored s USING (person, administration)
+            WHERE a.subject = ? AND s.subject = ? GROUP BY ALL ORDER BY ALL
+            """,
+            name,
+            subject,
+        )
+        for administration, total in totals(warehouse, name).items():
+            columns = pairs.filter(pc.field("administration") == administration).to_pydict()
+            del columns["administration"]
+            found.setdefault(administration, {})[name] = AnchorCounts(**(total | columns))
+    return found
 
 
 def _resits(plan: Plan, warehouse: Warehouse, subject: str) -> dict[str, list[ResitCount]]:

@@ -6,7 +6,7 @@ it cannot leave a stale table.
 
 from collections.abc import Mapping
 
-from data_contracts.plan import Covariate, Link, Method, Plan, Section, Subject
+from data_contracts.plan import Anchor, Covariate, Link, Method, Plan, Section, Subject
 from equating_core.data.digest import digest
 from equating_core.sequential.study import Study
 from equating_core.vocabulary import Key
@@ -16,7 +16,8 @@ Ignored = Mapping[type[Section], set[str]]
 # These enter as what they come to for one table: its counts, its scale, its link, its method and
 # its standard. So a line that is added for a later term leaves earlier tables alone.
 _RESOLVED: Ignored = {
-    Plan: {"extracts", "terms", "covariates", "subjects", "method"},
+    Plan: {"extracts", "terms", "covariates", "subjects", "anchors", "method"},
+    Anchor: {"spellings"},
     Covariate: {"levels", "when_empty"},
     Subject: {
         "max_score",
@@ -45,6 +46,7 @@ def plan_digest(plan: Plan, study: Study, key: Key, ignored: Ignored) -> str:
         sections += [plan.subject_at(*table), plan.method_for(*table)]
         if link := plan.link(*table):
             sections += [link, *(plan.covariates[name] for name in link.covariates)]
+            sections += [plan.anchors[link.anchor]] if link.anchor else []
     return digest([_values(section, ignored) for section in sections])
 
 

@@ -53,9 +53,8 @@ class Extract:
             for subject, listed in layout.items.items()
         }
         plan, extracts = layout.plan, layout.source.extracts
-        subjects = plan.subjects.values()
-        highest = max(max([s.max_score, *s.max_score_by_administration.values()]) for s in subjects)
-        self._scale = min(subject.min_score for subject in subjects), highest
+        tests = plan.tests.values()
+        self._scale = min(test.min_score for test in tests), max(max(t.maxima) for t in tests)
         spellings = plan.spellings()
         spellings |= {name: plan.covariates[name].levels or {} for name in plan.declared()}
         self._names = {column: vocabulary(names) for column, names in spellings.items()}

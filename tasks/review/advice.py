@@ -41,6 +41,10 @@ def dispute_advice(plan: Plan, study: Study, finding: Finding, key: Key) -> Iter
                     text="First give the subject's retest reliability, which can move it. "
                 )
             yield from _link("To act on it", key, finding.links[key].target, _resit_keys(plan))
+        case "anchor":
+            keys = f'design = "anchor", anchor = {_toml(finding.variant)}'
+            purpose = "If the anchor was sat in earnest in both terms, then to act on it"
+            yield from _link(purpose, key, finding.links[key].target, keys)
         case "pile":
             scores = f"[{pile_scores(study, key, finding.links[key])}]"
             yield Advice(text="If those are blank scripts, set ")
@@ -104,6 +108,9 @@ def margin_advice(study: Study, key: Key, judgement: Judgement) -> Iterator[Advi
             ratio = max(margin.size_ratio, 1 / margin.size_ratio)
             text = f"{start} unlike groups: one is {ratio:.1f} times the size of the other."
             yield Advice(text=f"{text} {_ANCHOR}")
+        case "anchor":
+            text = f"{start} unlike groups: they are far apart on the anchor."
+            yield Advice(text=f"{text} A link to a more similar term would narrow that.")
         case "resit":
             yield Advice(text=f"{start} a re-sit link, whose gain is only assumed. {_ANCHOR}")
         case "identity":

@@ -22,7 +22,7 @@ from equating_core.sequential.links import fitted_link
 from equating_core.smoothing.fits import Fit, Observed
 from equating_core.smoothing.loglinear import LogLinear, Model
 from equating_core.smoothing.presmoothing import information_criterion
-from equating_core.vocabulary import Key
+from equating_core.vocabulary import DESIGNS, Key
 from tasks.equating.conversions import method_name
 
 
@@ -139,9 +139,10 @@ def link_records(estimate: Estimate, key: Key) -> Iterator[LinkRecord]:
     for target in targets(estimate.study, [key]):
         fits: Sequence[Fit | None] = None, None
         bandwidths: Sequence[float] = math.nan, math.nan
-        if planned.compares_groups:
+        if DESIGNS[planned.design].fits_models:
             link = fitted_link(estimate.by_method(target.sequential), *key)
-            fits, bandwidths = (link.new, link.reference), link.equating.bandwidths
+            fits = link.new, link.reference
+            bandwidths = link.equating.bandwidths[0], link.equating.bandwidths[-1]
         new, reference = map(_model, (name, planned.target), fits, bandwidths)
         pairs = estimate.study.cohorts[name].results[subject].resits.get(planned.target)
         yield LinkRecord(
@@ -153,6 +154,7 @@ def link_records(estimate: Estimate, key: Key) -> Iterator[LinkRecord]:
             new=new,
             reference=reference,
             resitters=round(pairs.sizes.sum()) if pairs and planned.design == "resit" else None,
+            anchor=planned.anchor,
         )
 
 
@@ -168,7 +170,8 @@ def _model(administration: str, fit: Fit | None, bandwidth: float) -> FittedMode
         return record
 
     def degrees(model: Model) -> dict[str, Any]:
-        crossed = dict(zip(fit.table.covariates, model.interaction_degrees, strict=True))
+        axes = ["anchor"] if fit.table.paired else fit.table.covariates
+        crossed = dict(zip(axes, model.interaction_degrees, strict=True))
         return {"degree": model.degree, "interaction_degrees": crossed}
 
     candidates = [

@@ -85,6 +85,8 @@ class _Wording:
             case "pile":
                 scores = pile_scores(self.estimate.study, table, found.links[table])
                 return f"without the pile of scores at {scores}"
+            case "anchor":
+                return f"through the anchor {found.variant}, to {found.links[table].target}"
             case "shift":
                 return CHECKS["shift"].description
             case _:

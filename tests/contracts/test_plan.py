@@ -62,7 +62,7 @@ def parse(text):
         ("pass_score = 9", "grades = { A = 90 }", "grades.A: 90 is outside"),
         ("pass_score = 9", "grades = { A = 9, B = 9 }", "start at the same score"),
         ('design = "eg" },\n]', 'design = "resit" },\n]', "needs the gain that you assume"),
-        ('design = "eg" },\n]', 'design = "eg", gain = 0.2 },\n]', "only a resit link"),
+        ('design = "eg" },\n]', 'design = "eg", gain = 0.2 },\n]', "gain is for resit links alone"),
         ('design = "eg" },\n]', 'design = "eg", since = "2019" },\n]', "not an administration"),
         (
             'design = "eg" },\n]',

@@ -13,6 +13,7 @@ _WIDE_MARGINS: dict[MarginCause, str] = {
     "years": "years with no outside evidence",
     "covariate": "unlike groups",
     "sizes": "unlike groups",
+    "anchor": "unlike groups",
     "resit": "it assumes a re-sit gain",
     "identity": "it is not equated",
 }
