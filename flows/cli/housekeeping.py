@@ -34,23 +34,23 @@ def forget(workspace: Workspace, before: int, yes: bool) -> None:
     with workspace.scratch() as scratch:
         with display.working("find the files of those years"):
             found = forgetting.survey(workspace, before, scratch)
-        paths = forgetting.to_delete(workspace, found)
+        paths, linked = forgetting.to_delete(workspace, found)
         received = {file.sha256: f" (received as {file.path})" for file in found.files}
         listed = [
             f"  {p.relative_to(workspace.root).as_posix()}{received.get(p.name, '')}" for p in paths
         ]
-        display.warn(found.warnings)
-        if not paths:
+        display.warn([*found.warnings, *linked])
+        if not (paths or linked):
             display.say(
                 f"No records of years before {before} are left in the files that were read.",
                 "bold green",
             )
-        elif not yes:
+        elif not yes and (paths or found.files):
             display.say(
                 "\n".join([f"To forget the years before {before}, this would delete:", *listed])
             )
             display.say(
-                "Their counts are kept, by the covariates that the latest release's plan declares. "
+                "Published years keep their counts, by the latest release's covariates. "
                 "The warehouse is rebuilt from the other years."
             )
             display.say("Nothing was deleted. To go ahead, add --yes; it cannot be undone.", "bold")

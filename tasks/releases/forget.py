@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
+import duckdb
+
 from data_contracts.manifest import Forgotten, Input, KeptCounts
 from data_contracts.plan_file import read_plan
 from data_contracts.problems import Problem, Refusal
@@ -51,14 +53,14 @@ def survey(workspace: Workspace, before: int, scratch: Path) -> Survey:
     if damaged:
         raise Refusal(*(Problem(finding, RESTORE) for finding in dict.fromkeys(damaged)))
     years: dict[Input, set[int]] = {}
-    seen = set()
+    seen: list[object] = []
     for release in releases:
         plan = release.plan
-        reading = repr((plan.extracts, plan.terms))
+        reading = plan.extracts, plan.spellings()
         files = [
             file for file in remaining_inputs(workspace, release) if (file, reading) not in seen
         ]
-        seen |= {(file, reading) for file in files}
+        seen += [(file, reading) for file in files]
         with loading(Inputs(plan, files, workspace.archive), scratch) as loaded:
             _add_years(years, loaded)
     inputs = collect(workspace, read_plan(workspace.plan), scratch)
@@ -74,6 +76,11 @@ def survey(workspace: Workspace, before: int, scratch: Path) -> Survey:
         *_left_in_extracts(workspace, inputs.files, old),
         *_unused_copies(workspace, releases, [*old, *inputs.files]),
     ]
+    if old and inputs.plan != releases[-1].plan:
+        warnings.append(
+            f"The plan has changed since {releases[-1].name}, and the years are counted as they "
+            "were then. If they are to be read another way, run first."
+        )
     return Survey(before, releases, old, warnings)
 
 
@@ -82,11 +89,12 @@ def _left_in_extracts(
 ) -> Iterator[str]:
     doomed, names = _doomed(workspace, old), {file.path for file in read}
     for file in fingerprint(_extracts(workspace)):
-        path = workspace.root / file.path
-        if file.sha256 in doomed and path.is_symlink():
-            yield f"{file.path} is only a link. Delete {path.resolve()} yourself."
-        elif file.sha256 not in doomed and file.path not in names:
+        if file.sha256 not in doomed and file.path not in names:
             yield f"{file.path} is not read by the plan, and is left. It may hold old records."
+    for path in sorted(workspace.root.glob("extracts/**/*")):
+        if path.is_dir() and path.is_symlink():
+            name = name_in(workspace, path)
+            yield f"{name} is a link to {path.resolve()}, which is left. It may hold old records."
 
 
 def _extracts(workspace: Workspace) -> dict[str, Path]:
@@ -207,26 +215,38 @@ def keep_counts(
     return path
 
 
-def to_delete(workspace: Workspace, found: Survey) -> list[Path]:
-    """The old extracts and their archived copies, and whatever else may hold their rows."""
-    doomed = _doomed(workspace, found.files)
-    if not doomed:
-        return []
-    paths = _extracts(workspace)
+def to_delete(workspace: Workspace, found: Survey) -> tuple[list[Path], list[str]]:
+    """The files that may hold old rows, and a warning for each that only a link leads to.
+
+    What lies behind a link may be a master copy, or another workspace's, so it is never deleted.
+    """
+    doomed, paths = _doomed(workspace, found.files), _extracts(workspace)
     extracts = [paths[file.path] for file in fingerprint(paths) if file.sha256 in doomed]
-    archived = [path for name in sorted(doomed) if (path := workspace.archive / name).exists()]
-    archived += workspace.archive.glob(".*.partial")
-    derived = [
-        workspace.warehouse,
-        workspace.warehouse.with_suffix(".duckdb.wal"),
-        workspace.problems,
+    archived = [workspace.archive / name for name in sorted(doomed)]
+    # Nothing tells which years these hold, and nothing reads them.
+    leftovers = [workspace.problems, *workspace.archive.glob(".*.partial")]
+    leftovers += workspace.root.glob(f".{workspace.problems.name}.*.partial")
+    derived = [workspace.warehouse.with_suffix(".duckdb.wal"), workspace.warehouse]
+    if not (found.files or _may_hold(workspace.warehouse, found.before)):
+        derived = []
+    old = [path for path in (*derived, *leftovers, *archived, *extracts) if path.exists()]
+    direct = [path for path in old if path.parent.resolve() == path.parent]
+    return direct, [
+        f"{name_in(workspace, path)} is {'only' if path in direct else 'behind'} a link. "
+        f"Delete {path.resolve()} yourself."
+        for path in old
+        if path.resolve() not in direct
     ]
-    derived += workspace.root.glob(f".{workspace.problems.name}.*.partial")
-    return (
-        [*(path for path in derived if path.exists()), *archived, *extracts]
-        if extracts or archived
-        else []
-    )
+
+
+def _may_hold(warehouse: Path, before: int) -> bool:
+    """`check` stores years that no release has, and they outlast their files."""
+    try:
+        with duckdb.connect(warehouse, True, {"enable_external_access": False}) as connection:
+            old = connection.execute("FROM results WHERE year < ? LIMIT 1", [before])
+            return bool(old.fetchall())
+    except duckdb.Error:  # it is damaged, or another program holds it
+        return True
 
 
 def delete(paths: Sequence[Path]) -> None:

@@ -1,91 +1,183 @@
 """The parts of a plan that are fixed in the counts of forgotten years.
 
 Changing one would reach the other years alone, and so set the two ends of a link apart in silence.
+So every key is frozen, one added to the plan in future too, unless it is listed here as safe.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fnmatch import fnmatch
+from itertools import product, repeat
+from pathlib import Path
+from typing import Any
 
-from data_contracts.counts import year_of
+from data_contracts.counts import Counts
+from data_contracts.extract_rules import item_headers
 from data_contracts.manifest import Input
-from data_contracts.plan import Plan
+from data_contracts.plan import Extracts, Plan
 from data_contracts.problems import Problem, Refusal, in_plan
 from data_contracts.spelling import fold, readings, vocabulary
 from tasks.counts.kept import Kept
+from tasks.intake.sheet_names import meaning
 from tasks.intake.sources import Source, sources_of
-from tasks.releases.forgotten import forget_records
+from tasks.releases.forgotten import forget_records, remaining_inputs
 from tasks.releases.stored import read_release
 from tasks.workspace import Workspace
+
+# These act on the counts, so they reach every year alike.
+_SAFE = {
+    *("method", "checks", "flags", "cross_checks", "sign_off"),
+    *("max_score", "min_score", "step", "max_score_by_administration", "leave_out_scores"),
+    *("pass_score", "grades", "standards", "scale_scores", "ends", "title", "reliability"),
+    *("baseline", "subject", "upper_bounds", "upper_bounds_percent"),
+}
+# These may change in some ways, which the functions below tell apart.
+_PARTLY_SAFE = {"extracts", "terms", "spellings", "levels", "when_empty", "links"}
+# Keys of [[extracts]] that only settle what would otherwise have been refused.
+_SAFE_TO_SET = "decimal", "school_year", "constants.year", "constants.term", "constants.subject"
+# A section of these tables may come or go, and its columns with it.
+_NAMED = "subjects", "anchors", "covariates"
 
 
 def check_frozen_keys(workspace: Workspace, plan: Plan, kept: Kept) -> None:
     """Holds the plan against the one that was in force at each `forget`."""
     for record in forget_records(workspace):
-        then = read_release(workspace, max(record.releases, key=lambda name: int(name[1:]))).plan
-        found = list(_names(plan, kept)) or [
-            *_new_covariates(then, plan, kept, record.before),
+        release = read_release(workspace, max(record.releases, key=lambda name: int(name[1:])))
+        then, staying = release.plan, remaining_inputs(workspace, release)
+        years = [counts for counts in kept.years if counts.year < record.before]
+        gone = [file for file in record.files if file in release.manifest.inputs]
+        found = list(_names(then, plan, years)) or [
+            *_other_keys(then, plan),
             *_regrouped(then, plan),
-            *_missing_codes(workspace, then, plan, record.files),
+            *_uncounted_covariates(then, plan, years),
+            *_entries(then, plan, gone, staying),
         ]
         why = f", but the years before {record.before} are forgotten, and cannot be counted again"
         if found:
             raise Refusal(*dict.fromkeys(replace(p, cause=p.cause + why) for p in found))
 
 
-def _names(now: Plan, kept: Kept) -> Iterator[Problem]:
+def _sections(plan: Plan, *tables: str) -> dict[str, dict[str, Any]]:
+    keys = plan.model_dump(include=set(tables))
+    return {name: section for table in keys.values() for name, section in table.items()}
+
+
+def _other_keys(then: Plan, now: Plan) -> Iterator[Problem]:
+    pairs = {"": (then.model_dump(exclude=set(_NAMED)), now.model_dump(exclude=set(_NAMED)))}
+    for table in _NAMED:
+        old, new = _sections(then, table), _sections(now, table)
+        pairs |= {f"{table}.{name}.": (old[name], new[name]) for name in old if name in new}
+    for place, (was, is_now) in pairs.items():
+        for key in sorted(is_now.keys() - _SAFE - _PARTLY_SAFE):
+            if is_now[key] != was[key]:
+                yield in_plan(place + key, "it has changed", "Put it back as it was.")
+
+
+def _names(then: Plan, now: Plan, years: Sequence[Counts]) -> Iterator[Problem]:
+    held = {counts.administration.partition("-")[2] for counts in years}
+    terms = [term for term in then.terms if term in held]
+    if [term for term in now.terms if term in held] != terms:
+        lost = [f'"{term}" is gone' for term in terms if term not in now.terms]
+        remedy = f"Keep {', '.join(terms)} in that order, and list new names as spellings."
+        yield in_plan("terms", " and ".join(lost) or "their order has changed", remedy)
     subjects = vocabulary(now.spellings()["subject"])
-    for counts in kept.years:
-        if (term := counts.administration.partition("-")[2]) not in now.terms:
-            yield in_plan(
-                "terms", f'"{term}" is gone', "Keep that name, and list new ones as its spellings."
-            )
-        for name in counts.subjects:
-            if (renamed := subjects.get(fold(name), name)) != name:
-                remedy = f'Keep the name "{name}", and give it a title.'
-                yield in_plan(f"subjects.{renamed}", f'it renames "{name}"', remedy)
+    for name in (name for counts in years for name in counts.subjects):
+        if (renamed := subjects.get(fold(name), name)) != name:
+            remedy = f'Keep the name "{name}", and give it a title.'
+            yield in_plan(f"subjects.{renamed}", f'it renames "{name}"', remedy)
 
 
-def _new_covariates(then: Plan, now: Plan, kept: Kept, before: int) -> Iterator[Problem]:
-    for name, subject in now.subjects.items():
-        gone = [own for own in kept.administrations(name) if year_of(own) < before]
-        theirs = [now.link(name, administration) for administration in gone]
-        for number, link in enumerate(subject.links, 1):
-            added = now.declared().keys() & set(link.covariates) - then.declared().keys()
-            if added and (link.to in gone or link in theirs):
-                remedy = "Use it only in links between years that are kept."
-                yield in_plan(f"subjects.{name}.links[{number}]", f"{min(added)} is new", remedy)
+def _vocabularies(plan: Plan) -> dict[str, dict[str, str]]:
+    levels = {f"covariates.{name}.levels": c.levels or {} for name, c in plan.covariates.items()}
+    names = {f"{column}s": spellings for column, spellings in plan.spellings().items()}
+    return {key: vocabulary(spellings) for key, spellings in (names | levels).items()}
 
 
 def _regrouped(then: Plan, now: Plan) -> Iterator[Problem]:
-    """An old level may be renamed or merged, so long as all that it stood for goes with it."""
-    for name in now.categorical():
-        if name not in then.declared():
-            continue
-        old, new = then.covariates[name], now.covariates[name]
-        levels = vocabulary(new.levels or {})
-        for spelling, level in vocabulary(old.levels or {}).items():
-            if (moved := levels.get(spelling)) and moved != levels.get(fold(level)):
-                remedy = f'Keep the two in one level. To rename it, list "{level}" as a spelling.'
-                yield in_plan(
-                    f"covariates.{name}.levels", f'"{spelling}" has left "{level}"', remedy
-                )
-        was = levels.get(fold(old.when_empty), old.when_empty)
-        if "refuse" not in (was, new.when_empty) and was != new.when_empty:
+    """Spellings may come and go. A level may be renamed or merged, with all that it stood for."""
+    old, new = _vocabularies(then), _vocabularies(now)
+    for key in sorted(old.keys() & new.keys()):
+        for spelling, name in old[key].items():
+            if (moved := new[key].get(spelling)) and moved != new[key].get(fold(name)):
+                remedy = f'Keep the two together. To rename a level, list "{name}" as a spelling.'
+                yield in_plan(key, f'"{spelling}" has left "{name}"', remedy)
+    for name in sorted(then.declared().keys() & now.declared().keys()):
+        was, is_now = then.covariates[name].when_empty, now.covariates[name].when_empty
+        was = new[f"covariates.{name}.levels"].get(fold(was), was)
+        if "refuse" not in (was, is_now) and was != is_now:
             yield in_plan(f"covariates.{name}.when_empty", "it has changed", f'Set it to "{was}".')
 
 
-def _missing_codes(
-    workspace: Workspace, then: Plan, now: Plan, files: Sequence[Input]
+def _uncounted_covariates(then: Plan, now: Plan, years: Sequence[Counts]) -> Iterator[Problem]:
+    for counts, name in product(years, now.subjects):
+        if name not in counts.subjects:
+            continue
+        for number, link in enumerate(now.subjects[name].links, 1):
+            if link.to == counts.administration or link == now.link(name, counts.administration):
+                for new in (c for c in link.covariates if not _counted(then, now, counts, name, c)):
+                    remedy = "Use it only in links between years that are kept."
+                    yield in_plan(f"subjects.{name}.links[{number}]", f"{new} is new", remedy)
+
+
+def _counted(then: Plan, now: Plan, counts: Counts, subject: str, name: str) -> bool:
+    """Where no link used a covariate, a cell that the plan could not place was counted as empty."""
+    covariate, counted = now.covariates[name], counts.subjects[subject]
+    if covariate.subject:
+        return covariate.subject in counted.carried
+    if name in then.categorical(subject) or covariate == then.covariates.get(name):
+        return True
+    levels = zip(counted.levels.get(name, repeat(None)), counted.score, strict=False)
+    return all(level for level, score in levels if score is not None)
+
+
+def _entries(
+    then: Plan, now: Plan, gone: Sequence[Input], staying: Sequence[Input]
 ) -> Iterator[Problem]:
-    """Only a code that could be a score matters, in an entry that the old files would match."""
-    for file in files:
-        old, new = (sources_of(plan, file.path, workspace.root / file.path) for plan in (then, now))
-        for code in sorted(_codes(old) ^ _codes(new)) if old and new else ():
-            if any(own.min_score <= code <= own.max_score for own in then.subjects.values()):
-                cause = f"{code:g} was {'no' if code in _codes(old) else 'a'} score in {file.path}"
-                remedy = "Change it in an [[extracts]] entry that matches the later files alone."
-                yield in_plan("extracts.missing", cause, remedy)
+    """Each forgotten file must be read as it was. An entry that read no other file may go."""
+    shared = [s.extracts for file in staying for s in sources_of(then, file.path, Path())]
+    changed: dict[str, str] = {}
+    for file in gone:
+        old, new = (sources_of(plan, file.path, Path()) for plan in (then, now))
+        was, is_now = list(_ways(then, now, old)), list(_ways(now, then, new))
+        if len(was) == len(is_now):
+            for first, second in zip(was, is_now, strict=True):
+                keys = (key for key in first | second if key in first or key not in _SAFE_TO_SET)
+                changed |= {key: file.path for key in keys if first.get(key) != second.get(key)}
+        elif new or any(source.extracts in shared for source in old):
+            changed["files"] = file.path
+    remedy = (
+        "Keep an [[extracts]] entry that would read it as before, "
+        "and make the change in one that matches the later files alone."
+    )
+    for key, path in changed.items():
+        yield in_plan(f"extracts.{key}", f"it has changed for {path}", remedy)
 
 
-def _codes(sources: Sequence[Source]) -> set[float]:
-    return {n for own in sources for code in own.extracts.missing for n in readings(code)[:1]}
+def _ways(plan: Plan, other: Plan, sources: Sequence[Source]) -> Iterator[dict[str, object]]:
+    """How each source is read, by key, apart from the names that the `other` plan lacks."""
+    unshared = _sections(plan, *_NAMED).keys() - _sections(other, *_NAMED).keys()
+    for source in sources:
+        entry, items = source.extracts, item_headers(source.extracts)
+        told = {"count": "1", **entry.constants, **source.captured}
+        way = entry.model_dump(exclude={"files"}, exclude_none=True)
+        way["constants"] = {key: meaning(plan, key, value) for key, value in told.items()}
+        way["missing"] = _possible_scores(entry, [plan, other])
+        subjects = {*entry.scores, *filter(None, items)} or {way["constants"].get("subject")}
+        for key in [key for key, value in way.items() if isinstance(value, dict)]:
+            way |= {f"{key}.{n}": value for n, value in way.pop(key).items() if n not in unshared}
+        # A covariate's column is no item, though a pattern matches it.
+        headers = [fold(entry.columns.get(name, name)) for name in plan.declared()]
+        patterns = [fold(item) for name in items.keys() - unshared for item in items[name]]
+        way["items, less covariates"] = {h for h, p in product(headers, patterns) if fnmatch(h, p)}
+        if subjects - unshared:
+            yield way
+
+
+def _possible_scores(entry: Extracts, plans: Sequence[Plan]) -> set[float]:
+    """The `missing` codes that could be points. Unlisted, any other would have been refused."""
+    scales = [s for plan in plans for s in _sections(plan, "subjects", "anchors").values()]
+    low = -math.inf if entry.items else min(scale["min_score"] for scale in scales)
+    longer = [high for s in scales for high in s.get("max_score_by_administration", {}).values()]
+    high = max(*longer, *(scale["max_score"] for scale in scales))
+    return {code for text in entry.missing for code in readings(text)[:1] if low <= code <= high}

@@ -12,6 +12,7 @@ from tests.intake.formats import as_rows, xlsx
 from tests.releases.test_releases import reseal
 from tests.workspaces import (
     DATA,
+    NL_PLAN,
     PLAN,
     edit_plan,
     hashes,
@@ -59,6 +60,7 @@ def test_years_are_forgotten_and_the_workspace_works_on(samescale, folder):
     listed = samescale("forget", folder, "--before", 2018)
     assert listed.text.count("(received as extracts/2017.csv)") == 2
     assert "2018.csv" not in listed.text
+    assert "The plan has changed" not in listed.text
     assert "a belongs to no release here, and is left" in listed.text
     assert hashes(folder, "releases", "archive", "extracts", "warehouse.duckdb") == before
 
@@ -127,8 +129,8 @@ def forgotten(samescale, tmp_path_factory):
         ('["2", "3"]', '["2"], other = ["3"]', '"3" has left "lycée"'),
         ('empty = "lycée"', 'empty = "střední"', "when_empty: it has changed"),
         ('empty = "lycée"', 'empty = "leave_out"', "when_empty: it has changed"),
-        ('["30"]', '["30", "0"]', "0 was a score in extracts/2017"),
-        ('["30"]', "[]", "30 was no score in extracts/2017"),
+        ('["30"]', '["30", "0"]', "missing: it has changed for extracts/2017"),
+        ('["30"]', "[]", "missing: it has changed for extracts/2017"),
         ("spring", "jaro", '"spring" is gone'),
         ("[subjects.el]", '[subjects.english]\nspellings = ["el"]', 'it renames "el"'),
         (
@@ -162,11 +164,56 @@ def test_copies_are_deleted_and_other_files_named(samescale, folder, tmp_path):
     put(folder, ".2017.csv.upload", old.read_bytes())
     put(folder, "old/notes.txt", "of 2017")
     old.symlink_to(old.rename(tmp_path / "shared-drive.csv"))
+    edit_plan(folder, "pass_score = 9", "pass_score = 10")
     text = samescale("forget", folder, "--before", 2018).text
     warnings, doomed = text.split("this would delete:")
+    assert "The plan has changed since v0002" in warnings
     assert "extracts/.2017.csv.upload" in doomed
     assert "notes.txt is not read by the plan, and is left" in warnings
     assert f"2017.csv is only a link. Delete {tmp_path}" in warnings
+
+
+@pytest.fixture(scope="module")
+def in_folders(samescale, tmp_path_factory):
+    files = {
+        name: results(year).query("subject == 'nl' and term == 'spring'")
+        for name, year in {"old/2017.csv": 2017, "2018.csv": 2018}.items()
+    }
+    plan = f'[[extracts]]\nfiles = "extracts/**"\n{NL_PLAN}'
+    folder = make(tmp_path_factory.mktemp("folders"), files, plan)
+    assert samescale("run", folder).status == 0
+    return folder
+
+
+@pytest.mark.parametrize("linked", ["extracts", "extracts/old", "archive"])
+def test_nothing_is_deleted_through_a_link(samescale, in_folders, tmp_path, linked):
+    folder = shutil.copytree(in_folders, tmp_path / "kept")
+    (folder / linked).symlink_to((folder / linked).rename(tmp_path / "master"))
+    masters = hashes(tmp_path, "master")
+    for _ in range(2):
+        outcome = samescale("forget", folder, "--before", 2018, "--yes")
+        assert (outcome.status, "No records" in outcome.text) == (0, False)
+        assert f"is behind a link. Delete {tmp_path / 'master'}" in outcome.text
+        assert hashes(tmp_path, "master").items() >= masters.items()
+    assert len(list((folder / "archive").glob("?" * 64))) == (2 if linked == "archive" else 1)
+    assert (folder / "extracts/old/2017.csv").exists() == (linked != "archive")
+
+
+def test_a_year_that_was_only_checked_leaves_the_warehouse(samescale, published):
+    put(published, "2016.csv", results(2016))
+    assert samescale("check", published).status == 0
+    (published / "extracts/2016.csv").unlink()
+    assert (
+        "would delete:\n  warehouse.duckdb" in samescale("forget", published, "--before", 2017).text
+    )
+    (published / "problems.csv").write_text("0020160499")
+    assert samescale("forget", published, "--before", 2017, "--yes").status == 0
+    with duckdb.connect(published / "warehouse.duckdb") as warehouse:
+        assert warehouse.sql("SELECT min(year) FROM results").fetchall() == [(2017,)]
+    assert not (published / "problems.csv").exists()
+    assert (
+        "No records of years before 2017" in samescale("forget", published, "--before", 2017).text
+    )
 
 
 @pytest.mark.parametrize("title", ["2019", "draft"])
