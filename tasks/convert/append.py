@@ -13,11 +13,10 @@ from xml.sax.saxutils import escape
 import pyarrow as pa
 from openpyxl.utils import get_column_letter
 
+from tasks.convert.free_columns import free_columns, spans
 from tasks.intake.readers import xlsx
 from tasks.intake.readers.workbook import Worksheet
-from tasks.workspace import WrongCallError
 
-EXCEL_COLUMNS = 2**14
 _PLAIN_WORKBOOK = b"spreadsheetml.sheet.main+xml"
 _RANGE = re.compile(rb"""(<(?:\w+:)?(?:dimension|autoFilter) ref=["'][A-Z]+[0-9]+:)([A-Z]+)""")
 _SPANS = re.compile(rb"""\sspans=["'][^"']*["']""")
@@ -33,31 +32,70 @@ def is_xlsx(sheet: Worksheet) -> bool:
 
 
 def append(sheet: Worksheet, added: pa.Table, path: Path) -> list[str]:
-    """`added` has numbers or text for each row that was read. Returns warnings."""
+    """`added` has a value for each row that was read. Returns warnings."""
     rows = zip(*(column.to_pylist() for column in added.columns), strict=True)
-    values = dict(zip(sheet.lines.tolist(), rows, strict=True))
-    values[sheet.header_row + 1] = tuple(added.column_names)
+    values, header = dict(zip(sheet.lines.tolist(), rows, strict=True)), sheet.header_row + 1
+    values[header] = tuple(added.column_names)
     with (
         zipfile.ZipFile(io.BytesIO(sheet.content)) as book,
         zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as copy,
     ):
         part = xlsx.sheet_part(book, sheet.title)
-        xml = _widened(book.read(part), values, sheet.header_row + 1)
+        xml = book.read(part)
+        used = (at for _, row in xlsx.rows(xml) for at, cell in xlsx.cells(row) if cell["body"])
+        filled = 1 + max(used)
+        columns, warnings = free_columns(book, sheet, filled, added.num_columns)
+        width = 2 + max(map(len, added.column_names))
+        xml = _shown(_widened(xml, values, header, columns), columns, width)
+        names, unprinted = _printed(book.read(xlsx.WORKBOOK), sheet.title, filled, columns.stop)
+        changed = {part: xml, xlsx.WORKBOOK: names}
         for name in book.namelist():
-            copy.writestr(name, xml if name == part else book.read(name))
-    if b"tablePart " not in xml:
-        return []
-    return [
-        f'The new columns lie beside the Excel table on the sheet "{sheet.title}". '
-        "Widen the table over them before you sort it."
-    ]
+            copy.writestr(name, changed.get(name) or book.read(name))
+    if b"tablePart " in xml:
+        warnings.append(
+            f'The new columns lie beside the Excel table on the sheet "{sheet.title}". '
+            "Widen the table over them before you sort it."
+        )
+    return warnings + unprinted
 
 
-def _widened(xml: bytes, values: Mapping[int, Sequence[object]], header: int) -> bytes:
-    first = 1 + max(at for _, row in xlsx.rows(xml) for at, cell in xlsx.cells(row) if cell["body"])
-    end = first + len(values[header])
-    if end > EXCEL_COLUMNS:
-        raise WrongCallError("The result is too wide for a workbook. Write .csv or .parquet.")
+def _shown(xml: bytes, columns: range, width: int) -> bytes:
+    """The new columns get a width of their own, in place of any that would hide them."""
+    head, prefix, data = re.split(rb"(?=<((?:\w+:)?)sheetData)", xml, maxsplit=1)
+    tag = prefix + b"col"
+    widths = [(columns.start + 1, columns.stop, b' width="%d" customWidth="1"' % width)]
+    for found in xlsx.element("col").finditer(head):
+        low, high = (int(xlsx.attribute(found, end)) for end in (b"min", b"max"))
+        style = re.sub(rb"""\s(min|max)\s*=\s*["']\d+["']""", b"", found["attributes"])
+        widths.append((low, min(high, columns.start), style))
+        widths.append((max(low, columns.stop + 1), high, style))
+    widths = sorted(span for span in widths if span[0] <= span[1])
+    listed = b"".join(b'<%b min="%d" max="%d"%b/>' % (tag, *span) for span in widths)
+    return xlsx.element("cols").sub(b"", head) + b"<%bs>%b</%bs>" % (tag, listed, tag) + data
+
+
+def _printed(xml: bytes, title: str, filled: int, end: int) -> tuple[bytes, list[str]]:
+    """The workbook's XML, with the sheet's print area reaching the column `end`, and any warning.
+
+    An area that leaves out some of the `filled` columns does so on purpose, and stays as it is.
+    """
+    for name in xlsx.element("definedName").finditer(xml):
+        area = name["body"] or b""
+        if xlsx.attribute(name, b"name") != b"_xlnm.Print_Area" or not any(spans(area, title)):
+            continue
+        last = max(span.stop for span in spans(area, title))
+        if last < filled:
+            return xml, [f'The print area of "{title}" leaves out columns, the new ones too.']
+        old, new = (get_column_letter(at).encode() for at in (last, max(last, end)))
+        area = re.sub(rb"(:\$?)%b(?![A-Z])" % old, rb"\1" + new, area)
+        return xml[: name.start("body")] + area + xml[name.end("body") :], []
+    return xml, []
+
+
+def _widened(
+    xml: bytes, values: Mapping[int, Sequence[object]], header: int, columns: range
+) -> bytes:
+    first, end = columns.start, columns.stop
     pieces, done = [], 0
     for line, row in xlsx.rows(xml):
         if line not in values:
@@ -96,4 +134,6 @@ def _cell(prefix: str, reference: str, style: str, value: object) -> bytes:
     if isinstance(value, str):
         text = f'<{prefix}t xml:space="preserve">{escape(value)}</{prefix}t>'
         return f'{start} t="inlineStr"><{prefix}is>{text}</{prefix}is></{prefix}c>'.encode()
+    if isinstance(value, bool):
+        start, value = f'{start} t="b"', int(value)
     return f"{start}><{prefix}v>{value!r}</{prefix}v></{prefix}c>".encode()

@@ -20,7 +20,11 @@ def open_candidates(plan: Plan, path: Path, given: Extracts, scratch: Path) -> E
         (entry, _captured(plan, entry, path)) for entry in (*plan.extracts, Extracts(files=""))
     ]
     refusals, readings = [], []
-    for entry, captured in sorted(entries, key=lambda pair: pair[1] is None):
+    entries.sort(key=lambda pair: (pair[1] is None, _meant_for_another(plan, pair[0], given)))
+    patterns = [
+        entry.files for entry in plan.extracts if not _meant_for_another(plan, entry, given)
+    ]
+    for entry, captured in entries:
         try:
             if captured is not None and has_sheet_pattern(entry):
                 entry, captured = _one_sheet(plan, path, entry, captured, given, scratch)
@@ -31,6 +35,11 @@ def open_candidates(plan: Plan, path: Path, given: Extracts, scratch: Path) -> E
             continue
         if captured is not None:
             readings[0].sheet.warnings += _overruled(plan, path, captured, given)
+            if patterns.count(entry.files) > 1:
+                readings[0].sheet.warnings.append(
+                    f"Several [[extracts]] entries read {path}, and only the first that fits was "
+                    "used. For another, give --administration, --subject or --sheet."
+                )
             break
     if not readings:
         raise refusals[0]
@@ -39,6 +48,15 @@ def open_candidates(plan: Plan, path: Path, given: Extracts, scratch: Path) -> E
         cause = f"the plan could take scores from any of {', '.join(sorted(headers))}"
         raise Refusal(Problem(cause, "Rename the columns that are not to be converted.", str(path)))
     return readings[0]
+
+
+def _meant_for_another(plan: Plan, entry: Extracts, given: Extracts) -> bool:
+    """Several entries may read one file, each a sheet or the column of one sitting."""
+    sheets = {fold(e.sheet) for e in (entry, given) if e.sheet and not has_sheet_pattern(e)}
+    return len(sheets) > 1 or any(
+        meaning(plan, key, entry.constants.get(key, value)) != meaning(plan, key, value)
+        for key, value in given.constants.items()
+    )
 
 
 def _captured(plan: Plan, entry: Extracts, path: Path) -> dict[str, str] | None:

@@ -11,7 +11,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tasks.convert.append import EXCEL_COLUMNS, append, is_xlsx
+from tasks.convert.append import append, is_xlsx
+from tasks.convert.free_columns import EXCEL_COLUMNS
 from tasks.intake.cells import as_text
 from tasks.intake.problem_file import as_plain_text
 from tasks.intake.readers.sheet import Sheet
@@ -28,7 +29,7 @@ _MOMENT = re.compile(r"(?P<day>[0-9]{4}-[0-9-]{5})?(PT|[ T])?(?P<time>[0-9]{2}[:
 def export(
     sheet: Sheet, own: pa.Table, added: pa.Table, path: Path, numeric: Collection[int]
 ) -> list[str]:
-    """Write a sheet's `own` columns, then the `added` numbers or text. Returns warnings.
+    """Write a sheet's `own` columns, then the `added` ones. Returns warnings.
 
     `numeric` are own columns of text that hold numbers, to be written as such in a workbook.
     """
@@ -91,6 +92,8 @@ def _write_workbook(source: Sheet, table: pa.Table, path: Path, numeric: Collect
             for row, cell in enumerate(as_text(column.combine_chunks()).to_pylist()):
                 if (numbers or (at < len(stored) and stored[at][row])) and _NUMBER.fullmatch(cell):
                     sheet.write_number(row + 1, at, float(cell))
+                elif cell and pa.types.is_boolean(kind):
+                    sheet.write_boolean(row + 1, at, cell == "true")
                 elif dated and (moment := _moment(cell)) is not None:
                     sheet.write_datetime(row + 1, at, moment, formats[type(moment)])
                 elif cell:

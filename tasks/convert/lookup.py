@@ -1,29 +1,34 @@
-"""Adding a release's equated and reported scores to a file of candidates."""
+"""Adding a release's scores, grades and passes to a file of candidates."""
 
 import re
 import tempfile
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from data_contracts.plan import Extracts
+from data_contracts.plan import Extracts, Plan, Standard, Subject
 from data_contracts.problems import Problem, Refusal, Tally
 from data_contracts.schemas import CONVERSIONS, Conversion, by_administration
 from data_contracts.spelling import fold
+from equating_core.vocabulary import Key
 from tasks.convert.candidates import open_candidates
 from tasks.convert.export import ENDINGS, export
 from tasks.intake import cells
 from tasks.intake.doubts import uncalculated
+from tasks.intake.layout import Places
 from tasks.intake.rows import UNREADABLE_YEAR, Extract, Typed
 from tasks.releases.stored import Release
 from tasks.workspace import Workspace, WrongCallError
 
-# The fields of a release's `Conversion` that each result gains: numbers or text.
-_ADDED = {"equated_score": pa.float64(), "reported_score": pa.float64()}
-_GRADED = {**_ADDED, "grade": pa.string()}
+# Programs rely on the columns' places, so every subject's scores come before any outcome.
+_SCORES = {"equated_score": pa.float64(), "reported_score": pa.float64(), "grade": pa.string()}
+_OUTCOMES = {"passed": pa.bool_(), "scale_score": pa.float64()}
+_Result = Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -61,19 +66,17 @@ def convert(
     labels += [at for at, name in enumerate(sheet.header) if fold(name) == "administration"]
     if formulas := uncalculated(sheet, places, [*labels, *places.points]):
         raise Refusal(*formulas)
-    added = {}
+    scores_added, outcomes = dict[str, pa.Array](), dict[str, pa.Array]()
     for subject in places.scores:
-        rows = [row for batch in batches for row in lookup.rows(batch, subject)]
-        subjects = [release.plan.subjects[subject]] if subject else release.plan.subjects.values()
-        graded = any(own.grades for own in subjects)
-        for column, kind in (_GRADED if graded else _ADDED).items():
-            values = pa.array([row and getattr(row, column) for row in rows], kind)
-            added[f"{subject}_{column}" if subject else column] = values
+        results = [row for batch in batches for row in lookup.rows(batch, subject)]
+        scores_added |= _columns(release.plan, subject, results, _SCORES)
+        outcomes |= _columns(release.plan, subject, results, _OUTCOMES)
+    outcomes["release"] = pa.repeat(release.name, extract.rows)
     problems = [p for p in extract.problems() if p.column not in ("candidate_id", "count")]
     problems += lookup.problems()
     problems += [
         Problem(f"it already has a column {name}", "Rename or delete that column.", sheet.name)
-        for name in added
+        for name in scores_added
         if fold(name) in map(fold, sheet.header)
     ]
     if problems:
@@ -81,8 +84,58 @@ def convert(
     parts = zip(*(batch.rows.columns for batch in batches), strict=True)
     own = pa.table([pa.chunked_array(column) for column in parts], list(sheet.header))
     numeric = [at for name, at in places.columns.items() if name in ("year", "count")]
-    losses = export(sheet, own, pa.table(added), out, [*numeric, *places.points])
-    return Converted(extract.rows, lookup.absent, [*extract.warnings(), *losses])
+    names = {name: _unused(name, sheet.header) for name in outcomes}
+    added = pa.table(scores_added | {names[name]: outcomes[name] for name in names})
+    warnings = [*extract.warnings(), *export(sheet, own, added, out, [*numeric, *places.points])]
+    warnings += [
+        f"{sheet.name} already has a column {name}. It is left as it is, and the new one is {used}."
+        for name, used in names.items()
+        if used != name
+    ]
+    picked = "subject" in given.constants and len(release.plan.subjects) > 1
+    absent = sum(
+        _absences(batch, places, picked and None not in places.scores) for batch in batches
+    )
+    return Converted(extract.rows, absent, [*warnings, *lookup.doubts()])
+
+
+def _columns(
+    plan: Plan, subject: str | None, results: Sequence[_Result | None], kinds: Mapping[str, object]
+) -> dict[str, pa.Array]:
+    """Those that the plan gives a meaning in any term, so that all files get the same ones."""
+    subjects = [plan.subjects[subject]] if subject else plan.subjects.values()
+    later = [standard for each in subjects for standard in each.standards]
+    standards: list[Subject | Standard] = [*subjects, *later]
+    meant = {
+        "grade": any(standard.grades for standard in standards),
+        "passed": any(standard.pass_score is not None for standard in standards),
+        "scale_score": any(each.scale_scores for each in subjects),
+    }
+    prefix = f"{subject}_" if subject else ""
+    return {
+        prefix + name: pa.array([result and result[name] for result in results], kind)
+        for name, kind in kinds.items()
+        if meant.get(name, True)
+    }
+
+
+def _unused(name: str, header: Sequence[str]) -> str:
+    return _unused(f"{name}_new", header) if fold(name) in map(fold, header) else name
+
+
+def _absences(batch: Typed, places: Places, one_of_several: bool) -> int:
+    """Each code for no score, and each row with no score at all.
+
+    Any other empty cell of a wide file is a subject that the candidate does not take.
+    """
+    unscored, coded = [], []
+    for subject, columns in places.scores.items():
+        texts = (cells.as_text(batch.rows.columns[at]) for at in columns)
+        empty = [pc.match_substring_regex(text, r"(?i)^\s*(NA)?\s*$") for text in texts]
+        unscored.append(np.asarray(batch.results[subject]["score"].is_null()))
+        coded.append(unscored[-1] & ~np.all(empty, axis=0))
+    no_score = np.all(unscored, axis=0) & (not one_of_several)
+    return int(np.maximum(np.sum(coded, axis=0), no_score).sum())
 
 
 def _check_paths(workspace: Workspace, scores: Path, out: Path) -> None:
@@ -101,19 +154,25 @@ def _check_paths(workspace: Workspace, scores: Path, out: Path) -> None:
         raise WrongCallError(f"--out must end in one of {', '.join(ENDINGS)}.")
 
 
+def _result(subject: Subject, row: Conversion) -> _Result:
+    passed = None if subject.pass_score is None else row.reported_score >= subject.pass_score
+    return row._asdict() | {"grade": subject.grade(row.reported_score), "passed": passed}
+
+
 class _Lookup:
     """Finds each result's row of the release, and remembers those that have none."""
 
     def __init__(self, release: Release, extract: Extract) -> None:
-        self.absent, self._release, self._sheet = 0, release.name, extract.sheet
-        self._tables: Mapping[tuple[str, str], Mapping[float, Conversion]] = {
-            key: {row.raw_score: row for row in rows}
+        self._release, self._plan, self._sheet = release, release.plan, extract.sheet
+        self._tables = {
+            key: {row.raw_score: _result(self._plan.subject_at(*key), row) for row in rows}
             for key, rows in by_administration(CONVERSIONS.read(release.folder)).items()
         }
+        self._used: Counter[Key] = Counter()
         self._names = {fold(administration): administration for _, administration in self._tables}
         self._misses: dict[tuple[str, str, str], Tally] = defaultdict(Tally)
 
-    def rows(self, batch: Typed, subject: str | None) -> list[Conversion | None]:
+    def rows(self, batch: Typed, subject: str | None) -> list[_Result | None]:
         table = batch.results[subject]
         own = self._own_administrations(batch)
         needed = ["subject"] if any(own) else ["subject", "year", "term"]
@@ -150,18 +209,18 @@ class _Lookup:
         term: str | None,
         score: float | None,
         own: str,
-    ) -> Conversion | None:
+    ) -> _Result | None:
         name = own if year is None or term is None else f"{year}-{term}"
         table = self._tables.get((subject, name))
         if score is None or year == UNREADABLE_YEAR:
-            self.absent += 1
-        elif own and own != name:
+            return None
+        if own and own != name:
             key = "administration", f"the call, year or term says {name}", "Correct one of them."
             self._misses[key].add([line], [own])
         elif table is None:
             key = (
                 "subject and term",
-                f"{self._release} has no such table",
+                f"{self._release.name} has no such table",
                 "Correct the file, or use a release that has it, once that is approved.",
             )
             self._misses[key].add([line], [f"{subject} {name}"])
@@ -170,8 +229,20 @@ class _Lookup:
             key = "score", f"{scale} and has no such score", "Correct the file."
             self._misses[key].add([line], [f"{score:g}"])
         else:
+            self._used[subject, name] += 1
             return table[score]
         return None
+
+    def doubts(self) -> Iterator[str]:
+        """The disputed and the uncertain tables that were used. Format 1 has no verdicts."""
+        for verdict, word in (("disputed", "Disputed"), ("unchecked", "Uncertain")):
+            if tables := [
+                f"{self._plan.table_name(table.key)} (scores: {self._used[table.key]:,})"
+                for table in self._release.manifest.tables
+                if table.verdict == verdict and self._used[table.key]
+            ]:
+                report = self._release.folder / "report.html"
+                yield f"{word} tables were used: {', '.join(tables)}. See {report}"
 
     def problems(self) -> list[Problem]:
         return [

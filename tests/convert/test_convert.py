@@ -44,7 +44,7 @@ def test_convert_keeps_rows_and_columns(samescale, first_release, tmp_path, endi
         if ending == "parquet"
         else (pd.read_csv if ending == "csv" else pd.read_excel)(out, dtype=str)
     )
-    assert list(found) == [*rows, "equated_score", "reported_score"]
+    assert list(found) == [*rows, "equated_score", "reported_score", "passed", "release"]
     assert (
         found[list(rows)].fillna("").equals(rows.assign(Note="'=1+1") if ending == "csv" else rows)
     )
@@ -54,6 +54,9 @@ def test_convert_keeps_rows_and_columns(samescale, first_release, tmp_path, endi
         *(lookup[r.subject, f"2018-{r.term}", float(r.score)] for r in rows[1:].itertuples()),
     ]
     assert_allclose(found["equated_score"].astype(float), expected)
+    passes = found["reported_score"].astype(float) >= rows["subject"].map({"nl": 9, "el": 13})
+    assert found["passed"][1:].astype(str).str.title().equals(passes[1:].astype(str))
+    assert (found["passed"].isna().sum(), set(found["release"])) == (1, {"v0001"})
 
 
 def test_convert_refuses_what_it_cannot_do(samescale, first_release, tmp_path):
@@ -106,7 +109,7 @@ def test_convert_finds_the_table(convert, several_layouts, tmp_path, text, optio
     outcome = convert(text, options)
     assert outcome.status == 0, outcome.text
     expected = table(several_layouts).set_index(KEYS)["equated_score"]["nl", "2017-fall", 7]
-    assert_allclose(pd.read_csv(tmp_path / "out.csv").iloc[:, -2], [expected])
+    assert_allclose(pd.read_csv(tmp_path / "out.csv").iloc[:, -4], [expected])
 
 
 @pytest.mark.parametrize(

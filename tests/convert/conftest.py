@@ -1,0 +1,28 @@
+import pytest
+
+from data_contracts.plan_file import read_plan
+from tasks.convert import lookup
+from tasks.releases.stored import Release, latest_release
+from tasks.workspace import Workspace
+from tests.workspaces import PLAN
+
+
+@pytest.fixture
+def convert_file(first_release, tmp_path, monkeypatch):
+    """The first release's tables, as if it had another plan and these verdicts."""
+
+    def call(content, entry="", out="out.xlsx", plan=PLAN, verdicts=None, **options):
+        (tmp_path / "plan").write_text(entry + plan, encoding="utf-8")
+        monkeypatch.setattr(Release, "plan", read_plan(tmp_path / "plan"))
+        (tmp_path / "in").write_bytes(content)
+        workspace = Workspace(first_release)
+        release = latest_release(workspace)
+        tables = [
+            table.model_copy(update={"verdict": (verdicts or {}).get(table.key, "consistent")})
+            for table in release.manifest.tables
+        ]
+        release = Release(release.folder, release.manifest.model_copy(update={"tables": tables}))
+        given = lookup.stated(*map(options.get, ("subject", "administration", "sheet", "encoding")))
+        return lookup.convert(workspace, release, tmp_path / "in", tmp_path / out, given)
+
+    return call
