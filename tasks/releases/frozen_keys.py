@@ -169,7 +169,8 @@ def _ways(plan: Plan, other: Plan, sources: Sequence[Source]) -> Iterator[dict[s
         # A covariate's column is no item, though a pattern matches it.
         headers = [fold(entry.columns.get(name, name)) for name in plan.declared()]
         patterns = [fold(item) for name in items.keys() - unshared for item in items[name]]
-        way["items, less covariates"] = {h for h, p in product(headers, patterns) if fnmatch(h, p)}
+        matched = {header for header in headers if any(fnmatch(header, p) for p in patterns)}
+        way["items (the covariates that it matches)"] = matched
         if subjects - unshared:
             yield way
 

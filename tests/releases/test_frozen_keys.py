@@ -115,7 +115,7 @@ def verdict(workspace, tmp_path):
         ([("{year}", "*"), in_entry("constants = { year = 2018 }")], "extracts.constants.year"),
         ([("{year}", "2018"), ('"q*"', '"q1"')], "extracts.files"),
         ([(ENTRY, ENTRY.replace("q*", "q1").replace("{year}.", "{year}*.") + ENTRY)], "items.nl"),
-        ([covariate("q2 = { levels = [0, 1] }")], "extracts.items, less covariates"),
+        ([covariate("q2 = { levels = [0, 1] }")], "the covariates that it matches"),
         ([('spring = ["1"], fall = ["2"]', 'fall = ["2"], spring = ["1"]')], "their order"),
         ([('spring = ["1"], fall = ["2"]', 'spring = ["2"], fall = ["1"]')], '"1" has left'),
         ([('["cz"]', "[]"), ("= 30", '= 30\nspellings = ["cz"]')], '"cz" has left "nl"'),
