@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from benchmarks.cases import true_scores
-from benchmarks.cross_checks import pass_mark
 from benchmarks.ideal_exam import draw_exam, fitted_forms
 from benchmarks.in_memory import STARTER, study_of
 from equating_core.kernel.standard_errors import standard_errors
@@ -43,9 +42,10 @@ def six_terms() -> None:
     exam = draw_exam(0, forms)
     study = study_of(STARTER, exam.results)
     marks = {
-        (subject, name): pass_mark(study, subject).place(true_scores(exam.truth, subject, name))
+        (subject, name): passing.index(true_scores(exam.truth, subject, name))
         for subject, plan in study.subjects.items()
         for name in plan.links
+        if (passing := pass_mark(STARTER, (subject, name)))
     }
     compare((study_of(STARTER, draw_exam(seed, forms).results) for seed in DRAWS), marks)
 

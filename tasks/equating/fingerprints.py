@@ -15,7 +15,7 @@ Ignored = Mapping[type[Section], set[str]]
 
 # These enter as what they come to for one table: its counts, its scale, its link, its method and
 # its standard. So a line that is added for a later term leaves earlier tables alone.
-_RESOLVED: Ignored = {
+RESOLVED: Ignored = {
     Plan: {"extracts", "terms", "covariates", "subjects", "anchors", "method"},
     Anchor: {"spellings"},
     Covariate: {"levels", "when_empty"},
@@ -51,6 +51,6 @@ def plan_digest(plan: Plan, study: Study, key: Key, ignored: Ignored) -> str:
 
 
 def _values(section: Section, ignored: Ignored) -> list[object]:
-    skipped = {*_RESOLVED.get(type(section), ()), *ignored.get(type(section), ())}
+    skipped = {*RESOLVED.get(type(section), ()), *ignored.get(type(section), ())}
     values = [value for name, value in section if name not in skipped]
     return [_values(value, ignored) if isinstance(value, Section) else value for value in values]

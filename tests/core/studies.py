@@ -5,23 +5,40 @@ import pandas as pd
 from scipy.special import expit
 
 from equating_core import Scale, ScoreTable
+from equating_core.kernel.standard_errors import standard_errors
+from equating_core.sensitivity.verdicts import Judge
+from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.study import Cohort, Pairs, Results, Study, Subject
+from equating_core.sequential.total_error import total_gradients
+from equating_core.vocabulary import Judging
 
 
-def cohort_of(table, resits=None):
+def cohort_of(table, resits=None, year=0):
     places = np.nonzero(table.counts)
     levels = dict(zip(table.covariates, places[1:], strict=True))
     results = Results(np.arange(len(places[0])), places[0], levels, {}, resits or {})
-    return Cohort(table.counts[places], {"maths": results})
+    return Cohort(table.counts[places], {"maths": results}, year=year)
 
 
-def study_of(tables, links, resits=None, **subject):
+def study_of(tables, links, resits=None, years=None, **subject):
     """One subject, "maths", from a table for each administration. The first is the baseline."""
     scales = {name: table.scale for name, table in tables.items()}
-    cohorts = {name: cohort_of(table, (resits or {}).get(name)) for name, table in tables.items()}
+    cohorts = {
+        name: cohort_of(table, (resits or {}).get(name), (years or {}).get(name, 0))
+        for name, table in tables.items()
+    }
     baseline = next(iter(tables))
     covariates = dict(tables[baseline].covariates)
     return Study({"maths": Subject(baseline, scales, links, **subject)}, covariates, cohorts)
+
+
+def judged(study, key, mark=None, dtm=1, **settings):
+    """With the raw pass mark at the index `mark`."""
+    estimate = Estimate(study)
+    points = estimate.conversion(*key).scale.points
+    errors = standard_errors(total_gradients(estimate, *key, points), len(points))
+    judge = Judge(estimate, {} if mark is None else {key: mark}, Judging(**settings))
+    return judge.judge(key, errors, dtm)
 
 
 def frames(seed, size=3000):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit, logit
 
-from equating_core import EquatingError, ScoreTable
+from equating_core import EquatingError, Scale, ScoreTable
 from equating_core.kernel.equating import extrapolated, gradients
 from equating_core.kernel.standard_errors import standard_errors
 from equating_core.sequential.bootstrap import Target, replicate_batch, spread
@@ -112,6 +113,32 @@ def test_too_few_resitters_or_strangers_are_refused():
     for false_pairs in (strangers, sorted_by_score):
         with pytest.raises(EquatingError, match="an id means the same person"):
             resit_link(false_pairs, tables["new"].scale, tables["old"], 40)
+
+
+def test_a_retest_that_is_less_reliable_than_its_items_is_linked_and_noticed():
+    """Ability varies from one sitting to the next, as it does months apart."""
+    random, scale = np.random.default_rng(0), Scale(0, 40)
+    ability = random.normal(0, 0.8, 20_000)
+    first, second = (random.binomial(40, expit(random.normal(ability, 0.6))) for _ in range(2))
+    pairs, earlier = np.zeros((41, 41)), ScoreTable.from_scores(first, scale)
+    np.add.at(pairs, (second[first < 12], first[first < 12]), 1)
+    binomial = resit_link(pairs, scale, earlier, 40)
+    assert binomial.correlation < binomial.expected - 0.25
+    assert binomial.overstates_reliability
+    length = effective_length(earlier, np.corrcoef(first, second)[0, 1])
+    retest = resit_link(pairs, scale, earlier, length)
+    assert not retest.overstates_reliability
+    assert abs(retest.equating(12) - 12) < 1 < abs(binomial.equating(12) - 12)
+
+
+def test_real_retests_are_not_taken_for_strangers(shared):
+    pupils = pd.read_csv(shared / "data/balsakhi.csv.gz").query("mid_math <= 50")
+    first, second = pupils[["pre_math", "mid_math"]].to_numpy(dtype=int).T
+    pairs, low, scale = np.zeros((51, 51)), first <= np.quantile(first, 0.2), Scale(0, 50)
+    np.add.at(pairs, (second[low], first[low]), 1)
+    link = resit_link(pairs, scale, ScoreTable.from_scores(first, scale), 50)
+    assert link.correlation < link.expected / 3
+    assert link.overstates_reliability
 
 
 def test_blank_scripts_do_not_move_the_link():

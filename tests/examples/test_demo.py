@@ -1,13 +1,15 @@
 """The demo's synthetic exam, and the verdicts on it."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.cases import load_study
-from benchmarks.cross_checks import judged
+from benchmarks.cases import load_study, true_scores
 from benchmarks.in_memory import study_of
+from benchmarks.judged import judged
 from data_contracts.plan_file import read_plan
 from equating_core.sequential.estimate import Estimate
 from tasks.examples.item_response import Form
@@ -65,12 +67,14 @@ def test_the_truth_carries_one_ability_from_form_to_form():
     assert_allclose(baseline.true_scores(baseline), np.arange(51), atol=0.001)
 
 
-def test_only_the_newest_fall_is_disputed_and_wrong(study, truth):
-    tables = list(judged(study, truth))
-    disputed = [(table.subject, table.administration) for table in tables if table.disputed_by]
+def test_only_the_newest_fall_is_disputed_and_wrong(demo, study, truth):
+    tables = list(judged(read_plan(demo.plan), study, partial(true_scores, truth)))
+    disputed = [table.key for table in tables if table.disputed_by]
     assert sorted(disputed) == [("el", "2019-fall"), ("nl", "2019-fall")]
     for table in tables:
         assert (abs(table.error) > 0.08) == bool(table.disputed_by)
+        assert (table.verdict == "consistent") == ("spring" in table.key[1])
+        assert table.held == [True]
 
 
 def test_the_benchmarks_count_candidates_as_a_run_does(demo, rows, study):

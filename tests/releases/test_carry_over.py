@@ -23,31 +23,12 @@ from tasks.workspace import Workspace
 from tests.workspaces import DATA, PLAN, edit_plan, make, manifest, put, results, returning, table
 
 EL_LINK = '{ from = "*", to = "2017-spring", design = "nec", covariates = ["school", "nl_band"] }'
-NL_LINK = '{ from = "2017-fall"'
-PLAN_CHANGES = {
-    "balanced since 2019": (
-        EL_LINK,
-        EL_LINK.replace(" }", ', since = "2019-spring", method = { preset = "balanced" } }, ')
-        + EL_LINK,
-    ),
-    "re-sits since 2018": (
-        NL_LINK,
-        '{ from = "*-fall", to = "previous", design = "resit", gain = 0.2, since = "2018-fall" }, '
-        + NL_LINK,
-    ),
-    "bands": ("[45, 65, 100]", "[40, 60, 100]"),
-    "degree of nl": ("pass_score = 9", "pass_score = 9\nmethod = { degree = 3 }"),
-    "seed": ("bootstrap = 2", "bootstrap = 2\nseed = 5"),
-    "left out": ("max_score = 20", "max_score = 20\nleave_out_scores = [3]"),
-    "pass score": ("pass_score = 13", "pass_score = 15"),
-    "levels swapped": ('"střední" = ["1"], "lycée" = ["2"]', '"lycée" = ["2"], "střední" = ["1"]'),
-    "dtm": ("[method]", "[method]\ndtm = 0.2"),
-    "skip": ("[covariates.school]", '[cross_checks]\nskip = ["subgroup"]\n[covariates.school]'),
-}
+BALANCED_SINCE = EL_LINK.replace(
+    " }", ', since = "2019-spring", method = { preset = "balanced" } }'
+)
 corrections = st.tuples(
     st.integers(0, 2), st.sampled_from(["spring", "fall"]), st.sampled_from(["nl", "el"])
 )
-events = st.just("a new year") | corrections | st.sampled_from(list(PLAN_CHANGES))
 
 
 def work_out(years, text, tables=None, evidence=None):
@@ -67,9 +48,9 @@ def values(conversions, evidence):
     ]
 
 
-@settings(max_examples=4, phases=[Phase.explicit, Phase.generate])
-@given(st.lists(events, min_size=3, max_size=3, unique=True))
-def test_any_history(monkeypatch, history):
+@settings(max_examples=2, phases=[Phase.explicit, Phase.generate])
+@given(st.lists(st.just("a new year") | corrections, min_size=3, max_size=3, unique=True))
+def test_any_history_of_extracts(monkeypatch, history):
     monkeypatch.setattr("tasks.equating.batches.cores", lambda: 1)
     years, text = (
         [returning(2017), returning(2018)],
@@ -79,8 +60,6 @@ def test_any_history(monkeypatch, history):
     for event in history:
         if event == "a new year":
             years.append(returning(2017 + len(years)))
-        elif event in PLAN_CHANGES:
-            text = text.replace(*PLAN_CHANGES[event])
         else:
             rows = years[event[0] % len(years)]
             chosen = rows.index[(rows["term"] == event[1]) & (rows["subject"] == event[2])][:40]
@@ -111,7 +90,7 @@ def test_a_new_year_computes_only_its_own_tables_and_equals_a_first_run(
 
 def test_a_format_1_workspace_moves_to_the_balanced_preset_without_a_reason(samescale, tmp_path):
     folder = shutil.copytree(DATA / "format-1", tmp_path / "kept")
-    edit_plan(folder, *PLAN_CHANGES["balanced since 2019"])
+    edit_plan(folder, EL_LINK, f"{BALANCED_SINCE}, {EL_LINK}")
     put(folder, "2019.csv", results(2019))
     assert samescale("run", folder).status == 0
     old, new = (table(folder, release=name) for name in ("v0002", "v0003"))

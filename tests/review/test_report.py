@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tomllib
 
 import numpy as np
 import openpyxl
@@ -13,9 +12,9 @@ from playwright.sync_api import sync_playwright
 from data_contracts.manifest import Forgotten, Manifest
 from data_contracts.plan_file import read_plan
 from data_contracts.schemas import RELEASED, Rows
+from equating_core.vocabulary import VERDICTS
 from tasks.review.flags import for_staff
 from tasks.review.report.annual import write_report
-from tasks.review.report.standing import remedy_parts
 from tests.workspaces import NL_PLAN, PLAN, make, results, table
 
 MARKUP = "<img src=x onerror=document.title=1><b>"
@@ -160,12 +159,16 @@ def test_each_table_has_a_line_and_the_newest_come_first(folders, page):
     lines = {tuple(line[:2]): line[2:] for line in cells(rows)}
     assert list(lines)[:3] == [("nl", "2026-fall"), ("el", "2026-fall"), ("nl", "2026-spring")]
     for row in table(folders["twenty terms"], "impact").itertuples():
-        verdict, _, _, mark, span, rate, in_doubt, *_ = lines[row.subject, row.administration]
-        assert (verdict.lower(), float(mark)) == (row.verdict, row.raw_pass_mark)
+        verdict, _, _, mark, span, in_doubt, rate, before = lines[row.subject, row.administration]
+        assert verdict.lower() == VERDICTS[row.verdict]
+        assert mark == f"{row.raw_pass_mark:g} of {20 if row.subject == 'nl' else 30}"
+        last_year = f"{int(row.administration[:4]) - 1}{row.administration[4:]}"
+        assert before == lines.get((row.subject, last_year), "——")[-2]
         assert set(map(float, span.split("–"))) == {row.raw_pass_mark_low, row.raw_pass_mark_high}
         assert (rate, int(in_doubt)) == (f"{row.pass_rate_after:.1%}", row.candidates_in_doubt)
     assert rows.nth(12).bounding_box()["y"] < 900
     assert "Approval is not required" in page.inner_text(".headline")
+    assert "Tipping" not in page.inner_text(".summary")
 
 
 def test_earlier_years_are_folded_but_hold_every_check_and_flag(folders, page):
@@ -175,14 +178,16 @@ def test_earlier_years_are_folded_but_hold_every_check_and_flag(folders, page):
     assert "Checks of el 2026-fall" in shown
     assert "Checks of el 2025-fall" not in shown
     assert page.locator(".checks tbody tr").count() == sum(len(t.checks) for t in manifest.tables)
-    for flag in manifest.flags:
+    for flag in (flag for flag in manifest.flags if flag.kind != "wide_margin"):
         text = page.text_content("#notices") if flag in for_staff(manifest) else held
         assert f"{flag.subject} {flag.administration}: {flag.message}" in text
 
 
 def test_a_subject_with_no_pass_score_has_verdicts(folders, page):
     show(page, folders["one link"])
-    verdicts = [record.verdict.capitalize() for record in manifest_of(folders["one link"]).tables]
+    verdicts = [
+        VERDICTS[record.verdict].capitalize() for record in manifest_of(folders["one link"]).tables
+    ]
     assert page.locator(".standings .verdict").all_inner_texts() == verdicts[::-1]
     assert "pass mark" not in page.inner_text(".summary").lower()
     assert "not computed" in page.inner_text(".methods")
@@ -215,11 +220,14 @@ def test_grade_cuts_and_extrapolated_scores_are_shown(folders, page):
     show(page, folders["designs"])
     conversions = table(folders["designs"])
     lowest = conversions.groupby(["administration", "grade"]).raw_score.min()
+    ranges = table(folders["designs"], "cuts").set_index(["administration", "cut"])
     heading, *lines = cells(page.locator(".grades tr"))
     assert heading == ["Term", "A", "<B"]
     assert len(lines) == 5
     for term, *cuts in lines:
-        assert list(map(float, cuts)) == [lowest[term, "A"], lowest[term, "<B"]]
+        for grade, cell in zip(("A", "<B"), cuts, strict=True):
+            span = sorted({*ranges.loc[term, grade][["raw_cut_low", "raw_cut_high"]]})
+            assert cell == f"{lowest[term, grade]:g} ({'–'.join(f'{end:g}' for end in span)})"
     assert page.locator("td.extrapolated").count() == conversions.extrapolated.sum() > 0
 
 
@@ -247,12 +255,25 @@ def test_approved_tables_leave_the_first_screen(folders, page, tmp_path):
     assert "The years before 2018 come from kept counts" in text
 
 
-def test_a_link_in_a_remedy_can_be_pasted_before_another():
-    line = '{ from = "2019-fall", to = "2017-spring", method = { weight = "overlap" } }'
-    parts = remedy_parts(f"Put this first: {line}. And this: {line}.")
-    pasted = "".join(text for kind, text in parts if kind == "link")
-    links = tomllib.loads(f"links = [{pasted} {{}}]")["links"]
-    assert [link.get("method") for link in links] == [{"weight": "overlap"}] * 2 + [None]
+def test_an_uncertain_table_leads_to_why_and_what_would_help(folders, page):
+    show(page, folders["designs"])
+    page.locator(".standings tr", has_text="2018-fall").locator("a", has_text="Uncertain").click()
+    assert "a re-sit link, whose gain is only assumed" in page.inner_text(":target")
+
+
+def test_the_workbook_has_each_verdict_and_range(folders):
+    book = openpyxl.load_workbook(folders["designs"] / "releases/v0001/conversions.xlsx")
+    verdicts = {
+        t.administration: VERDICTS[t.verdict] for t in manifest_of(folders["designs"]).tables
+    }
+    assert len(set(verdicts.values())) == 3
+    for sheet in book.worksheets[:2]:
+        above, terms = (row[1:] for row in sheet.iter_rows(3, 4, values_only=True))
+        assert dict(zip(terms, map(str.lower, above), strict=True)) == verdicts
+    cuts = table(folders["designs"], "cuts").astype(object).replace({np.nan: None})
+    assert [list(row[3:9]) for row in book["Ranges"].iter_rows(5, values_only=True)] == cuts.iloc[
+        :, 2:8
+    ].values.tolist()
 
 
 def test_a_name_that_looks_like_a_formula_stays_text(folders):

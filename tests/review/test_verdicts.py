@@ -1,7 +1,10 @@
 """Verdicts in a release, and the remedies that they name."""
 
+import math
 import re
+import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -13,27 +16,39 @@ def disputes(folder, release="v0001"):
     return {check["check"]: check for check in checks if check["outcome"] == "disputes"}
 
 
-def test_a_changed_mix_is_disputed_and_its_remedy_works(shared, samescale, tmp_path):
+def test_a_moved_covariate_is_named_and_its_advice_works(shared, samescale, tmp_path):
     folder = copy_of(shared / "known-truth/changed-mix", tmp_path, "bootstrap = 0")
-    assert samescale("run", folder, "--strict").status == 3
-    assert samescale("run", folder).status == 0
-    found, row = disputes(folder)["covariates"], table(folder, "impact").iloc[1]
-    assert "the raw pass mark is 22, not 23" in found["message"]
-    assert "1,167 candidates who now fail would pass" in found["message"]
-    columns = ["verdict", "raw_pass_mark_low", "raw_pass_mark_high", "candidates_in_doubt"]
-    assert row[columns].tolist() == ["disputed", 22, 23, 1167]
-    assert table(folder, "diagnostics_links")["overlap"][0] == pytest.approx(0.82, abs=0.01)
-    checks = table(folder, "cross_checks").query("check == 'covariates'")
-    assert checks["equated_score"].tolist() == table(folder)["equated_score"][51:].tolist()
-    edit_plan(folder, "links = [", f"links = [{re.search('{.*}', found['remedy'])[0]}, ")
-    assert samescale("run", folder, "--strict", "--reason", "The mix changed").status == 0
-    assert table(folder, release="v0002")["equated_score"][51:].tolist() == pytest.approx(
-        checks["check_score"].tolist()
+    edit_plan(
+        folder, "[method]", '[cross_checks]\nskip = ["covariates", "route", "subgroup"]\n[method]'
     )
-    assert table(folder, "impact", "v0002").loc[1, ["raw_pass_mark", "verdict"]].tolist() == [
-        22,
-        "consistent",
-    ]
+    assert samescale("run", folder, "--strict").status == 3
+    text = samescale("run", folder).text
+    assert "Uncertain: nl 2018-spring" in text
+    assert "is wrong if school_type has changed its meaning" in text
+    assert "wide_margin" in [flag["kind"] for flag in manifest(folder)["flags"]]
+    row, cut = table(folder, "impact").iloc[1], table(folder, "cuts").iloc[1]
+    assert row[["verdict", "raw_pass_mark"]].tolist() == ["unchecked", 23]
+    assert cut["raw_cut_low"] == row["raw_pass_mark_low"] <= 22
+    assert cut["margin"] == pytest.approx(math.hypot(*cut.iloc[-4:]))
+    counts = table(folder, "score_counts").query("administration == '2018-spring'")
+    doubtful = counts["raw_score"].between(cut["raw_cut_low"], cut["raw_cut_high"], "left")
+    assert cut["candidates_in_doubt"] == counts["candidates"][doubtful].sum()
+    assert table(folder, "diagnostics_links")["overlap"][0] == pytest.approx(0.82, abs=0.01)
+    (line,) = (
+        p["text"] for p in manifest(folder)["tables"][1]["margin_advice"] if p["kind"] == "link"
+    )
+    edit_plan(folder, "links = [", f"links = [{line}, ")
+    assert "The link adjusts for it" in samescale("run", folder, "--reason", "More academic").text
+    assert table(folder, "impact", "v0002")["raw_pass_mark"][1] == 22
+
+
+def test_real_repeaters_are_disputed_with_the_true_mark_in_range(shared, samescale, tmp_path):
+    folder = shutil.copytree(
+        shared / "known-truth/czech-repeaters", tmp_path / "exam", copy_function=shutil.copyfile
+    )
+    assert "Disputed: maths 2019-fall (shift)" in samescale("run", folder).text
+    row = table(folder, "impact").iloc[1]
+    assert row["raw_pass_mark_low"] <= row["raw_pass_mark"] == 10 < 17 <= row["raw_pass_mark_high"]
 
 
 def test_blank_scripts_are_disputed_then_left_out_and_counted(shared, samescale, tmp_path):
@@ -77,30 +92,40 @@ def test_a_model_that_fits_is_not_said_to_be_rejected(first_release):
     assert manifest(first_release)["model_checks"] == []
 
 
-def test_a_check_without_a_model_says_so_and_its_remedy_works(samescale, tmp_path):
-    """Sector only repeats school, and the scale is so short that one point is a gross error."""
-    rows = results().query("subject == 'nl'").assign(sector=lambda rows: rows["school"])
-    rows["score"] = (rows["score"] + 10 * (rows["school"] == "lycée")) / 10
-    plan = NL_PLAN.replace('design = "nec", covariates = ["school"]', 'design = "eg"')
-    plan = plan.replace("max_score = 20", "max_score = 3\nstep = 0.1")
-    plan += 'preset = "balanced"\n[covariates.sector]\nlevels = ["střední", "lycée"]\n'
-    outcome = samescale("run", make(tmp_path, {"a.csv": rows}, plan))
-    assert "no check disputes a smaller error. Set dtm = 0.1 under" in outcome.text
-    edit_plan(tmp_path, "bootstrap = 0", "bootstrap = 0\ndtm = 0.1")
-    assert "smaller error" not in samescale("run", tmp_path).text
-    found = disputes(tmp_path, "v0002")["covariates"]
-    assert "(unsmoothed, since the model cannot be fitted)" in found["message"]
-    edit_plan(tmp_path, "links = [", f"links = [{re.search('{.*}', found['remedy'])[0]}, ")
-    assert samescale("run", tmp_path, "--reason", "The mix changed").status == 0
-    checks = table(tmp_path, "cross_checks", "v0002").query("check == 'covariates'")
-    assert table(tmp_path, release="v0003")["equated_score"][31:].tolist() == pytest.approx(
-        checks["check_score"].tolist()
+def test_subgroups_stand_side_by_side_and_a_balanced_link_is_not_sent_back(samescale, tmp_path):
+    """In fall, one kind of school gains three points, and has far more candidates."""
+    rows = results().query("subject == 'nl'").drop(columns="candidate_id")
+    gains = (rows["term"] == "fall") & (rows["school"] == "lycée")
+    rows["score"] += 3 * gains
+    rows["count"] = np.where(gains, 30, 10) * np.where(rows["term"] == "fall", 10, 100)
+    plan = NL_PLAN.replace("max_score = 20", "max_score = 26\npass_score = 11")
+    samescale("run", make(tmp_path, {"a.csv": rows}, plan + 'preset = "balanced"\ndtm = 0.02'))
+    found = disputes(tmp_path)
+    pattern = r"(\d+) for school = lycée and (\d+) for school = střední"
+    gained, unchanged = map(int, re.search(pattern, found["subgroup"]["message"]).groups())
+    assert gained - unchanged in (2, 3, 4)
+    assert found["model"]["variant"] == "adaptive"
+    assert "adaptive" not in found["model"]["remedy"]
+
+
+def test_a_small_exam_is_told_to_try_linear_equating_once(samescale, tmp_path):
+    rows = results().query("subject == 'nl'").iloc[::4]
+    plan = NL_PLAN.replace('"nec", covariates = ["school"]', '"eg", random_groups = true')
+    assert (
+        'Try linear equating: set bandwidth = "linear"'
+        in samescale("run", make(tmp_path, {"a.csv": rows}, plan)).text
     )
+    edit_plan(tmp_path, "[method]", '[method]\nbandwidth = "linear"')
+    assert "only larger groups would help" in samescale("preview", tmp_path).text
 
 
-def test_a_resit_link_between_forms_of_unequal_length_is_warned_of(samescale, tmp_path):
+def test_a_resit_link_between_unequal_forms_or_unreliable_sittings_is_warned_of(
+    samescale, tmp_path
+):
     plan = NL_PLAN.replace('"nec", covariates = ["school"]', '"resit", gain = 0.2')
     plan = plan.replace("baseline", "max_score_by_administration = { 2017-fall = 26 }\nbaseline")
     rows = returning(2017).query("subject == 'nl'")
+    rows.loc[1000:1249:2, "score"] = np.random.default_rng(0).binomial(20, 0.45, 125)
     outcome = samescale("run", make(tmp_path, {"a.csv": rows}, plan))
     assert "differ in length by more than a fifth" in outcome.text
+    assert "that of a retest" in outcome.text

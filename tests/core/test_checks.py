@@ -1,4 +1,4 @@
-"""Each cross-check catches its own fault, and leaves a right table alone."""
+"""Each check catches its own fault, and leaves a right table alone."""
 
 from dataclasses import replace
 
@@ -9,17 +9,15 @@ from hypothesis import strategies as st
 
 from equating_core import Scale, ScoreTable
 from equating_core.sensitivity.cuts import Cut
-from equating_core.sensitivity.verdicts import Judge
 from equating_core.sequential.diagnostics import shared_covariates
-from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.piles import blanks, piles
 from equating_core.sequential.study import Link
 from equating_core.vocabulary import BALANCED, Method
 from tests.core.samples import beta_binomial, table
-from tests.core.studies import resitters, study_of
+from tests.core.studies import judged, resitters, study_of
 
 KEY, SCALE, MARK = ("maths", "new"), Scale(0, 40), 18
-CHECKS = {"model", "covariates", "route", "subgroup", "resit", "pile"}
+CHECKS = {"model", "subgroup", "resit", "pile", "shift", "anchor"}
 
 
 def term(seed, share=0.5, size=20_000, second=(7, 5), blank=0):
@@ -34,8 +32,7 @@ def term(seed, share=0.5, size=20_000, second=(7, 5), blank=0):
 def judge(new, link=Link("old", (), BALANCED), mark=MARK, skip=(), **more):  # noqa: B008
     tables = {"old": term(0), "new": new, **{name: own[0] for name, own in more.items()}}
     links = {"new": link, **{name: own[1] for name, own in more.items()}}
-    marks = {} if mark is None else {KEY: mark}
-    return Judge(Estimate(study_of(tables, links)), marks, skip).judge(KEY, dtm=1)
+    return judged(study_of(tables, links), KEY, mark, skip=skip)
 
 
 def disputing(judgement):
@@ -50,21 +47,13 @@ def test_a_right_table_is_consistent_and_each_check_is_accounted_for(mark):
     assert all(own.reason for own in found.not_run)
 
 
-@pytest.mark.parametrize("mark", [MARK, None])
-def test_a_changed_mix_is_caught_by_the_covariates(mark):
-    assert "covariates" in disputing(judge(term(1, share=0.85), mark=mark))
-    assert (
-        judge(term(1, share=0.85), Link("old", ("kind",), BALANCED), mark).verdict == "consistent"
-    )
-
-
 def test_blank_scripts_are_caught_by_the_pile_unless_both_groups_have_them():
     found = judge(term(1, blank=1500), mark=14)
     (pile,) = (finding for finding in found.findings if finding.check == "pile")
     assert pile.disputes
     assert pile.equated[14] == pytest.approx(14, abs=0.3)
     alike = study_of({"old": term(0, blank=1500), "new": term(1, blank=1500)}, {"new": Link("old")})
-    assert "pile" in {own.check for own in Judge(Estimate(alike), {}).judge(KEY, 1).not_run}
+    assert "pile" in {own.check for own in judged(alike, KEY).not_run}
 
 
 def test_a_few_scripts_that_are_nearly_blank_do_not_hide_the_pile():
@@ -81,59 +70,9 @@ def test_blank_scripts_are_found_inside_a_scale_that_goes_below_zero():
     tables = {name: ScoreTable.from_counts(own, Scale(-6, 34)) for name, own in tables.items()}
     study = study_of(tables, {"new": Link("old")})
     assert piles(study, "maths", "new", "old") == {6: 0}
-    found = Judge(Estimate(study), {KEY: 14}).judge(KEY, 1)
+    found = judged(study, KEY, 14)
     (pile,) = (finding for finding in found.findings if finding.check == "pile")
     assert (pile.disputes, pile.equated[14]) == (True, pytest.approx(8, abs=0.3))
-
-
-def changed_mix(link, name, levels, spread):
-    """`spread` deals a term's counts by kind among the levels of one more covariate."""
-    tables = {
-        key: ScoreTable.from_counts(
-            spread(own.counts), SCALE, covariates={"kind": "ab", name: levels}
-        )
-        for key, own in {"old": term(0), "new": term(1, share=0.85)}.items()
-    }
-    found = Judge(Estimate(study_of(tables, {"new": link})), {KEY: MARK}).judge(KEY, 1)
-    (finding,) = (own for own in found.findings if own.check == "covariates")
-    assert (finding.disputes, finding.equated[MARK]) == (True, pytest.approx(MARK, abs=0.3))
-    return finding.links[KEY]
-
-
-def test_a_covariate_that_an_nec_link_omits_is_checked():
-    def at_random(counts):
-        first = np.random.default_rng(0).binomial(counts.astype(int), 0.5)
-        return np.stack([first, counts - first], axis=-1)
-
-    link = changed_mix(Link("old", ("sex",), BALANCED), "sex", "fm", at_random)
-    assert (link.covariates, link.method) == (("sex", "kind"), BALANCED)
-
-
-def test_nested_covariates_do_not_hide_a_changed_mix():
-    def nested(counts):
-        return counts[:, :, None] * np.eye(2)
-
-    assert not changed_mix(Link("old", (), BALANCED), "sector", "pq", nested).method.presmoothing
-
-
-def test_a_stray_candidate_does_not_hide_a_changed_mix():
-    def with_a_stray(counts):
-        both = np.stack([counts, np.zeros_like(counts)], axis=-1)
-        both[-1, 0, 1] = 1
-        return both
-
-    assert not changed_mix(Link("old"), "region", "ns", with_a_stray).method.presmoothing
-
-
-def test_a_covariate_that_is_crowded_out_is_checked_alone():
-    def by_school(share):
-        counts = np.repeat(term(0, share, 200_000).counts, 10, axis=1)[:, None] * np.ones((11, 1))
-        levels = {"region": range(11), "school": range(20)}
-        return ScoreTable.from_counts(counts, SCALE, covariates=levels)
-
-    study = study_of({"old": by_school(0.5), "new": by_school(0.85)}, {"new": Link("old")})
-    found = Judge(Estimate(study), {KEY: MARK}, CHECKS - {"covariates"}).judge(KEY, 1)
-    assert {own.variant: own.disputes for own in found.findings} == {"": False, "school": True}
 
 
 def test_one_level_that_is_abler_is_caught_by_the_subgroups():
@@ -147,20 +86,49 @@ def test_misfit_is_caught_by_the_model():
     assert "model" in disputing(judge(term(1, share=0.9), crude))
 
 
-def test_drift_along_a_chain_is_caught_by_the_route_and_inherited():
-    middle = term(2, share=0.9), Link("old", (), BALANCED)
-    found = judge(term(1, share=0.9), Link("middle", (), BALANCED), middle=middle)
-    assert {"route", "covariates"} <= disputing(found)
-    kept = judge(term(1), Link("middle", design="identity"), middle=middle)
-    (inherited,) = (finding for finding in kept.findings if finding.check == "covariates")
+def test_a_dispute_is_inherited_along_a_chain():
+    middle = term(2, blank=1500), Link("old", (), BALANCED)
+    found = judge(term(1), Link("middle", design="identity"), 14, middle=middle)
+    (inherited,) = (finding for finding in found.findings if finding.check == "pile")
     assert (inherited.disputes, list(inherited.links)) == (True, [("maths", "middle")])
+
+
+@pytest.mark.parametrize("mark", [MARK, None])
+@pytest.mark.parametrize(
+    ("points", "size", "disputed"), [(6, 4000, True), (2, 4000, False), (6, 20_000, False)]
+)
+def test_a_large_shift_is_disputed_only_between_unlike_groups(mark, points, size, disputed):
+    counts = term(1, size=size).counts.copy()
+    counts[:points] = 0
+    lower = ScoreTable.from_counts(np.roll(counts, -points, 0), SCALE, covariates={"kind": "ab"})
+    found = judge(lower, mark=mark)
+    assert ("shift" in disputing(found)) == disputed
+    assert [table.tolist() for table in found.disputing_tables()] == [[*range(41)]] * disputed
+
+
+def test_a_shift_allows_for_a_form_of_another_length():
+    tables = {
+        "old": table(0, SCALE, 5, 6, 20_000),
+        "new": table(1, Scale(0, 80), 5, 6, 4000),
+    }
+    found = judged(study_of(tables, {"new": Link("old")}), KEY, 36)
+    (shift,) = (finding for finding in found.findings if finding.check == "shift")
+    assert (shift.equated[36], shift.disputes, found.verdict) == (18, False, "unchecked")
+
+
+def test_subgroups_must_differ_by_a_fifth_of_a_standard_deviation():
+    tables = {"old": term(0, size=400_000), "new": term(1, size=400_000, second=(7.3, 4.8))}
+    study = study_of(tables, {"new": Link("old", ("kind",), BALANCED)})
+    found = judged(study, KEY, MARK, dtm=0.1, skip=["model"])
+    assert 0.3 < max(abs(finding.difference) for finding in found.findings) < 0.2 * tables["old"].sd
+    assert found.verdict == "consistent"
 
 
 def test_a_difference_that_chance_explains_is_no_dispute():
     found = [judge(term(seed, size=30), Link("old", (), Method(degree=2))) for seed in range(12)]
     differences = [abs(finding.difference) for own in found for finding in own.findings]
     assert max(differences) > 1
-    assert [own.verdict for own in found] == ["consistent"] * 12
+    assert [own.verdict for own in found] == ["unchecked"] * 12
 
 
 @pytest.mark.parametrize(("ease", "disputed"), [(-0.3, True), (0.15, False), (0.7, True)])
@@ -168,19 +136,18 @@ def test_the_resit_check_disputes_only_outside_its_range(ease, disputed):
     """The plan keeps the raw scores, which is right if the rise is a gain of 0 to 0.4 SD."""
     tables, resits = resitters(0, ease=ease)
     study = study_of(tables, {"new": Link("old", design="identity")}, resits)
-    found = Judge(Estimate(study), {KEY: MARK}).judge(KEY, 1)
+    found = judged(study, KEY, MARK)
     assert [finding.check for finding in found.findings] == ["resit", "resit"]
     assert sum(finding.disputes for finding in found.findings) == disputed
+    assert len(found.disputing_tables()) == 2 * disputed
 
 
-def test_with_no_check_a_table_is_unchecked_and_the_baseline_consistent():
-    found = judge(term(1), skip=CHECKS)
-    assert (found.verdict, {own.reason for own in found.not_run}) == (
-        "unchecked",
-        {"the plan skips it"},
+def test_a_skipped_check_says_so_and_leaves_the_verdict_to_the_margin():
+    found = judge(term(1, blank=1500), mark=14, skip=CHECKS)
+    assert {own.check: own.reason for own in found.not_run} == dict.fromkeys(
+        CHECKS, "the plan skips it"
     )
-    study = study_of({"old": term(0), "new": term(1)}, {"new": Link("old")})
-    assert Judge(Estimate(study), {}).judge(("maths", "old"), 1).verdict == "consistent"
+    assert found.verdict == "consistent"
 
 
 def test_a_check_that_cannot_be_fitted_says_why():
@@ -200,40 +167,9 @@ def test_the_tipping_point_is_the_least_shift_that_moves_the_mark(shift, slope, 
     assert tipped in {min(place, other) for other in moved}
     if tipping > 1e-6:
         assert {passing.index(equated + sign * (tipping - 1e-6)) for sign in (-1, 1)} == {place}
-    low, high = passing.span(equated, error, [equated + 3])
+    low, high = passing.span(equated, np.full(41, error), [equated + 3])
+    assert (low, high) == (passing.index(equated + max(error, 3)), passing.index(equated - error))
     assert low <= passing.index(equated + 3) <= place <= high
-
-
-def test_a_check_that_cannot_fail_confirms_nothing():
-    tables, resits = resitters(0)
-    study = study_of(tables, {"new": Link("old", design="resit", gain=0.2)}, resits)
-    found = Judge(Estimate(study), {KEY: MARK}).judge(KEY, 1)
-    assert (found.verdict, len(found.findings)) == ("unchecked", 2)
-    assert (
-        judge(term(1), Link("old", (), Method(degree="auto")), skip=CHECKS - {"model"}).verdict
-        == "unchecked"
-    )
-    inherited = judge(term(1), Link("middle", design="identity"), middle=(term(2), Link("old")))
-    assert (inherited.verdict, bool(inherited.findings)) == ("unchecked", True)
-
-
-def test_a_table_behind_an_identity_link_is_checked_by_the_route_or_else_unchecked():
-    harder = ScoreTable.from_counts(
-        np.roll(term(2).counts, -3, axis=0), SCALE, covariates={"kind": "ab"}
-    )
-    middle = harder, Link("old", design="identity")
-    assert disputing(judge(term(1), Link("middle"), middle=middle)) == {"route"}
-    assert judge(term(1), Link("middle"), skip=["route"], middle=middle).verdict == "unchecked"
-    right = term(2), Link("old", design="identity")
-    assert judge(term(1), Link("middle"), middle=right).verdict == "consistent"
-
-
-def test_resitters_do_not_vouch_for_the_link_behind_the_term_that_they_came_from():
-    tables, resits = resitters(0, ease=0.15)
-    links = {"old": Link("first", design="identity"), "new": Link("old", design="identity")}
-    study = study_of({"first": tables["old"], **tables}, links, resits)
-    found = Judge(Estimate(study), {KEY: MARK}).judge(KEY, 1)
-    assert (found.verdict, [own.check for own in found.findings]) == ("unchecked", ["resit"] * 2)
 
 
 @pytest.mark.parametrize("blank", [0, 1000])
@@ -254,7 +190,7 @@ def test_a_resit_link_with_few_pairs_still_has_the_range_of_its_gain():
     tables, resits = resitters(0, size=700)
     assert resits["new"]["old"].sizes.sum() < 200
     study = study_of(tables, {"new": Link("old", design="resit", gain=0.2)}, resits)
-    found = Judge(Estimate(study), {KEY: 16}).judge(KEY, 1)
+    found = judged(study, KEY, 16)
     assert [own.variant for own in found.findings] == ["gain 0", "gain 0.4"]
 
 
@@ -262,7 +198,7 @@ def test_scores_that_are_left_out_do_not_count_in_a_mean_distance():
     def distances(blank):
         tables = {"old": term(0), "new": term(1, blank=blank)}
         study = study_of(tables, {"new": Link("old")}, leave_out_scores=(0,))
-        found = Judge(Estimate(study), {}, ["subgroup"]).judge(KEY, 1)
+        found = judged(study, KEY, skip=["subgroup"])
         return [own.difference for own in found.findings]
 
     assert distances(2000) == pytest.approx(distances(0))
@@ -274,16 +210,15 @@ def test_some_who_return_in_spring_do_not_switch_off_the_resit_check():
     links = {"old": Link("first", design="identity"), "new": Link("old", design="identity")}
     study = study_of({"first": tables["old"], **tables}, links, {**resits, "old": {"first": few}})
     assert few.sizes.sum() > 0.1 * tables["old"].size
-    assert "resit" in disputing(
-        Judge(Estimate(study), {KEY: MARK}, resit_gain=(0, 0.1)).judge(KEY, 1)
-    )
+    assert "resit" in disputing(judged(study, KEY, MARK, resit_gain=(0, 0.1)))
 
 
 def test_the_resit_check_does_not_judge_where_it_is_extrapolated():
     tables, resits = resitters(0)
     study = study_of(tables, {"new": Link("old", design="identity")}, resits)
-    found = Judge(Estimate(study), {KEY: 37}).judge(KEY, 1)
-    assert (found.findings, "near the pass mark" in found.not_run[-1].reason) == ([], True)
+    found = judged(study, KEY, 37)
+    (resit,) = (own for own in found.not_run if own.check == "resit")
+    assert (found.findings, "near the pass mark" in resit.reason) == ([], True)
 
 
 def test_a_ceiling_is_no_pile():
@@ -299,6 +234,11 @@ def test_a_covariate_with_many_levels_does_not_crowd_out_a_small_one():
     both = ScoreTable.from_counts(counts, SCALE, covariates={"region": range(110), "kind": "ab"})
     study = study_of({"old": both, "new": both}, {"new": Link("old")})
     assert shared_covariates(study, "maths", "new", "old") == ("kind",)
+
+
+def test_a_margin_that_flares_in_an_empty_tail_does_not_reach_the_range():
+    margin = np.where((SCALE.points < 3) | (SCALE.points > 37), 30, 1.2)
+    assert Cut(18, SCALE).span(SCALE.points, margin, []) == (17, 19)
 
 
 def test_fixed_ends_never_tip():
