@@ -13,6 +13,7 @@ from equating_core.sequential.simulation import SCENARIOS, draw_study
 from equating_core.sequential.study import Study
 from equating_core.sequential.total_error import total_gradients
 from equating_core.vocabulary import BALANCED, Key
+from tasks.review.impact import pass_mark
 
 DRAWS = range(200)
 

@@ -123,9 +123,10 @@ def test_a_resit_link_between_unequal_forms_or_unreliable_sittings_is_warned_of(
     samescale, tmp_path
 ):
     plan = NL_PLAN.replace('"nec", covariates = ["school"]', '"resit", gain = 0.2')
-    plan = plan.replace("baseline", "max_score_by_administration = { 2017-fall = 26 }\nbaseline")
+    plan = plan.replace(
+        "baseline", "max_score_by_administration = { 2017-fall = 26 }\nreliability = 0.97\nbaseline"
+    )
     rows = returning(2017).query("subject == 'nl'")
-    rows.loc[1000:1249:2, "score"] = np.random.default_rng(0).binomial(20, 0.45, 125)
     outcome = samescale("run", make(tmp_path, {"a.csv": rows}, plan))
     assert "differ in length by more than a fifth" in outcome.text
     assert "that of a retest" in outcome.text
