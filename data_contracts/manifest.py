@@ -146,7 +146,20 @@ class Change(AboutTable):
     candidates: int = 0
     reported_changes: int = 0
     outcome_changes: int = 0
+    grade_changes: int = 0
+    scale_score_changes: int = 0
     description: str
+
+
+class LastInUse(Record):
+    """How the official tables differ from those that candidates were last given.
+
+    `reasons` has each release in between, with the reason given for it.
+    """
+
+    release: str
+    changes: list[Change]
+    reasons: dict[str, str | None]
 
 
 class CheckRecord(Record):
@@ -226,6 +239,7 @@ class Manifest(Record):
     reason: str | None
     previous: Previous | None
     changes: list[Change]
+    last_in_use: LastInUse | None = None
     flags: list[Flag]
     warnings: list[str]
     notices: list[Notice] = []
@@ -248,6 +262,13 @@ class Manifest(Record):
     def unapproved(self) -> list[TableRecord]:
         """The tables that no earlier approval covers."""
         return [table for table in self.tables if not table.approved_in]
+
+    @property
+    def news(self) -> list[Change]:
+        """The official tables against the release last in use, or else against the previous one."""
+        if self.last_in_use:
+            return self.last_in_use.changes
+        return [change for change in self.changes if change.table == "conversions.parquet"]
 
     def open_notices(self) -> list[Notice]:
         """Without those about a table that was approved before, which would pile up with time."""

@@ -75,6 +75,8 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Gain = Annotated[float, Field(ge=-2, le=2)]
 Score = Annotated[float, Field(ge=-1e6, le=1e6)]
+# 1 stays apart from 1.0, in the manifest too.
+AsWritten = Annotated[int, Field(ge=-1_000_000, le=1_000_000)] | Score
 
 
 class Section(BaseModel):
@@ -170,7 +172,7 @@ class Subject(Section):
     pass_score: Score | None = None
     grades: dict[Name, Score] = {}
     standards: list[Standard] = []
-    scale_scores: list[Annotated[list[Score], Field(min_length=2, max_length=2)]] = []
+    scale_scores: list[Annotated[list[AsWritten], Field(min_length=2, max_length=2)]] = []
     ends: Literal["free", "fixed"] = "free"
     leave_out_scores: list[Score] = []
     reliability: Annotated[float, Field(gt=0, lt=1)] | None = None

@@ -11,6 +11,7 @@ from data_contracts.link_rules import link_problems, shadowed, unreachable
 from data_contracts.plan import PREVIOUS, STANDARD_COLUMNS, Link, Method, Plan, Subject
 from data_contracts.problems import Problem, in_plan, suggestion
 from data_contracts.spelling import fold, vocabulary
+from data_contracts.standard_rules import scale_score_problems, standard_problems
 from equating_core.vocabulary import MOST_LEVELS
 
 _RESERVED = (*STANDARD_COLUMNS, "administration", "source", "source_file", "source_line", "rowid")
@@ -22,6 +23,7 @@ def plan_problems(plan: Plan) -> list[Problem]:
     for name, subject in plan.subjects.items():
         found += [
             *_scale(name, subject),
+            *standard_problems(plan, name),
             *_scores_named(name, subject),
             *link_problems(plan, name),
         ]
@@ -34,7 +36,7 @@ def plan_problems(plan: Plan) -> list[Problem]:
     for name, subject in plan.subjects.items():
         targets = dict.fromkeys(link.to for link in subject.links if link.to != PREVIOUS)
         found += [*unreachable(plan, name, targets, held=None), *shadowed(plan, name)]
-        found += _size(plan, name, subject)
+        found += [*_size(plan, name, subject), *scale_score_problems(name, subject)]
     return [*found, *_bands(plan), *_circular(plan)]
 
 
@@ -90,20 +92,10 @@ def _scale(name: str, subject: Subject) -> Iterator[Problem]:
         elif round(steps) >= limits.SCALE_POINTS:
             cause = f"the scale has {steps + 1:,.0f} points; the limit is {limits.SCALE_POINTS:,}"
             yield in_plan(key, cause, "Check max_score and step.")
-    high = subject.maximum(subject.baseline)
-    if subject.pass_score is not None and not low <= subject.pass_score <= high:
-        cause = f"{subject.pass_score:g} is outside the baseline's scale, {low:g} to {high:g}"
-        yield in_plan(f"{key}.pass_score", cause, "Give it in points, not percent.")
 
 
 def _scores_named(name: str, subject: Subject) -> Iterator[Problem]:
-    key, low, high = f"subjects.{name}", subject.min_score, subject.maximum(subject.baseline)
-    for grade, lowest in subject.grades.items():
-        if not low <= lowest <= high:
-            cause = f"{lowest:g} is outside the baseline's scale, {low:g} to {high:g}"
-            yield in_plan(f"{key}.grades.{grade}", cause, "Give it in points, not percent.")
-    if len(set(subject.grades.values())) < len(subject.grades):
-        yield in_plan(f"{key}.grades", "two grades start at the same score", "Give each its own.")
+    key, low = f"subjects.{name}", subject.min_score
     longest = max([subject.max_score, *subject.max_score_by_administration.values()])
     listed = [(f"{key}.leave_out_scores", subject.leave_out_scores)]
     listed += [(f"{place}.spikes", method.spikes) for place, method, _ in _methods(name, subject)]

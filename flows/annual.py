@@ -1,10 +1,11 @@
 """The annual flow: ingest, validate, equate each subject, review, publish."""
 
 from prefect import flow
+from prefect.runtime import flow_run
 
 from flows import artifacts, display
 from flows.session import opened
-from flows.steps import step
+from flows.steps import run_name, step
 from tasks.counts.counted import validate
 from tasks.equating.stages import equate_subjects
 from tasks.releases.carry_over import compare_with_published
@@ -12,7 +13,12 @@ from tasks.releases.publish import publish, write_preview
 from tasks.review.findings import review
 
 
-@flow(name="samescale-annual", persist_result=False)
+def _run_name() -> str:
+    given = flow_run.parameters
+    return run_name("preview" if given["preview"] else "run", given["folder"])
+
+
+@flow(name="samescale-annual", flow_run_name=_run_name, persist_result=False)
 def annual(
     folder: str,
     reason: str | None = None,
@@ -22,17 +28,16 @@ def annual(
 ) -> None:
     """Publish a release from a workspace, unless nothing is new; or write a preview of it."""
     reason = (reason or "").strip() or None
-    may_move = preview or reason is not None
-    with opened(folder, dask, even_if_nothing_is_new=preview) as run:
+    with artifacts.recording_refusal(), opened(folder, dask, even_if_nothing_is_new=preview) as run:
         if run is None:
             return
         history = run.history
         loaded = step("ingest", run.ingest)
         with display.warnings_on_refusal(loaded.ingested.warnings):
             counted = step("validate", validate, loaded, history.kept)
-        with display.warnings_on_refusal(counted.warnings):
+        with display.warnings_on_refusal(history.open_warnings(counted)):
             tables = equate_subjects(counted, history.tables, run.batches, step)
-            tables = step("compare", compare_with_published, tables, history, may_move)
+            tables = step("compare", compare_with_published, tables, history, reason, preview)
             found = step("review", review, tables, history.evidence)
             if preview:
                 written = step("preview", write_preview, run.workspace, found, history)

@@ -1,17 +1,22 @@
 """The audit flow: check every hash, then recompute from the archive and the recorded plan."""
 
 from prefect import flow
+from prefect.runtime import flow_run
 from threadpoolctl import threadpool_limits
 
 from flows import artifacts, display
-from flows.steps import step
+from flows.steps import run_name, step
 from tasks.equating.batches import batches
 from tasks.expectations_process import validator
 from tasks.releases.audit import audit_release, save_record
 from tasks.workspace import AuditFailedError, Workspace
 
 
-@flow(name="samescale-audit", persist_result=False)
+@flow(
+    name="samescale-audit",
+    flow_run_name=lambda: run_name("audit", flow_run.parameters["folder"]),
+    persist_result=False,
+)
 def audit(folder: str, releases: list[str], dask: str | None = None) -> None:
     """Audit releases and save a dated record. The flow fails if any release does."""
     workspace, audits, last = Workspace.at(folder), [], None
@@ -29,4 +34,4 @@ def audit(folder: str, releases: list[str], dask: str | None = None) -> None:
     for line in [*record.lines(), f"The record is in {path}"]:
         display.say(line)
     if not record.passed:
-        raise AuditFailedError("\n".join(record.lines()))
+        raise AuditFailedError(" ".join(" ".join(record.lines()).split()))

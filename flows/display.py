@@ -3,7 +3,6 @@
 import contextlib
 import re
 import sys
-import time
 from collections.abc import Iterable, Iterator, Sequence
 
 from rich.console import Console
@@ -68,8 +67,8 @@ def refused(refusal: Refusal) -> None:
 
 @contextlib.contextmanager
 def working(name: str) -> Iterator[None]:
-    """A live bar in a terminal; then, as in a log, one line once the step is done."""
-    console, start = _console(), time.monotonic()
+    """A live bar in a terminal, which goes once the step is done."""
+    console = _console()
     columns = (
         SpinnerColumn(),
         TextColumn("{task.description}", markup=False),
@@ -83,7 +82,6 @@ def working(name: str) -> Iterator[None]:
             stack.callback(_bars.pop)
             _bars[-1].add_task(name, total=None, count="")
         yield
-    say(f"{time.monotonic() - start:6.1f} s  {name}", "dim")
 
 
 def advance(done: int, total: int) -> None:

@@ -1,6 +1,8 @@
 """How our steps become Prefect tasks."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar, TypeVarTuple
 
 from prefect import task
@@ -8,12 +10,28 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import task_run
 from prefect.utilities.annotations import opaque
 
+from data_contracts.problems import Refusal
 from flows import display
 from flows.server.records import expect_record
 from tasks.intake.sources import StillWritingError
 
 Ts = TypeVarTuple("Ts")
 T = TypeVar("T")
+
+
+def run_name(kind: str, folder: str) -> str:
+    """For Prefect's page, such as "preview of exams"."""
+    return f"{kind} of {Path(folder).resolve().name}"
+
+
+@contextlib.contextmanager
+def in_one_line() -> Iterator[None]:
+    """Prefect logs an error by its `repr`, in which a line break would show as an escape."""
+    try:
+        yield
+    except Refusal as error:
+        error.args = (str(error).replace("\n", " "),)
+        raise
 
 
 def step(name: str, work: Callable[[*Ts], T], *args: *Ts) -> T:
@@ -24,7 +42,8 @@ def step(name: str, work: Callable[[*Ts], T], *args: *Ts) -> T:
 
     def run(*values: Any) -> opaque:
         expect_record(str(task_run.id))
-        return opaque(work(*values))
+        with in_one_line():
+            return opaque(work(*values))
 
     wrapped = task(
         name=name,

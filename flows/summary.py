@@ -2,16 +2,22 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from data_contracts.manifest import Account, Manifest
 from data_contracts.plan import Plan
-from data_contracts.schemas import CONVERSIONS, IMPACT, Impact, Rows
+from data_contracts.schemas import IMPACT, Impact, Rows
 from flows import display
-from tasks.releases.changes import sentence
+from tasks.releases.changes import listed, moves
 from tasks.review.flags import MEANINGS, for_staff
 
 _ACCOUNTS = "Read", "Used", "Absent", "Left out"
 _PASSING = "Pass mark", "Range", "Pass rate"
+
+
+class Note(NamedTuple):
+    text: str
+    warns: bool = False
 
 
 def show_accounts(plan: Plan, accounts: Sequence[Account]) -> None:
@@ -51,20 +57,38 @@ def _reasons(accounts: Sequence[Account]) -> list[str]:
     return [f"Left out: {count:,} with {reason}." for reason, count in totals.items()]
 
 
-def notes(plan: Plan, manifest: Manifest) -> Iterator[str]:
-    yield from _reasons(manifest.accounts)
+def notes(plan: Plan, manifest: Manifest) -> Iterator[Note]:
+    yield from map(Note, _reasons(manifest.accounts))
     if carried := sum(own.carried_over for own in manifest.tables):
-        yield f"Carried over, since their counts and method are unchanged: {_tables(carried)}."
+        yield Note(
+            f"Carried over, since their counts and method are unchanged: {_tables(carried)}."
+        )
     if approved := sum(bool(own.approved_in) for own in manifest.tables):
-        yield f"Approved before, and not shown: {_tables(approved)}."
-    for change in manifest.changes:
-        if manifest.previous and change.table == CONVERSIONS.file:
-            yield f"{change.kind.capitalize()}: {sentence(change)}."
-    if manifest.draft and any(change.kind != "added" for change in manifest.changes):
-        yield "Published tables would move, so the run will need --reason."
+        yield Note(f"Approved before, and not shown: {_tables(approved)}.")
+    yield from _changes(manifest)
     if failed := sum(record.failed for record in manifest.bootstrap):
         total = sum(record.replicates for record in manifest.bootstrap)
-        yield f"Bootstrap: {failed:,} of {total:,} replicate tables failed and were left out."
+        yield Note(f"Bootstrap: {failed:,} of {total:,} replicate tables failed and were left out.")
+    yield from (Note(text, warns=True) for text in _concerns(plan, manifest))
+
+
+def _changes(manifest: Manifest) -> Iterator[Note]:
+    if manifest.previous is None:
+        return
+    if (last := manifest.last_in_use) and last.reasons:
+        yield Note(f"Compared with {last.release}, the last release in use.")
+    for change, line in zip(manifest.news, listed(manifest.news), strict=True):
+        yield Note(line, warns=change.kind != "added")
+    for name, reason in last.reasons.items() if last else ():
+        if reason:
+            yield Note(f"Reason given for {name}, which is not in use: {reason}", warns=True)
+    if manifest.draft and moves(manifest.changes):
+        yield Note(
+            f"Tables of {manifest.previous.release} would move, so the run will need --reason."
+        )
+
+
+def _concerns(plan: Plan, manifest: Manifest) -> Iterator[str]:
     for own in manifest.unapproved:
         if own.disputes:
             place, first = f"{plan.title(own.subject)} {own.administration}", own.disputes[0]

@@ -159,11 +159,13 @@ def approve(
     by: Annotated[str, typer.Option(metavar="NAME", help="Who signs off.")],
     folder: Folder = HERE,
     note: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Needed for a disputed or flagged table.")
+        str | None,
+        typer.Option(metavar="TEXT", help="Needed for a moved, disputed or flagged table."),
     ] = None,
     release: Annotated[str | None, typer.Option(metavar="NAME", show_default="the latest")] = None,
 ) -> None:
     """Record that a release was signed off. It is a record, not a signature."""
+    from flows.cli.history import show_in_use
     from tasks.releases import sign_off
 
     workspace = Workspace.at(folder)
@@ -175,6 +177,26 @@ def approve(
     display.say(
         f"{workspace.approvals.name} is a record, not a signature: it takes the name on trust."
     )
+    show_in_use(workspace, approval)
+
+
+@app.command()
+def withdraw(
+    release: Annotated[str, typer.Option(metavar="NAME", help="Such as v0002.")],
+    by: Annotated[str, typer.Option(metavar="NAME", help="Who withdraws it.")],
+    note: Annotated[str, typer.Option(metavar="TEXT", help="Why.")],
+    folder: Folder = HERE,
+) -> None:
+    """Record that a release may no longer be used. Its files stay."""
+    from flows.cli.history import show_in_use
+    from tasks.releases import sign_off
+
+    workspace = Workspace.at(folder)
+    require_text(by + note)
+    with workspace.locked(display.say):
+        withdrawal = sign_off.withdraw(workspace, release, by, note)
+    display.say(f"{withdrawal.release} is withdrawn by {withdrawal.by}.", "bold green")
+    show_in_use(workspace, withdrawal)
 
 
 @app.command()
@@ -217,7 +239,7 @@ def releases(
     folder: Folder = HERE,
     as_json: Annotated[bool, typer.Option("--json", help="For programs.")] = False,
 ) -> None:
-    """List the releases, and who approved them."""
+    """List the releases, who approved or withdrew them, and the one in use."""
     from flows.cli.history import show_releases
 
     show_releases(Workspace.at(folder), as_json)
@@ -247,7 +269,7 @@ def convert(
     ],
     folder: Folder = HERE,
     release: Annotated[
-        str | None, typer.Option(metavar="NAME", show_default="the latest; approved, if required")
+        str | None, typer.Option(metavar="NAME", show_default="the one in use")
     ] = None,
     subject: Annotated[str | None, typer.Option(help="For a file that does not say.")] = None,
     administration: Annotated[
@@ -260,16 +282,17 @@ def convert(
 ) -> None:
     """Add equated and reported scores to a file of candidates."""
     from tasks.convert import lookup
-    from tasks.releases.approvals import awaiting_approval, release_in_use
+    from tasks.releases.in_use import not_in_use, read_ledger, release_to_use
 
     workspace = Workspace.at(folder)
-    chosen, approval = release_in_use(workspace, release)
+    ledger = read_ledger(workspace)
+    chosen = release_to_use(ledger, release)
     given = lookup.stated(subject, administration, sheet, encoding)
     if not release:
-        display.warn(awaiting_approval(workspace, chosen))
+        display.warn(not_in_use(ledger, chosen.name))
     result = lookup.convert(workspace, chosen, scores, out, given)
     display.warn(result.warnings)
-    signed = f", approved by {approval.by} on {approval.at[:10]}" if approval else ""
+    signed = f", {approval.act}" if (approval := ledger.approval(chosen.name)) else ""
     display.say(f"Converted with {chosen.name}{signed}.")
     display.say(f"Rows: {result.rows:,}. Absent scores: {result.absent:,}. Wrote {out}")
 

@@ -1,4 +1,4 @@
-"""`releases` and `diff`."""
+"""`releases` and `diff`, and what follows from an approval or a withdrawal."""
 
 import json
 from collections import Counter
@@ -6,20 +6,16 @@ from typing import Any
 
 from data_contracts.problems import Refusal
 from flows import display
-from tasks.releases.approvals import Approval, approval_required, read_approvals
-from tasks.releases.forgotten import remaining_inputs
-from tasks.releases.stored import intact_release, read_release, release_name, release_names
+from tasks.releases.approvals import Entry
+from tasks.releases.in_use import Ledger, read_ledger
+from tasks.releases.stored import Release, intact_release, read_release, release_name
 from tasks.workspace import Workspace, WrongCallError
 
 
 def show_releases(workspace: Workspace, as_json: bool) -> None:
-    approvals = read_approvals(workspace)
-    releases = [_describe(workspace, name, approvals) for name in release_names(workspace)]
-    usable = releases
-    if releases and approval_required(workspace):
-        usable = [release for release in releases if release["approved"]]
-    for release in releases:
-        release["in_use"] = release in usable[-1:]
+    ledger = read_ledger(workspace)
+    in_use = ledger.in_use()
+    releases = [_describe(ledger, name) | {"in_use": name == in_use} for name in ledger.names]
     if as_json:
         print(json.dumps(releases, indent=2))
     elif releases:
@@ -33,42 +29,47 @@ def show_releases(workspace: Workspace, as_json: bool) -> None:
             "Digest starts",
             "Reason",
         )
-        display.table(headings, map(_row, releases), text_columns=len(headings))
+        display.table(
+            headings, (_row(ledger, release) for release in releases), text_columns=len(headings)
+        )
     else:
         display.say('No releases yet. Make one with "samescale run".')
 
 
-def _describe(workspace: Workspace, name: str, approvals: list[Approval]) -> dict[str, Any]:
+def _describe(ledger: Ledger, name: str) -> dict[str, Any]:
     try:
-        manifest = read_release(workspace, name).manifest
+        manifest = read_release(ledger.workspace, name).manifest
     except Refusal as refusal:
         return {"release": name, "approved": False, "problem": str(refusal)}
-    own = [a for a in approvals if (a.release, a.digest) == (name, manifest.digest)]
-    changes = Counter(c.kind for c in manifest.changes if c.table == "conversions.parquet")
+    entries = [e for e in ledger.entries if (e.release, e.digest) == (name, manifest.digest)]
+    shown = {"by", "at", "note"}
+    kinds = Counter(c.kind for c in manifest.changes if c.table == "conversions.parquet")
     disputed = sum(table.verdict == "disputed" for table in manifest.tables)
     return {
         "release": name,
         "created": manifest.created,
         "digest": manifest.digest,
         "reason": manifest.reason,
-        "changes": {kind: changes[kind] for kind in ("added", "changed", "removed")},
+        "changes": {kind: kinds[kind] for kind in ("added", "changed", "removed")},
         "disputed": disputed if manifest.tables else None,
         "flags": len(manifest.flags),
-        "approved": bool(own),
-        "approvals": [approval.model_dump(include={"by", "at", "note"}) for approval in own],
+        "approved": ledger.approval(name) in entries,
+        "approvals": [e.model_dump(include=shown) for e in entries if not e.withdrawn],
+        "withdrawn": bool(ledger.withdrawal(name)),
+        "withdrawals": [e.model_dump(include=shown) for e in entries if e.withdrawn],
     }
 
 
-def _row(release: dict[str, Any]) -> list[str]:
+def _row(ledger: Ledger, release: dict[str, Any]) -> list[str]:
     if "problem" in release:
         return [release["release"], *[""] * 6, release["problem"]]
-    changes = [f"{count} {kind}" for kind, count in release["changes"].items() if count]
-    states = [f"approved by {own['by']} on {own['at'][:10]}" for own in release["approvals"]]
-    state = "; ".join(states) or "not approved"
+    counts = [f"{count} {kind}" for kind, count in release["changes"].items() if count]
+    acts = [entry.act for entry in ledger.entries if entry.digest == release["digest"]]
+    state = "; ".join(acts) or "not approved"
     return [
         release["release"],
         release["created"][:16].replace("T", " "),
-        ", ".join(changes) or "unchanged",
+        ", ".join(counts) or "unchanged",
         "" if release["disputed"] is None else str(release["disputed"]),
         str(release["flags"]),
         f"{state}; in use" if release["in_use"] else state,
@@ -77,30 +78,41 @@ def _row(release: dict[str, Any]) -> list[str]:
     ]
 
 
-def show_diff(workspace: Workspace, old: str | None, new: str | None) -> None:
-    from tasks.releases.changes import changes, published_rows, rule_changes, sentence
+def show_in_use(workspace: Workspace, entry: Entry) -> None:
+    """What `convert` takes now that this line is in the record."""
+    ledger = read_ledger(workspace)
+    if (name := ledger.in_use()) is None:
+        display.warn(['No release is in use now, so "samescale convert" will refuse.'])
+    elif entry.release in ledger.before(name):
+        display.warn([f"{name} is newer, and stays in use until it is withdrawn."])
+    elif entry.withdrawn:
+        command = f"samescale diff --old {entry.release} --new {name}"
+        display.say(f'{name} is in use. "{command}" shows how it differs.')
 
-    names, new = release_names(workspace), release_name(workspace, new)
-    if old is None and new == names[0]:
+
+def show_diff(workspace: Workspace, old: str | None, new: str | None) -> None:
+    ledger, new = read_ledger(workspace), release_name(workspace, new)
+    if old is None and new == ledger.names[0]:
         raise WrongCallError(
             f"{new} is the first release, so there is none before it to compare with."
         )
-    before = intact_release(workspace, release_name(workspace, old or names[names.index(new) - 1]))
+    before = release_name(workspace, old or ledger.names[ledger.names.index(new) - 1])
     after = intact_release(workspace, new)
-    found = changes(published_rows(before), published_rows(after), after.plan)
+    _compare(ledger, intact_release(workspace, before), after)
+    if (last := ledger.last_in_use(new)) and last != before and before in ledger.before(new):
+        display.warn([f"{before} is not the last release in use before {new}: {last} is."])
+        if old is None:
+            _compare(ledger, intact_release(workspace, last), after)
+
+
+def _compare(ledger: Ledger, before: Release, after: Release) -> None:
+    from tasks.releases.changes import Tables, changes, listed, moves, other_inputs
+
+    found = changes(Tables.of(before), Tables.of(after))
     display.say(f"From {before.name} to {after.name}", "bold")
-    for change in found:
-        display.say(f"{change.kind.capitalize()}: {sentence(change)}.")
-    if all(change.kind == "added" for change in found):
-        display.say(f"Every conversion of {before.name} is unchanged.")
-    display.warn(rule_changes(before.plan, after.plan))
-    old_files, new_files = (
-        {file.path: file.sha256 for file in remaining_inputs(workspace, r)} for r in (before, after)
-    )
-    for path in sorted({path for path, _ in old_files.items() ^ new_files.items()}):
-        what = "added" if path not in old_files else "changed" if path in new_files else "removed"
-        display.say(f"Extract {what}: {path}")
-    if before.plan.model_dump_json() != after.plan.model_dump_json():
-        display.say("The plan differs; each manifest.json holds its own.")
-    if after.manifest.reason:
-        display.say(f"Reason given for {after.name}: {after.manifest.reason}")
+    unchanged = [] if moves(found) else [f"Every conversion of {before.name} is unchanged."]
+    for line in [*listed(found), *unchanged, *other_inputs(ledger.workspace, before, after)]:
+        display.say(line)
+    for name in [*ledger.between(before.name, after.name), after.name]:
+        if reason := read_release(ledger.workspace, name).manifest.reason:
+            display.say(f"Reason given for {name}: {reason}")

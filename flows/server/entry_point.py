@@ -7,12 +7,17 @@ import threading
 from prefect import Flow, flow
 
 from flows.annual import annual
+from flows.steps import run_name
 
 
 def entry_point(folder: str, strict: bool) -> Flow[[], None]:
     """The runner hands this object to each run's process: the server never holds its options."""
 
-    @flow(name=annual.name, persist_result=False)
+    @flow(
+        name=annual.name,
+        flow_run_name=lambda: run_name("scheduled run", folder),
+        persist_result=False,
+    )
     def scheduled() -> None:
         """Publish a release from the served workspace, unless nothing is new."""
         threading.Thread(target=_end_with_serve, daemon=True).start()

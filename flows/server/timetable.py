@@ -2,13 +2,15 @@
 
 import asyncio
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from prefect.server.schemas.schedules import CronSchedule
 
 from tasks.workspace import WrongCallError, replacing
+
+NEVER = datetime.max.replace(tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -32,20 +34,21 @@ class Timetable:
                 f'"{self.cron}" is not a cron expression. '
                 '"0 6 * * 1" is Mondays at 06:00; a sixth field gives seconds.'
             ) from None
-        try:
-            self.next_after(datetime.now(UTC))
-        except ValueError:
+        if self.first_due(datetime.now(UTC)) == NEVER:
             raise WrongCallError(
-                f'The schedule "{self.cron}" never fires: no date fits it. '
+                f'The schedule "{self.cron}" never fires: no coming date fits it. '
                 "The fields are minute, hour, day of the month, month and day of the week."
-            ) from None
+            )
 
     def next_after(self, moment: datetime) -> datetime:
         """By the server's own calendar, so that both agree when the clocks change."""
         schedule = CronSchedule(cron=self.cron, timezone=self.timezone)
-        times = asyncio.run(schedule.get_dates(n=2, start=moment))
-        in_utc = [datetime.fromtimestamp(time.timestamp(), UTC) for time in times]
-        return next(time for time in in_utc if time > moment)
+        start = moment.replace(microsecond=0) + timedelta(seconds=1)
+        try:
+            (time,) = asyncio.run(schedule.get_dates(n=1, start=start))
+        except ValueError:  # a seventh field can name a last year
+            return NEVER
+        return datetime.fromtimestamp(time.timestamp(), UTC)
 
     def first_due(self, now: datetime) -> datetime:
         """The time of a missed run, whichever cron line set it; otherwise this line's next."""

@@ -13,7 +13,7 @@ from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 from flows import display
 from flows.server.connection import Server
 from flows.server.deployment import Deployment, RunnerError
-from flows.server.timetable import Timetable
+from flows.server.timetable import NEVER, Timetable
 from tasks.workspace import MachineError
 
 _POLL_SECONDS = 3
@@ -36,10 +36,10 @@ class Watch:
         timetable.remember(self._due)
 
     def keep(self) -> None:
-        """Run until interrupted, then pause the schedule, since nothing will start its runs."""
+        """Run until interrupted or out of dates. Then pause: nothing would start the runs."""
         try:
             self._say_what_is_due()
-            while True:
+            while self._due != NEVER:
                 self.look()
                 time.sleep(_POLL_SECONDS)
         finally:
@@ -112,9 +112,12 @@ class Watch:
     def _move_on(self, now: datetime) -> None:
         self._due = self._timetable.next_after(now)
         self._timetable.remember(self._due)
-        display.say(f"The next run is due at {self._timetable.local(self._due)}.")
+        self._say_what_is_due()
 
     def _say_what_is_due(self) -> None:
+        if self._due == NEVER:
+            display.say("The schedule has no date left, so no further run will be made.", "yellow")
+            return
         when = self._timetable.local(self._due)
         if self._due <= datetime.now(UTC):
             display.say(f"The run due at {when} was missed. Making it up now.", "yellow")

@@ -10,6 +10,7 @@ import numpy as np
 from data_contracts.manifest import BootstrapRecord, MethodName
 from data_contracts.plan import Plan, Subject
 from data_contracts.problems import Problem, Refusal
+from data_contracts.scale_scores import scale_score
 from data_contracts.schemas import Conversion, StandardConversion
 from data_contracts.study import form_scale
 from equating_core import EquatingError
@@ -69,7 +70,7 @@ def equate(
         except EquatingError as error:
             failures.append(str(error))
             continue
-        tables[key] = _as_reported(plan.subjects[subject], table)
+        tables[key] = _as_reported(plan.subject_at(*key), table)
         if fingerprint not in known:
             fresh.append(key)
     if failures:
@@ -165,7 +166,11 @@ def _as_reported(subject: Subject, table: ConversionTable) -> ConversionTable:
         )
 
     official = [
-        row._replace(reported_score=score, grade=subject.grade(score))
+        row._replace(
+            reported_score=score,
+            grade=subject.grade(score),
+            scale_score=scale_score(subject.scale_scores, score),
+        )
         for row, score in zip(table.official, scores(table.official), strict=True)
     ]
     standard = [

@@ -1,50 +1,65 @@
-"""`approvals.jsonl`: who signed off which release. It is a record, not a signature.
+"""`approvals.jsonl`: who signed off, or withdrew, which release. A record, not a signature.
 
 Each line holds its own hash and that of the line before, and each release that of the last line
 when it was published. So a line that was edited, or taken out, shows.
 """
 
 import contextlib
+import errno
 import hashlib
-import re
+import os
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from data_contracts.manifest import FORMAT_VERSION, Record, Sha256
-from data_contracts.plan_file import read_plan
 from data_contracts.problems import Problem, Refusal
-from tasks.releases.stored import Release, intact_release, read_release, release_name, release_names
-from tasks.workspace import RESTORE, Workspace, replacing
+from tasks.releases.stored import Release, intact_release, read_release, release_names
+from tasks.workspace import RESTORE, Workspace
 
 
-class Approval(Record):
+class Entry(Record):
+    """An approval, or a withdrawal."""
+
     format_version: int = FORMAT_VERSION
     release: str
     digest: Sha256
     by: str
     at: str
     note: str | None
+    withdrawn: bool = False
     previous: Sha256 | None
     sha256: str = ""
 
+    def line(self, *without: str) -> str:
+        """An approval has no key `withdrawn`, so that its hash is the same in every format."""
+        return self.model_dump_json(exclude={*without, *([] if self.withdrawn else ["withdrawn"])})
+
     def content_hash(self) -> str:
-        return hashlib.sha256(self.model_dump_json(exclude={"sha256"}).encode()).hexdigest()
+        return hashlib.sha256(self.line("sha256").encode()).hexdigest()
+
+    @property
+    def act(self) -> str:
+        return f"{'withdrawn' if self.withdrawn else 'approved'} by {self.by} on {self.at[:10]}"
+
+    def sentence(self) -> str:
+        return f"{self.release} was {self.act}" + (f': "{self.note}".' if self.note else ".")
 
 
-def read_approvals(workspace: Workspace) -> list[Approval]:
+def read_entries(workspace: Workspace) -> list[Entry]:
     """The oldest first. A damaged record is refused."""
-    approvals: list[Approval] = []
-    for number, line in enumerate(_lines(workspace), 1):
+    entries: list[Entry] = []
+    lines = workspace.approvals.read_bytes().splitlines() if workspace.approvals.exists() else []
+    for number, line in enumerate(lines, 1):
         try:
-            approval = Approval.model_validate_json(line)
+            entry = Entry.model_validate_json(line)
         except ValueError:
             raise _damaged(workspace, f"line {number} is not an approval") from None
-        if approval.sha256 != approval.content_hash():
+        if entry.sha256 != entry.content_hash():
             raise _damaged(workspace, f"line {number} was edited: it does not match its hash")
-        if approval.previous != (approvals[-1].sha256 if approvals else None):
+        if entry.previous != (entries[-1].sha256 if entries else None):
             raise _damaged(workspace, f"line {number} no longer follows the line that it followed")
-        approvals.append(approval)
-    return approvals
+        entries.append(entry)
+    return entries
 
 
 def _damaged(workspace: Workspace, cause: str) -> Refusal:
@@ -54,7 +69,7 @@ def _damaged(workspace: Workspace, cause: str) -> Refusal:
 def record_findings(workspace: Workspace) -> Iterator[str]:
     """For an audit: whatever in the record disagrees with itself or with the releases."""
     try:
-        approvals = read_approvals(workspace)
+        approvals = read_entries(workspace)
     except Refusal as refusal:
         yield str(refusal)
         return
@@ -70,82 +85,48 @@ def record_findings(workspace: Workspace) -> Iterator[str]:
                 yield str(_damaged(workspace, f"it has lost an approval given before {name}"))
 
 
-def _check_digest(approval: Approval, release: Release) -> None:
+def _check_digest(approval: Entry, release: Release) -> None:
     if release.manifest.digest != approval.digest:
-        cause = f"it is not the release that {approval.by} approved on {approval.at[:10]}"
+        cause = f"it is not the release that was {approval.act}"
         raise Refusal(Problem(cause, RESTORE, f"releases/{release.name}"))
 
 
-def approved_release(workspace: Workspace, approval: Approval) -> Release:
+def approved_release(workspace: Workspace, approval: Entry) -> Release:
     release = intact_release(workspace, approval.release)
     _check_digest(approval, release)
     return release
 
 
-def add_approval(workspace: Workspace, release: Release, by: str, note: str | None) -> Approval:
-    approval = Approval(
+def add_entry(
+    workspace: Workspace, release: Release, by: str, note: str | None, withdrawn: bool = False
+) -> Entry:
+    entry = Entry(
         release=release.name,
         digest=release.manifest.digest,
         by=by,
         at=datetime.now(UTC).isoformat(timespec="seconds"),
         note=note,
+        withdrawn=withdrawn,
         previous=last_approval(workspace),
     )
-    approval = approval.model_copy(update={"sha256": approval.content_hash()})
-    with replacing(workspace.approvals) as partial:  # whole or not at all, unlike an append
-        partial.write_bytes(
-            b"\n".join([*_lines(workspace), approval.model_dump_json().encode(), b""])
-        )
-    return approval
-
-
-def _lines(workspace: Workspace) -> list[bytes]:
-    return workspace.approvals.read_bytes().splitlines() if workspace.approvals.exists() else []
+    entry = entry.model_copy(update={"sha256": entry.content_hash()})
+    # Appended in place, so that the file keeps its owner, its permissions and its links.
+    with workspace.approvals.open("a+b", buffering=0) as record:
+        record.seek(0)
+        before = record.read()
+        line = f"{entry.line()}\n".encode()
+        if before and not before.endswith(b"\n"):
+            line = b"\n" + line
+        try:
+            if record.write(line) < len(line):
+                raise OSError(errno.ENOSPC, "no space for a whole line", record.name)
+            os.fsync(record.fileno())
+        except OSError:
+            record.truncate(len(before))
+            raise
+    return entry
 
 
 def last_approval(workspace: Workspace) -> str | None:
-    approvals = read_approvals(workspace)
-    return approvals[-1].sha256 if approvals else None
-
-
-def approval_required(workspace: Workspace) -> bool:
-    """By the plan as it stands or, while that cannot be read, by the latest release's.
-
-    A slip in the plan must not switch off a sign-off that it has just begun to require.
-    """
-    try:
-        return read_plan(workspace.plan).sign_off.required
-    except Refusal:
-        required = read_release(workspace, release_name(workspace, None)).plan.sign_off.required
-        if not required and workspace.plan.exists():
-            text = workspace.plan.read_bytes().replace(b"\0", b"")  # it may be UTF-16
-            if re.search(rb"(?i)sign.?off", text):
-                raise
-        return required
-
-
-def release_in_use(workspace: Workspace, wanted: str | None) -> tuple[Release, Approval | None]:
-    """The release that `convert` takes, and its approval if the plan requires one."""
-    if not approval_required(workspace):
-        return intact_release(workspace, release_name(workspace, wanted)), None
-    approvals = read_approvals(workspace)
-    if wanted is not None:
-        name = release_name(workspace, wanted)
-        approvals = [approval for approval in approvals if approval.release == name]
-    if not approvals:
-        which = f"{wanted} is not" if wanted else "no release is"
-        cause = f"the plan requires a sign-off, and {which} approved"
-        command = f"samescale approve{f' --release {wanted}' if wanted else ''} --by NAME"
-        raise Refusal(Problem(cause, f'Read its report, then run "{command}".'))
-    newest = max(approvals, key=lambda approval: int(approval.release[1:]))
-    return approved_release(workspace, newest), newest
-
-
-def awaiting_approval(workspace: Workspace, in_use: Release) -> Iterator[str]:
-    """A warning for each later release, above all if it corrects a table."""
-    names = release_names(workspace)
-    for name in names[names.index(in_use.name) + 1 :]:
-        changes = read_release(workspace, name).manifest.changes
-        moved = dict.fromkeys(" ".join(change.key) for change in changes if change.kind != "added")
-        corrects = f" It changes {', '.join(moved)}." if moved else ""
-        yield f'{name} is newer, but is not in use until "samescale approve" is run.{corrects}'
+    entries = read_entries(workspace)
+    return entries[-1].sha256 if entries else None

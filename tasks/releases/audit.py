@@ -14,7 +14,7 @@ from tasks.counts.kept import read_kept
 from tasks.equating.batches import Batches
 from tasks.equating.conversions import ConversionTable
 from tasks.intake.sources import Inputs
-from tasks.releases.approvals import record_findings
+from tasks.releases.approvals import Entry, read_entries, record_findings
 from tasks.releases.changes import TOLERANCE
 from tasks.releases.forgotten import forgotten_in, remaining_inputs
 from tasks.releases.recompute import recompute
@@ -64,9 +64,11 @@ class AuditRecord(BaseModel):
     software: dict[str, str]
     releases: list[ReleaseAudit]
     approval_findings: list[str]
+    withdrawals: Sequence[Entry] = ()
 
     def lines(self) -> list[str]:
         lines = [line for audit in self.releases for line in audit.lines()]
+        lines += [withdrawal.sentence() for withdrawal in self.withdrawals]
         if self.approval_findings:
             lines += [
                 "The record of approvals FAILED.",
@@ -150,11 +152,13 @@ def broken_chain(workspace: Workspace, release: Release) -> list[str]:
 
 def save_record(workspace: Workspace, audits: list[ReleaseAudit]) -> tuple[AuditRecord, Path]:
     now, approvals = datetime.now(UTC), list(record_findings(workspace))
+    entries = {} if approvals else {entry.release: entry for entry in read_entries(workspace)}
     record = AuditRecord(
         created=now.isoformat(timespec="seconds"),
         passed=not (approvals or any(audit.findings for audit in audits)),
         software=software(),
         releases=audits,
         approval_findings=approvals,
+        withdrawals=[entry for entry in entries.values() if entry.withdrawn],
     )
     return record, write_dated(workspace.audits, now, record.model_dump_json(indent=2))

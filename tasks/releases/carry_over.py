@@ -1,36 +1,53 @@
 """What the latest release holds that need not be computed again, and what a run would change."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from data_contracts.problems import Problem, Refusal
+from data_contracts.manifest import Change, Notice
+from data_contracts.plan import Plan
+from data_contracts.problems import PLAN_FILE, Problem, Refusal
 from data_contracts.schemas import CONVERSIONS, EVIDENCE, STANDARD_GKE, Rows, by_administration
+from tasks.counts.counted import Counted
 from tasks.counts.kept import Kept, read_kept
 from tasks.equating.conversions import ConversionTable
 from tasks.equating.total_errors import Conversions
-from tasks.releases.changes import changes, published_rows, sentence, with_published_digits
+from tasks.releases.appeals import likely_appeals
+from tasks.releases.changes import Tables, changes, moves, sentence, with_published_digits
 from tasks.releases.forgotten import check_record_is_whole, forgotten_in
-from tasks.releases.stored import Release, latest_release
+from tasks.releases.in_use import Ledger, read_ledger
+from tasks.releases.stored import Release
 from tasks.review.findings import Evidence
 from tasks.workspace import Workspace
+
+_GIVE_A_REASON = 'If that is intended, run again with --reason "why"; the manifest keeps it.'
 
 
 @dataclass(frozen=True)
 class History:
     """The latest release, with its tables and their evidence by fingerprint."""
 
+    ledger: Ledger
     release: Release | None = None
-    rows: Rows = field(default_factory=Rows)
+    published: Tables | None = None
     kept: Kept = field(default_factory=Kept)
     tables: Mapping[str, ConversionTable] = field(default_factory=dict)
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
 
+    def open_warnings(self, counted: Counted) -> Iterator[str]:
+        """Without those on a term that was approved with the same numbers of candidates."""
+        approved = [row for release in self.ledger.approved() for row in release.manifest.accounts]
+        settled = {row.key for row in counted.accounts if row in approved}
+        yield from (n.text(counted.plan) for n in counted.notices if n.table not in settled)
+
 
 def read_history(workspace: Workspace) -> History:
-    if (release := latest_release(workspace)) is None:
-        return History()
+    ledger = read_ledger(workspace)
+    if not ledger.names:
+        return History(ledger)
+    release = ledger.release(ledger.names[-1])
     check_record_is_whole(workspace, release)
-    manifest, rows = release.manifest, published_rows(release)
+    published = Tables.of(release)
+    manifest, rows = release.manifest, published.rows
     official, standard = by_administration(rows[CONVERSIONS]), by_administration(rows[STANDARD_GKE])
     # Format 1 has no fingerprints, so it has nothing to carry over.
     found = by_administration(Rows.read(release.folder, EVIDENCE if manifest.tables else ()))
@@ -43,23 +60,30 @@ def read_history(workspace: Workspace) -> History:
         tables[record.fingerprint] = table
         evidence[record.review_fingerprint] = Evidence(record, links, Rows(found[key]))
     kept = read_kept(workspace.kept_counts, forgotten_in(workspace, release))
-    return History(release, rows, kept, tables, evidence)
+    return History(ledger, release, published, kept, tables, evidence)
 
 
 def compare_with_published(
-    conversions: Conversions, history: History, may_move: bool
+    conversions: Conversions, history: History, reason: str | None, preview: bool
 ) -> Conversions:
     """Moving a published table needs a reason. One that is unchanged keeps its very digits."""
-    found = changes(history.rows, conversions.rows(), conversions.counted.plan)
-    moved = [change for change in found if change.kind != "added"]
-    if history.release and moved and not may_move:
-        cause = f"this run would change {len(moved)} published tables of {history.release.name}"
-        remedy = 'If that is intended, run again with --reason "why"; the manifest keeps it.'
-        if any(change.kind == "removed" for change in moved):
-            remedy += ' To delete old records but keep their tables, use "samescale forget".'
-        raise Refusal(*(Problem(sentence(change), "") for change in moved), Problem(cause, remedy))
-    official = by_administration(history.rows[CONVERSIONS])
-    standard = by_administration(history.rows[STANDARD_GKE])
+    release, published, counted = history.release, history.published, conversions.counted
+    if release is None or published is None:
+        return conversions
+    moved = moves(changes(published, Tables(counted.plan, conversions.rows())))
+    causes = list(_unguarded(history.ledger, release, counted.plan))
+    appeals = []
+    if moved and not reason:
+        appeals = list(likely_appeals(history.ledger.workspace, release, counted.inputs))
+    if (moved or causes) and not (reason or preview):
+        problems = [Problem(cause, _GIVE_A_REASON) for cause in causes]
+        raise Refusal(*appeals, *problems, *_moving(release, moved))
+    needed = " The run will need --reason." if preview else ""
+    messages = [f"{cause}.{needed}" for cause in causes]
+    messages += [message for problem in appeals for message in problem.messages()]
+    notices = [*(Notice(message=message) for message in messages), *counted.notices]
+    official = by_administration(published.rows[CONVERSIONS])
+    standard = by_administration(published.rows[STANDARD_GKE])
     tables = {
         key: replace(
             table,
@@ -68,4 +92,33 @@ def compare_with_published(
         )
         for key, table in conversions.tables.items()
     }
-    return replace(conversions, tables=tables)
+    return replace(conversions, counted=replace(counted, notices=notices), tables=tables)
+
+
+def _unguarded(ledger: Ledger, latest: Release, plan: Plan) -> Iterator[str]:
+    """How the next release would bring into use, with no approval, what was kept out of it."""
+    if plan.sign_off.required:
+        return
+    if latest.plan.sign_off.required:
+        yield (
+            f"{PLAN_FILE} no longer requires the sign-off that {latest.name} was made under, "
+            "so the new release is in use at once"
+        )
+    if ledger.withdrawal(latest.name):
+        yield f"The new release follows {latest.name}, which was withdrawn, and is in use at once"
+
+
+def _moving(release: Release, moved: Sequence[Change]) -> Iterator[Problem]:
+    yield from (Problem(sentence(change), "") for change in moved)
+    remedy = _GIVE_A_REASON
+    if any(change.kind == "removed" for change in moved):
+        remedy += ' To delete old records but keep their tables, use "samescale forget".'
+    if any(
+        not change.largest_move and change.outcome_changes + change.grade_changes
+        for change in moved
+    ):
+        remedy += ' A new pass score or grades for later terms alone go under "standards".'
+    if moved:
+        yield Problem(
+            f"this run would change {len(moved)} published tables of {release.name}", remedy
+        )

@@ -1,6 +1,7 @@
 """What moves between two sets of conversion tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TypeVar
 
 from data_contracts.manifest import Change
@@ -11,12 +12,13 @@ from data_contracts.schemas import (
     STANDARD_GKE,
     Conversion,
     Rows,
-    ScoreCount,
     StandardConversion,
     Table,
     by_administration,
 )
+from tasks.releases.forgotten import remaining_inputs
 from tasks.releases.stored import Release
+from tasks.workspace import Workspace
 
 # In score points. Processors and library versions differ in the last digits, far below this.
 TOLERANCE = 1e-6
@@ -24,15 +26,32 @@ TOLERANCE = 1e-6
 Row = TypeVar("Row", Conversion, StandardConversion)
 
 
-def published_rows(release: Release | None) -> Rows:
-    return (
-        Rows.read(release.folder, (CONVERSIONS, STANDARD_GKE, SCORE_COUNTS)) if release else Rows()
-    )
+@dataclass(frozen=True)
+class Tables:
+    """Conversion tables and their counts, with the plan that gives their pass scores."""
+
+    plan: Plan
+    rows: Rows
+
+    @classmethod
+    def of(cls, release: Release) -> "Tables":
+        files = CONVERSIONS, STANDARD_GKE, SCORE_COUNTS
+        return cls(release.plan, Rows.read(release.folder, files))
 
 
-def changes(old: Rows, new: Rows, plan: Plan) -> list[Change]:
-    """Each table added, changed or removed. `plan`, the new one, gives the pass scores."""
-    return [*_changes(CONVERSIONS, old, new, plan), *_changes(STANDARD_GKE, old, new, plan)]
+def changes(old: Tables | None, new: Tables) -> list[Change]:
+    """Each table added, changed or removed, by either method."""
+    old = old or Tables(new.plan, Rows())
+    return [*official_changes(old, new), *_changes(STANDARD_GKE, old, new)]
+
+
+def official_changes(old: Tables, new: Tables) -> list[Change]:
+    return list(_changes(CONVERSIONS, old, new))
+
+
+def moves(found: Iterable[Change]) -> list[Change]:
+    """Those that touch a table that was there before."""
+    return [change for change in found if change.kind != "added"]
 
 
 def with_published_digits(before: Sequence[Row], after: Sequence[Row]) -> Sequence[Row]:
@@ -47,19 +66,21 @@ def with_published_digits(before: Sequence[Row], after: Sequence[Row]) -> Sequen
 
 
 def _new_columns(before: Sequence[Row]) -> list[str]:
-    """Those that were not published yet. To fill one in changes no table."""
-    optional = before[0]._field_defaults if before else {}
-    return [name for name in optional if all(getattr(row, name) is None for row in before)]
+    """Format 1 did not mark extrapolated scores. To mark them changes nobody's result."""
+    unmarked = all(isinstance(row, Conversion) and row.extrapolated is None for row in before)
+    return ["extrapolated"] if unmarked else []
 
 
 def _moved(before: Sequence[Row], after: Sequence[Row]) -> list[str]:
     """The columns that differ."""
     if len(before) != len(after):
         return ["raw_score"]
+    if not before or before == after:
+        return []
     pairs, new = list(zip(before, after, strict=True)), _new_columns(before)
     return [
         name
-        for at, name in enumerate(before[0]._fields if before else ())
+        for at, name in enumerate(before[0]._fields)
         if name not in new and not all(_same(old[at], now[at]) for old, now in pairs)
     ]
 
@@ -70,11 +91,12 @@ def _same(old: object, new: object) -> bool:
     return old == new
 
 
-def _changes(table: Table[Row], old: Rows, new: Rows, plan: Plan) -> Iterator[Change]:
-    before, after = by_administration(old[table]), by_administration(new[table])
-    counts = by_administration(old[SCORE_COUNTS]) | by_administration(new[SCORE_COUNTS])
+def _changes(table: Table[Row], old: Tables, new: Tables) -> Iterator[Change]:
+    before, after = by_administration(old.rows[table]), by_administration(new.rows[table])
+    counts = by_administration(old.rows[SCORE_COUNTS]) | by_administration(new.rows[SCORE_COUNTS])
     for key in before | after:
-        size = sum(row.candidates for row in counts.get(key, []))
+        sizes = {row.raw_score: row.candidates for row in counts.get(key, [])}
+        size = sum(sizes.values())
         change = Change(
             table=table.file,
             subject=key[0],
@@ -85,16 +107,11 @@ def _changes(table: Table[Row], old: Rows, new: Rows, plan: Plan) -> Iterator[Ch
         )
         if key not in before or key not in after:
             yield change
-        elif columns := _moved(before[key], after[key]):
-            subject = plan.subjects.get(key[0])
-            yield _describe(
-                change,
-                columns,
-                before[key],
-                after[key],
-                counts.get(key, []),
-                subject.pass_score if subject else None,
-            )
+            continue
+        was, now = (side.plan.subject_at(*key).pass_score for side in (old, new))
+        columns = _moved(before[key], after[key])
+        if columns or (was != now and table.file == CONVERSIONS.file):
+            yield _describe(change, columns, before[key], after[key], sizes, (was, now))
 
 
 def _describe(
@@ -102,49 +119,63 @@ def _describe(
     columns: Sequence[str],
     before: Sequence[Row],
     after: Sequence[Row],
-    counts: Sequence[ScoreCount],
-    pass_score: float | None,
+    sizes: Mapping[float, int],
+    pass_scores: tuple[float | None, float | None],
 ) -> Change:
-    earlier = {row.raw_score: row for row in before}
-    sizes = {c.raw_score: c.candidates for c in counts}
+    earlier, (was, now) = {row.raw_score: row for row in before}, pass_scores
     pairs = [(earlier[row.raw_score], row) for row in after if row.raw_score in earlier]
-    largest = moved = reported = outcomes = at = 0.0
-    for old, new in pairs:
-        size, move = sizes.get(new.raw_score, 0), abs(new.equated_score - old.equated_score)
-        largest, at = max((largest, at), (move, new.raw_score))
-        moved += size * (move > TOLERANCE)
-        reported += size * (old.reported_score != new.reported_score)
-        if pass_score is not None:
-            outcomes += size * (
-                (old.reported_score >= pass_score) != (new.reported_score >= pass_score)
-            )
-    parts = ["the possible raw scores change"] if "raw_score" in columns else []
-    if largest > TOLERANCE:
-        where = f"(at raw score {at:g}) for {moved:,.0f} candidates"
-        parts.append(f"equated scores move by up to {largest:.3g} points {where}")
-    if largest > TOLERANCE or "reported_score" in columns:
-        passing = "" if pass_score is None else f", and {outcomes:,.0f} get another pass or fail"
-        parts.append(f"{reported:,.0f} get another reported score{passing}")
-    if "grade" in columns:
-        regraded = sum(
-            sizes.get(new.raw_score, 0) for old, new in pairs if _grade(old) != _grade(new)
+
+    def candidates(column: str) -> int:
+        return sum(
+            sizes.get(new.raw_score, 0)
+            for old, new in pairs
+            if not _same(getattr(old, column, None), getattr(new, column, None))
         )
+
+    moved, reported, regraded, rescaled = map(
+        candidates, ("equated_score", "reported_score", "grade", "scale_score")
+    )
+    outcomes = sum(
+        sizes.get(new.raw_score, 0) for old, new in pairs if _passes(old, was) != _passes(new, now)
+    )
+    largest, at = max(
+        ((abs(new.equated_score - old.equated_score), new.raw_score) for old, new in pairs),
+        default=(0, 0),
+    )
+    passing = f"{outcomes:,} get another pass or fail"
+    parts = ["the possible raw scores change"] if "raw_score" in columns else []
+    if was != now:
+        start, end = ("none" if score is None else f"{score:g}" for score in pass_scores)
+        parts.append(f"the pass score goes from {start} to {end}")
+    if largest > TOLERANCE:
+        where = f"(at raw score {at:g}) for {moved:,} candidates"
+        parts.append(f"equated scores move by up to {largest:.3g} points {where}")
+    if largest > TOLERANCE or reported or "reported_score" in columns:
+        also = "" if was is None and now is None else f", and {passing}"
+        parts.append(f"{reported:,} get another reported score{also}")
+    elif was != now:
+        parts.append(passing)
+    if regraded or "grade" in columns:
         parts.append(f"{regraded:,} get another grade")
+    if rescaled or "scale_score" in columns:
+        parts.append(f"{rescaled:,} get another scale score")
     return change.model_copy(
         update={
             "kind": "changed",
-            "largest_move": largest,
-            "candidates": round(moved),
-            "reported_changes": round(reported),
-            "outcome_changes": round(outcomes),
+            "largest_move": float(largest),
+            "candidates": moved,
+            "reported_changes": reported,
+            "outcome_changes": outcomes,
+            "grade_changes": regraded,
+            "scale_score_changes": rescaled,
             "description": "; ".join(parts)
             or f"no equated score moves, but values change in {', '.join(columns)}",
         }
     )
 
 
-def _grade(row: Conversion | StandardConversion) -> str | None:
-    return row.grade if isinstance(row, Conversion) else None
+def _passes(row: Conversion | StandardConversion, pass_score: float | None) -> bool | None:
+    return None if pass_score is None else row.reported_score >= pass_score
 
 
 def sentence(change: Change) -> str:
@@ -152,12 +183,18 @@ def sentence(change: Change) -> str:
     return f"{change.subject} {change.administration}{comparison}: {change.description}"
 
 
-def rule_changes(old: Plan, new: Plan) -> Iterator[str]:
-    """What moves no published value, but does decide what candidates are told."""
-    for name in sorted(old.subjects.keys() & new.subjects.keys()):
-        was, now = old.subjects[name], new.subjects[name]
-        if was.pass_score not in (None, now.pass_score):
-            score = "none" if now.pass_score is None else f"{now.pass_score:g}"
-            yield f"The pass score of {name} has changed from {was.pass_score:g} to {score}."
-        if now.grades and not was.grades:
-            yield f"The tables of {name} now give grades, those of earlier terms included."
+def listed(found: Iterable[Change]) -> list[str]:
+    return [f"{change.kind.capitalize()}: {sentence(change)}." for change in found]
+
+
+def other_inputs(workspace: Workspace, old: Release, new: Release) -> Iterator[str]:
+    """A line for each extract that differs, and one if the plan does."""
+    before, after = (
+        {file.path: file.sha256 for file in remaining_inputs(workspace, release)}
+        for release in (old, new)
+    )
+    for path in sorted({path for path, _ in before.items() ^ after.items()}):
+        what = "added" if path not in before else "changed" if path in after else "removed"
+        yield f"Extract {what}: {path}"
+    if old.plan.model_dump_json() != new.plan.model_dump_json():
+        yield "The plan differs."

@@ -8,6 +8,7 @@ from data_contracts.manifest import Input
 from data_contracts.plan import Plan
 from tasks.intake.sources import Inputs, find, fingerprint, snapshot
 from tasks.releases.forgotten import forgotten_files, remaining_inputs
+from tasks.releases.in_use import read_ledger
 from tasks.releases.stored import latest_release
 from tasks.workspace import Workspace
 
@@ -45,6 +46,8 @@ def nothing_new(workspace: Workspace, plan: Plan) -> list[str]:
         return []
     if remaining_inputs(workspace, release) != files:
         return []
+    if withdrawal := read_ledger(workspace).withdrawal(release.name):
+        warnings.append(withdrawal.sentence())
     return [
         *warnings,
         f"Nothing new: the plan and the extracts are unchanged since {release.folder}",

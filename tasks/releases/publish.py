@@ -2,25 +2,26 @@
 
 import contextlib
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from data_contracts.manifest import MANIFEST_FILE, Manifest, Notice, Previous
+from data_contracts.manifest import MANIFEST_FILE, Manifest, Previous
 from data_contracts.plan import Plan
 from data_contracts.problems import Problem, Refusal
-from data_contracts.schemas import CONVERSIONS, Rows
+from data_contracts.schemas import Rows
 from tasks.intake.sources import Inputs
 from tasks.intake.warehouse import Warehouse
 from tasks.releases.approvals import last_approval
 from tasks.releases.carry_over import History
-from tasks.releases.changes import changes, rule_changes
+from tasks.releases.changes import Tables, changes
 from tasks.releases.forgotten import forgotten_in
 from tasks.releases.pending import extracts_to_read
-from tasks.releases.sign_off import covered, open_concerns
+from tasks.releases.preview import DRAFT_MARK, against_preview
+from tasks.releases.sign_off import covered, open_concerns, since_last_in_use
 from tasks.releases.spreadsheet import write_spreadsheet
-from tasks.releases.stored import software
+from tasks.releases.stored import Release, software
 from tasks.review.findings import Review
 from tasks.review.report.annual import write_report
 from tasks.workspace import (
@@ -33,18 +34,18 @@ from tasks.workspace import (
     sha256,
 )
 
-_DRAFT_MARK = "DRAFT.txt"
-
 
 @dataclass(frozen=True)
 class Written:
-    """A release or a preview in its `folder`. `warnings` came too late for its manifest."""
+    """A release or a preview in its `folder`. The last three came too late for its manifest."""
 
     folder: Path
     plan: Plan
     manifest: Manifest
     rows: Rows
-    warnings: list[str]
+    warnings: Sequence[str] = ()
+    preview_outdated: bool = False
+    against_preview: Sequence[str] = ()
 
 
 def publish(
@@ -77,7 +78,8 @@ def publish(
         warnings = warehouse.install(workspace)
         staged.rename(folder)
     flush(workspace.releases)
-    return Written(folder, inputs.plan, manifest, review.rows, warnings)
+    previewed = against_preview(workspace, Release(folder, manifest))
+    return Written(folder, inputs.plan, manifest, review.rows, warnings, *previewed)
 
 
 def write_preview(workspace: Workspace, review: Review, history: History) -> Written:
@@ -88,19 +90,19 @@ def write_preview(workspace: Workspace, review: Review, history: History) -> Wri
     manifest = _manifest(workspace, review, history, None).model_copy(update={"draft": True})
     with _staged(workspace, plan, manifest, review.rows) as staged:
         mark = "This is a preview. Nothing in this folder is published, or may be used.\n"
-        (staged / _DRAFT_MARK).write_text(mark, encoding="utf-8")
+        (staged / DRAFT_MARK).write_text(mark, encoding="utf-8")
         if folder.exists():
-            for path in sorted(folder.iterdir(), key=lambda path: path.name == _DRAFT_MARK):
+            for path in sorted(folder.iterdir(), key=lambda path: path.name == DRAFT_MARK):
                 path.unlink()
             folder.rmdir()
         staged.rename(folder)
-    return Written(folder, plan, manifest, review.rows, [])
+    return Written(folder, plan, manifest, review.rows)
 
 
 def _is_ours(folder: Path) -> bool:
     if not folder.is_dir():
         return False
-    return (folder / _DRAFT_MARK).exists() or all(is_hidden(p.name) for p in folder.iterdir())
+    return (folder / DRAFT_MARK).exists() or all(is_hidden(p.name) for p in folder.iterdir())
 
 
 def _manifest(
@@ -108,16 +110,17 @@ def _manifest(
 ) -> Manifest:
     conversions, previous = review.conversions, history.release
     counted = conversions.counted
-    rules = rule_changes(previous.plan, counted.plan) if previous else ()
-    notices = [*counted.notices, *review.notices, *(Notice(message=rule) for rule in rules)]
+    name = f"v{int(previous.name[1:]) + 1 if previous else 1:04d}"
+    notices, new = [*counted.notices, *review.notices], Tables(counted.plan, review.rows)
     manifest = Manifest(
-        release=f"v{int(previous.name[1:]) + 1 if previous else 1:04d}",
+        release=name,
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         reason=reason,
         previous=Previous(release=previous.name, digest=previous.manifest.digest)
         if previous
         else None,
-        changes=changes(history.rows, review.rows, counted.plan),
+        changes=changes(history.published, new),
+        last_in_use=since_last_in_use(history.ledger, name, new),
         flags=review.flags,
         warnings=[notice.text(counted.plan) for notice in notices],
         notices=notices,
@@ -134,7 +137,7 @@ def _manifest(
         forgotten=forgotten_in(workspace, previous) if previous else None,
         last_approval=last_approval(workspace),
     )
-    approved = covered(workspace, manifest, review.rows[CONVERSIONS])
+    approved = covered(history.ledger, manifest, new)
     tables = [
         own.model_copy(update={"approved_in": approved.get(own.key)}) for own in review.records
     ]

@@ -11,7 +11,7 @@ from tasks.counts.kept import Kept
 from tasks.equating.batches import Batches
 from tasks.equating.conversions import ConversionTable
 from tasks.equating.stages import equate_subjects
-from tasks.releases.changes import changes, published_rows, sentence
+from tasks.releases.changes import Tables, changes, sentence
 from tasks.releases.stored import Release
 
 
@@ -49,10 +49,11 @@ def recompute(
 
 
 def _differences(release: Release, rows: Rows, counted: Counted) -> Iterator[str]:
-    folder, published = f"releases/{release.name}", published_rows(release)
-    found = changes(published, rows, counted.plan)
+    folder = f"releases/{release.name}"
+    published, recomputed = Tables.of(release), Tables(counted.plan, rows)
+    found = changes(published, recomputed)
     if not found and release.manifest.format_version > 1:  # the other way, an emptied column shows
-        found = changes(rows, published, counted.plan)
+        found = changes(recomputed, published)
     for change in found:
         yield f"{folder}/{change.table} differs when recomputed: {sentence(change)}."
     if counted.accounts != release.manifest.accounts:

@@ -1,42 +1,94 @@
-"""Which tables an approval already covers, and approving the rest."""
+"""Which tables an approval already covers; approving the rest, and withdrawing a release."""
 
-from collections.abc import Collection, Sequence
+import itertools
+from collections.abc import Collection
+from dataclasses import dataclass
 
-from data_contracts.manifest import Manifest
+from data_contracts.manifest import LastInUse, Manifest
+from data_contracts.plan import Plan
+from data_contracts.plan_file import parse_plan
 from data_contracts.problems import Problem, Refusal
-from data_contracts.schemas import CONVERSIONS, Conversion, by_administration
 from equating_core.vocabulary import Key
-from tasks.releases.approvals import Approval, add_approval, approved_release, read_approvals
-from tasks.releases.stored import intact_release, release_name
+from tasks.releases.approvals import Entry, add_entry
+from tasks.releases.changes import Tables, moves, official_changes, sentence
+from tasks.releases.in_use import Ledger, read_ledger
+from tasks.releases.stored import Release, intact_release, read_release, release_name
 from tasks.workspace import Workspace, WrongCallError
 
+# The format that brought the margin and today's checks, and what no earlier one could find.
+_MARGIN_FORMAT = 3
+_NEW_CONCERNS = {"wide_margin", "shift"}
 
-def covered(workspace: Workspace, manifest: Manifest, rows: Sequence[Conversion]) -> dict[Key, str]:
+
+def since_last_in_use(ledger: Ledger, name: str, tables: Tables) -> LastInUse | None:
+    if (last := ledger.last_in_use(name)) is None:
+        return None
+    between = ledger.between(last, name)
+    return LastInUse(
+        release=last,
+        changes=official_changes(Tables.of(ledger.release(last)), tables),
+        reasons={n: read_release(ledger.workspace, n).manifest.reason for n in between},
+    )
+
+
+def covered(ledger: Ledger, manifest: Manifest, tables: Tables) -> dict[Key, str]:
     """The tables that an approval covers, each with the first release in which it was approved.
 
-    Its values and pass score must be those approved, and no dispute or flag may be new.
+    Its values and pass score must be those approved, and no dispute or flag may be new. Nothing
+    covers a table that moves from the one last in use, even back to values once approved.
     """
-    ours = _as_approved(manifest, rows)
+    changed = manifest.last_in_use.changes if manifest.last_in_use else []
+    waiting = {row.key for row in manifest.accounts} - {change.key for change in moves(changed)}
     found: dict[Key, str] = {}
-    for approval in {approval.release: approval for approval in read_approvals(workspace)}.values():
-        release = approved_release(workspace, approval)
-        theirs = _as_approved(release.manifest, CONVERSIONS.read(release.folder))
-        for key in ours.keys() & theirs.keys() - found.keys():
-            if ours[key] == theirs[key] and manifest.concerns(key) <= release.manifest.concerns(
-                key
-            ):
+    upgrade = _upgrade(ledger, manifest) if ledger.entries else None
+    for release in ledger.approved():
+        approved = Tables.of(release)
+        for key in waiting - {change.key for change in official_changes(approved, tables)}:
+            new = manifest.concerns(key) - release.manifest.concerns(key)
+            if not new or (upgrade and new <= upgrade.raised(release.manifest, approved.plan, key)):
                 found[key] = release.name
+        waiting -= found.keys()
     return found
 
 
-def _as_approved(manifest: Manifest, rows: Sequence[Conversion]) -> dict[Key, object]:
-    return {
-        key: (
-            manifest.plan["subjects"][key[0]]["pass_score"],
-            [r._replace(extrapolated=None) for r in own],
+@dataclass(frozen=True)
+class _Upgrade:
+    """The last release without margins, and the first with them."""
+
+    before: Manifest
+    after: Manifest
+    plan: Plan
+
+    def raised(self, approved: Manifest, approved_plan: Plan, key: Key) -> set[str]:
+        """The concerns that the upgrade alone brought to a table that was approved before it.
+
+        If the plan has asked for another review since, only the new kinds are sure to be such.
+        """
+        raised = self.after.concerns(key) - self.before.concerns(key)
+        if approved.format_version >= _MARGIN_FORMAT or not raised:
+            return set()
+        same_limits = all(  # in the keys that there were then
+            approved.plan.get(section, {}).items() <= self.after.plan[section].items()
+            for section in ("flags", "cross_checks")
         )
-        for key, own in by_administration(rows).items()
-    }
+        if same_limits and _reviewed_by(approved_plan, key) == _reviewed_by(self.plan, key):
+            return raised - {"anchor"}  # only a new plan can have an anchor
+        return raised & _NEW_CONCERNS
+
+
+def _upgrade(ledger: Ledger, manifest: Manifest) -> _Upgrade | None:
+    """None unless it came after the first release, and no later than this one."""
+    earlier = (read_release(ledger.workspace, n).manifest for n in ledger.before(manifest.release))
+    before = None
+    for after in itertools.chain(earlier, [manifest]):
+        if after.format_version >= _MARGIN_FORMAT:
+            return _Upgrade(before, after, parse_plan(after.plan)) if before else None
+        before = after
+    return None
+
+
+def _reviewed_by(plan: Plan, key: Key) -> object:
+    return plan.declared(), plan.method_for(*key).dtm, plan.subjects[key[0]].reliability
 
 
 def open_concerns(manifest: Manifest, covered: Collection[Key]) -> list[Problem]:
@@ -58,15 +110,40 @@ def open_concerns(manifest: Manifest, covered: Collection[Key]) -> list[Problem]
     return disputes + flags
 
 
-def approve(workspace: Workspace, name: str | None, by: str, note: str | None) -> Approval:
+def approve(workspace: Workspace, name: str | None, by: str, note: str | None) -> Entry:
     """Add a line to the record. Hold the workspace's lock."""
     if not by.strip():
         raise WrongCallError("--by needs the name of whoever approves.")
     release, note = intact_release(workspace, release_name(workspace, name)), (note or "").strip()
-    rows = CONVERSIONS.read(release.folder)
-    concerns = open_concerns(release.manifest, covered(workspace, release.manifest, rows))
-    if concerns and not note:
-        cause = f"{release.name} has disputed or flagged tables that nobody has approved yet"
+    if (concerns := _needing_a_note(read_ledger(workspace), release)) and not note:
+        cause = f"{release.name} has moved, disputed or flagged tables that no approval covers"
         remedy = 'Have them reviewed, then approve with --note "why they can be used".'
         raise Refusal(*concerns, Problem(cause, remedy))
-    return add_approval(workspace, release, by.strip(), note or None)
+    return add_entry(workspace, release, by.strip(), note or None)
+
+
+def _needing_a_note(ledger: Ledger, release: Release) -> list[Problem]:
+    """As things stand now: approvals may have come and gone since the release was made."""
+    if ledger.approval(release.name):
+        return []
+    tables, found = Tables.of(release), []
+    if withdrawal := ledger.withdrawal(release.name):
+        found.append(withdrawal.sentence())
+    last = since_last_in_use(ledger, release.name, tables)
+    if last and (moved := moves(last.changes)):
+        found += [f"Since {last.release}, {sentence(change)}" for change in moved]
+        reasons = last.reasons | {release.name: release.manifest.reason}
+        found += [f"Reason given for {name}: {text}" for name, text in reasons.items() if text]
+    manifest = release.manifest.model_copy(update={"last_in_use": last})
+    concerns = open_concerns(manifest, covered(ledger, manifest, tables))
+    return [*(Problem(cause, "") for cause in found), *concerns]
+
+
+def withdraw(workspace: Workspace, name: str, by: str, note: str) -> Entry:
+    """Add a line to the record, even for a release with damaged files. Hold the lock."""
+    if not (by.strip() and note.strip()):
+        raise WrongCallError("--by needs the name of whoever withdraws, and --note the reason.")
+    release = read_release(workspace, release_name(workspace, name))
+    if withdrawal := read_ledger(workspace).withdrawal(name):
+        raise WrongCallError(f"{withdrawal.sentence()} There is nothing to do.")
+    return add_entry(workspace, release, by.strip(), note.strip(), withdrawn=True)

@@ -12,6 +12,7 @@ import pytest
 
 from tasks.intake import sources as inputs
 from tasks.releases import publish
+from tests.flows.test_serve import eventually
 from tests.workspaces import hashes, put, results
 
 DIE_IN = """
@@ -39,7 +40,7 @@ def waiting(published):
 
 def test_killed_with_its_own_server_it_leaves_no_process(launch, samescale, waiting):
     before, process = hashes(waiting), launch("run", waiting, alone=True)
-    next(line for line in process.stdout if "ingest" in line)
+    eventually(lambda: list(waiting.glob(".samescale/scratch/*/warehouse.duckdb")))
     family = psutil.Process(process.pid).children(recursive=True)
     assert any("flows.server.process" in member.cmdline() for member in family)
     assert {
@@ -55,7 +56,8 @@ def test_killed_with_its_own_server_it_leaves_no_process(launch, samescale, wait
 def test_killed_just_before_the_release_shows(launch, samescale, waiting):
     before = hashes(waiting, "releases")
     process = launch("run", waiting, prelude=DIE_IN.format(module="os", function="rename"))
-    assert "review" in process.communicate(timeout=200)[0]
+    process.communicate(timeout=200)
+    assert (waiting / ".release.partial/manifest.json").exists()
     assert (process.returncode, hashes(waiting, "releases"), releases(waiting)) == (
         -9,
         before,

@@ -39,3 +39,35 @@ def test_the_tasks_form_the_papers_diagram_and_hold_no_data(samescale, server, p
         "publish": {"review"},
     }
     assert "0020190003" not in answer.text + str(run)
+    assert run["name"] == f"run of {published.name}"
+    (summary,) = records(server, "artifacts", run)
+    assert summary["data"].index("Added: nl 2019-fall") < summary["data"].index("| Subject")
+
+
+def records(server, kind, run):
+    return server.request(
+        "POST", f"/{kind}/filter", {kind: {"flow_run_id": {"any_": [run["id"]]}}}
+    ).json()
+
+
+def test_a_refusal_is_recorded_as_text(samescale, server, published):
+    from flows.server.records import flush_records
+
+    rows = results(2019).astype(object)
+    rows.loc[3, "score"], rows.loc[4, "school"] = "Novak", "none"
+    put(published, "2019.csv", rows)
+    assert samescale("preview", published).status == 3
+    flush_records()
+    (run,) = server.request(
+        "POST", "/flow_runs/filter", {"sort": "START_TIME_DESC", "limit": 1}
+    ).json()
+    assert run["name"] == f"preview of {published.name}"
+    logs = [log["message"] for log in records(server, "logs", run)]
+    assert any("line 5" in log and "line 6" in log for log in logs)
+    assert [log for log in logs if "\\n" in log or "Novak" in log] == []
+    (summary,) = (each for each in records(server, "artifacts", run) if each["key"])
+    assert [part[:26] for part in summary["data"].split("\n\n")] == [
+        "Refused. Nothing was publi",
+        "extracts/2019.csv, line 5:",
+        "extracts/2019.csv, line 6:",
+    ]

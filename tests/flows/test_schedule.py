@@ -28,7 +28,7 @@ def serving(server, timetable, tmp_path):
     from flows.server.entry_point import entry_point
     from flows.server.watch import Watch
 
-    def start():
+    def start(timetable=timetable):
         flow = entry_point(str(tmp_path), strict=True)
         registered = []
 
@@ -71,6 +71,7 @@ def test_a_missed_run_is_made_up_once_under_the_present_options(
     watch.look()
     (run,) = runs(server, deployment)
     assert (run["state_type"], run["parameters"]) == ("FAILED", {})
+    assert run["name"] == f"scheduled run of {tmp_path.name}"
     assert "--strict" in run["state"]["message"]
     assert "The scheduled run failed" in capfd.readouterr().err
     assert not (tmp_path / "releases/v0001").exists()
@@ -128,3 +129,19 @@ def test_a_cron_line_that_never_fires_is_a_wrong_call(samescale, first_release):
     outcome = samescale("serve", first_release, "--cron", "0 6 31 2 *")
     assert outcome.status == 2
     assert "never fires" in outcome.text
+
+
+def test_a_cron_line_with_a_last_date_ends_after_it(serving, timetable, capfd):
+    from flows.server.timetable import NEVER, Timetable
+
+    once = Timetable("0 6 1 7 * 0 2060", "UTC", timetable.record)
+    once.check()
+    assert once.next_after(once.next_after(PAST)) == NEVER
+    ended = Timetable("0 6 1 7 * 0 2020", "UTC", timetable.record)
+    ended.remember(PAST)
+    ended.check()
+    watch, deployment = serving(ended)
+    deployment.pause()  # which spares the run itself
+    watch.keep()
+    said = capfd.readouterr()
+    assert ("no date left" in said.out, "does not answer" in said.err) == (True, False)

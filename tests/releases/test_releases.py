@@ -30,7 +30,7 @@ KEYS = ["subject", "administration", "raw_score"]
 def test_the_tables_are_complete_and_carry_their_format(first_release):
     official, standard = table(first_release), table(first_release, "standard_gke")
     shared = [*KEYS, "equated_score", "reported_score", "see", "see_total"]
-    assert list(official) == [*shared, "grade", "extrapolated"]
+    assert list(official) == [*shared, "grade", "extrapolated", "scale_score"]
     assert list(standard) == [*shared, "difference", "difference_se"]
     assert (len(official), len(standard)) == (4 * (21 + 31), 4 * 31)
     baseline = official.query("administration == '2017-spring'")
@@ -46,9 +46,9 @@ def test_the_tables_are_complete_and_carry_their_format(first_release):
     assert recorded["outputs"] == {
         p.name: sha256(p) for p in folder.iterdir() if p.name != "manifest.json"
     }
-    assert recorded["format_version"] == 2
+    assert recorded["format_version"] == 3
     assert {pq.read_schema(p).metadata[b"format_version"] for p in folder.glob("*.parquet")} == {
-        b"2"
+        b"3"
     }
     assert hashes(first_release, "archive").keys() == {
         Path("archive", sha256(p)) for p in (first_release / "extracts").iterdir()

@@ -42,7 +42,7 @@ def test_a_preview_shows_what_would_move_and_publishes_nothing(samescale, publis
     assert (
         "DRAFT" in openpyxl.load_workbook(published / "preview/conversions.xlsx")["el"]["A1"].value
     )
-    assert samescale("run", published, "--reason", "rescored").status == 0
+    assert "v0002 equals the last preview" in samescale("run", published, "--reason", "Key").text
     draft = pd.read_parquet(published / "preview/conversions.parquet")
     assert draft.equals(table(published, release="v0002"))
 
@@ -121,14 +121,14 @@ def test_what_was_approved_stays_quiet_but_a_new_concern_does_not(samescale, pub
     assert samescale("approve", published, "--by", "The board").status == 0
     edit_plan(published, "max_shift = 1", "max_shift = 0.001")
     edit_plan(published, "pass_score = 9", "pass_score = 10")
-    refused = samescale("run", published, "--strict")
+    refused = samescale("run", published, "--strict", "--reason", "A new standard")
     assert "el 2018-fall: a large shift" in refused.text
     assert "nl 2017-fall: poor overlap" in refused.text
 
 
 def test_grades_and_fixed_ends(samescale, published, convert, tmp_path):
     edit_plan(published, "pass_score = 13", 'pass_score = 13\ngrades = { "=A" = 22, B = 13 }')
-    assert "now give grades" in samescale("run", published).text
+    assert "get another grade" in samescale("run", published, "--reason", "Grades").text
     rows = table(published, release="v0002").query(
         "subject == 'el' and administration == '2018-fall'"
     )

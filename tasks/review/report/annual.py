@@ -26,10 +26,10 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
         subjects=[subject for subject in subjects if subject.standings],
         waiting=waiting,
         approved=[table for table in tables if table.record.approved_in],
-        needs_note=any(manifest.concerns(table.record.key) for table in waiting),
+        needs_note=any(manifest.concerns(table.record.key) for table in waiting)
+        or (manifest.last_in_use and any(change.kind != "added" for change in manifest.news)),
         flags=sorted(for_staff(manifest), key=lambda flag: -plan.order(flag.administration)),
         warnings=[notice.text(plan) for notice in manifest.open_notices()],
-        changes=[change for change in manifest.changes if change.table == t.CONVERSIONS.file],
         meanings=MEANINGS,
         checks=CHECKS,
         t=t,

@@ -1,0 +1,45 @@
+"""Telling a few appeals in an old extract from a correction that should re-equate its term."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from data_contracts.problems import Problem
+from tasks.counts.counted import loading
+from tasks.intake.sources import Inputs
+from tasks.releases.stored import Release
+from tasks.workspace import Workspace
+
+# Of a file's results.
+_FEW = 0.02
+
+
+def likely_appeals(workspace: Workspace, release: Release, inputs: Inputs) -> Iterator[Problem]:
+    """Each extract in which only a few results differ from the copy that `release` archived."""
+    archived = {file.path: file for file in release.manifest.inputs}
+    for file in inputs.files:
+        old = archived.get(file.path, file)
+        if old == file or not (workspace.archive / old.sha256).exists():
+            continue
+        before = _results(Inputs(inputs.plan, [old], workspace.archive), inputs.folder)
+        after = _results(replace(inputs, files=[file]), inputs.folder)
+        changed = max((before - after).total(), (after - before).total())
+        if 0 < changed <= _FEW * before.total():
+            cause = f"it differs from {release.name}'s copy in only {changed:,} of its results"
+            remedy = (
+                "If they are appeals, give no --reason: it would move other candidates' scores. "
+                f"Move the file out of the extracts, copy archive/{old.sha256} to {file.path}, "
+                'and run again. Then give the appealed scores to "samescale convert".'
+            )
+            yield Problem(cause, remedy, file.path)
+
+
+def _results(inputs: Inputs, scratch: Path) -> Counter[int]:
+    """The candidates by a hash of all that was read of them, wherever in the file they stand."""
+    with loading(inputs, scratch) as loaded:
+        rows = loaded.warehouse.query("""
+            SELECT hash(*COLUMNS(* EXCLUDE (source, source_line, count))), sum(count)::BIGINT
+            FROM entries GROUP BY 1
+        """)
+    return Counter(dict(zip(*rows.to_pydict().values(), strict=True)))
