@@ -1,7 +1,6 @@
 """The annual flow: ingest, validate, equate each subject, review, publish."""
 
 from prefect import flow
-from prefect.runtime import flow_run
 
 from flows import artifacts, display
 from flows.session import opened
@@ -13,12 +12,7 @@ from tasks.releases.publish import publish, write_preview
 from tasks.review.findings import review
 
 
-def _run_name() -> str:
-    given = flow_run.parameters
-    return run_name("preview" if given["preview"] else "run", given["folder"])
-
-
-@flow(name="samescale-annual", flow_run_name=_run_name, persist_result=False)
+@flow(name="samescale-annual", flow_run_name=lambda: run_name("run"), persist_result=False)
 def annual(
     folder: str,
     reason: str | None = None,

@@ -1,7 +1,6 @@
 """The audit flow: check every hash, then recompute from the archive and the recorded plan."""
 
 from prefect import flow
-from prefect.runtime import flow_run
 from threadpoolctl import threadpool_limits
 
 from flows import artifacts, display
@@ -12,11 +11,7 @@ from tasks.releases.audit import audit_release, save_record
 from tasks.workspace import AuditFailedError, Workspace
 
 
-@flow(
-    name="samescale-audit",
-    flow_run_name=lambda: run_name("audit", flow_run.parameters["folder"]),
-    persist_result=False,
-)
+@flow(name="samescale-audit", flow_run_name=lambda: run_name("audit"), persist_result=False)
 def audit(folder: str, releases: list[str], dask: str | None = None) -> None:
     """Audit releases and save a dated record. The flow fails if any release does."""
     workspace, audits, last = Workspace.at(folder), [], None

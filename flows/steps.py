@@ -1,16 +1,17 @@
 """How our steps become Prefect tasks."""
 
 import contextlib
+import copyreg
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, TypeVarTuple
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
-from prefect.runtime import task_run
+from prefect.runtime import flow_run, task_run
 from prefect.utilities.annotations import opaque
 
-from data_contracts.problems import Refusal
+from data_contracts.problems import Problem, Refusal
 from flows import display
 from flows.server.records import expect_record
 from tasks.intake.sources import StillWritingError
@@ -18,10 +19,16 @@ from tasks.intake.sources import StillWritingError
 Ts = TypeVarTuple("Ts")
 T = TypeVar("T")
 
+# Prefect pickles the error of a failed flow into its storage. A refusal's problems hold cells.
+for _kind in (Refusal, StillWritingError):
+    copyreg.pickle(_kind, lambda refusal: (Refusal, (Problem(str(refusal), ""),)))
 
-def run_name(kind: str, folder: str) -> str:
-    """For Prefect's page, such as "preview of exams"."""
-    return f"{kind} of {Path(folder).resolve().name}"
+
+def run_name(kind: str, folder: str | None = None) -> str:
+    """For Prefect's page, such as "preview of exams". By default, of the flow's own `folder`."""
+    given = flow_run.parameters
+    name = Path(folder or given["folder"]).resolve().name
+    return f"{'preview' if given.get('preview') else kind} of {name}"
 
 
 @contextlib.contextmanager

@@ -1,9 +1,10 @@
 """Telling a few appeals in an old extract from a correction that should re-equate its term."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+
+import pyarrow as pa
 
 from data_contracts.problems import Problem
 from tasks.counts.counted import loading
@@ -22,10 +23,12 @@ def likely_appeals(workspace: Workspace, release: Release, inputs: Inputs) -> It
         old = archived.get(file.path, file)
         if old == file or not (workspace.archive / old.sha256).exists():
             continue
-        before = _results(Inputs(inputs.plan, [old], workspace.archive), inputs.folder)
-        after = _results(replace(inputs, files=[file]), inputs.folder)
-        changed = max((before - after).total(), (after - before).total())
-        if 0 < changed <= _FEW * before.total():
+        before = _results(Inputs(inputs.plan, [old], workspace.archive), inputs.folder, -1)
+        after = _results(replace(inputs, files=[file]), inputs.folder, 1)
+        sums = pa.concat_tables([before, after]).group_by("result").aggregate([("size", "sum")])
+        net = sums["size_sum"].to_numpy()
+        changed = max(net[net > 0].sum(), -net[net < 0].sum())
+        if 0 < changed <= _FEW * after["size"].to_numpy().sum():
             cause = f"it differs from {release.name}'s copy in only {changed:,} of its results"
             remedy = (
                 "If they are appeals, give no --reason: it would move other candidates' scores. "
@@ -35,11 +38,11 @@ def likely_appeals(workspace: Workspace, release: Release, inputs: Inputs) -> It
             yield Problem(cause, remedy, file.path)
 
 
-def _results(inputs: Inputs, scratch: Path) -> Counter[int]:
-    """The candidates by a hash of all that was read of them, wherever in the file they stand."""
+def _results(inputs: Inputs, scratch: Path, sign: int) -> pa.Table:
+    """A hash of all that was read of each result but its place, and its signed count."""
     with loading(inputs, scratch) as loaded:
-        rows = loaded.warehouse.query("""
-            SELECT hash(*COLUMNS(* EXCLUDE (source, source_line, count))), sum(count)::BIGINT
-            FROM entries GROUP BY 1
+        return loaded.warehouse.query(f"""
+            SELECT hash(*COLUMNS(* EXCLUDE (source, source_line, count))) AS result,
+                coalesce(count, 0) * {sign} AS size
+            FROM entries
         """)
-    return Counter(dict(zip(*rows.to_pydict().values(), strict=True)))

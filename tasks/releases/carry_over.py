@@ -72,9 +72,8 @@ def compare_with_published(
         return conversions
     moved = moves(changes(published, Tables(counted.plan, conversions.rows())))
     causes = list(_unguarded(history.ledger, release, counted.plan))
-    appeals = []
-    if moved and not reason:
-        appeals = list(likely_appeals(history.ledger.workspace, release, counted.inputs))
+    workspace = history.ledger.workspace
+    appeals = [*likely_appeals(workspace, release, counted.inputs)] if moved and not reason else []
     if (moved or causes) and not (reason or preview):
         problems = [Problem(cause, _GIVE_A_REASON) for cause in causes]
         raise Refusal(*appeals, *problems, *_moving(release, moved))
@@ -113,12 +112,8 @@ def _moving(release: Release, moved: Sequence[Change]) -> Iterator[Problem]:
     remedy = _GIVE_A_REASON
     if any(change.kind == "removed" for change in moved):
         remedy += ' To delete old records but keep their tables, use "samescale forget".'
-    if any(
-        not change.largest_move and change.outcome_changes + change.grade_changes
-        for change in moved
-    ):
+    if any(not c.reported_changes and c.outcome_changes + c.grade_changes for c in moved):
         remedy += ' A new pass score or grades for later terms alone go under "standards".'
     if moved:
-        yield Problem(
-            f"this run would change {len(moved)} published tables of {release.name}", remedy
-        )
+        cause = f"this run would change {len(moved)} published tables of {release.name}"
+        yield Problem(cause, remedy)

@@ -58,30 +58,25 @@ def with_published_digits(before: Sequence[Row], after: Sequence[Row]) -> Sequen
     """Where a table is unchanged, publish the very same digits again."""
     if _moved(before, after):
         return after
-    notes = _new_columns(before)
+    # Format 1 did not mark extrapolated scores.
     return [
-        old._replace(**{column: getattr(new, column) for column in notes})
+        old._replace(extrapolated=new.extrapolated) if isinstance(old, Conversion) else old
         for old, new in zip(before, after, strict=True)
     ]
 
 
-def _new_columns(before: Sequence[Row]) -> list[str]:
-    """Format 1 did not mark extrapolated scores. To mark them changes nobody's result."""
-    unmarked = all(isinstance(row, Conversion) and row.extrapolated is None for row in before)
-    return ["extrapolated"] if unmarked else []
-
-
 def _moved(before: Sequence[Row], after: Sequence[Row]) -> list[str]:
-    """The columns that differ."""
+    """The columns that differ. To mark extrapolated scores for the first time moves nothing."""
     if len(before) != len(after):
         return ["raw_score"]
     if not before or before == after:
         return []
-    pairs, new = list(zip(before, after, strict=True)), _new_columns(before)
+    pairs = list(zip(before, after, strict=True))
     return [
         name
         for at, name in enumerate(before[0]._fields)
-        if name not in new and not all(_same(old[at], now[at]) for old, now in pairs)
+        if not all(_same(old[at], new[at]) for old, new in pairs)
+        if name != "extrapolated" or any(old[at] is not None for old in before)
     ]
 
 

@@ -2,10 +2,8 @@
 
 import itertools
 from collections.abc import Collection
-from dataclasses import dataclass
 
 from data_contracts.manifest import LastInUse, Manifest
-from data_contracts.plan import Plan
 from data_contracts.plan_file import parse_plan
 from data_contracts.problems import Problem, Refusal
 from equating_core.vocabulary import Key
@@ -42,52 +40,39 @@ def covered(ledger: Ledger, manifest: Manifest, tables: Tables) -> dict[Key, str
     found: dict[Key, str] = {}
     upgrade = _upgrade(ledger, manifest) if ledger.entries else None
     for release in ledger.approved():
-        approved = Tables.of(release)
-        for key in waiting - {change.key for change in official_changes(approved, tables)}:
+        for key in waiting - {c.key for c in official_changes(Tables.of(release), tables)}:
             new = manifest.concerns(key) - release.manifest.concerns(key)
-            if not new or (upgrade and new <= upgrade.raised(release.manifest, approved.plan, key)):
+            if new and upgrade and release.manifest.format_version < _MARGIN_FORMAT:
+                new -= _raised_by_upgrade(release.manifest, *upgrade, key)
+            if not new:
                 found[key] = release.name
         waiting -= found.keys()
     return found
 
 
-@dataclass(frozen=True)
-class _Upgrade:
-    """The last release without margins, and the first with them."""
-
-    before: Manifest
-    after: Manifest
-    plan: Plan
-
-    def raised(self, approved: Manifest, approved_plan: Plan, key: Key) -> set[str]:
-        """The concerns that the upgrade alone brought to a table that was approved before it.
-
-        If the plan has asked for another review since, only the new kinds are sure to be such.
-        """
-        raised = self.after.concerns(key) - self.before.concerns(key)
-        if approved.format_version >= _MARGIN_FORMAT or not raised:
-            return set()
-        same_limits = all(  # in the keys that there were then
-            approved.plan.get(section, {}).items() <= self.after.plan[section].items()
-            for section in ("flags", "cross_checks")
-        )
-        if same_limits and _reviewed_by(approved_plan, key) == _reviewed_by(self.plan, key):
-            return raised - {"anchor"}  # only a new plan can have an anchor
-        return raised & _NEW_CONCERNS
-
-
-def _upgrade(ledger: Ledger, manifest: Manifest) -> _Upgrade | None:
-    """None unless it came after the first release, and no later than this one."""
+def _upgrade(ledger: Ledger, manifest: Manifest) -> tuple[Manifest, Manifest] | None:
+    """The last release without margins and the first with them, if both are there by this one."""
     earlier = (read_release(ledger.workspace, n).manifest for n in ledger.before(manifest.release))
-    before = None
-    for after in itertools.chain(earlier, [manifest]):
+    for before, after in itertools.pairwise(itertools.chain(earlier, [manifest])):
         if after.format_version >= _MARGIN_FORMAT:
-            return _Upgrade(before, after, parse_plan(after.plan)) if before else None
-        before = after
+            return (before, after) if before.format_version < _MARGIN_FORMAT else None
     return None
 
 
-def _reviewed_by(plan: Plan, key: Key) -> object:
+def _raised_by_upgrade(approved: Manifest, before: Manifest, after: Manifest, key: Key) -> set[str]:
+    """If the plan had come to ask for another review, only the new kinds are surely such."""
+    raised = after.concerns(key) - before.concerns(key)
+    same_limits = all(  # in the keys that there were then
+        approved.plan.get(section, {}).items() <= after.plan[section].items()
+        for section in ("flags", "cross_checks")
+    )
+    if raised and same_limits and _reviewed_by(approved, key) == _reviewed_by(after, key):
+        return raised - {"anchor"}  # only a new plan can have an anchor
+    return raised & _NEW_CONCERNS
+
+
+def _reviewed_by(manifest: Manifest, key: Key) -> object:
+    plan = parse_plan(manifest.plan)
     return plan.declared(), plan.method_for(*key).dtm, plan.subjects[key[0]].reliability
 
 

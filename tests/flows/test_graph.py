@@ -1,6 +1,8 @@
 """What Prefect records of a run."""
 
+import base64
 import time
+from pathlib import Path
 
 from tests.workspaces import put, results
 
@@ -65,7 +67,9 @@ def test_a_refusal_is_recorded_as_text(samescale, server, published):
     logs = [log["message"] for log in records(server, "logs", run)]
     assert any("line 5" in log and "line 6" in log for log in logs)
     assert [log for log in logs if "\\n" in log or "Novak" in log] == []
-    (summary,) = (each for each in records(server, "artifacts", run) if each["key"])
+    error, summary = sorted(records(server, "artifacts", run), key=lambda each: each["key"] or "")
+    stored = base64.b64decode(Path(error["data"]["storage_key"]).read_bytes())
+    assert (b"line 5" in stored, b"Novak" in stored) == (True, False)
     assert [part[:26] for part in summary["data"].split("\n\n")] == [
         "Refused. Nothing was publi",
         "extracts/2019.csv, line 5:",
