@@ -4,14 +4,14 @@ from prefect import flow
 from threadpoolctl import threadpool_limits
 
 from flows import artifacts, display
-from flows.steps import step
+from flows.steps import run_name, step
 from tasks.equating.batches import batches
 from tasks.expectations_process import validator
 from tasks.releases.audit import audit_release, save_record
 from tasks.workspace import AuditFailedError, Workspace
 
 
-@flow(name="samescale-audit", persist_result=False)
+@flow(name="samescale-audit", flow_run_name=lambda: run_name("audit"), persist_result=False)
 def audit(folder: str, releases: list[str], dask: str | None = None) -> None:
     """Audit releases and save a dated record. The flow fails if any release does."""
     workspace, audits, last = Workspace.at(folder), [], None
@@ -29,4 +29,4 @@ def audit(folder: str, releases: list[str], dask: str | None = None) -> None:
     for line in [*record.lines(), f"The record is in {path}"]:
         display.say(line)
     if not record.passed:
-        raise AuditFailedError("\n".join(record.lines()))
+        raise AuditFailedError(" ".join(" ".join(record.lines()).split()))
