@@ -7,6 +7,11 @@ from data_contracts.plan import STANDARD_COLUMNS, Extracts, Plan
 from data_contracts.problems import Problem, in_plan, suggestion
 from data_contracts.spelling import fold
 
+SET_SCHOOL_YEAR = (
+    'Set "school_year" in the plan\'s [[extracts]] entry: '
+    '"start" reads 2019/20 as 2019, and "end" as 2020.'
+)
+
 
 def item_headers(extracts: Extracts) -> dict[str | None, list[str]]:
     """The headers and patterns under `items`, by subject, or under None in the long layout."""

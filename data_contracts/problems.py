@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Self
@@ -26,6 +26,7 @@ class Problem:
     `unlisted` counts the offending rows beyond those.
     `cause` and `remedy` never hold a cell's content, so they may go to Prefect's records.
     `private` values, such as candidate ids, go to the problem file alone.
+    `repeats` are the same values, refused in other files or columns.
     """
 
     cause: str
@@ -37,6 +38,7 @@ class Problem:
     values: Sequence[str] = field(default=(), repr=False)
     private: bool = False
     unlisted: int = 0
+    repeats: Sequence["Problem"] = ()
 
     def summary(self) -> str:
         """One sentence without any cell's content."""
@@ -62,6 +64,11 @@ class Problem:
             messages.append(f"{self.file}: {total:,} rows in all are refused for this cause.")
         elif len(counts) > _EXAMPLES:
             messages.append(f"{self.file}: {len(counts) - _EXAMPLES:,} more such values.")
+        if self.repeats:
+            cells = sum(len(repeat.lines) + repeat.unlisted for repeat in self.repeats)
+            files = list(dict.fromkeys(repeat.file for repeat in self.repeats))
+            where = ", ".join(files) if len(files) <= _EXAMPLES else f"{len(files):,} files"
+            messages.append(f"The same is refused in {cells:,} more of the cells of {where}.")
         return [*messages[:-1], f"{messages[-1]} {self.remedy}"]
 
     def _sentence(self, line: int | None, wrong: str, count: int) -> str:
@@ -104,12 +111,23 @@ class Refusal(Exception):  # noqa: N818
     """The data or the plan was refused. Its text is safe for logs; `problems` has the detail."""
 
     def __init__(self, *problems: Problem) -> None:
+        problems = _gathered(problems)
         shown = [f"{problem.summary()} {problem.remedy}".strip() for problem in problems[:20]]
         if len(problems) > len(shown):
             shown.append("More problems follow.")
         super().__init__("\n".join(shown))
         self.problems = problems
         self.listed_in: Path | None = None
+
+
+def _gathered(problems: Sequence[Problem]) -> tuple[Problem, ...]:
+    """An unknown code is one problem, however many files and subjects have it."""
+    groups: dict[object, list[Problem]] = {}
+    for at, problem in enumerate(problems):
+        shown = problem.values and not problem.private and not problem.repeats
+        key = (problem.remedy, frozenset(problem.values)) if shown else at
+        groups.setdefault(key, []).append(problem)
+    return tuple(replace(one, repeats=more) if more else one for one, *more in groups.values())
 
 
 def _show(value: str) -> str:

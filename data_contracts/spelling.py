@@ -1,10 +1,12 @@
-"""When two pieces of text name the same thing, and when text is a number."""
+"""When two pieces of text name the same thing, and when text is a number or a year."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
+SCHOOL_YEAR = "([0-9]{4}) ?[-‐‑–—/_ ] ?([0-9]{4}|[0-9]{2})"
 INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"
 _WITHOUT_INVISIBLE = str.maketrans("\u2212", "-", INVISIBLE)
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
@@ -18,6 +20,7 @@ def tidy(text: str) -> str:
     return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text
 
 
+@lru_cache(2**15)
 def fold(text: str) -> str:
     """The form in which headers, levels, terms and subjects are compared."""
     text = " ".join(tidy(text).casefold().replace("_", " ").split())
@@ -34,6 +37,14 @@ def vocabulary(spellings: Mapping[str, Sequence[str]]) -> dict[str, str]:
                     f'"{spelling}" would mean both "{names[fold(spelling)]}" and "{name}"'
                 )
     return names
+
+
+def school_years(text: str) -> dict[str, int]:
+    """The "start" and the "end" of a school year such as 2019/20. Empty for any other text."""
+    match = re.fullmatch(SCHOOL_YEAR, tidy(text))
+    if not (match and str(int(match[1]) + 1).endswith(match[2])):
+        return {}
+    return {"start": int(match[1]), "end": int(match[1]) + 1}
 
 
 def readings(text: str, decimal: str | None = None) -> list[float]:

@@ -110,7 +110,11 @@ def covariate_suite(plan: Plan, subject: str) -> Suite:
 
 def score_suite(subject: str, scale: Scale) -> Suite:
     """For the distinct `score` of a subject's forms on one scale."""
-    remedy = 'Correct the file, or list the value under "missing" if it means no score.'
+    remedy = (
+        "Correct the file. If the score is real, as with bonus points, give that form its scale: "
+        'max_score_by_administration, max_score, min_score or step. List it under "missing" '
+        "only if it is a code for no score, since those candidates then count as absent."
+    )
     rule = Rule(
         KNOWN,
         "score",

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from data_contracts import limits
-from data_contracts.spelling import fold, readings, tidy
+from data_contracts.extract_rules import SET_SCHOOL_YEAR
+from data_contracts.spelling import fold, readings, school_years, tidy
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ _AMBIGUOUS = Invalid(
     "that may have a decimal mark or a thousands separator",
     'Set "decimal" to "." or "," in the plan\'s [[extracts]] entry.',
 )
+MERGED = Invalid("it is merged with another cell", "Unmerge the cells, and give each its value.")
 TOO_LARGE = Invalid(
     "the id is stored as a number too large to keep its last digits",
     "Export the ids again, as text.",
@@ -79,9 +81,12 @@ def level(text: str, names: Mapping[str, str], empty: str) -> str:
     return label(text, names)
 
 
-def year(text: str) -> int | Invalid:
+def year(text: str, school_year: str | None) -> int | Invalid:
     if re.fullmatch("[0-9]{1,9}", folded := fold(text)):
         return int(folded)
+    if years := school_years(text):
+        unsettled = Invalid("a school year may mean either of its years", SET_SCHOOL_YEAR)
+        return years[school_year] if school_year else unsettled
     return Invalid("a year has four digits", "Correct the file.")
 
 
@@ -108,7 +113,11 @@ def count(text: str, decimal: str | None) -> int | Invalid:
         return _AMBIGUOUS
     if not (numbers and numbers[0].is_integer() and 0 <= numbers[0] <= limits.COUNT):
         cause = f"a count must be a whole number from 0 to {limits.COUNT:,}"
-        return Invalid(cause, "Correct the file.")
+        suppressed = (
+            "If small counts were suppressed, ask for the table with every count: "
+            "dropping or guessing them would distort the scores. Otherwise correct the file."
+        )
+        return Invalid(cause, "Correct the file." if numbers else suppressed)
     return int(numbers[0])
 
 

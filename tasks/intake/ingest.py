@@ -1,77 +1,127 @@
 """Loading every extract into a new warehouse."""
 
-import hashlib
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from data_contracts.manifest import Reading
 from data_contracts.problems import Problem, Refusal
-from tasks.intake.doubts import uncalculated
+from equating_core.data.digest import digest
 from tasks.intake.frequency_tables import check_uncounted
 from tasks.intake.layout import Layout
 from tasks.intake.readers.files import open_sheets, sheet_titles
+from tasks.intake.readers.sheet import Misread
 from tasks.intake.rows import Extract, Typed
 from tasks.intake.sheet_names import by_sheet, has_sheet_pattern
 from tasks.intake.sources import Inputs, Source
+from tasks.intake.uncalculated import uncalculated
 from tasks.intake.warehouse import Warehouse, quoted
+
+_IDLE_ENTRY = (
+    "extracts[{}] in the plan reads nothing: no file matches it, or an entry before it takes its "
+    'files or its scores. Check its "files", unless they are forgotten or still to come.'
+)
+
+
+class _ScoreColumn(NamedTuple):
+    file: str
+    unit: str  # which names the sheet
+    points: tuple[int, ...]
+    counts: int | None
 
 
 @dataclass(frozen=True)
 class Ingested:
     """Problems are gathered, not raised, so that validation can add its own to them.
 
-    `misread` has a sentence for each file that earlier versions accepted but read wrongly.
+    `faults` has, by file, what earlier versions accepted but read wrongly.
     `unread_years` has, by workbook, the years that its unread sheets seem to hold.
     """
 
     readings: list[Reading] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    misread: list[str] = field(default_factory=list)
+    faults: dict[str, set[Misread]] = field(default_factory=dict)
     unread_years: dict[str, set[int]] = field(default_factory=dict)
+
+    def misread_in(self, format_version: int) -> list[str]:
+        """A sentence for each file that a release of this format took for something else."""
+        return [
+            f"{name} was misread by earlier versions: it has {' and '.join(sorted(texts))}."
+            for name, faults in self.faults.items()
+            if (texts := [f.value[1] for f in faults if format_version <= f.value[0]])
+        ]
+
+    @property
+    def misread(self) -> list[str]:
+        return self.misread_in(1)
 
 
 def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
     problems: list[Problem] = []
     readings, warnings = [], list(inputs.warnings)
-    misread: dict[str, set[str]] = defaultdict(set)
+    faults: dict[str, set[Misread]] = defaultdict(set)
     unread_years: dict[str, set[int]] = defaultdict(set)
     first_names: dict[object, str] = {}
+    score_columns: set[_ScoreColumn] = set()
+    idle_entries = set(range(1, len(inputs.plan.extracts) + 1))
     for number, source in enumerate(_sources(inputs, scratch, problems)):
-        layout = Layout(inputs.plan, source)
+        layout, sheets = Layout(inputs.plan, source), []
         try:
             if source.path.stat().st_size:
                 _check_new(first_names, source.path, source.name)
             sheets = open_sheets(source.path, source.name, source.extracts, layout, scratch)
             extract, batches = _choose_encoding([Extract(layout, sheet) for sheet in sheets])
+            if not _claim(score_columns, extract):
+                continue
             if formulas := uncalculated(extract.sheet, extract.places, extract.places.needed):
-                misread[source.name].add("formulas that were never calculated, read as empty or 0")
+                extract.sheet.misread.add(Misread.FORMULAS)
                 raise Refusal(*formulas)
             content = _load(warehouse, number, extract, batches)
-            misread[source.name] |= extract.misread
             if extract.rows:
                 _check_new(first_names, content, source.name)
             warnings += check_uncounted(warehouse, number, extract)
         except Refusal as refusal:
             warehouse.execute("DELETE FROM entries WHERE source = ?", number)
-            problems += [problem for problem in refusal.problems if problem not in problems]
-            continue
-        problems += extract.problems()
-        warnings += extract.warnings()
-        unread_years[source.name] |= extract.sheet.unread_years
-        readings.append(_reading(extract))
+            found = list(refusal.problems)
+        else:
+            found = extract.problems()
+            warnings += extract.warnings()
+            unread_years[source.name] |= extract.sheet.unread_years
+            readings.append(_reading(extract))
+        known = [problem for problem in problems if problem.file == source.name]
+        problems += [problem for problem in found if problem not in known]
+        faults[source.name].update(*(sheet.misread for sheet in sheets))
+        if source.again:
+            faults[source.name].add(Misread.SECOND_ENTRY)
+        idle_entries.discard(source.entry)
+    warnings += [_IDLE_ENTRY.format(entry) for entry in sorted(idle_entries)]
+    widths = Counter((column.file, column.unit) for column in score_columns)
+    wide = {file for (file, _), n in widths.items() if n > 1} - {p.file for p in problems}
+    warnings += _drop_empty_columns(warehouse, wide, list(inputs.plan.terms))
     warnings += _restore_leading_zeros(warehouse)
-    sentences = [
-        f"{name} was misread by earlier versions: it has {' and '.join(sorted(faults))}."
-        for name, faults in misread.items()
-        if faults
-    ]
-    return Ingested(readings, problems, list(dict.fromkeys(warnings)), sentences, unread_years)
+    return Ingested(readings, problems, list(dict.fromkeys(warnings)), faults, unread_years)
+
+
+def _claim(taken: set[_ScoreColumn], extract: Extract) -> bool:
+    """Add the extract's scores to those `taken`. False if an earlier entry has read them all."""
+    sheet, places = extract.sheet, extract.places
+    counts = places.columns.get("count")
+    columns = {_ScoreColumn(sheet.name, sheet.unit, at, counts) for at in places.scores.values()}
+    if columns <= taken:
+        return False
+    if twice := columns & taken:
+        cause = (
+            f'two [[extracts]] entries read the scores in "{sheet.header[min(twice).points[0]]}"'
+        )
+        raise Refusal(Problem(cause, "Name that column in one of them alone.", sheet.name))
+    taken |= columns
+    return True
 
 
 def _sources(inputs: Inputs, scratch: Path, problems: list[Problem]) -> Iterator[Source]:
@@ -129,7 +179,7 @@ def _choose_encoding(extracts: Sequence[Extract]) -> tuple[Extract, Iterable[Typ
     return best[2], best[3]
 
 
-def _load(warehouse: Warehouse, number: int, extract: Extract, batches: Iterable[Typed]) -> bytes:
+def _load(warehouse: Warehouse, number: int, extract: Extract, batches: Iterable[Typed]) -> str:
     """Insert a sheet's results. Returns a digest of them, the same in any format and order."""
     sql = "INSERT INTO entries BY NAME SELECT ? AS source, * FROM batch"
     with ThreadPoolExecutor(1) as writer:  # DuckDB stores one table while the next is parsed
@@ -147,17 +197,17 @@ def _load(warehouse: Warehouse, number: int, extract: Extract, batches: Iterable
         sheet.name,
         sheet.unit,
         len(extract.places.scores) > 1,
-        not sheet.format.startswith("text"),
+        sheet.typed,
     )
     if "candidate_id" in extract.places.columns:
-        return str(number).encode()  # a copy shows up as duplicate candidates
+        return str(number)  # a copy shows up as duplicate candidates
     ignored = ", ".join(map(quoted, ["source", "source_line", *extract.layout.spare]))
     content = warehouse.query(
         f"SELECT count(*), sum(hash(*COLUMNS(* EXCLUDE ({ignored}))))::VARCHAR "
         "FROM entries WHERE source = ?",
         number,
     )
-    return hashlib.sha256(repr(content.to_pylist()).encode()).digest()
+    return digest(*content.to_pydict().values())
 
 
 def _gathered(batches: Iterable[Typed]) -> Iterator[pa.Table]:
@@ -172,10 +222,39 @@ def _gathered(batches: Iterable[Typed]) -> Iterator[pa.Table]:
         yield pa.concat_tables(waiting)
 
 
+def _drop_empty_columns(
+    warehouse: Warehouse, files: Collection[str], terms: list[str]
+) -> list[str]:
+    """Where files have a column for each subject or term, an empty one is no administration."""
+    if not files:
+        return []
+    empty = warehouse.query(
+        """
+        SELECT subject, year, term, sum(count)::BIGINT AS rows, min(source_file) AS file
+        FROM results WHERE term IN ? AND year BETWEEN 1000 AND 9999 GROUP BY subject, year, term
+        HAVING count(score) = 0 AND bool_and(source_file IN (
+            SELECT source_file FROM results WHERE source_file IN ? AND score IS NOT NULL
+        )) ORDER BY ALL
+        """,
+        terms,
+        list(files),
+    )
+    warehouse.execute(
+        "DELETE FROM entries WHERE (subject, year, term) IN (FROM keys)",
+        keys=empty.select([0, 1, 2]),
+    )
+    return [
+        f"{row['file']}: none of the {row['rows']:,} rows of {row['year']}-{row['term']} has a "
+        f"score in {row['subject']}. It is taken as not offered then, and gets no table."
+        for row in empty.to_pylist()
+    ]
+
+
 def _restore_leading_zeros(warehouse: Warehouse) -> list[str]:
     """Match 123, from a file that stores ids as numbers, to 00123 if it can mean nothing else."""
     numeric = warehouse.query("""
-        SELECT source FROM entries JOIN sources USING (source) WHERE numeric_ids GROUP BY source
+        SELECT source FROM entries JOIN sources USING (source)
+        WHERE sources.numeric_ids GROUP BY source
         HAVING bool_and(regexp_full_match(candidate_id, '([1-9][0-9]*)?'))
     """)
     if not len(numeric):
@@ -186,7 +265,7 @@ def _restore_leading_zeros(warehouse: Warehouse) -> list[str]:
         FROM (
             SELECT ltrim(candidate_id, '0') AS digits, min(candidate_id) AS id FROM entries
             WHERE source NOT IN (FROM stored) AND regexp_full_match(candidate_id, '0*[1-9][0-9]*')
-            GROUP BY digits HAVING count(DISTINCT candidate_id) = 1 AND id <> digits
+            GROUP BY 1 HAVING count(DISTINCT candidate_id) = 1 AND min(candidate_id) LIKE '0%'
         ) AS padded
         WHERE source IN (FROM stored) AND candidate_id = padded.digits
         """,

@@ -23,7 +23,7 @@ class ItemSum:
         self._sheet, self._headers = sheet, [sheet.header[at].strip() for at in columns]
         self._partial, self._negative, self._scoring = Tally(), Tally(), 0
         # Only a pattern can take a total by mistake.
-        self._matched = np.array([fold(name) not in map(fold, listed) for name in self._headers])
+        self._matched = ~np.isin(list(map(fold, self._headers)), list(map(fold, listed)))
         self._like_total = self._matched.copy()
 
     def add(self, items: Sequence[pa.Array], lines: NDArray[np.int64]) -> pa.Array:

@@ -1,6 +1,6 @@
 """Which of a file's columns hold which of ours."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -30,9 +30,9 @@ class Places:
     def points(self) -> list[int]:
         return [at for columns in self.scores.values() for at in columns]
 
-    @property
-    def needed(self) -> list[int]:
-        return sorted({*self.columns.values(), *self.points})
+    @cached_property
+    def needed(self) -> set[int]:
+        return {*self.columns.values(), *self.points}
 
 
 @dataclass(frozen=True)
@@ -73,20 +73,23 @@ class Layout:
             if name in extracts.columns or fold(name) not in taken
         }
 
-    def _matching(self, item: str, folded: Sequence[str]) -> list[int]:
+    @cached_property
+    def _spare_headers(self) -> dict[str, str]:
+        return {name: fold(header) for name, header in self._headers(self.spare).items()}
+
+    def _matching(self, item: str, index: Mapping[str, list[int]]) -> list[int]:
         """The columns with this very header or, failing that, those that match it as a pattern."""
-        item, spare = fold(item), set(map(fold, self._headers(self.spare).values()))
-        return [at for at, cell in enumerate(folded) if cell == item] or [
-            at
-            for at, cell in enumerate(folded)
-            if cell and cell not in spare and fnmatchcase(cell, item)
-        ]
+        item, spare = fold(item), self._spare_headers.values()
+        if item in index or not set(item) & set("*?["):
+            return index.get(item, [])
+        fitting = (cell for cell in index if cell and cell not in spare and fnmatchcase(cell, item))
+        return [at for cell in fitting for at in index[cell]]
 
     def matches(self, cells: Sequence[str]) -> int:
-        folded = list(map(fold, cells))
-        scores = sum(fold(header) in folded for header in self._scores.values())
-        scores += sum(len(self._matching(i, folded)) for each in self.items.values() for i in each)
-        return scores and scores + sum(fold(header) in folded for header in self._columns.values())
+        index = _index(cells)
+        scores = sum(fold(header) in index for header in self._scores.values())
+        scores += sum(len(self._matching(i, index)) for each in self.items.values() for i in each)
+        return scores and scores + sum(fold(header) in index for header in self._columns.values())
 
     def reads_sheet(self, title: str) -> bool:
         return sheet_reader(self.plan, self.source, title) is not None
@@ -105,42 +108,33 @@ class Layout:
         return Refusal(Problem(cause, remedy, self.source.name))
 
     def locate(self, header: Sequence[str]) -> Places:
-        folded = list(map(fold, header))
-        scores = {
-            s: tuple(at for at, c in enumerate(folded) if c == fold(h))
-            for s, h in self._scores.items()
-        }
+        index = _index(header)
+        scores = {subject: tuple(index.get(fold(h), ())) for subject, h in self._scores.items()}
         for subject, items in self.items.items():
-            scores[subject] = tuple(sorted({at for i in items for at in self._matching(i, folded)}))
+            scores[subject] = tuple(sorted({at for i in items for at in self._matching(i, index)}))
         places = Places(
-            {name: folded.index(fold(h)) for name, h in self._columns.items() if fold(h) in folded},
+            {name: index[fold(h)][0] for name, h in self._columns.items() if fold(h) in index},
             scores,
-            {
-                name: folded.index(fold(h))
-                for name, h in self._headers(self.spare).items()
-                if folded.count(fold(h)) == 1
-            },
+            {n: index[h][0] for n, h in self._spare_headers.items() if len(index.get(h, ())) == 1},
         )
         if faults := dict(self._faults(header, places)):
             raise Refusal(*(Problem(*fault, self.source.name) for fault in faults.items()))
         return places
 
     def _faults(self, header: Sequence[str], places: Places) -> Iterator[tuple[str, str]]:
-        folded = list(map(fold, header))
+        index = _index(header)
         summed = [at for subject in self.items for at in places.scores[subject]]
         for name in (
             *self._columns.values(),
             *self._scores.values(),
             *(header[at] for at in summed),
         ):
-            if folded.count(fold(name)) > 1:
+            if len(index.get(fold(name), ())) > 1:
                 yield f'the column "{name}" appears twice', "Rename or delete one."
         # Without these, rows would be miscounted or lost, and no later check would notice.
         promised = [*self._scores.values(), self.source.extracts.columns.get("count")]
-        lacking = [name for name in promised if name and fold(name) not in folded]
-        lacking += [
-            i for each in self.items.values() for i in each if not self._matching(i, folded)
-        ]
+        lacking = [name for name in promised if name and fold(name) not in index]
+        lacking += [i for each in self.items.values() for i in each if not self._matching(i, index)]
         for name in lacking:
             remedy = "Add it, or give this file an [[extracts]] entry of its own."
             yield f'the column "{name}" is missing', remedy
@@ -149,3 +143,11 @@ class Layout:
             if uses[at] > 1:
                 cause = f'"items" matches "{header[at]}", which is also read as something else'
                 yield cause, "Narrow the pattern, or list the items."
+
+
+def _index(header: Sequence[str]) -> dict[str, list[int]]:
+    """The columns under each folded header."""
+    index = defaultdict(list)
+    for at, cell in enumerate(header):
+        index[fold(cell)].append(at)
+    return dict(index)

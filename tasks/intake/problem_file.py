@@ -29,7 +29,7 @@ def listing_problems(workspace: Workspace) -> Iterator[None]:
         ):
             writer = csv.writer(file)
             writer.writerow(["file", "place", "column", "value", "cause", "remedy"])
-            for problem in refusal.problems:
+            for problem in (each for first in refusal.problems for each in (first, *first.repeats)):
                 places = [f"{problem.unit} {line}" for line in problem.lines] or [""]
                 if problem.unlisted:
                     places.append(f"{problem.unlisted:,} more rows, not listed")

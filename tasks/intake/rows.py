@@ -9,20 +9,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from data_contracts import limits
 from data_contracts.problems import Problem, Tally
-from data_contracts.spelling import readings, vocabulary
-from tasks.intake import cells, doubts
+from data_contracts.spelling import readings, school_years, vocabulary
+from tasks.intake import cells
 from tasks.intake.items import ItemSum
 from tasks.intake.layout import Layout
 from tasks.intake.odd_rows import OddRows
-from tasks.intake.readers.sheet import Rows, Sheet
+from tasks.intake.readers.sheet import Misread, Rows, Sheet, refuse
+from tasks.intake.uncalculated import doubtful_zeros
+from tasks.intake.value_labels import LabelledPoints
 
 Parser = Callable[[str], object]
 
 # Values that let the other checks go on without reporting the same cell again.
 UNREADABLE_YEAR = -1
 _STAND_INS = {"year": UNREADABLE_YEAR, "count": 1}
-_ROUNDED_IDS = "ids stored as numbers too large to keep their last digits"
 
 
 @dataclass(frozen=True)
@@ -34,20 +36,16 @@ class Typed:
 
 
 class Extract:
-    """A sheet read under a layout. A column that the file lacks is null throughout.
-
-    `misread` says what in the sheet earlier versions took for something else.
-    """
+    """A sheet read under a layout. A column that the file lacks is null throughout."""
 
     def __init__(self, layout: Layout, sheet: Sheet) -> None:
         self.layout, self.sheet, self.places = layout, sheet, layout.locate(sheet.header)
         self.rows = 0
-        self.misread: set[str] = set()
         sheet.spare = set(self.places.spare.values())
         self._columns = {**self.places.columns, **self.places.spare}
         self._invalid: dict[tuple[str, cells.Invalid], Tally] = defaultdict(Tally)
         self._odd_rows = OddRows()
-        self._labelled: dict[str, Tally] = defaultdict(Tally)
+        self._labelled = {key: LabelledPoints(sheet, at) for key, at in self.places.scores.items()}
         self._sums = {
             subject: ItemSum(sheet, self.places.scores[subject], listed)
             for subject, listed in layout.items.items()
@@ -64,7 +62,7 @@ class Extract:
         )
         self._parsers: dict[str, tuple[Parser, pa.DataType]] = {
             "candidate_id": (cells.candidate_id, pa.string()),
-            "year": (cells.year, pa.int32()),
+            "year": (partial(cells.year, school_year=extracts.school_year), pa.int32()),
             "count": (self._number(cells.count), pa.int64()),
             **{c: (partial(cells.label, names=n), pa.string()) for c, n in self._names.items()},
         }
@@ -75,24 +73,31 @@ class Extract:
             self._parsers[name] = parser, pa.string()
 
     def read(self, all_columns: bool = False) -> Iterator[Typed]:
+        """With `all_columns`, the rows are fit to be copied to another file."""
         used = sorted({*self.places.needed, *self.places.spare.values()})
         wanted = list(range(len(self.sheet.header))) if all_columns else used
+        self._check_size(self.sheet.stated_rows or 0, len(wanted))
         for rows in self.sheet.read(wanted):
-            stored = dict(zip(wanted, rows.columns, strict=True))
             self.rows += len(rows.lines)
+            self._check_size(self.rows, len(wanted))
+            stored = dict(zip(wanted, rows.columns, strict=True))
+            stored |= {at: self._unmerged(at, stored[at], rows) for at in used}
             shared = {name: self._column(name, stored, rows) for name in self._parsers}
             scores = {
                 subject: self._scores(subject, stored, rows) for subject in self.places.scores
             }
             if "candidate_id" in self.places.columns:
-                scored = np.any([np.asarray(own.is_valid()) for own in scores.values()], axis=0)
+                scored = np.any([np.asarray(one.is_valid()) for one in scores.values()], axis=0)
                 self._odd_rows.add(shared["candidate_id"], scored, rows.lines)
             results = {}
             for subject, score in scores.items():
-                own = {"subject": _repeat(subject, pa.string(), rows)} if subject else {}
+                named = {"subject": _repeat(subject, pa.string(), rows)} if subject else {}
                 results[subject] = pa.table(
-                    {"source_line": rows.lines, **shared, **own, "score": score}
+                    {"source_line": rows.lines, **shared, **named, "score": score}
                 )
+            rows = Rows(rows.lines, list(stored.values()))
+            if all_columns:
+                rows = self.sheet.copied(rows, self.places.points)
             yield Typed(rows, results)
 
     def problems(self) -> list[Problem]:
@@ -103,7 +108,7 @@ class Extract:
             for (column, why), tally in self._invalid.items()
         ]
         found += [problem for items in self._sums.values() for problem in items.problems()]
-        found += doubts.encoded_points(sheet, self.places)
+        found += [problem for labels in self._labelled.values() for problem in labels.problems()]
         if not self.rows and not sheet.problems:
             found.append(
                 Problem("it has a header but no rows", "Ask for the file again.", sheet.name)
@@ -116,13 +121,8 @@ class Extract:
         sums = () if self._invalid else self._sums.values()  # a refused item would seem empty
         found = [warning for items in sums for warning in items.warnings(self._scale[0])]
         found += self._odd_rows.warnings(sheet)
-        found += [
-            f'{sheet.places(tally)}: the score in "{name}" is a code with a value label, '
-            'and was read as points. If it means no score, list it under "missing".'
-            for name, tally in self._labelled.items()
-            if tally.total
-        ]
-        return [*sheet.warnings, *found, *doubts.doubtful_zeros(sheet, self.places)]
+        found += [warning for labels in self._labelled.values() for warning in labels.warnings()]
+        return [*sheet.warnings, *found, *doubtful_zeros(sheet, self.places)]
 
     def unknown_labels(self, table: pa.Table) -> int:
         """How badly a table's labels miss the plan's; a wrong code page makes this worse."""
@@ -133,10 +133,37 @@ class Extract:
             for value in pc.unique(table[column]).to_pylist()
         )
 
+    def _check_size(self, rows: int, columns: int) -> None:
+        budget = limits.cell_budget(self.layout.source.path.stat().st_size)
+        if limits.cells(rows, columns) > budget:
+            cause = (
+                f"{rows:,} rows of {columns:,} columns are over the limit of {budget:,} cells "
+                "for a file of its size"
+            )
+            remedy = "It may be cut off or damaged. If not, split it, or send a frequency table."
+            raise refuse(self.sheet.name, cause, remedy)
+
+    def _unmerged(self, at: int, stored: pa.Array, rows: Rows) -> pa.Array:
+        """A level, term or year holds for all the rows of its cell. A score, count or id cannot."""
+        shown = self.sheet.unmerged(at, stored)
+        if shown is stored:
+            return stored
+        covered = np.asarray(pc.not_equal(shown, stored))
+        name = next((name for name, place in self._columns.items() if place == at), None)
+        if name is None:  # points, among which "absent" may well stand for several cells
+            points = [t for t in shown.unique().to_pylist() if isinstance(self._score(t), float)]
+            covered = covered & np.asarray(pc.is_in(shown, pa.array(points, pa.string())))
+        if covered.any() and at in self.places.needed:
+            self.sheet.misread.add(Misread.MERGED)
+            if name in (None, "count", "candidate_id"):
+                tally = self._invalid[name or self.sheet.header[at].strip(), cells.MERGED]
+                tally.add(rows.lines[covered], cells.listed(shown, covered))
+        return shown if name else stored
+
     def _number(self, parser: Callable[..., object]) -> Parser:
         """Outside text files, a stored number has a point. One typed as text may have a comma."""
         stated = self.layout.source.extracts.decimal
-        if self.sheet.format.startswith("text"):
+        if not self.sheet.typed:
             return partial(parser, decimal=stated)
 
         def parse(text: str) -> object:
@@ -153,14 +180,8 @@ class Extract:
             name = self.sheet.header[at].strip() if subject or self._sums else "score"
             text = cells.as_text(stored[at])
             points.append(self._parse(name, text, self._score, pa.float64(), rows))
-        if subject in self._sums:
-            return self._sums[subject].add(points, rows.lines)
-        if codes := [
-            c for c, label in self.sheet.labels.get(at, {}).items() if not readings(label)
-        ]:
-            labelled = pc.and_(pc.is_in(text, pa.array(codes)), points[0].is_valid())
-            self._labelled[name].add(rows.lines[np.asarray(labelled)])
-        return points[0]
+        self._labelled[subject].add(points, rows.lines)
+        return self._sums[subject].add(points, rows.lines) if subject in self._sums else points[0]
 
     def _column(self, name: str, stored: Mapping[int, pa.Array], rows: Rows) -> pa.Array:
         parser, kind = self._parsers[name]
@@ -179,14 +200,18 @@ class Extract:
         column = cells.as_text(stored[at])
         labels = self.sheet.labels.get(at, {})
         if name in ("year", "count"):
-            labels = {code: text for code, text in labels.items() if readings(text)}
+            labels = {  # a code of four digits already says which end of its school year is meant
+                code: text
+                for code, text in labels.items()
+                if readings(text) or (school_years(text) and len(code) != 4)
+            }
         column = cells.labelled(column, labels)
         if named is not None:
             conflict = cells.Invalid(f"{source.told_by} says {named}", "Correct one of them.")
             self._parse(
                 name,
                 column,
-                lambda cell: None if parser(cell) == parser(named) else conflict,
+                lambda cell: None if _agrees(parser(cell), parser(named)) else conflict,
                 kind,
                 rows,
             )
@@ -202,17 +227,18 @@ class Extract:
             self._invalid["candidate_id", cells.TOO_LARGE].add(
                 rows.lines[rounded], cells.listed(text, rounded)
             )
-            self.misread.add(_ROUNDED_IDS)
+            self.sheet.misread.add(Misread.ROUNDED_IDS)
+        if rounded.any() or ("candidate_id", cells.MERGED) in self._invalid:
             return _repeat(None, pa.string(), rows)
         if cells.plain_ids(text):
             return text
         whole = cells.without_decimals(text, always=pa.types.is_decimal(stored.type))
         if not whole.equals(text):
-            self.misread.add("ids stored as decimals, which matched no other id")
+            self.sheet.misread.add(Misread.DECIMAL_IDS)
         if not cells.plain_ids(whole):
             whole = self._parse("candidate_id", whole, cells.candidate_id, pa.string(), rows)
         if ("candidate_id", cells.TOO_LARGE) in self._invalid:
-            self.misread.add(_ROUNDED_IDS)
+            self.sheet.misread.add(Misread.ROUNDED_IDS)
         return whole
 
     def _parse(
@@ -227,6 +253,11 @@ class Extract:
         stand_in = _STAND_INS.get(name)
         valid = [stand_in if isinstance(value, cells.Invalid) else value for value in values]
         return pa.array(valid, kind).take(encoded.indices)
+
+
+def _agrees(cell: object, named: object) -> bool:
+    """An invalid cell is refused for its own cause."""
+    return cell == named or isinstance(cell, cells.Invalid)
 
 
 def _repeat(value: str | None, kind: pa.DataType, rows: Rows) -> pa.Array:

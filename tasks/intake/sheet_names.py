@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+from data_contracts.extract_rules import SET_SCHOOL_YEAR
 from data_contracts.plan import Extracts, Plan
 from data_contracts.problems import Problem, Refusal
-from data_contracts.spelling import fold, tidy, vocabulary
+from data_contracts.spelling import SCHOOL_YEAR, fold, tidy, vocabulary
 from tasks.intake.sources import Source, capture, sources_of
 
 
@@ -25,7 +27,8 @@ def sheet_values(plan: Plan, extracts: Extracts, title: str) -> dict[str, str]:
     """What a sheet's title says. Only the plan's spellings count, so "Notes" is not a {term}."""
     if not has_sheet_pattern(extracts):
         return {}
-    return capture(plan, tidy(extracts.sheet or ""), tidy(title), known_only=True) or {}
+    pattern, end = tidy(extracts.sheet or ""), extracts.school_year
+    return capture(plan, pattern, tidy(title), known_only=True, school_year=end) or {}
 
 
 def by_sheet(plan: Plan, source: Source, titles: Sequence[str]) -> list[Source]:
@@ -38,17 +41,18 @@ def by_sheet(plan: Plan, source: Source, titles: Sequence[str]) -> list[Source]:
         remedy = (
             f'Correct "sheet" or the spellings in the plan. The sheets are {", ".join(titles)}.'
         )
+        if not source.extracts.school_year and re.search(SCHOOL_YEAR, "\n".join(titles)):
+            remedy += f" {SET_SCHOOL_YEAR}"
         raise Refusal(Problem(cause, remedy, source.name))
     return [
-        Source(
-            source.name,
-            source.path,
-            source.extracts.model_copy(update={"sheet": title}),
-            with_sheet_values(plan, source.name, source.captured, values),
-            "the name of the file or sheet" if source.captured else "the sheet's name",
+        replace(
+            source,
+            extracts=source.extracts.model_copy(update={"sheet": title}),
+            captured=with_sheet_values(plan, source.name, source.captured, values),
+            told_by="the name of the file or sheet" if source.captured else "the sheet's name",
         )
         for title, values in fitting.items()
-        if sheet_reader(plan, source, title) is source.extracts
+        if (reader := sheet_reader(plan, source, title)) and reader.sheet == source.extracts.sheet
     ]
 
 

@@ -8,9 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from data_contracts.extract_rules import SET_SCHOOL_YEAR
 from data_contracts.manifest import Input
 from data_contracts.plan import Extracts, Plan
 from data_contracts.problems import Problem, Refusal
+from data_contracts.spelling import SCHOOL_YEAR, school_years
 from tasks.workspace import Workspace, is_hidden, sha256
 
 
@@ -20,13 +22,18 @@ class StillWritingError(Refusal):
 
 @dataclass(frozen=True)
 class Source:
-    """A file, the plan's entry for it, and the values that its name gives."""
+    """A file, the plan's entry for it, and the values that its name gives.
+
+    `entry` is that entry's number, and `again` whether one before it may read the same rows.
+    """
 
     name: str
     path: Path
     extracts: Extracts
     captured: Mapping[str, str]
     told_by: str = "the file's name"
+    entry: int = 0
+    again: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,22 +54,26 @@ class Inputs:
 
 
 def sources_of(plan: Plan, name: str, path: Path) -> list[Source]:
-    """The first entry that matches a file, and later ones that name other sheets of it."""
+    """The first entry that matches a file, and later ones with its pattern or another sheet."""
     found: list[Source] = []
-    for extracts in plan.extracts:
-        captured = capture(plan, extracts.files, name)
+    for entry, extracts in enumerate(plan.extracts, 1):
+        captured = capture(plan, extracts.files, name, school_year=extracts.school_year)
         sheets = [source.extracts.sheet for source in found]
-        new_sheet = extracts.sheet and all(sheets) and extracts.sheet not in sheets
-        if captured is not None and (not found or new_sheet):
-            found.append(Source(name, path, extracts, captured))
+        new = not found or (extracts.sheet and all(sheets) and extracts.sheet not in sheets)
+        if captured is not None and (new or extracts.files in (s.extracts.files for s in found)):
+            found.append(Source(name, path, extracts, captured, entry=entry, again=not new))
     return found
 
 
-def capture(plan: Plan, pattern: str, name: str, known_only: bool = False) -> dict[str, str] | None:
+def capture(
+    plan: Plan, pattern: str, name: str, known_only: bool = False, school_year: str | None = None
+) -> dict[str, str] | None:
     """The values of {year}, {term} and {subject} in a name, or None if it does not match.
 
     The plan's own spellings are tried first, since they may hold the pattern's separators.
+    `school_year` is by default that of the entry with this pattern.
     """
+    end = school_year or next((e.school_year for e in plan.extracts if e.files == pattern), None)
     known = {
         key: "|".join(
             re.escape(_composed(word)) for n, more in names.items() for word in (n, *more)
@@ -70,9 +81,14 @@ def capture(plan: Plan, pattern: str, name: str, known_only: bool = False) -> di
         for key, names in plan.spellings().items()
     }
     for choices in [known] if known_only else [known, dict.fromkeys(known, "[^/]+?")]:
-        expression = _expression(pattern, {"year": "[0-9]{4}", **choices})
-        if match := re.fullmatch(expression, _composed(name), re.IGNORECASE):
-            return match.groupdict()
+        for year in [SCHOOL_YEAR, "[0-9]{4}"] if end else ["[0-9]{4}"]:
+            expression = _expression(pattern, {"year": year, **choices})
+            if match := re.fullmatch(expression, _composed(name), re.IGNORECASE):
+                values = match.groupdict()
+                if year != SCHOOL_YEAR:
+                    return values
+                if end and (years := school_years(values.get("year", ""))):
+                    return values | {"year": str(years[end])}
     return None
 
 
@@ -107,8 +123,12 @@ def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
     matched, warnings = {}, []
     for path in _files(workspace, plan):
         name = name_in(workspace, path)
-        if sources_of(plan, name, path):
+        if sources := sources_of(plan, name, path):
             matched[name] = path
+            if any(_names_school_year(plan, s.extracts, name) for s in sources):
+                warnings.append(f"{name} seems named for a school year. {SET_SCHOOL_YEAR}")
+        elif any(_names_school_year(plan, extracts, name) for extracts in plan.extracts):
+            raise Refusal(Problem("its name has a school year", SET_SCHOOL_YEAR, name))
         elif name.lower().startswith("extracts/"):
             warnings.append(f'{name} was not read: no "files" pattern in the plan matches it.')
     if not matched:
@@ -116,6 +136,12 @@ def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
         remedy = " ".join(['Add the extracts, or correct "files" in the plan.', *warnings[:5]])
         raise Refusal(Problem(f"no file matches {patterns}", remedy))
     return dict(sorted(matched.items())), warnings
+
+
+def _names_school_year(plan: Plan, extracts: Extracts, name: str) -> bool:
+    """Whether the name fits with a school year, of which the entry does not say what it means."""
+    start, end = (capture(plan, extracts.files, name, school_year=e) for e in ("start", "end"))
+    return start != end and not extracts.school_year
 
 
 def name_in(workspace: Workspace, path: Path) -> str:
@@ -143,7 +169,8 @@ def _files(workspace: Workspace, plan: Plan) -> Iterator[Path]:
             yield from walk(child, above | {path.resolve()})
 
     for path in sorted(workspace.root.iterdir()):
-        if any(capture(plan, top, path.name) is not None for top in ("extracts", *tops)):
+        fits = (capture(plan, top, path.name, school_year="end") for top in ("extracts", *tops))
+        if any(values is not None for values in fits):
             yield from walk(path, frozenset())
 
 

@@ -21,6 +21,7 @@ from tasks.intake.warehouse import Warehouse, quoted
 _ADMINISTRATION = "year || '-' || term"
 _SCORED = "score IS NOT NULL AND count > 0"
 _PLACED = "term IN ? AND year BETWEEN 1000 AND 9999"
+_NO_SCORES = "Fill in the scores, or take these rows out until they are marked."
 
 
 def record(suite: Suite, outcomes: Sequence[Outcome]) -> list[Validation]:
@@ -134,7 +135,8 @@ class _Check:
         rule = failure.rule
         offending = self.warehouse.query(
             f"""
-            SELECT any_value(source_file), any_value(unit), {self._tally(_value(rule.column))}
+            SELECT any_value(source_file), any_value(sources.unit),
+                {self._tally(_value(rule.column))}
             FROM entries JOIN sources USING (source) WHERE {" OR ".join(failure.conditions)}
             GROUP BY source ORDER BY source
             """,
@@ -158,7 +160,9 @@ class _Check:
         repeats = self.warehouse.query(
             f"""
             WITH scored AS NOT MATERIALIZED (
-                SELECT *, (source::BIGINT << 40) + source_line AS place FROM entries
+                SELECT source, source_line, subject, year, term, candidate_id, count,
+                    (source::BIGINT << 40) + source_line AS place
+                FROM entries
                 WHERE subject IN ? AND {_PLACED} AND {_SCORED} AND candidate_id <> ''
             ), repeated AS (
                 SELECT subject, year, term, candidate_id, min(place) AS first FROM scored
@@ -242,7 +246,8 @@ class _Check:
                 cause = (
                     f"{subject} {names[row]} has {table['candidates'][row]}, but {rule.description}"
                 )
-                yield Problem(cause, rule.remedy, ", ".join(files))
+                remedy = rule.remedy if table["candidates"][row].as_py() else _NO_SCORES
+                yield Problem(cause, remedy, ", ".join(files))
 
 
 def _value(column: str) -> str:

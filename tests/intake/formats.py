@@ -12,6 +12,7 @@ import pandas as pd
 import pyreadstat
 import xlsxwriter
 import xlwt
+from xlsxwriter.utility import xl_range
 
 from tests.workspaces import csv
 
@@ -27,7 +28,7 @@ def xlsx(**sheets):
     return content.getvalue()
 
 
-def xls(rows):
+def xls(rows, merged=()):
     book, content = xlwt.Workbook(), io.BytesIO()
     book.add_sheet("Notes").write(0, 0, xlwt.Formula("1+1"))
     sheet = book.add_sheet("Data")
@@ -37,6 +38,7 @@ def xls(rows):
                 sheet.write(at, column, cell, xlwt.easyxf(num_format_str="d.m.yy h:mm"))
             elif cell is not None:
                 sheet.write(at, column, xlwt.Formula(cell[1:]) if str(cell)[0] == "=" else cell)
+    sheet.merged_ranges.extend(merged)
     sheet.row(5).hidden = True
     book.save(content)
     return content.getvalue()
@@ -72,6 +74,27 @@ def ods(rows):
             "</office:spreadsheet></office:body></office:document-content>",
         )
     return content.getvalue()
+
+
+def merged(ending, rows, *ranges):
+    """Each range is its top, bottom, left and right, from 0. It keeps only its first value."""
+    rows = [list(row) for row in rows]
+    for top, bottom, left, right in ranges:
+        first = rows[top][left]
+        for row in rows[top : bottom + 1]:
+            row[left : right + 1] = [None] * (right + 1 - left)
+        rows[top][left] = first
+        if ending == "ods":
+            rows[top][left] = (
+                f'table:number-rows-spanned="{bottom + 1 - top}" '
+                f'table:number-columns-spanned="{right + 1 - left}" '
+                f'office:value-type="string" office:string-value="{first}"'
+            )
+    if ending != "xlsx":
+        return ods(rows) if ending == "ods" else xls(rows, ranges)
+    cells = "".join(f'<mergeCell ref="{xl_range(t, a, b, z)}"/>' for t, b, a, z in ranges)
+    end = f"</sheetData><mergeCells>{cells}</mergeCells>".encode()
+    return rezipped(xlsx(Data=rows), lambda xml: xml.replace(b"</sheetData>", end))
 
 
 def rezipped(content, change):

@@ -1,14 +1,21 @@
 """A refusal gives each real cause once, at a bounded length."""
 
+import re
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 from data_contracts import limits
+from data_contracts.plan_rules import _RESERVED
 from data_contracts.problems import Refusal
+from tasks.counts import tabulate
+from tasks.intake import ingest, validate, warehouse
 from tasks.intake.problem_file import listing_problems
 from tasks.workspace import Workspace
+from tests.intake.formats import xlsx
 from tests.intake.steps import few, take
-from tests.workspaces import PLAN, csv, results
+from tests.workspaces import NL_PLAN, PLAN, counted, csv, make, results
 
 
 @pytest.mark.parametrize(
@@ -16,7 +23,7 @@ from tests.workspaces import PLAN, csv, results
     [
         (few(2018), "nl 2017-spring is missing, but the baseline"),
         (few()[:9], "nl 2017-spring has 9, but an administration needs at least 50"),
-        (few().assign(score=""), "nl 2017-spring has 0, but"),
+        (few().assign(score=""), "at least 50 candidates with a score. Fill in the scores"),
         (few().assign(score="ill"), "a score must be a number"),
         (few().assign(term="winter"), "the terms are"),
         (few().drop(columns="score"), "no row near the top"),
@@ -69,3 +76,46 @@ def test_only_a_column_of_numbers_is_suggested_as_the_count():
         'frequency table. If it is, write columns = { count = "…" }'
         in take({"a": table}, PLAN).text
     )
+
+
+@pytest.mark.parametrize("code", ["ABS", 99])
+def test_an_unknown_code_is_one_message_and_every_cell_is_listed(server, tmp_path, code):
+    files = {
+        f"{year}.csv": few(year)
+        .drop(columns="subject")
+        .assign(el=[code, *[5] * 59], nl=[code, *[5] * 59])
+        for year in (2017, 2018, 2019)
+    }
+    taken = take(files, '[[extracts]]\nscores = { nl = "nl", el = "el" }\n' + PLAN, validate=True)
+    assert len(taken.problems) == 1
+    assert "The same is refused in 5 more of the cells of" in taken.text
+    with pytest.raises(Refusal), listing_problems(Workspace(tmp_path)):
+        raise Refusal(*taken.problems)
+    assert pd.read_csv(tmp_path / "problems.csv")["file"].value_counts().tolist() == [2, 2, 2]
+
+
+def test_the_remedies_for_bonus_points_and_suppressed_counts(server):
+    bonus = take({"a.csv": few().assign(score=22)}, validate=True).text
+    assert "as with bonus points, give that form its scale: max_score_by_administration" in bonus
+    assert "ask for the table with every count" in take({"a.csv": few().assign(count="<10")}).text
+
+
+def test_a_covariate_may_have_any_name_that_our_sql_uses(server, tmp_path):
+    code = "".join(
+        Path(m.__file__).read_text("utf-8") for m in (ingest, validate, warehouse, tabulate)
+    )
+    names = {*re.findall(r"(?:AS|FROM|JOIN|OVER) ([a-z_]+)\b", code), "unit", "wide", "numeric_ids"}
+    names = sorted(name for name in names - {*_RESERVED} if not name.endswith("_"))
+    assert {"unit", "first", "place"} <= set(names)
+    plan = "".join(f'[covariates.{name}]\nlevels = ["x"]\n' for name in names) + NL_PLAN
+    rows = few().assign(**dict.fromkeys(names, "x"))
+    files = {
+        "a.csv": rows.assign(candidate_id="0" + rows["candidate_id"]),
+        "b.xlsx": xlsx(Data=rows.astype({"candidate_id": int}).assign(term="fall")),
+    }
+    assert (
+        "60 results have ids stored as numbers" in counted(make(tmp_path, files, plan)).warnings[0]
+    )
+    bad = pd.concat([rows, rows[:1]]).assign(school="gym")
+    causes = [problem.cause[:14] for problem in take({"a": bad}, plan, validate=True).problems]
+    assert causes == ["the levels are", "a candidate ap"]

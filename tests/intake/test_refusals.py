@@ -111,7 +111,7 @@ BAD_FILES = {
     "bomb.gz": (gzip.compress(bytes(2**24)) * 400, ": it unpacks past the limit"),
     "far.xlsx": (
         xlsx(a=[["score"], *[[]] * 9000, [None] * 16000 + [1]]),
-        ": a sheet spans more than the limit",
+        ': its sheets together are over the limit of 20,000,000 cells: "a" reaches row 9,002',
     ),
 }
 

@@ -1,11 +1,16 @@
 """Missing codes and value labels in SPSS, Stata and SAS files."""
 
+import struct
+
+import pyarrow as pa
 import pytest
 
-from tasks.intake.readers import statistical as reader
+from data_contracts import limits
+from tasks.intake.cells import as_text
 from tests.intake.formats import labelled, statistical
 from tests.intake.steps import few, take
-from tests.workspaces import NL_PLAN
+from tests.intake.test_reading import extract_of
+from tests.workspaces import NL_PLAN, make
 
 
 @pytest.mark.parametrize(
@@ -36,7 +41,76 @@ def test_labels_on_a_score():
 @pytest.mark.parametrize("ending", ["sav", "dta", "xport"])
 @pytest.mark.parametrize("batch", [25, 30])
 def test_a_file_is_read_whole_or_refused(monkeypatch, ending, batch):
-    monkeypatch.setattr(reader, "_BATCH_ROWS", batch)
+    monkeypatch.setattr(limits, "batch_rows", lambda columns: batch)
     content = statistical(ending, few()) if ending == "xport" else labelled(ending, few())
     assert take({"a": content}).holds(few())
     assert "cut off" in take({"a": content[:-501]}).text
+
+
+def test_an_item_s_code_with_a_label():
+    rows = few()[:4].drop(columns="score").assign(q1=[0, 1, 9, 1], q2=[1, 0, 1, 9], q3=1)
+    labels = {item: {0: "wrong", 1: "right", 9: "omitted"} for item in ("q1", "q2", "q3")}
+    files = {"a": statistical("sav", rows, variable_value_labels=labels)}
+    (warning,) = take(files, '[[extracts]]\nitems = "q*"\n' + NL_PLAN).ingested.warnings
+    assert 'rows 3, 4: the score in "q1" or 1 more of the items is a code with a value' in warning
+    mended = take(files, '[[extracts]]\nitems = "q*"\nmissing = [9]\n' + NL_PLAN)
+    assert mended.rows["score"].tolist() == [2, 2, 2, 2]
+    assert "value label" not in "".join(mended.ingested.warnings)
+
+
+@pytest.mark.parametrize("options", [{}, {"row_compress": True}, {"compress": True}])
+def test_an_spss_file_that_states_no_number_of_rows(options):
+    rows = few().assign(note="x" * 300, last=0.5)
+    content = labelled("sav", rows, column_labels={"score": "Points"}, **options)
+    content = content[:80] + struct.pack("<i", -1) + content[84:]
+    assert take({"a": content}).holds(few())
+    for lost in (3, 8, 16, 40, 501):
+        assert "cut off" in take({"a": content[:-lost]}).text
+    if not options:
+        assert "that is cut off" in take({"a": content[:-8]}).ingested.misread_in(2)[0]
+
+
+@pytest.mark.parametrize("code_page", [None, 0, 2, 1250])
+def test_the_plan_s_encoding_serves_an_spss_file_that_states_none(code_page):
+    content = statistical("sav", few().replace({"střední": "st#edn#", "lycée": "lyc#e"}))
+    for word, plain in {"střední": b"st#edn#", "lycée": b"lyc#e"}.items():
+        content = content.replace(plain, word.encode("cp1250"))
+    at = content.index(struct.pack("<4i", 7, 3, 4, 8))
+    record = b"" if code_page is None else content[at : at + 44] + struct.pack("<i", code_page)
+    entry = f'[[extracts]]\nencoding = "{"cp1252" if code_page == 1250 else "cp1250"}"\n'
+    assert take({"a": content[:at] + record + content[at + 48 :]}, entry + NL_PLAN).holds(few())
+
+
+@pytest.mark.parametrize(
+    ("ending", "code", "kept", "key"),
+    [("sav", 99, "99", "missing_ranges"), ("dta", "a", ".a", "missing_user_values")],
+)
+def test_the_columns_that_convert_copies(monkeypatch, tmp_path, ending, code, kept, key):
+    monkeypatch.setattr(limits, "batch_rows", lambda columns: 2)
+    codes = {"candidate_id": [1, 2, 3], "term": 1, "school": [1, 1, code], "pupil": [2, 1, 2]}
+    rows = few()[:3].assign(**codes, score=[0, 6, code], age=[18.5, None, code], height=1.5)
+    labels = {
+        "candidate_id": {1: "1", 2: "10", 3: "2"},
+        "term": {1: "spring"},
+        "school": {1: "lycée", code: "unknown"},
+        "pupil": {1: "B7", 2: "A3"},
+        "score": {0: "blank", code: "ill"},
+    }
+    missing = {key: {name: [code] for name in ("school", "score", "age")}}
+    content = statistical(ending, rows, variable_value_labels=labels, **missing)
+    extract = extract_of(make(tmp_path, {"a": content}, NL_PLAN))
+    batches = list(extract.read(all_columns=True))
+    copy = pa.concat_tables(pa.table(list(b.rows.columns), list(rows)) for b in batches)
+    assert {name: as_text(copy[name].combine_chunks()).to_pylist() for name in rows} == {
+        "candidate_id": ["1", "10", "2"],
+        "year": ["2017"] * 3,
+        "term": ["spring"] * 3,
+        "subject": ["nl"] * 3,
+        "score": ["0", "6", kept],
+        "school": ["lycée", "lycée", kept],
+        "pupil": ["A3", "B7", "A3"],
+        "age": ["18.5", "", kept],
+        "height": ["1.5"] * 3,
+    }
+    assert copy["height"].type == pa.float64()
+    assert [s for b in batches for s in b.results[None]["score"].to_pylist()] == [0, 6, None]

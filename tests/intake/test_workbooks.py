@@ -2,12 +2,13 @@
 
 import io
 import re
+import struct
 
 import openpyxl
 import pytest
 import xlsxwriter
 
-from tests.intake.formats import as_rows, ods, rezipped, titled, xls, xlsx
+from tests.intake.formats import as_rows, merged, ods, rezipped, titled, xls, xlsx
 from tests.intake.steps import few, take
 from tests.workspaces import NL_PLAN
 
@@ -151,3 +152,44 @@ def test_a_sheet_s_name_must_fit_and_agree(title, message):
 def test_a_sheet_whose_name_has_braces(title):
     content = xlsx(**{title: few(), "2018": few(2018)})
     assert take({"a": content}, f'[[extracts]]\nsheet = "{title}"\n' + NL_PLAN).holds(few())
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
+def test_a_merged_level_term_or_year_holds_for_all_its_rows(ending):
+    rows = few().assign(school=["lycée"] * 40 + ["střední"] * 20)
+    ranges = [(0, 0, 1, 6), (3, 62, 2, 2), (3, 62, 3, 3), (3, 42, 6, 6), (43, 62, 6, 6)]
+    plan = NL_PLAN.replace("[subjects", 'when_empty = "střední"\n[subjects')
+    taken = take({"a": merged(ending, titled(rows), *ranges)}, plan)
+    assert taken.holds(rows)
+    assert "it has merged cells" in taken.ingested.misread_in(2)[0]
+    assert taken.ingested.misread_in(3) == taken.ingested.warnings == []
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
+@pytest.mark.parametrize(("column", "at"), [("candidate_id", 1), ("score", 5)])
+def test_a_merged_score_or_id_is_refused(ending, column, at):
+    (problem,) = take({"a": merged(ending, titled(few()), (4, 6, at, at))}).problems
+    assert (problem.column, problem.lines) == (column, [6, 7])
+    assert problem.cause == "it is merged with another cell"
+
+
+def test_an_absence_or_a_note_may_span_cells_but_points_may_not():
+    plan = '[[extracts]]\nitems = "q*"\nmissing = ["ill"]\nconstants = { year = 2017 }\n' + NL_PLAN
+    items = few()[:3].assign(q1=["ill", 2, 3], q2=4)[["school", "candidate_id", "q1", "q2"]]
+    rows = [*as_rows(items), ["Checked", None, None, None]]
+    taken = take({"a": merged("xlsx", rows, (1, 1, 2, 3), (4, 4, 0, 3))}, plan)
+    assert taken.rows["score"].fillna(-1).tolist() == [-1, 6, 7, -1]
+    assert taken.problems == taken.ingested.misread == []
+    assert (
+        "row 3: q2 is 2, but it is merged"
+        in take({"a": merged("xlsx", rows, (2, 2, 2, 3))}, plan).text
+    )
+
+
+def test_an_xls_whose_sectors_are_out_of_order():
+    rows = few().assign(school="lycée")
+    content = bytearray(merged("xls", as_rows(rows), (1, 60, 5, 5)))
+    table = 512 * (1 + int.from_bytes(content[76:80], "little"))
+    content[2560:3584] = content[3072:3584] + content[2560:3072]  # the sectors 4 and 5
+    struct.pack_into("<3I", content, table + 4 * 3, 5, 6, 4)
+    assert take({"a": bytes(content)}).holds(rows)

@@ -34,6 +34,7 @@ _BLOCK_CHARACTERS = 2**23
 
 @dataclass(kw_only=True)
 class Delimited(Sheet):
+    typed = False
     path: Path
     encoding: str
     delimiter: str
@@ -86,12 +87,13 @@ class Delimited(Sheet):
             )
         except pa.ArrowInvalid:
             return None
-        maybe_empty = table
+        if len(table) != lines:
+            return None
+        maybe_empty = np.ones(lines, dtype=bool)
         for name in (names[column] for column in columns if column not in self.spare):
-            maybe_empty = maybe_empty.filter(
-                pc.equal(pc.utf8_trim_whitespace(maybe_empty[name]), "")
-            )
-        if len(table) != lines or len(maybe_empty):
+            if maybe_empty.any():
+                maybe_empty &= np.asarray(pc.equal(pc.utf8_trim_whitespace(table[name]), ""))
+        if maybe_empty.any():
             return None
         return Rows(first + np.arange(lines), [table[name].combine_chunks() for name in wanted])
 
@@ -107,7 +109,7 @@ class Delimited(Sheet):
         """The block's rows and the lines they took: a quoted cell may run on into `rest`."""
         reader = _reader(itertools.chain(io.StringIO(block), rest), self.delimiter, strict=True)
         width = len(self.header)
-        named = max(at for at, cell in enumerate(self.header) if cell.strip() or at in columns) + 1
+        named = max([*columns, *(at for at, cell in enumerate(self.header) if cell.strip())]) + 1
         starts, kept = [], []
         while reader.line_num < lines:
             start = first + reader.line_num

@@ -35,7 +35,7 @@ def open_sheets(
         return [open_workbook(path, name, extracts.sheet, expected)]
     if start.startswith(b"PAR1"):
         return [open_parquet(path, name, expected)]
-    if statistical := open_statistical(path, name, start, extracts.encoding, expected):
+    if statistical := open_statistical(path, name, start, extracts.encoding, expected, scratch):
         return [statistical]
     sheets: list[Sheet] = []
     refusals = []

@@ -4,7 +4,6 @@ A workbook holds a formula's last result. A program that cannot calculate stores
 reads as an empty cell, or stores 0 and marks the workbook to be calculated when it is opened.
 """
 
-import contextlib
 import io
 import re
 import struct
@@ -14,15 +13,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from tasks.intake.readers import xlsx
+from tasks.intake.readers import xls, xlsx
+from tasks.intake.readers.outlines import ODS_TABLE
 
 _FORMULA, _VALUE = xlsx.element("f"), xlsx.element("v")
 _MARKED = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](1|true)""")
 _TERM = re.compile(rb"[+-]?[0-9]+(?:\.[0-9]+)?")
 _SUM = re.compile(rb"%b(?:(?=[+-])%b)*" % (_TERM.pattern, _TERM.pattern))
-_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-_XLS_START = b"\x09\x08\x10\x00\x00\x06\x05\x00"
-_XLS_FORMULA, _XLS_END, _XLS_SHEET = 0x06, 0x0A, 0x85
+_XLS_FORMULA = 0x06
 _XLS_EMPTY_TEXT = b"\x03\x00\x00\x00\x00\x00\xff\xff"  # also what xlwt stores for no result
 
 
@@ -32,9 +30,7 @@ class _Formula(NamedTuple):
     calculated: bool | None  # None where the stored result may be a stand-in
 
 
-def uncalculated(
-    content: bytes, title: str, place: int
-) -> tuple[dict[int, list[int]], dict[int, list[int]]]:
+def uncalculated(content: bytes, title: str) -> tuple[dict[int, list[int]], dict[int, list[int]]]:
     """By column, the rows of a sheet whose formulas were not calculated, and those in doubt.
 
     A doubtful result is taken for a stand-in unless other formulas in its column have results.
@@ -42,7 +38,7 @@ def uncalculated(
     never: dict[int, list[int]] = defaultdict(list)
     doubtful: dict[int, list[int]] = defaultdict(list)
     with_results = set()
-    for column, line, calculated in _formulas(content, title, place):
+    for column, line, calculated in _formulas(content, title):
         if calculated:
             with_results.add(column)
         else:
@@ -52,9 +48,9 @@ def uncalculated(
     return dict(never), dict(doubtful)
 
 
-def _formulas(content: bytes, title: str, place: int) -> Iterator[_Formula]:
+def _formulas(content: bytes, title: str) -> Iterator[_Formula]:
     if not content.startswith(b"PK"):
-        yield from _in_xls(content, place)
+        yield from _in_xls(content, title)
         return
     with zipfile.ZipFile(io.BytesIO(content)) as book:
         if xlsx.WORKBOOK in book.namelist():
@@ -96,37 +92,23 @@ def _in_ods(xml: bytes, title: str) -> Iterator[_Formula]:
         return
     line, wanted = 1, False
     for event, node in ElementTree.iterparse(io.BytesIO(xml), ("start", "end")):
-        if event == "start" and node.tag == f"{_TABLE}table":
-            line, wanted = 1, node.get(f"{_TABLE}name") == title
-        elif event == "end" and node.tag == f"{_TABLE}table-row":
+        if event == "start" and node.tag == f"{ODS_TABLE}table":
+            line, wanted = 1, node.get(f"{ODS_TABLE}name") == title
+        elif event == "end" and node.tag == f"{ODS_TABLE}table-row":
             column = 0
             for cell in node if wanted else ():
-                if f"{_TABLE}formula" in cell.attrib:
+                if f"{ODS_TABLE}formula" in cell.attrib:
                     kinds = [v for key, v in cell.attrib.items() if key.endswith("}value-type")]
                     yield _Formula(column, line, bool(kinds or len(cell)) and "error" not in kinds)
-                column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
-            line += int(node.get(f"{_TABLE}number-rows-repeated", 1))
+                column += int(cell.get(f"{ODS_TABLE}number-columns-repeated", 1))
+            line += int(node.get(f"{ODS_TABLE}number-rows-repeated", 1))
             node.clear()
 
 
-def _in_xls(content: bytes, place: int) -> Iterator[_Formula]:
-    """Walks the records as they lie in the file. Libraries write them in one piece."""
-    start = content.find(_XLS_START)
-    if start < 0:
-        return
-    with contextlib.suppress(struct.error, IndexError):
-        sheets = [data for kind, data in _records(content, start) if kind == _XLS_SHEET]
-        for kind, data in _records(content, start + int.from_bytes(sheets[place][:4], "little")):
-            if kind == _XLS_FORMULA:
-                row, column, _, result, flags = struct.unpack_from("<3H8sH", data)
-                marked_zero = result == bytes(8) and flags & 3
-                doubtful = marked_zero or result == _XLS_EMPTY_TEXT
-                yield _Formula(column, row + 1, None if doubtful else True)
-
-
-def _records(content: bytes, at: int) -> Iterator[tuple[int, bytes]]:
-    kind = None
-    while kind != _XLS_END:
-        kind, size = struct.unpack_from("<2H", content, at)
-        at += 4 + size
-        yield kind, content[at - size : at]
+def _in_xls(content: bytes, title: str) -> Iterator[_Formula]:
+    for kind, data in dict(xls.sheets(content)).get(title, ()):
+        if kind == _XLS_FORMULA:
+            row, column, _, result, flags = struct.unpack_from("<3H8sH", data)
+            marked_zero = result == bytes(8) and flags & 3
+            doubtful = marked_zero or result == _XLS_EMPTY_TEXT
+            yield _Formula(column, row + 1, None if doubtful else True)

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from data_contracts import limits
 from tasks.intake.readers.sheet import Expected, Rows, Sheet, refuse
 
 
@@ -20,17 +21,19 @@ class Parquet(Sheet):
     def read(self, columns: Sequence[int]) -> Iterator[Rows]:
         names, line = [self.header[column] for column in columns], 1
         with _open(self.path, self.name) as file:
-            for batch in file.iter_batches(2**18, columns=names):
+            for batch in file.iter_batches(
+                min(2**18, limits.batch_rows(len(names))), columns=names
+            ):
                 yield Rows(line + np.arange(len(batch)), [batch[name] for name in names])
                 line += len(batch)
 
 
 def open_parquet(path: Path, name: str, expected: Expected) -> Parquet:
     with _open(path, name) as file:
-        header = file.schema_arrow.names
+        header, rows = file.schema_arrow.names, file.metadata.num_rows
     if not expected.matches(header):
         raise expected.not_found([header])
-    return Parquet(name, "parquet", "row", header, path=path)
+    return Parquet(name, "parquet", "row", header, rows, path=path)
 
 
 @contextlib.contextmanager

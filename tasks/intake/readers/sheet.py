@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from enum import Enum
+from typing import ClassVar, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,17 @@ from data_contracts.problems import Problem, Refusal, Tally
 
 AGAIN = "Ask for the file again, or copy it again."
 _NAMED_LINES = 10
+
+
+class Misread(Enum):
+    """What earlier versions accepted but read wrongly, with the last format of release that did."""
+
+    FORMULAS = 1, "formulas that were never calculated, read as empty or 0"
+    ROUNDED_IDS = 1, "ids stored as numbers too large to keep their last digits"
+    DECIMAL_IDS = 1, "ids stored as decimals, which matched no other id"
+    MERGED = 2, "merged cells, read as empty but for the first"
+    SECOND_ENTRY = 2, "a second [[extracts]] entry, which was ignored"
+    CUT_OFF = 2, "a last row that is cut off"
 
 
 class Expected(Protocol):
@@ -44,10 +56,12 @@ class Sheet(ABC):
     other sheets of results seem to hold.
     """
 
+    typed: ClassVar[bool] = True  # whether a number can be stored as one, and not as text
     name: str
     format: str
     unit: str
     header: Sequence[str]
+    stated_rows: int | None = None
     title_rows: int = 0
     empty_rows: int = 0
     spare: Collection[int] = ()  # columns that must not sway how the others are read
@@ -57,10 +71,19 @@ class Sheet(ABC):
     uncalculated: dict[int, list[int]] = field(default_factory=dict)
     doubtful: dict[int, list[int]] = field(default_factory=dict)
     unread_years: set[int] = field(default_factory=set)
+    misread: set[Misread] = field(default_factory=set)
 
     @abstractmethod
     def read(self, columns: Sequence[int]) -> Iterator[Rows]:
         """Every row that is not wholly empty. Text files and workbooks give their cells as text."""
+
+    def unmerged(self, column: int, cells: pa.Array) -> pa.Array:
+        """The cells as they show: the value of a merged range is in each cell that it covers."""
+        return cells
+
+    def copied(self, rows: Rows, points: Collection[int]) -> Rows:
+        """Rows of all columns, as a file without value labels or missing codes must have them."""
+        return rows
 
     def filled(self, lines: Sequence[int]) -> Sequence[int]:
         """Those of the lines that are not wholly empty."""

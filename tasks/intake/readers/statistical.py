@@ -1,16 +1,21 @@
 """SPSS, Stata and SAS files. A declared missing code is read as an empty cell."""
 
+import contextlib
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import struct
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from tasks.intake.cells import as_text
-from tasks.intake.readers.sheet import AGAIN, Expected, Rows, Sheet, refuse
+from data_contracts import limits
+from data_contracts.problems import Problem
+from tasks.intake.cells import as_text, labelled
+from tasks.intake.readers import sav
+from tasks.intake.readers.sheet import AGAIN, Expected, Misread, Rows, Sheet, refuse
 
 # How a file starts: its format, and pyreadstat's function.
 _FORMATS = {
@@ -19,66 +24,129 @@ _FORMATS = {
     rb"\x00{12}\xc2\xea\x81\x60": ("SAS", "read_sas7bdat"),
     rb"HEADER RECORD\*{7}LIB": ("SAS transport", "read_xport"),
 }
-_BATCH_ROWS = 2**20
+_STATES_ENCODING = rb"\x00{12}|<stata_dta><header><release>1(18|19|2)"
+_ALLOCATED_ROWS = 100_000  # by pyreadstat, whatever it is asked for, if a file states no number
 
 
 @dataclass(kw_only=True)
 class Statistical(Sheet):
     path: Path
     reader: str
-    encoding: str | None
-    stated_rows: int | None = None
-
-    def load(self, **options: object) -> tuple[Any, Any]:
-        import pyreadstat  # it imports pandas, which other formats need not wait for
-
-        try:
-            with self.path.open("rb") as file:
-                read = getattr(pyreadstat, self.reader)
-                frame, metadata = read(file, encoding=self.encoding, **options)
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError):
-            cause = f"the {self.format} file is cut off, damaged or in an unstated code page"
-            raise refuse(self.name, cause, f'{AGAIN} If it is whole, set "encoding".') from None
-        return frame, metadata
+    encoding: str | None = None
+    data_start: int = 0
+    widths: Mapping[str, int] = field(default_factory=dict)
+    _copies: list[pa.Array] = field(default_factory=list)
 
     def read(self, columns: Sequence[int]) -> Iterator[Rows]:
         names, done = [self.header[column] for column in columns], 0
-        while done % _BATCH_ROWS == 0 and done != self.stated_rows:
-            frame, metadata = self.load(usecols=names, row_offset=done, row_limit=_BATCH_ROWS)
-            if not len(frame):
+        row_cells = sum(1 + self.widths[name] // limits.CELL_CHARACTERS for name in names)
+        batch = limits.batch_rows(row_cells)
+        while done % batch == 0 and done != self.stated_rows:
+            loaded = self._columns(names, row_offset=done, row_limit=batch)
+            cells = [_array(values, name, metadata) for name, values, metadata in loaded]
+            if not len(cells[0]):
                 break
-            cells = [pa.array(frame[name], from_pandas=True) for name in names]
-            for at, name in enumerate(names):
-                if metadata.readstat_variable_types[name] == "float":  # Stata's default: 32 bits
-                    cells[at] = cells[at].cast(pa.float32())
-            yield Rows(done + 1 + np.arange(len(frame)), cells)
-            done += len(frame)
+            yield Rows(done + 1 + np.arange(len(cells[0])), cells)
+            done += len(cells[0])
         # A transport file states no number of rows, but is made of 80-byte records.
         ragged = self.reader == "read_xport" and self.path.stat().st_size % 80
         if ragged or done < (self.stated_rows or 0):
             raise refuse(self.name, f"the {self.format} file is cut off", AGAIN)
+        uncounted = self.reader == "read_sav" and self.stated_rows is None
+        if uncounted and sav.ends_in_mid_row(self.path, self.data_start):
+            self.misread.add(Misread.CUT_OFF)
+            cause = "the SPSS file is cut off: it ends in the middle of a row"
+            self.problems.append(Problem(cause, AGAIN, self.name))
+
+    def copied(self, rows: Rows, points: Collection[int]) -> Rows:
+        if not self._copies:  # all rows at once, so that a column has one type throughout
+            self._copies = [
+                _copy(values, name, metadata, with_labels=at not in points)
+                for at, (name, values, metadata) in enumerate(
+                    self._columns(self.header, user_missing=True)
+                )
+            ]
+        return Rows(rows.lines, [column.take(rows.lines - 1) for column in self._copies])
+
+    def _columns(self, names: Sequence[str], **options: int) -> Iterator[tuple[str, Any, Any]]:
+        """Each name with its values and their metadata."""
+        import pyreadstat  # it imports pandas, which other formats need not wait for
+
+        if self.reader == "read_xport":
+            options.pop("user_missing", None)
+        step = len(names) if self.stated_rows else limits.batch_rows(_ALLOCATED_ROWS)
+        for some in (list(names[at : at + step]) for at in range(0, len(names), step)):
+            with _undamaged(self), self.path.open("rb") as file:
+                read = getattr(pyreadstat, self.reader)
+                frame, metadata = read(file, encoding=self.encoding, usecols=some, **options)
+            yield from ((name, frame[name].copy(), metadata) for name in some)
+
+
+def _array(values: Any, name: str, metadata: Any) -> pa.Array:
+    column = pa.array(values, from_pandas=True)
+    single = metadata.readstat_variable_types[name] == "float"  # Stata's default: 32 bits
+    return column.cast(pa.float32()) if single else column
+
+
+def _copy(values: Any, name: str, metadata: Any, with_labels: bool) -> pa.Array:
+    """A declared missing code stays a code. Those of Stata and SAS are written as .a is."""
+    if tags := metadata.missing_user_values.get(name):
+        tagged = values.isin(tags)
+        numbers = as_text(_array(values.mask(tagged), name, metadata))
+        column = pa.array(np.where(tagged, "." + values.astype(str), numbers), pa.string())
+    else:
+        column = _array(values, name, metadata)
+    ranges = metadata.missing_ranges.get(name, [])
+    labels = {
+        code: text
+        for code, text in metadata.variable_value_labels.get(name, {}).items()
+        if with_labels and not any(each["lo"] <= code <= each["hi"] for each in ranges)
+    }
+    return labelled(as_text(column), _by_text(labels)) if labels else column
+
+
+def _by_text(labels: Mapping[object, str]) -> dict[str, str]:
+    codes = (as_text(pa.array([code], from_pandas=True))[0].as_py() for code in labels)
+    return {code: text for code, text in zip(codes, labels.values(), strict=True) if code}
+
+
+@contextlib.contextmanager
+def _undamaged(sheet: Statistical) -> Iterator[None]:
+    from pyreadstat import PyreadstatError, ReadstatError
+
+    try:
+        yield
+    except (ReadstatError, PyreadstatError, ValueError, OverflowError, IndexError, struct.error):
+        cause = f"the {sheet.format} file is cut off, damaged or in an unstated code page"
+        raise refuse(sheet.name, cause, f'{AGAIN} If it is whole, set "encoding".') from None
 
 
 def open_statistical(
-    path: Path, name: str, start: bytes, encoding: str | None, expected: Expected
+    path: Path, name: str, start: bytes, encoding: str | None, expected: Expected, scratch: Path
 ) -> Statistical | None:
     """None if the file's `start` is not that of any of these formats."""
     found = [known for pattern, known in _FORMATS.items() if re.match(pattern, start)]
     if not found:
         return None
+    import pyreadstat
+
     kind, reader = found[0]
-    # An entry's encoding may be meant for its text files, and must not overrule a stated one.
-    stated = kind in ("SPSS", "SAS") or re.match(rb"<stata_dta><header><release>1(18|19|2)", start)
-    sheet = Statistical(
-        name, kind, "row", [], path=path, reader=reader, encoding=None if stated else encoding
-    )
-    _, metadata = sheet.load(metadataonly=True)
+    sheet = Statistical(name, kind, "row", [], path=path, reader=reader)
+    with _undamaged(sheet):
+        # An entry's encoding may be meant for its text files, and must not overrule a stated one.
+        usable = encoding and not re.match("utf-(16|32|8-sig)", encoding)
+        if kind != "SPSS":
+            sheet.encoding = None if re.match(_STATES_ENCODING, start) else encoding
+        elif usable and (unstated := sav.without_code_page(path, scratch)):
+            sheet.path, sheet.encoding = unstated, encoding
+        with sheet.path.open("rb") as file:
+            read = getattr(pyreadstat, reader)
+            _, metadata = read(file, encoding=sheet.encoding, metadataonly=True)
+            sheet.data_start = file.tell()
     sheet.header = [column or "" for column in metadata.column_names]
-    sheet.stated_rows = metadata.number_rows
+    sheet.stated_rows, sheet.widths = metadata.number_rows, metadata.variable_storage_width
     if not expected.matches(sheet.header):
         raise expected.not_found([sheet.header])
     for at, column in enumerate(sheet.header):
-        labels = metadata.variable_value_labels.get(column, {})
-        codes = (as_text(pa.array([code], from_pandas=True))[0].as_py() for code in labels)
-        sheet.labels[at] = {c: text for c, text in zip(codes, labels.values(), strict=True) if c}
+        sheet.labels[at] = _by_text(metadata.variable_value_labels.get(column, {}))
     return sheet

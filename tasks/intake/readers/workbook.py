@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+import struct
 import zipfile
 import zlib
 from collections import Counter
@@ -20,11 +21,12 @@ from numpy.typing import NDArray
 
 from data_contracts import limits
 from data_contracts.spelling import fold
-from tasks.intake.readers import formulas, xlsx
+from tasks.intake.readers import formulas
+from tasks.intake.readers.outlines import Outline, outlines
 from tasks.intake.readers.sheet import Expected, Rows, Sheet, best_header, filled, refuse
 
-_YEAR = re.compile(r"(?<![0-9])(?:19|20)[0-9]{2}(?![0-9])")
-_SPLIT = "Delete unused rows and columns, or save the data as CSV."
+_YEAR = re.compile(r"(?<![0-9])((?:19|20)[0-9]{2})([-–/_][0-9]{2}(?:[0-9]{2})?)?(?![0-9])")
+_SPLIT = "Delete stray cells and unused sheets, or save the data as CSV."
 
 
 @dataclass(kw_only=True)
@@ -36,18 +38,38 @@ class Worksheet(Sheet):
     cells: Sequence[pa.Array]
     header_row: int
     first_column: int
+    merged: Sequence[Sequence[int]]
+
+    @cached_property
+    def _filled_cells(self) -> NDArray[np.int64]:
+        counts = np.zeros(len(self.cells[0]), dtype=np.int64)
+        for column in self.cells:
+            counts += np.asarray(pc.not_equal(pc.utf8_trim_whitespace(column), ""))
+        return counts
 
     @cached_property
     def lines(self) -> NDArray[np.int64]:
         """Of the rows under the header that are not wholly empty."""
-        used = np.zeros(len(self.cells[0]), dtype=bool)
-        for column in self.cells:
-            used |= np.asarray(pc.not_equal(pc.utf8_trim_whitespace(column), ""))
-        return np.flatnonzero(used[self.header_row + 1 :]) + self.header_row + 2
+        return np.flatnonzero(self._filled_cells[self.header_row + 1 :]) + self.header_row + 2
 
     def read(self, columns: Sequence[int]) -> Iterator[Rows]:
         self.empty_rows = len(self.cells[0]) - self.header_row - 1 - len(self.lines)
         yield Rows(self.lines, [self.cells[column].take(self.lines - 1) for column in columns])
+
+    def unmerged(self, column: int, cells: pa.Array) -> pa.Array:
+        place, texts = column + self.first_column, list[str]()
+        shown = np.full(len(self.cells[0]), -1)
+        for top, bottom, left, right in self.merged:
+            if self.header_row < top < len(shown) and self.first_column <= left <= place <= right:
+                text = self.cells[left - self.first_column][top].as_py()
+                # A heading or a note that has its row to itself is no value of the other columns.
+                if text.strip() and (left == place or self._filled_cells[top] > 1):
+                    shown[top : bottom + 1] = len(texts)
+                    texts.append(text)
+        if not texts:
+            return cells
+        shown = shown[self.lines - 1]
+        return pc.coalesce(pa.array(texts).take(pa.array(shown, mask=shown < 0)), cells)
 
     def filled(self, lines: Sequence[int]) -> Sequence[int]:
         return list(np.intersect1d(lines, self.lines).tolist())
@@ -66,25 +88,25 @@ class Worksheet(Sheet):
             np.asarray(column.is_valid())[self.lines - 1] for column in sheet.to_arrow().columns
         ]
 
-    def find_formulas(self, place: int) -> None:
+    def find_formulas(self) -> None:
         self.uncalculated, self.doubtful = (
             {
                 column - self.first_column: below
                 for column, lines in found.items()
                 if (below := [line for line in lines if line > self.header_row + 1])
             }
-            for found in formulas.uncalculated(self.content, self.title, place)
+            for found in formulas.uncalculated(self.content, self.title)
         )
 
 
 def titles(path: Path, name: str) -> list[str]:
     with _undamaged(name):
-        return fastexcel.read_excel(_within_limits(path, name)).sheet_names
+        return fastexcel.read_excel(_within_limits(path, name)[0]).sheet_names
 
 
 def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected) -> Worksheet:
     with _undamaged(name):
-        content = _within_limits(path, name)
+        content, outlined = _within_limits(path, name)
         book = fastexcel.read_excel(content)
         sheets = {title: _cells(book, title) for title in _to_load(book, name, wanted, expected)}
     heads = {
@@ -95,7 +117,7 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
     }
     allowed = {t: rows for t, rows in heads.items() if wanted is None or fold(t) == fold(wanted)}
     title, at = _find_data(allowed, name, expected)
-    header = heads[title][at]
+    header, outline = heads[title][at], next((o for o in outlined if o.title == title), None)
     sheet = Worksheet(
         name,
         f"workbook, sheet {title}",
@@ -106,9 +128,15 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
         cells=sheets[title][1],
         header_row=at,
         first_column=sheets[title][0],
+        merged=outline.merged if outline else [],
     )
+    if not outline:
+        sheet.warnings.append(
+            f"{name}: its format hides merged cells and uncalculated formulas from us. "
+            "Save it as .xlsx to have them checked."
+        )
     with _undamaged(name):
-        sheet.find_formulas(book.sheet_names.index(title))
+        sheet.find_formulas()
     sheet.skip_titles(heads[title][:at])
     width = max(expected.matches(header), 2)
     for other, rows in heads.items():
@@ -126,8 +154,8 @@ def _years(title: str, rows: Sequence[Sequence[str]]) -> set[int]:
     for column in zip(*rows, strict=True):
         ((cell, count),) = Counter(column).most_common(1)
         if count > len(column) / 2 and _YEAR.fullmatch(cell):
-            years.append(cell)
-    return set(map(int, years))
+            years += _YEAR.findall(cell)
+    return {int(year) + later for year, end in years for later in (0, bool(end))}  # as in 2019/20
 
 
 def _to_load(
@@ -152,7 +180,8 @@ def _undamaged(name: str) -> Iterator[None]:
         zipfile.BadZipFile,
         zlib.error,
         EOFError,
-        KeyError,
+        LookupError,
+        struct.error,
         RuntimeError,
         ValueError,
         ElementTree.ParseError,
@@ -207,29 +236,21 @@ def _cells(book: fastexcel.ExcelReader, title: str) -> tuple[int, list[pa.Array]
     return (sheet.selected_columns[0].absolute_index if columns else 0), columns
 
 
-def _within_limits(path: Path, name: str) -> bytes:
-    """A sheet is loaded as a full rectangle, so one stray cell far away can fill the memory."""
+def _within_limits(path: Path, name: str) -> tuple[bytes, list[Outline]]:
     content = path.read_bytes()
-    if not content.startswith(b"PK"):  # an XLS sheet has at most 65,536 rows and 256 columns
-        return content
-    with zipfile.ZipFile(io.BytesIO(content)) as book:
-        size = sum(member.file_size for member in book.infolist())
+    if content.startswith(b"PK"):
+        with zipfile.ZipFile(io.BytesIO(content)) as book:
+            size = sum(member.file_size for member in book.infolist())
         if limits.unpacks_too_far(len(content), size, limits.WORKBOOK_BYTES):
             raise refuse(name, limits.unpacking_limit(limits.WORKBOOK_BYTES), _SPLIT)
-        sheets = [m for m in book.namelist() if "worksheets/" in m and m.endswith(".xml")]
-        if any(_extent(book, member) > limits.WORKBOOK_CELLS for member in sheets):
-            cause = f"a sheet spans more than the limit of {limits.WORKBOOK_CELLS:,} cells"
-            raise refuse(name, cause, _SPLIT)
-    return content
-
-
-def _extent(book: zipfile.ZipFile, member: str) -> int:
-    """Rows times columns up to the farthest cell that holds a value."""
-    rows = columns = 0
-    with book.open(member) as file:
-        while block := file.read(2**22):
-            cells = re.findall(rb'c r="([A-Z]{1,3})([0-9]{1,9})"[^>]*+(?<!/)>', block)
-            rows = max(rows, int(cells[-1][1]) if cells else 0)
-            for letters in {letters for letters, _ in cells}:
-                columns = max(columns, xlsx.column_number(letters))
-    return rows * columns
+    sheets = outlines(content)
+    cells = [limits.cells(sheet.rows, sheet.columns) + sheet.text for sheet in sheets]
+    if sum(cells) > (budget := min(limits.cell_budget(len(content)), limits.WORKBOOK_CELLS)):
+        most = sheets[cells.index(max(cells))]
+        text = ", and repeats long text" if 2 * most.text > max(cells) else ""
+        cause = (
+            f"its sheets together are over the limit of {budget:,} cells: "
+            f'"{most.title}" reaches row {most.rows:,} and column {most.columns:,}{text}'
+        )
+        raise refuse(name, cause, _SPLIT)
+    return content, sheets

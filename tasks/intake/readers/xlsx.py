@@ -36,11 +36,15 @@ def _attribute(name: bytes) -> re.Pattern[bytes]:
     return re.compile(rb"""\s%b\s*=\s*["']([^"']*)""" % name)
 
 
+def sheet_links(book: zipfile.ZipFile) -> dict[str, dict[str, str]]:
+    """By title, the attributes that the workbook has for each sheet."""
+    sheets = ElementTree.fromstring(book.read(WORKBOOK)).iterfind(".//{*}sheet")
+    return {sheet.get("name", ""): sheet.attrib for sheet in sheets}
+
+
 def sheet_part(book: zipfile.ZipFile, title: str) -> str:
     """The name of the member that holds a sheet."""
-    sheets = ElementTree.fromstring(book.read(WORKBOOK)).iterfind(".//{*}sheet")
-    keys = {sheet.get("name"): sheet.attrib for sheet in sheets}[title]
-    link = next(value for key, value in keys.items() if key.endswith("}id"))
+    link = next(value for key, value in sheet_links(book)[title].items() if key.endswith("}id"))
     links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
     target = {each.get("Id"): each.attrib["Target"] for each in links}[link]
     part = posixpath.normpath(posixpath.join("/xl", target.replace("xl/", "/xl/", 1)))
