@@ -80,7 +80,7 @@ class Layout:
     def _matching(self, item: str, index: Mapping[str, list[int]]) -> list[int]:
         """The columns with this very header or, failing that, those that match it as a pattern."""
         item, spare = fold(item), self._spare_headers.values()
-        if item in index or not set(item) & set("*?["):
+        if item in index or not ("*" in item or "?" in item or "[" in item):
             return index.get(item, [])
         fitting = (cell for cell in index if cell and cell not in spare and fnmatchcase(cell, item))
         return [at for cell in fitting for at in index[cell]]

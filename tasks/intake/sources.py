@@ -123,12 +123,14 @@ def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
     matched, warnings = {}, []
     for path in _files(workspace, plan):
         name = name_in(workspace, path)
-        if sources := sources_of(plan, name, path):
+        sources = sources_of(plan, name, path)
+        entries = [source.extracts for source in sources] or plan.extracts
+        if any(_names_school_year(plan, extracts, name) for extracts in entries):
+            if all(capture(plan, e.files, name, known_only=True) is None for e in entries):
+                raise Refusal(Problem("its name has a school year", SET_SCHOOL_YEAR, name))
+            warnings.append(f"{name} seems named for a school year. {SET_SCHOOL_YEAR}")
+        if sources:
             matched[name] = path
-            if any(_names_school_year(plan, s.extracts, name) for s in sources):
-                warnings.append(f"{name} seems named for a school year. {SET_SCHOOL_YEAR}")
-        elif any(_names_school_year(plan, extracts, name) for extracts in plan.extracts):
-            raise Refusal(Problem("its name has a school year", SET_SCHOOL_YEAR, name))
         elif name.lower().startswith("extracts/"):
             warnings.append(f'{name} was not read: no "files" pattern in the plan matches it.')
     if not matched:

@@ -75,6 +75,7 @@ def test_the_plan_s_encoding_serves_an_spss_file_that_states_none(code_page):
     content = statistical("sav", few().replace({"střední": "st#edn#", "lycée": "lyc#e"}))
     for word, plain in {"střední": b"st#edn#", "lycée": b"lyc#e"}.items():
         content = content.replace(plain, word.encode("cp1250"))
+    content = content.replace(struct.pack("<4i", 7, 20, 1, 5) + b"UTF-8", b"")
     at = content.index(struct.pack("<4i", 7, 3, 4, 8))
     record = b"" if code_page is None else content[at : at + 44] + struct.pack("<i", code_page)
     entry = f'[[extracts]]\nencoding = "{"cp1252" if code_page == 1250 else "cp1250"}"\n'

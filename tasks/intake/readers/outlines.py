@@ -30,13 +30,15 @@ _XLS_VALUES, _XLS_NUMBERS, _XLS_MERGED = {0x06, 0xFD, 0x203, 0x204, 0x205, 0x27E
 class Outline:
     """`merged` has each range's top, bottom, left and right, all from 0.
 
-    `text` is the number of cells that the sheet's repeated text is worth.
+    `text` is the number of cells that the sheet's repeated text is worth, and `copies` how
+    many times fastexcel holds the rectangle while it loads the format.
     """
 
     title: str = ""
     rows: int = 0
     columns: int = 0
     text: int = 0
+    copies: int = 1
     merged: list[Sequence[int]] = field(default_factory=list)
 
     def reach(self, rows: int, columns: int) -> None:
@@ -95,7 +97,7 @@ def _of_ods(book: zipfile.ZipFile) -> Iterator[Outline]:
     outline, row = Outline(), 0
     for _, node in ElementTree.iterparse(book.open("content.xml")):
         if node.tag == f"{ODS_TABLE}table":
-            outline.title = node.get(f"{ODS_TABLE}name", "")
+            outline.title, outline.copies = node.get(f"{ODS_TABLE}name", ""), 2
             yield outline
             outline, row = Outline(), 0
         elif node.tag == f"{ODS_TABLE}table-row":

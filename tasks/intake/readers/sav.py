@@ -1,4 +1,4 @@
-"""Two things that ReadStat misses in SPSS files. PSPP's "System File Format" has the layout."""
+"""What ReadStat misses in an SPSS file: that it is cut off, or states no code page."""
 
 import struct
 from pathlib import Path
@@ -9,9 +9,11 @@ _FIRST_CODE_PAGE = 5  # lower numbers say no more than "ASCII"
 
 
 def without_code_page(path: Path, scratch: Path) -> Path | None:
-    """None if the file states one. ReadStat takes an encoding only where it could have."""
+    """None if the file states one. Otherwise a file for which ReadStat heeds an encoding."""
     content = path.read_bytes()
     order, _, end = _variables(content)
+    if struct.pack(f"{order}3i", 7, 20, 1) in content:  # the record that names an encoding
+        return None
     start = struct.pack(f"{order}4i", 7, 3, 4, 8)  # of the record that ends on the code page
     if (at := content.find(start, end)) >= 0:
         (code_page,) = struct.unpack_from(f"{order}i", content, at + 44)

@@ -40,7 +40,8 @@ class Statistical(Sheet):
     def read(self, columns: Sequence[int]) -> Iterator[Rows]:
         names, done = [self.header[column] for column in columns], 0
         row_cells = sum(1 + self.widths[name] // limits.CELL_CHARACTERS for name in names)
-        batch = limits.batch_rows(row_cells)
+        # A SAS file's deleted rows count towards a batch, so it is split as seldom as possible.
+        batch = 2**20 if self.reader == "read_sas7bdat" else limits.batch_rows(row_cells)
         while done % batch == 0 and done != self.stated_rows:
             loaded = self._columns(names, row_offset=done, row_limit=batch)
             cells = [_array(values, name, metadata) for name, values, metadata in loaded]

@@ -244,10 +244,10 @@ def _within_limits(path: Path, name: str) -> tuple[bytes, list[Outline]]:
         if limits.unpacks_too_far(len(content), size, limits.WORKBOOK_BYTES):
             raise refuse(name, limits.unpacking_limit(limits.WORKBOOK_BYTES), _SPLIT)
     sheets = outlines(content)
-    cells = [limits.cells(sheet.rows, sheet.columns) + sheet.text for sheet in sheets]
+    cells = [s.copies * (limits.cells(s.rows, s.columns) + s.text) for s in sheets]
     if sum(cells) > (budget := min(limits.cell_budget(len(content)), limits.WORKBOOK_CELLS)):
         most = sheets[cells.index(max(cells))]
-        text = ", and repeats long text" if 2 * most.text > max(cells) else ""
+        text = ", and repeats long text" if most.text > most.rows * most.columns else ""
         cause = (
             f"its sheets together are over the limit of {budget:,} cells: "
             f'"{most.title}" reaches row {most.rows:,} and column {most.columns:,}{text}'

@@ -31,7 +31,7 @@ def _records(stream: bytes, at: int) -> Records:
 
 
 def _stream(content: bytes, start: int) -> bytes:
-    """The file's sectors from `start` on, in the order of its allocation table ([MS-CFB] 2.3)."""
+    """The file's sectors from `start` on, in the order of its allocation table."""
     size = 1 << content[30]
     sectors = {at // size - 1: content[at : at + size] for at in range(size, len(content), size)}
     index, more = content[76:512], content[68:72]
