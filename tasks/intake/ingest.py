@@ -85,6 +85,8 @@ def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
             content = _load(warehouse, number, extract, batches)
             if extract.rows:
                 _check_new(first_names, content, source.name)
+            if source.again and "count" not in extract.places.columns:
+                _check_one_score_a_row(warehouse, extract)
             warnings += check_uncounted(warehouse, number, extract)
         except Refusal as refusal:
             warehouse.execute("DELETE FROM entries WHERE source = ?", number)
@@ -158,6 +160,20 @@ def _check_new(first_names: dict[object, str], content: object, name: str) -> No
     if (twin := first_names.setdefault(content, name)) != name:
         cause = f"it is the same file as {twin}, a duplicate"
         raise Refusal(Problem(cause, "Remove one of them.", name))
+
+
+def _check_one_score_a_row(warehouse: Warehouse, extract: Extract) -> None:
+    """Without ids, nothing else would show that two entries count the same candidates."""
+    sheet = extract.sheet
+    cell = ", ".join(map(quoted, ["year", "term", "subject", *extract.layout.plan.declared()]))
+    sql = f"""
+        SELECT 1 FROM entries WHERE score IS NOT NULL
+            AND source IN (SELECT source FROM sources WHERE source_file = ? AND unit = ?)
+        GROUP BY source_line, {cell} HAVING count(*) > 1 LIMIT 1
+    """
+    if len(warehouse.query(sql, sheet.name, sheet.unit)):
+        cause = "two [[extracts]] entries give one row two scores in the same subject and term"
+        raise Refusal(Problem(cause, 'Correct their "constants", or remove one.', sheet.name))
 
 
 def _choose_encoding(extracts: Sequence[Extract]) -> tuple[Extract, Iterable[Typed]]:

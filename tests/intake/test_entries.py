@@ -57,6 +57,13 @@ def test_two_entries_may_not_share_a_column():
     assert 'entries read the scores in "score"' in take({"a": few().assign(el=1)}, plan + PLAN).text
 
 
+def test_two_entries_may_not_give_a_row_two_scores_in_one_term():
+    plan = entry(2017) + entry(2018).replace("year = 2018", "year = 2017") + NL_PLAN
+    assert (
+        "give one row two scores" in take({"a": SITTINGS.drop(columns="candidate_id")}, plan).text
+    )
+
+
 def test_a_subject_that_was_not_offered(server):
     rows = pd.concat([few().assign(el=7), few().assign(term="fall")])
     plan = '[[extracts]]\nscores = { nl = "score", el = "el" }\n' + PLAN

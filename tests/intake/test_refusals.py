@@ -186,7 +186,7 @@ def test_rows_are_accounted_for_and_half_an_upload_is_noticed(samescale, tmp_pat
     }
     assert "40 of 500 candidates (8.0%) are left out" in outcome.text
     assert (
-        "nl 2018-fall is far from earlier years: its size is 250 candidates against 500"
+        "nl 2018-fall: it is far from earlier years: its size is 250 candidates against 500"
         in outcome.text
     )
     assert len(manifest(tmp_path)["warnings"]) == 3

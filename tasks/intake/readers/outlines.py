@@ -17,6 +17,9 @@ from data_contracts.limits import CELL_CHARACTERS
 from tasks.intake.readers import xls, xlsx
 
 ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_TABLE, _ROW = f"{ODS_TABLE}table", f"{ODS_TABLE}table-row"
+_ROWS, _COLUMNS = f"{ODS_TABLE}number-rows-repeated", f"{ODS_TABLE}number-columns-repeated"
+_HEIGHT, _WIDTH = f"{ODS_TABLE}number-rows-spanned", f"{ODS_TABLE}number-columns-spanned"
 _PLACE = rb"([A-Za-z]+)([0-9]+)"
 _FILLED_CELL = re.compile(
     rb"""<(?:\w+:)?c(?=[\s>])(?:[^>]*?\sr\s*=\s*["']%b)?[^>]*+(?<!/)>(?!</)""" % _PLACE
@@ -96,25 +99,23 @@ def _of_xls(title: str, records: xls.Records) -> Outline:
 def _of_ods(book: zipfile.ZipFile) -> Iterator[Outline]:
     outline, row = Outline(), 0
     for _, node in ElementTree.iterparse(book.open("content.xml")):
-        if node.tag == f"{ODS_TABLE}table":
+        if node.tag == _TABLE:
             outline.title, outline.copies = node.get(f"{ODS_TABLE}name", ""), 2
             yield outline
             outline, row = Outline(), 0
-        elif node.tag == f"{ODS_TABLE}table-row":
-            column, rows = 0, _number(node, "rows-repeated")
+        elif node.tag == _ROW:
+            column, end, rows = 0, 0, int(node.get(_ROWS, 1))
             for cell in node:
-                columns = _number(cell, "columns-repeated")
+                columns = int(cell.get(_COLUMNS, 1))
                 if len(cell) or any(key.endswith(("value", "formula")) for key in cell.attrib):
-                    outline.reach(row + rows, column + columns)
+                    end = column + columns
+                if rows * columns > 1:
                     length = sum(map(len, cell.itertext()))
                     outline.text += rows * columns * (length // CELL_CHARACTERS)
-                    height, width = _number(cell, "rows-spanned"), _number(cell, "columns-spanned")
-                    if height * width > 1:
-                        outline.merged.append((row, row + height - 1, column, column + width - 1))
+                height, width = int(cell.get(_HEIGHT, 1)), int(cell.get(_WIDTH, 1))
+                if height * width > 1:
+                    outline.merged.append((row, row + height - 1, column, column + width - 1))
                 column += columns
             row += rows
+            outline.reach(row if end else 0, end)
             node.clear()
-
-
-def _number(node: ElementTree.Element, what: str) -> int:
-    return int(node.get(f"{ODS_TABLE}number-{what}", 1))
