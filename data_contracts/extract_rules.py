@@ -61,6 +61,7 @@ def extract_problems(plan: Plan, key: str, extracts: Extracts) -> Iterator[Probl
             key, 'a score is given both by "items" and by its own header', "Keep one of them."
         )
     named = [*extracts.columns.values(), *extracts.scores.values()]
-    headers = [fold(header) for each in (named, *items.values()) for header in each]
+    named += [header for name in items.keys() - plan.anchors.keys() for header in items[name]]
+    headers = list(map(fold, named))
     if len(set(headers)) < len(headers):
         yield in_plan(key, "two columns are read from the same header", "Give each its own header.")

@@ -45,6 +45,13 @@ PRESENT = "expect_column_values_to_not_be_null"
 KNOWN = "expect_column_values_to_be_in_set"
 BETWEEN = "expect_column_values_to_be_between"
 CONTAINS = "expect_column_distinct_values_to_contain_set"
+ONE_RESULT = Rule(
+    BETWEEN,
+    "results",
+    "a candidate may have one result in a subject and term",
+    "Remove the duplicate rows.",
+    {"max_value": 1},
+)
 
 
 def _present(column: str) -> Rule:
@@ -151,13 +158,7 @@ def administration_suite(
                 "Check that the extract is whole, or lower checks.min_candidates.",
                 {"min_value": least},
             ),
-            Rule(
-                BETWEEN,
-                "results",
-                "a candidate may have one result in a subject and term",
-                "Remove the duplicate rows.",
-                {"max_value": 1},
-            ),
+            ONE_RESULT,
         ],
     )
 

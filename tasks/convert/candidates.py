@@ -97,15 +97,16 @@ def _source(
     if len(plan.subjects) == 1:
         update["constants"] = {"subject": next(iter(plan.subjects))} | entry.constants
     summed = entry.items if isinstance(entry.items, dict) else {}
+    wanted = set(plan.subjects)  # and no anchor
     if (entry.scores or summed) and (stated := given.constants.get("subject")):
         subject = meaning(plan, "subject", stated)
         if subject not in entry.scores and subject not in summed:
             cause = f'the plan names no score column for "{stated}"'
             raise Refusal(Problem(cause, "Correct --subject, or leave it out.", str(path)))
-        update["scores"] = {
-            name: header for name, header in entry.scores.items() if name == subject
-        }
-        update["items"] = {name: items for name, items in summed.items() if name == subject}
+        wanted &= {subject}
+    update["scores"] = {name: header for name, header in entry.scores.items() if name in wanted}
+    if summed:
+        update["items"] = {name: items for name, items in summed.items() if name in wanted}
     entry, named = entry.model_copy(update=update), captured or {}
     if not given.constants:
         return Source(str(path), path, entry, named)

@@ -19,9 +19,9 @@ from equating_core.vocabulary import Key
 from tasks.convert.candidates import open_candidates
 from tasks.convert.export import ENDINGS, export
 from tasks.intake import cells
-from tasks.intake.doubts import uncalculated
 from tasks.intake.layout import Places
 from tasks.intake.rows import UNREADABLE_YEAR, Extract, Typed
+from tasks.intake.uncalculated import uncalculated
 from tasks.releases.stored import Release
 from tasks.workspace import Workspace, WrongCallError
 
@@ -212,7 +212,7 @@ class _Lookup:
     ) -> _Result | None:
         name = own if year is None or term is None else f"{year}-{term}"
         table = self._tables.get((subject, name))
-        if score is None or year == UNREADABLE_YEAR:
+        if score is None or year == UNREADABLE_YEAR or subject in self._plan.anchors:
             return None
         if own and own != name:
             key = "administration", f"the call, year or term says {name}", "Correct one of them."

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from data_contracts.manifest import Reading
+from data_contracts.plan import Plan
 from data_contracts.problems import Problem, Refusal
 from equating_core.data.digest import digest
 from tasks.intake.frequency_tables import check_uncounted
@@ -57,10 +58,6 @@ class Ingested:
             if (texts := [f.value[1] for f in faults if format_version <= f.value[0]])
         ]
 
-    @property
-    def misread(self) -> list[str]:
-        return self.misread_in(1)
-
 
 def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
     problems: list[Problem] = []
@@ -105,7 +102,7 @@ def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
     warnings += [_IDLE_ENTRY.format(entry) for entry in sorted(idle_entries)]
     widths = Counter((column.file, column.unit) for column in score_columns)
     wide = {file for (file, _), n in widths.items() if n > 1} - {p.file for p in problems}
-    warnings += _drop_empty_columns(warehouse, wide, list(inputs.plan.terms))
+    warnings += _drop_empty_columns(warehouse, wide, inputs.plan)
     warnings += _restore_leading_zeros(warehouse)
     return Ingested(readings, problems, list(dict.fromkeys(warnings)), faults, unread_years)
 
@@ -142,7 +139,7 @@ def _sources(inputs: Inputs, scratch: Path, problems: list[Problem]) -> Iterator
 
 def _reading(extract: Extract) -> Reading:
     sheet, notes = extract.sheet, []
-    for subject in extract.layout.items:
+    for subject in extract.sums:
         names = [sheet.header[at].strip() for at in extract.places.scores[subject]]
         notes.append(
             f"{subject or 'score'} is the sum of {len(names)} items, {names[0]} to {names[-1]}"
@@ -238,9 +235,7 @@ def _gathered(batches: Iterable[Typed]) -> Iterator[pa.Table]:
         yield pa.concat_tables(waiting)
 
 
-def _drop_empty_columns(
-    warehouse: Warehouse, files: Collection[str], terms: list[str]
-) -> list[str]:
+def _drop_empty_columns(warehouse: Warehouse, files: Collection[str], plan: Plan) -> list[str]:
     """Where files have a column for each subject or term, an empty one is no administration."""
     if not files:
         return []
@@ -252,7 +247,7 @@ def _drop_empty_columns(
             SELECT source_file FROM results WHERE source_file IN ? AND score IS NOT NULL
         )) ORDER BY ALL
         """,
-        terms,
+        list(plan.terms),
         list(files),
     )
     warehouse.execute(
@@ -263,6 +258,7 @@ def _drop_empty_columns(
         f"{row['file']}: none of the {row['rows']:,} rows of {row['year']}-{row['term']} has a "
         f"score in {row['subject']}. It is taken as not offered then, and gets no table."
         for row in empty.to_pylist()
+        if row["subject"] not in plan.anchors
     ]
 
 

@@ -114,7 +114,8 @@ class Layout:
             scores[subject] = tuple(sorted({at for i in items for at in self._matching(i, index)}))
         places = Places(
             {name: index[fold(h)][0] for name, h in self._columns.items() if fold(h) in index},
-            scores,
+            # Not every term sits an anchor, so a file may lack all of its columns.
+            {name: at for name, at in scores.items() if at or name not in self.plan.anchors},
             {n: index[h][0] for n, h in self._spare_headers.items() if len(index.get(h, ())) == 1},
         )
         if faults := dict(self._faults(header, places)):
@@ -123,7 +124,8 @@ class Layout:
 
     def _faults(self, header: Sequence[str], places: Places) -> Iterator[tuple[str, str]]:
         index = _index(header)
-        summed = [at for subject in self.items for at in places.scores[subject]]
+        items = {name: listed for name, listed in self.items.items() if name in places.scores}
+        summed = [at for subject in items for at in places.scores[subject]]
         for name in (
             *self._columns.values(),
             *self._scores.values(),
@@ -132,15 +134,20 @@ class Layout:
             if len(index.get(fold(name), ())) > 1:
                 yield f'the column "{name}" appears twice', "Rename or delete one."
         # Without these, rows would be miscounted or lost, and no later check would notice.
-        promised = [*self._scores.values(), self.source.extracts.columns.get("count")]
+        promised = [
+            *map(self._scores.get, places.scores),
+            self.source.extracts.columns.get("count"),
+        ]
         lacking = [name for name in promised if name and fold(name) not in index]
-        lacking += [i for each in self.items.values() for i in each if not self._matching(i, index)]
+        lacking += [i for each in items.values() for i in each if not self._matching(i, index)]
         for name in lacking:
             remedy = "Add it, or give this file an [[extracts]] entry of its own."
             yield f'the column "{name}" is missing', remedy
-        uses = Counter([*places.columns.values(), *places.points])
+        # Anchors may share items with their subject, and with each other.
+        subjects = places.scores.keys() - self.plan.anchors.keys()
+        uses = Counter(at for name in subjects for at in places.scores[name])
         for at in summed:
-            if uses[at] > 1:
+            if uses[at] > 1 or at in places.columns.values():
                 cause = f'"items" matches "{header[at]}", which is also read as something else'
                 yield cause, "Narrow the pattern, or list the items."
 

@@ -46,9 +46,10 @@ class Extract:
         self._invalid: dict[tuple[str, cells.Invalid], Tally] = defaultdict(Tally)
         self._odd_rows = OddRows()
         self._labelled = {key: LabelledPoints(sheet, at) for key, at in self.places.scores.items()}
-        self._sums = {
+        self.sums = {
             subject: ItemSum(sheet, self.places.scores[subject], listed)
             for subject, listed in layout.items.items()
+            if subject in self.places.scores
         }
         plan, extracts = layout.plan, layout.source.extracts
         tests = plan.tests.values()
@@ -106,7 +107,7 @@ class Extract:
             tally.problem(why.cause, why.remedy, sheet.name, sheet.unit, column)
             for (column, why), tally in self._invalid.items()
         ]
-        found += [problem for items in self._sums.values() for problem in items.problems()]
+        found += [problem for items in self.sums.values() for problem in items.problems()]
         found += [problem for labels in self._labelled.values() for problem in labels.problems()]
         if not self.rows and not sheet.problems:
             found.append(
@@ -117,7 +118,7 @@ class Extract:
     def warnings(self) -> list[str]:
         """Complete once the rows are read."""
         sheet = self.sheet
-        sums = () if self._invalid else self._sums.values()  # a refused item would seem empty
+        sums = () if self._invalid else self.sums.values()  # a refused item would seem empty
         found = [warning for items in sums for warning in items.warnings(self._scale[0])]
         found += self._odd_rows.warnings(sheet)
         found += [warning for labels in self._labelled.values() for warning in labels.warnings()]
@@ -176,11 +177,11 @@ class Extract:
     def _scores(self, subject: str | None, stored: Mapping[int, pa.Array], rows: Rows) -> pa.Array:
         points = []
         for at in self.places.scores[subject]:
-            name = self.sheet.header[at].strip() if subject or self._sums else "score"
+            name = self.sheet.header[at].strip() if subject or self.sums else "score"
             text = cells.as_text(stored[at])
             points.append(self._parse(name, text, self._score, pa.float64(), rows))
         self._labelled[subject].add(points, rows.lines)
-        return self._sums[subject].add(points, rows.lines) if subject in self._sums else points[0]
+        return self.sums[subject].add(points, rows.lines) if subject in self.sums else points[0]
 
     def _column(self, name: str, stored: Mapping[int, pa.Array], rows: Rows) -> pa.Array:
         parser, kind = self._parsers[name]

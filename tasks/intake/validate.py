@@ -50,6 +50,8 @@ def validate_extracts(
     check.values(suites.label_suite(plan), f"year IS DISTINCT FROM {UNREADABLE_YEAR}")
     for subject in plan.subjects:
         check.subject(subject, (forgotten or {}).get(subject, ()))
+    for anchor in plan.anchors:
+        check.anchor(anchor)
     if not earlier and not check.problems and all(result.success for result in check.results):
         return check.results
     traced = [problem for failure in check.failures for problem in check.trace(failure)]
@@ -93,6 +95,13 @@ class _Check:
             elif not self._rows_are_astray():
                 self.problems.extend(self._lacking(subject, outcome, table))
         self.problems.extend(dict.fromkeys(unreachable(self.plan, subject, held, held)))
+
+    def anchor(self, name: str) -> None:
+        suite = suites.score_suite(name, form_scale(self.plan.anchors[name], ""))
+        self.values(suite, "subject = ? AND score IS NOT NULL", name)
+        suite = Suite(f"{name} administrations", [suites.ONE_RESULT])
+        if self._run(suite, self._administrations(name)):
+            self.repeated[name] = suites.ONE_RESULT
 
     def _covariates(self, subject: str, held: Sequence[str]) -> None:
         """A link with `since` asks for its covariates only from then on, and of its targets."""

@@ -226,6 +226,7 @@ def to_delete(workspace: Workspace, found: Survey) -> tuple[list[Path], list[str
     # Nothing tells which years these hold, and nothing reads them.
     leftovers = [workspace.problems, *workspace.archive.glob(".*.partial")]
     leftovers += workspace.root.glob(f".{workspace.problems.name}.*.partial")
+    leftovers += workspace.state.glob("prefect/storage/*")  # where Prefect once kept refusals
     derived = [workspace.warehouse.with_suffix(".duckdb.wal"), workspace.warehouse]
     if not (found.files or _may_hold(workspace.warehouse, found.before)):
         derived = []

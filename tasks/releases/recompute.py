@@ -61,8 +61,5 @@ def _differences(release: Release, rows: Rows, counted: Counted) -> Iterator[str
 
 
 def _misreads(release: Release, loaded: Loaded) -> list[str]:
-    if release.manifest.format_version > 1:
-        return []
-    return [
-        f"Its input was misread when it was published. {own}" for own in loaded.ingested.misread
-    ]
+    found = loaded.ingested.misread_in(release.manifest.format_version)
+    return [f"Its input was misread when it was published. {text}" for text in found]

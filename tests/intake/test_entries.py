@@ -49,7 +49,7 @@ def test_an_entry_that_reads_nothing_is_named_and_no_row_counts_twice(second):
     taken = take({"a": SITTINGS}, entry(2017) + second + NL_PLAN)
     assert sizes(taken) == {("nl", 2017, "spring"): 60}
     assert [w[:37] for w in taken.ingested.warnings] == ["extracts[2] in the plan reads nothing"]
-    assert taken.ingested.misread == []
+    assert taken.ingested.misread_in(1) == []
 
 
 def test_two_entries_may_not_share_a_column():

@@ -64,11 +64,11 @@ def test_a_formula_that_was_never_calculated(save, column):
     taken = take({"a": write(titled(rows))})
     if column == "note":
         assert taken.holds(few())
-        assert taken.ingested.misread == []
+        assert taken.ingested.misread_in(1) == []
     else:
         assert taken.text.startswith(f'extracts/a, sheet "Data", row 7: {NEVER.format(column)}')
         assert len(taken.problems) == 1
-        assert taken.ingested.misread == [
+        assert taken.ingested.misread_in(1) == [
             "extracts/a was misread by earlier versions: "
             "it has formulas that were never calculated, read as empty or 0."
         ]
@@ -88,7 +88,7 @@ def test_calculated_formulas_may_give_zero_or_empty_text():
     content = rezipped(with_results(few(), formulas), lambda xml: xml.replace(b">gone<", b"><"))
     taken = take({"a": unmarked(content)})
     assert taken.holds(expected)
-    assert taken.ingested.warnings == taken.ingested.misread == []
+    assert taken.ingested.warnings == taken.ingested.misread_in(1) == []
     marked = take({"a": content})
     assert marked.holds(expected)
     assert 'row 2: the formula in "score" shows 0' in marked.ingested.warnings[0]
@@ -179,7 +179,7 @@ def test_an_absence_or_a_note_may_span_cells_but_points_may_not():
     rows = [*as_rows(items), ["Checked", None, None, None]]
     taken = take({"a": merged("xlsx", rows, (1, 1, 2, 3), (4, 4, 0, 3))}, plan)
     assert taken.rows["score"].fillna(-1).tolist() == [-1, 6, 7, -1]
-    assert taken.problems == taken.ingested.misread == []
+    assert taken.problems == taken.ingested.misread_in(1) == []
     assert (
         "row 3: q2 is 2, but it is merged"
         in take({"a": merged("xlsx", rows, (2, 2, 2, 3))}, plan).text
