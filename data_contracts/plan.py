@@ -29,6 +29,8 @@ from equating_core.vocabulary import (
 
 STANDARD_COLUMNS = ("year", "term", "subject", "score", "candidate_id", "count")
 PREVIOUS = "previous"
+# What `init` writes where the files cannot tell a value.
+FILL_IN = "FILL IN"
 
 
 def _text(value: object) -> object:

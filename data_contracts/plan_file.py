@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from data_contracts import limits
 from data_contracts.plan import (
+    FILL_IN,
     Anchor,
     Checks,
     Covariate,
@@ -103,6 +104,10 @@ def _explain(errors: list[ErrorDetails]) -> Iterable[Problem]:
                 (_SECTIONS[str(key)] for key in reversed(keys) if key in _SECTIONS), Plan
             )
             yield in_plan(_key(place), "unknown key", _unknown(str(place[-1]), section))
+        elif error["input"] == FILL_IN:
+            yield in_plan(
+                _key(place), f'it still says "{FILL_IN}"', "Write its value, without quotes."
+            )
         elif error["type"] == "missing":
             yield in_plan(_key(place), "this key is required", "Add it.")
         else:

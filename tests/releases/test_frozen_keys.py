@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from data_contracts.plan import Extracts, Plan, Section, Subject
+from data_contracts.plan import Extracts, Plan, Subject
 from data_contracts.plan_file import read_plan
 from data_contracts.problems import Refusal
 from tasks.counts.kept import read_kept
@@ -171,18 +171,11 @@ class LaterSubject(Subject):
     rounding: str = "none"
 
 
-class Anchor(Section):
-    subject: str
-    max_score: float
-    min_score: float = 0
-
-
 class LaterPlan(Plan):
     """A plan with keys that `frozen_keys.py` has never heard of."""
 
     extracts: list[LaterExtracts]
     subjects: dict[str, LaterSubject]
-    anchors: dict[str, Anchor] = {}  # noqa: RUF012
     duplicates: str = "refuse"
 
 

@@ -197,16 +197,18 @@ def test_a_pass_score_that_comes_or_goes_changes_every_result(approved, was, now
     assert [(c.kind, c.outcome_changes) for c in changes(*sides)] == [("changed", 500)] * 4
 
 
-def test_a_scale_needs_a_reason_and_a_run_says_how_it_differs_from_the_preview(desk, approved):
+def test_a_changed_scale_needs_a_reason_and_a_run_says_how_it_differs_from_the_preview(
+    desk, approved
+):
     do = desk(approved)
     scale = "scale_scores = [[0, 1.0], [9, 4], [20, 6]]\ngrades = { 4 = 9 }"
     edit_plan(do.folder, "pass_score = 9", f"pass_score = 9\n{scale}")
     previewed = do("preview")
     assert "500 get another scale score" in previewed
-    assert "will need --reason" in previewed
+    assert "will need --reason" not in previewed
     (do.folder / "preview/notes.txt").write_text("the user's own")
     edit_plan(do.folder, "[20, 6]", "[20, 7]")
-    said = do("run", "--reason", "A scale").partition("v0002 differs from the last preview:")[2]
+    said = do("run").partition("v0002 differs from the last preview:")[2]
     assert "Changed: nl 2017-spring" in said
     assert "The plan differs" in said
     assert [path.name for path in (do.folder / "preview").iterdir()] == ["notes.txt"]
@@ -215,6 +217,8 @@ def test_a_scale_needs_a_reason_and_a_run_says_how_it_differs_from_the_preview(d
     assert "10 → 4.3 (4)" in do.report("v0002")
     assert "2,000 another scale score" in do.report("v0002")
     do("audit", "--release", "v0002")
+    edit_plan(do.folder, "[20, 7]", "[20, 6]")
+    assert "get another scale score" in do("run", status=3)
 
 
 def test_a_few_appeals_are_told_from_a_correction(desk, approved):

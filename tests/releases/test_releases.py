@@ -225,7 +225,7 @@ def test_strict_refuses_on_any_flag_and_the_plan_sets_the_thresholds(samescale, 
         assert words in outcome.text
     lenient = (
         "[flags]\nmin_cell_size = 0\nmin_overlap = 0\nmax_misfit = 1\nmax_pass_mark_error = "
-        "99\nmax_shift = 1\n"
+        "99\nmax_shift = 1\nmax_margin = 9\n"
     )
     make(
         published,
@@ -253,7 +253,7 @@ def test_failed_replicates_are_counted_and_flagged(samescale, tmp_path):
 def test_the_workbook_is_laid_out_for_staff(first_release):
     book = openpyxl.load_workbook(first_release / "releases/v0001/conversions.xlsx")
     header, *rows = list(book["el"].iter_rows(min_row=4))
-    assert book.sheetnames == ["nl", "el"]
+    assert book.sheetnames == ["nl", "el", "Ranges"]
     assert [cell.value for cell in header] == [
         "Raw score",
         "2017-spring",
