@@ -1,7 +1,8 @@
 """The checks: other links, on other assumptions, by which to work the tables out again.
 
-Each check is a rule from one planned link to its alternatives. A table is then worked out again
-under all of a check's links together, so it inherits what matters from the tables behind it.
+Each check is a rule from one planned link to its alternatives, or to an error that says why it has
+none. A table is worked out again under all of a check's links together, so it inherits from the
+tables behind it.
 """
 
 import itertools
@@ -11,7 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from equating_core.sequential.anchors import anchor_pairs
+from equating_core.data.errors import EquatingError
+from equating_core.sequential.anchors import anchor_failure
 from equating_core.sequential.counting import (
     Group,
     counting,
@@ -21,13 +23,13 @@ from equating_core.sequential.counting import (
     resit_counts,
 )
 from equating_core.sequential.piles import piles
-from equating_core.sequential.resit import FEWEST_PAIRS
 from equating_core.sequential.study import Link, Study
 from equating_core.vocabulary import BALANCED, DESIGNS, PRESETS, Check, Key
 
 # What a check makes of one planned link: each variant's name, and its link.
 Variants = Iterator[tuple[str, Link]]
 
+SKIPPED = "the plan skips it"
 _SUBGROUP_SHARE, _SUBGROUP_SIZE = 0.2, 200
 _RESIT_SHARE, _RESIT_SIZE = 0.1, 200
 
@@ -50,10 +52,6 @@ class NotRun:
     variant: str = ""
 
 
-class InapplicableError(Exception):
-    """Its text is the reason."""
-
-
 def alternatives(
     study: Study, marks: Mapping[Key, int], skip: Collection[str], resit_gain: Collection[float]
 ) -> tuple[list[Alternative], dict[Key, list[NotRun]]]:
@@ -72,24 +70,20 @@ def alternatives(
         variants: dict[str, dict[Key, Link]] = {}
         for key in tables:
             try:
-                check_wanted(check, skip)
+                if check in skip:
+                    raise EquatingError(SKIPPED)
                 for variant, link in rule(study, *key):
                     variants.setdefault(variant, {})[key] = link
-            except InapplicableError as reason:
-                not_run[key].append(NotRun(check, str(reason)))
+            except EquatingError as error:
+                not_run[key].append(NotRun(check, error.cause))
         found += [Alternative(check, variant, variants[variant]) for variant in sorted(variants)]
     return found, not_run
-
-
-def check_wanted(check: Check, skip: Collection[str]) -> None:
-    if check in skip:
-        raise InapplicableError("the plan skips it")
 
 
 def _modelled_link(study: Study, subject: str, name: str) -> Link:
     link = study.subjects[subject].links[name]
     if not DESIGNS[link.design].fits_models:
-        raise InapplicableError(f"its {link.design} link does not compare two groups")
+        raise EquatingError(f"its {link.design} link does not compare two groups")
     return link
 
 
@@ -99,7 +93,7 @@ def _model(study: Study, subject: str, name: str) -> Variants:
     # The other settings concern covariates alone.
     plain = replace(planned, interaction_degree="auto", cell_totals="exact", banding="split")
     if not link.covariates and replace(plain, weight="overlap") == BALANCED:
-        raise InapplicableError("with no covariates, the balanced and adaptive presets agree")
+        raise EquatingError("with no covariates, the balanced and adaptive presets agree")
     preset = "adaptive" if planned == BALANCED else "balanced"
     yield preset, replace(link, method=replace(PRESETS[preset], spikes=link.method.spikes))
 
@@ -107,7 +101,7 @@ def _model(study: Study, subject: str, name: str) -> Variants:
 def _subgroup(marks: Mapping[Key, int], study: Study, subject: str, name: str) -> Variants:
     link, variants = study.subjects[subject].links[name], {}
     if not link.compares_groups:
-        raise InapplicableError(f"its {link.design} link does not rest on covariates")
+        raise EquatingError(f"its {link.design} link does not rest on covariates")
     for covariate, sizes in known_covariates(study, subject, name, link.target).items():
         large = sizes[0] >= _SUBGROUP_SHARE * sizes[0].sum()
         large &= sizes.min(axis=0) >= _SUBGROUP_SIZE
@@ -120,7 +114,7 @@ def _subgroup(marks: Mapping[Key, int], study: Study, subject: str, name: str) -
         for level in itertools.compress(level_names(study, covariate), large):
             variants[f"{covariate} = {level}"] = link.narrowed(covariate, level)
     if not variants:
-        raise InapplicableError(
+        raise EquatingError(
             f"no level of a covariate that both groups have holds {_SUBGROUP_SHARE:.0%} of its "
             f"candidates, {_SUBGROUP_SHARE / 2:.0%} of any near the pass mark, "
             f"and {_SUBGROUP_SIZE} of each group"
@@ -129,24 +123,15 @@ def _subgroup(marks: Mapping[Key, int], study: Study, subject: str, name: str) -
 
 
 def _resit(gains: Collection[float], study: Study, subject: str, name: str) -> Variants:
-    link = study.subjects[subject].links[name]
-    if link.design != "resit":
-        link = Link(_resit_target(study, subject, name), (), link.method, "resit")
+    forms = study.subjects[subject]
+    if (link := forms.links[name]).design != "resit":
+        link = Link(last_sat(study, subject, name), (), link.method, "resit")
+        # From spring through fall through spring, the assumed gains would add up without end.
+        for step in forms.chain(link.target):
+            if _resit_share(study, subject, step) >= _resit_share(study, subject, name):
+                raise EquatingError(f"its re-sitters lead to {step}, which has as large a share")
     for gain in gains:
         yield f"gain {gain:g}", replace(link, gain=gain)
-
-
-def _resit_target(study: Study, subject: str, name: str) -> str:
-    """A re-sit link runs back in time, and must go on to the baseline without returning here."""
-    forms, share = study.subjects[subject], partial(_resit_share, study, subject)
-    earlier = last_sat(study, subject, name)
-    # From spring through fall through spring, the assumed gains would add up until anything agreed.
-    for step in forms.chain(earlier):
-        if share(step) >= share(name):
-            raise InapplicableError(
-                f"its re-sitters lead to {step}, which has as large a share of them"
-            )
-    return earlier
 
 
 def _resit_share(study: Study, subject: str, name: str) -> float:
@@ -156,33 +141,27 @@ def _resit_share(study: Study, subject: str, name: str) -> float:
 
 def last_sat(study: Study, subject: str, name: str) -> str:
     """The administration from which most re-sitters came, if they are enough."""
-    sizes = resit_counts(study, subject, name)
-    if not sizes:
-        raise InapplicableError("none of its candidates is known by id to have sat before")
-    earlier = max(sizes, key=lambda earlier: sizes[earlier])
-    share = _resit_share(study, subject, name)
-    if sizes[earlier] < _RESIT_SIZE or share < _RESIT_SHARE:
-        raise InapplicableError(
-            f"{sizes[earlier]:,.0f} of its candidates ({share:.0%}) sat {earlier}, "
+    sizes, share = resit_counts(study, subject, name), _resit_share(study, subject, name)
+    if (most := max(sizes.values(), default=0)) < _RESIT_SIZE or share < _RESIT_SHARE:
+        raise EquatingError(
+            f"{most:,.0f} of its candidates ({share:.0%}) are known to have sat one earlier term, "
             f"and the check needs {_RESIT_SIZE} and {_RESIT_SHARE:.0%}"
         )
-    return earlier
+    return max(sizes, key=sizes.__getitem__)
 
 
 def _anchor(study: Study, subject: str, name: str) -> Variants:
-    """To the baseline if that has the anchor, or else to the first term that has."""
+    """To the first term with the anchor whose own chain has none, so that no link leads back."""
     forms = study.subjects[subject]
     link, variants = forms.links[name], {}
     for anchor in study.cohorts[name].results[subject].anchors.keys() - {link.anchor}:
-        holders = [
-            term
-            for term in (forms.baseline, *forms.scales)
-            if anchor_pairs(study, subject, term, anchor).sum() >= FEWEST_PAIRS
-        ]
-        if name in holders and name not in forms.chain(holders[0]):
-            variants[anchor] = Link(holders[0], (), link.method, "anchor", anchor=anchor)
+        terms = forms.baseline, *forms.scales
+        holders = [term for term in terms if not anchor_failure(study, subject, term, anchor)]
+        roots = [term for term in holders if set(holders).isdisjoint(forms.chain(term)[1:])]
+        if name in holders and name != roots[0]:
+            variants[anchor] = Link(roots[0], (), link.method, "anchor", anchor=anchor)
     if not variants:
-        raise InapplicableError("it shares no unused anchor with an earlier term")
+        raise EquatingError("it shares no usable anchor with an earlier term, beside its link's")
     yield from variants.items()
 
 
@@ -190,7 +169,7 @@ def _pile(study: Study, subject: str, name: str) -> Variants:
     link = _modelled_link(study, subject, name)
     found = piles(study, subject, name, link.target)
     if not found:
-        raise InapplicableError("neither group has a pile at 0 or at an end that the other lacks")
+        raise EquatingError("neither group has a pile at 0 or at an end that the other lacks")
     if not (indices := [at for at, score in found.items() if score not in link.method.spikes]):
-        raise InapplicableError("its groups differ by a pile, but spikes says that it belongs")
+        raise EquatingError("its groups differ by a pile, but spikes says that it belongs")
     yield "", replace(link, left_out=tuple(indices))

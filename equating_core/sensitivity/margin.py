@@ -36,7 +36,8 @@ Allowed = Literal["anchor", "resit", "identity"]
 
 _Z = 1.96
 _UNSEEN_PER_SEEN, _UNSEEN_PER_LOG_SIZE, _MOST_UNSEEN = 1.5, 0.25, 0.5
-_PER_ANCHOR_DIFFERENCE, _RESIT, _IDENTITY = 0.25, 0.4, 0.5
+_PER_ANCHOR_SD = 0.25
+_FIXED = {"resit": 0.4, "identity": 0.5}
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,42 +80,32 @@ def margin(
     estimate: Estimate, subject: str, administration: str, errors: Floats, cohort_sd: float
 ) -> Margin:
     """`errors` are the table's standard errors, in points."""
-    forms, size_ratio, spans = estimate.study.subjects[subject], 1.0, []
-    seen: dict[str, float] = defaultdict(float)
+    forms, compared = estimate.study.subjects[subject], []
     allowances: dict[Allowed, float] = defaultdict(float)
     for name in forms.chain(administration):
-        link = forms.links[name]
-        if link.random_groups:
+        if (link := forms.links[name]).random_groups:
             continue
         match link.design:
             case "eg" | "nec":
-                ends = name, link.target
-                spans.append([estimate.study.cohorts[end].year for end in ends])
-                new, reference = (estimate.table(Group(subject, end)).size for end in ends)
-                size_ratio *= new / reference
-                for covariate, part in explained_difference(estimate, subject, name).items():
-                    seen[covariate] += part
-                continue
-            case "anchor":
-                allowance = _PER_ANCHOR_DIFFERENCE * _anchor_difference(estimate, subject, name)
-            case "resit":
-                allowance = _RESIT
-            case "identity":
-                allowance = _IDENTITY
+                compared.append((name, link.target))
+            case "anchor":  # with its sign, as the bias of a chain through one anchor adds up
+                allowances["anchor"] += _PER_ANCHOR_SD * _anchor_difference(estimate, subject, name)
+            case "resit" | "identity":
+                allowances[link.design] = math.hypot(allowances[link.design], _FIXED[link.design])
             case _:
                 assert_never(link.design)
-        allowances[link.design] = math.hypot(allowances[link.design], allowance)
-    sampling = _Z * errors / (estimate.sd(subject) or 1)
-    return Margin(sampling, _years_spanned(spans), cohort_sd, seen, size_ratio, allowances)
-
-
-def _years_spanned(spans: Sequence[Sequence[int]]) -> int:
-    """Of links given as the years of their two ends. A year crossed and crossed back cancels."""
-    crossings = Counter[int]()
-    for new, reference in spans:
+    # A year that the chain crosses and crosses back cancels.
+    crossings, size_ratio = Counter[int](), 1.0
+    for ends in compared:
+        new, reference = (estimate.study.cohorts[end].year for end in ends)
         crossings.update(range(reference, new))
         crossings.subtract(range(new, reference))
-    return max(sum(map(abs, crossings.values())), 1) if spans else 0
+        new_size, reference_size = (estimate.table(Group(subject, end)).size for end in ends)
+        size_ratio *= new_size / reference_size
+    years = max(sum(map(abs, crossings.values())), 1) if compared else 0
+    seen = seen_difference(estimate, subject, [name for name, _ in compared])
+    sampling = _Z * errors / (estimate.sd(subject) or 1)
+    return Margin(sampling, years, cohort_sd, seen, size_ratio, allowances)
 
 
 def _anchor_difference(estimate: Estimate, subject: str, administration: str) -> float:
@@ -122,16 +113,31 @@ def _anchor_difference(estimate: Estimate, subject: str, administration: str) ->
     groups = link_groups(estimate.study, subject, administration)
     scale = estimate.study.anchors[str(groups[0].anchor)]
     new, reference = (ScoreTable(estimate.table(g).counts.sum(axis=0), scale) for g in groups)
-    return abs(new.mean - reference.mean) / math.sqrt((new.sd**2 + reference.sd**2) / 2)
+    return (new.mean - reference.mean) / math.sqrt((new.sd**2 + reference.sd**2) / 2)
+
+
+def seen_difference(estimate: Estimate, subject: str, links: Sequence[str]) -> dict[str, float]:
+    """By covariate, how much abler the new groups of these links are than their references, in SD.
+
+    It is infinite where the groups share no level, so that nothing tells what the levels are worth.
+    """
+    explained: dict[str, float] = defaultdict(float)
+    confounded: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
+    for name in links:
+        for covariate, (part, rest) in _regression(estimate, subject, name).items():
+            explained[covariate] += part
+            confounded[covariate] = confounded[covariate] + rest
+    return explained | {c: math.inf for c, rest in confounded.items() if abs(rest).sum() > 0.01}
 
 
 @memoized
-def explained_difference(estimate: Estimate, subject: str, administration: str) -> dict[str, float]:
-    """By covariate, how much abler a link's new group is than its reference group, in SD.
+def _regression(
+    estimate: Estimate, subject: str, administration: str
+) -> dict[str, tuple[float, Floats]]:
+    """By covariate, Σ_l β_l (p_l - q_l) over its levels l, and what of p - q no β can be found for.
 
-    This is Σ_l β_l (p_l - q_l) over the covariate's levels l, with p and q the two groups' shares.
-    β is from the least-squares regression of the equated score on the group and on every
-    covariate's main effects, which is the same as regression within the groups:
+    p and q are the shares in a link's two groups. β is from regressing the equated score on the
+    group and on every covariate's main effects, which is the same as regression within the groups:
 
         (Σ_g X'WX - n m m') β = Σ_g X'W (y - ȳ).
 
@@ -159,10 +165,12 @@ def explained_difference(estimate: Estimate, subject: str, administration: str) 
         squares.append(second_moments - sizes.sum() * np.outer(shares[-1], shares[-1]))
         products.append(np.asarray(x.T @ (sizes * (y - np.average(y, weights=sizes)))))
     # The cut-off is absolute, in candidates, so that a matrix of rounding errors gives no effects.
-    effects = linalg.pinvh(squares[0] + squares[1], atol=1e-4) @ (products[0] + products[1])
-    starts = np.cumsum([0, *(indicators[0][name].shape[1] for name in names[:-1])])
-    parts = np.add.reduceat(effects * (shares[0] - shares[1]), starts)
-    return dict(zip(names, parts.tolist(), strict=True))
+    within, moved = squares[0] + squares[1], shares[0] - shares[1]
+    inverse = linalg.pinvh(within, atol=1e-4)
+    effects, rest = inverse @ (products[0] + products[1]), moved - within @ inverse @ moved
+    starts = np.cumsum([indicators[0][name].shape[1] for name in names[:-1]], dtype=int)
+    blocks = zip(names, np.split(effects * moved, starts), np.split(rest, starts), strict=True)
+    return {name: (float(terms.sum()), left) for name, terms, left in blocks}
 
 
 def _indicators(estimate: Estimate, group: Group) -> dict[str, "sparse.csr_array[np.float64]"]:

@@ -11,7 +11,7 @@ from equating_core.data.scale import Floats
 from equating_core.kernel.designs import subtract_jacobians
 from equating_core.kernel.equating import extrapolated
 from equating_core.kernel.standard_errors import standard_errors
-from equating_core.sensitivity.checks import InapplicableError, NotRun, alternatives, check_wanted
+from equating_core.sensitivity.checks import SKIPPED, NotRun, alternatives
 from equating_core.sensitivity.margin import Margin, margin
 from equating_core.sequential.cache import memoized
 from equating_core.sequential.counting import everyone, scores_used
@@ -106,12 +106,12 @@ class Judge:
                 findings += self._compare(key, check, ends, dtm)
             except EquatingError as error:
                 not_run.append(NotRun(check, error.cause, variant))
-            except InapplicableError as reason:
-                not_run.append(NotRun(check, str(reason), variant))
-        try:
-            findings.append(self._shift(key, found, errors, dtm))
-        except InapplicableError as reason:
-            not_run.append(NotRun("shift", str(reason)))
+        if "shift" in settings.skip:
+            not_run.append(NotRun("shift", SKIPPED))
+        elif found.unseen <= settings.max_margin:
+            not_run.append(NotRun("shift", "its groups are too alike to put a shift in doubt"))
+        else:
+            findings.append(self._shift(key, errors, dtm))
         return Judgement(found, settings.max_margin, weights, findings, not_run)
 
     def _reruns(self, key: Key) -> dict[tuple[Check, str], list[_Rerun]]:
@@ -141,11 +141,8 @@ class Judge:
             findings.append(Finding(check, end.variant, end.links, equated, difference, leads))
         return findings
 
-    def _shift(self, key: Key, found: Margin, errors: Floats, dtm: float) -> Finding:
+    def _shift(self, key: Key, errors: Floats, dtm: float) -> Finding:
         """Forms of one blueprint seldom differ much, so between unlike groups that is suspect."""
-        check_wanted("shift", self._settings.skip)
-        if found.unseen <= self._settings.max_margin:
-            raise InapplicableError("its groups are too alike to put a large shift in doubt")
         baseline, weights = self._official.study.subjects[key[0]].baseline_scale, self._weights(key)
         stretched = np.linspace(baseline.minimum, baseline.maximum, len(weights))
         difference = self._difference(key, stretched, weights)
@@ -177,7 +174,7 @@ class Judge:
             marks = [np.abs(end.equated(*key) - worth).argmin() for end in ends]
             reached[mark] = reached[[mark, *marks]].any()
         if not weights[reached].any():
-            raise InapplicableError("its re-sitters do not score near the pass mark")
+            raise EquatingError("its re-sitters do not score near the pass mark")
         return weights * reached / float(weights[reached].sum())
 
 

@@ -21,17 +21,21 @@ def anchor_pairs(study: Study, subject: str, administration: str, anchor: str) -
     return counted.counts(counted.origin.sizes)
 
 
-def check_anchor(study: Study, subject: str, administration: str, anchor: str) -> None:
+def anchor_failure(
+    study: Study, subject: str, administration: str, anchor: str
+) -> EquatingError | None:
+    """Why no link can go through an anchor in this term, if none can."""
     pairs = anchor_pairs(study, subject, administration, anchor)
     if pairs.sum() < FEWEST_PAIRS:
-        raise EquatingError(
+        return EquatingError(
             f"{pairs.sum():.0f} candidates of {administration} have both a score and one on the "
             f"anchor {anchor}, and an anchor link needs {FEWEST_PAIRS} at each end",
             "Add the anchor's scores, with ids that match, or link to a term that has them.",
         )
     if (found := correlation(pairs)) < _LOWEST_CORRELATION:
-        raise EquatingError(
+        return EquatingError(
             f"in {administration}, the anchor {anchor} hardly correlates with the score "
             f"({found:.2f}, and a link needs {_LOWEST_CORRELATION:g})",
             "Check that an id means the same person in both, or choose another design.",
         )
+    return None

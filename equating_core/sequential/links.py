@@ -9,7 +9,7 @@ import numpy as np
 from equating_core.data.tables import ScoreTable
 from equating_core.kernel.designs import chained_anchor, equivalent_groups, nonequivalent_groups
 from equating_core.kernel.equating import Equating, equate_from
-from equating_core.sequential.anchors import check_anchor
+from equating_core.sequential.anchors import anchor_failure
 from equating_core.sequential.cache import memoized
 from equating_core.sequential.counting import Group, link_groups, scores_used
 from equating_core.sequential.piles import blanks
@@ -41,7 +41,8 @@ def link_equating(estimate: "Estimate", subject: str, administration: str) -> Eq
         case "anchor":
             with estimate.naming(subject, f"{administration} to {link.target}"):
                 for name in (administration, link.target):
-                    check_anchor(estimate.study, subject, name, str(link.anchor))
+                    if failure := anchor_failure(estimate.study, subject, name, str(link.anchor)):
+                        raise failure
             return fitted_link(estimate, subject, administration).equating
         case "resit":
             return fitted_resits(estimate, subject, administration).equating
@@ -56,21 +57,22 @@ def smooth(table: ScoreTable, method: Method, start: Fit | None = None) -> Fit:
         return Observed.of(table)
     if isinstance(start, LogLinear) and not start.candidates:
         return fit_model(table, start.model, start)
+    paired_degree, interaction_degree = None, method.interaction_degree
+    if table.paired:  # a few common items have too few distinct scores for a whole form's degrees
+        highest = int(np.count_nonzero(table.counts.sum(axis=0))) - 1
+        usual = PUBLISHED.degree if method.degree == "auto" else method.degree
+        paired_degree = min(int(usual), highest)
+        if interaction_degree != "auto":
+            interaction_degree = min(interaction_degree, paired_degree)
     return presmooth(
         table,
         method.degree,
-        method.interaction_degree,
-        paired_degree=_anchor_degree(table, method) if table.paired else None,
+        interaction_degree,
+        paired_degree=paired_degree,
         cell_totals=method.cell_totals,
         criterion=method.criterion,
         spikes=[score for score in method.spikes if score <= table.scale.maximum],
     )
-
-
-def _anchor_degree(table: ScoreTable, method: Method) -> int:
-    """A few common items have too few distinct scores for a whole form's degree."""
-    degree = PUBLISHED.degree if method.degree == "auto" else method.degree
-    return min(int(degree), int(np.count_nonzero(table.counts.sum(axis=0))) - 1)
 
 
 def fit_link(new: Fit, reference: Fit, method: Method, start: Equating | None = None) -> FittedLink:

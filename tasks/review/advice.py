@@ -1,14 +1,18 @@
 """What would act on a dispute, or narrow a wide margin, with the plan lines to do it."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from typing import assert_never
 
 from data_contracts.manifest import Advice, MarginCause
 from data_contracts.plan import Plan
-from equating_core.sensitivity.checks import InapplicableError, last_sat
+from equating_core.data.errors import EquatingError
+from equating_core.sensitivity.checks import last_sat
+from equating_core.sensitivity.margin import seen_difference
 from equating_core.sensitivity.verdicts import Finding, Judgement
+from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.piles import piles
 from equating_core.sequential.study import Link, Study
 from equating_core.vocabulary import Key
@@ -20,6 +24,11 @@ def dispute_advice(plan: Plan, study: Study, finding: Finding, key: Key) -> Iter
     """For the link of the table `key`, which is the disputed table or one that it rests on."""
     section = _section(key)
     match finding.check:
+        case "model" if study.subjects[key[0]].links[key[1]].method.bandwidth == "linear":
+            yield Advice(
+                text="A straight line does not fit these two forms. Kernel equating would, "
+                "with a larger sampling error that only more candidates can narrow."
+            )
         case "model" if finding.variant == "balanced":
             yield Advice(text="To act on it, set ")
             yield Advice(text='preset = "balanced"', kind="setting")
@@ -40,11 +49,18 @@ def dispute_advice(plan: Plan, study: Study, finding: Finding, key: Key) -> Iter
                 yield Advice(
                     text="First give the subject's retest reliability, which can move it. "
                 )
-            yield from _link("To act on it", key, finding.links[key].target, _resit_keys(plan))
+            yield from _link(
+                plan, "To act on it", key, finding.links[key].target, _resit_keys(plan)
+            )
         case "anchor":
+            if (target := finding.links[key].target) != study.subjects[key[0]].baseline:
+                yield Advice(
+                    text=f"It may be the table of {target} that is wrong, "
+                    "so follow this only if you trust that one more. "
+                )
             keys = f'design = "anchor", anchor = {_toml(finding.variant)}'
             purpose = "If the anchor was sat in earnest in both terms, then to act on it"
-            yield from _link(purpose, key, finding.links[key].target, keys)
+            yield from _link(plan, purpose, key, target, keys)
         case "pile":
             scores = f"[{pile_scores(study, key, finding.links[key])}]"
             yield Advice(text="If those are blank scripts, set ")
@@ -64,12 +80,14 @@ def pile_scores(study: Study, key: Key, link: Link) -> str:
 def _other_link(plan: Plan, study: Study, key: Key) -> Iterator[Advice]:
     try:
         target = last_sat(study, *key)
-    except InapplicableError:
+    except EquatingError:
         yield Advice(
-            text='Add what tells them apart to the link\'s "covariates", or link through an anchor.'
+            text="Adjust for what tells them apart, or check the table against a good anchor."
         )
     else:
-        yield from _link("To rest on those who sat again instead", key, target, _resit_keys(plan))
+        yield from _link(
+            plan, "To rest on those who sat again instead", key, target, _resit_keys(plan)
+        )
 
 
 def margin_cause(judgement: Judgement) -> MarginCause:
@@ -81,36 +99,38 @@ def margin_cause(judgement: Judgement) -> MarginCause:
         "covariate" if margin.from_covariates > margin.from_sizes else "sizes": margin.unseen,
     }
     for design, allowance in margin.allowances.items():
-        parts[design] = allowance
+        parts[design] = abs(allowance)
     return max(parts, key=parts.__getitem__)
 
 
-def margin_advice(study: Study, key: Key, judgement: Judgement) -> Iterator[Advice]:
+def margin_advice(
+    plan: Plan, estimate: Estimate, key: Key, judgement: Judgement
+) -> Iterator[Advice]:
     """A sentence on the margin's largest part, and what would help."""
     margin, start = judgement.margin, "The margin is mostly from"
     match cause := margin_cause(judgement):
         case "sampling":
             yield Advice(text=f"{start} sampling: few candidates lie behind the table. ")
-            yield from _fewer_errors(study, key)
+            yield from _fewer_errors(estimate.study, key)
         case "years":
             years = f"{margin.years} year{'s' * (margin.years != 1)}"
             text = f"{start} {years} with no outside evidence, over which cohorts can drift."
-            yield Advice(text=f"{text} An anchor would narrow that.")
+            yield Advice(text=f"{text} Links through an anchor span no years, so start one soon.")
         case "covariate":
-            direction = sum(margin.seen.values())
+            direction = math.copysign(1, sum(margin.seen.values()))
             covariate = max(margin.seen, key=lambda name: margin.seen[name] * direction)
             yield Advice(
                 text=f"{start} unlike groups: the distribution of {covariate} has moved, "
                 "so what is not recorded may have moved too. "
             )
-            yield from _moved_covariate(study, key, covariate)
+            yield from _moved_covariate(plan, estimate, key, covariate)
         case "sizes":
             ratio = max(margin.size_ratio, 1 / margin.size_ratio)
             text = f"{start} unlike groups: one is {ratio:.1f} times the size of the other."
             yield Advice(text=f"{text} {_ANCHOR}")
         case "anchor":
             text = f"{start} unlike groups: they are far apart on the anchor."
-            yield Advice(text=f"{text} A link to a more similar term would narrow that.")
+            yield Advice(text=f"{text} The shorter the anchor, the less of that it corrects.")
         case "resit":
             yield Advice(text=f"{start} a re-sit link, whose gain is only assumed. {_ANCHOR}")
         case "identity":
@@ -121,33 +141,49 @@ def margin_advice(study: Study, key: Key, judgement: Judgement) -> Iterator[Advi
 
 
 def _fewer_errors(study: Study, key: Key) -> Iterator[Advice]:
-    if study.subjects[key[0]].links[key[1]].method.bandwidth == "linear":
+    forms = study.subjects[key[0]]
+    links = [forms.links[name] for name in forms.chain(key[1])]
+    if any(link.anchor for link in links):
+        yield Advice(text="Have more of them sit the anchor.")
+    elif all(link.method.bandwidth == "linear" for link in links):
         yield Advice(text="It already uses linear equating, so only larger groups would help.")
-        return
-    yield Advice(text="Try linear equating: set ")
-    yield Advice(text='bandwidth = "linear"', kind="setting")
-    yield Advice(text=f" under [{_section(key)}.method], or in the method of a link with since.")
+    else:
+        yield Advice(text="Try linear equating: set ")
+        yield Advice(text='bandwidth = "linear"', kind="setting")
+        yield Advice(
+            text=f" under [{_section(key)}.method], or in the method of a link with since."
+        )
 
 
-def _moved_covariate(study: Study, key: Key, covariate: str) -> Iterator[Advice]:
-    forms, caution = study.subjects[key[0]], f"is wrong if {covariate} has changed its meaning"
-    if any(covariate in forms.links[name].covariates for name in forms.chain(key[1])):
+def _moved_covariate(plan: Plan, estimate: Estimate, key: Key, covariate: str) -> Iterator[Advice]:
+    """For the link of the chain across which it moved the most."""
+    forms, caution = (
+        estimate.study.subjects[key[0]],
+        f"is wrong if {covariate} has changed its meaning",
+    )
+    moves = {
+        name: abs(seen_difference(estimate, key[0], [name]).get(covariate, 0))
+        for name in forms.chain(key[1])
+        if forms.links[name].compares_groups and not forms.links[name].random_groups
+    }
+    link = forms.links[name := max(moves, key=moves.__getitem__)]
+    if covariate in link.covariates:
         yield Advice(text=f"The link adjusts for it, which {caution}. {_ANCHOR}")
-        return
-    yield Advice(text=f"Adjusting for it can move the table nearer the truth, but {caution}. ")
-    link = forms.links[key[1]]
-    if not link.compares_groups:
-        yield Advice(text=_ANCHOR)
-        return
-    # Without since, a covariate that is new to the links would move earlier bootstraps.
-    covariates = _toml([*link.covariates, covariate])
-    keys = f'design = "nec", covariates = {covariates}, since = {_toml(key[1])}'
-    yield from _link("To adjust", key, link.target, keys)
+    elif moves[name] == math.inf:
+        yield Advice(text=f"The groups share no level of it, so no link can adjust. {_ANCHOR}")
+    else:
+        yield Advice(text=f"Adjusting for it can move the table nearer the truth, but {caution}. ")
+        # Without since, a covariate that is new to the links would move earlier bootstraps.
+        covariates = _toml([*link.covariates, covariate])
+        keys = f'design = "nec", covariates = {covariates}, since = {_toml(name)}'
+        yield from _link(plan, "To adjust", (key[0], name), link.target, keys)
 
 
-def _link(purpose: str, key: Key, target: str, keys: str) -> Iterator[Advice]:
+def _link(plan: Plan, purpose: str, key: Key, target: str, keys: str) -> Iterator[Advice]:
     yield Advice(text=f"{purpose}, put this first in {_section(key)}.links: ")
     yield Advice(text=f"{{ from = {_toml(key[1])}, to = {_toml(target)}, {keys} }}", kind="link")
+    if (planned := plan.link(*key)) and planned.method:
+        yield Advice(text=" Add to it the method of the link that it overrules.")
 
 
 def _resit_keys(plan: Plan) -> str:

@@ -138,7 +138,7 @@ def _evidence(
         margin_sd=judgement.judged_margin,
         margin_points=judgement.judged_margin * estimate.sd(key[0]),
         margin_cause=margin_cause(judgement) if wide else None,
-        margin_advice=list(margin_advice(estimate.study, key, judgement)) if wide else [],
+        margin_advice=list(margin_advice(plan, estimate, key, judgement)) if wide else [],
         checks=check_records(plan, estimate, key, judgement),
         bic_gaps=gaps,
         fingerprint=table.fingerprint,

@@ -44,8 +44,8 @@ def _resit_links(estimate: Estimate, subject: str) -> Iterator[Notice]:
         if (resits := fitted_resits(estimate, subject, name)).overstates_reliability:
             message = (
                 f"its re-sitters' two scores correlate {resits.correlation:.2f}, where its link "
-                f"expects {resits.expected:.2f}, so the table is biased. Set the subject's "
-                "reliability to that of a retest: the correlation of two sittings in a whole "
-                "cohort. Check too that an id means the same person in both terms."
+                f"expects {resits.expected:.2f}, so the table is biased. Check that an id means "
+                "the same person in both terms. If it does, set the subject's reliability to "
+                "that of a retest: the correlation of two sittings in a whole cohort."
             )
             yield Notice(message=message, table=(subject, name))

@@ -70,7 +70,7 @@ def test_the_check_disputes_an_eg_table_of_a_weaker_year(ability, verdict):
     assert finding.equated[MARK] == pytest.approx(MARK, abs=0.7)
 
 
-def test_the_check_goes_to_the_first_term_with_the_anchor_and_never_in_a_circle():
+def test_the_check_goes_to_one_term_with_the_anchor_and_never_in_a_circle():
     links = {"first": Link("new"), "new": Link("old"), "last": Link("old")}
     abilities = dict.fromkeys(("old", "first", "new", "last"), 0)
     exam = study(links, abilities, without=["old"])
@@ -82,7 +82,31 @@ def test_the_check_goes_to_the_first_term_with_the_anchor_and_never_in_a_circle(
         ]
         for name in links
     }
-    assert targets == {"first": [], "new": [], "last": ["first"]}
+    assert targets == {"first": ["new"], "new": [], "last": ["new"]}
+
+
+def test_a_first_term_whose_ids_are_scrambled_does_not_switch_off_the_check():
+    links = {"next": Link("old"), "new": Link("old")}
+    exam = study(links, {"old": 0, "next": 0, "new": -0.3})
+    pairs = exam.cohorts["old"].results["maths"].anchors["ref"]
+    pairs.paired[:] = np.random.default_rng(0).permutation(pairs.paired)
+    (disputing,) = (found for found in judged(exam, KEY, MARK).findings if found.disputes)
+    assert (disputing.check, disputing.links[KEY].target) == ("anchor", "next")
+
+
+def test_a_chain_through_one_anchor_has_the_allowance_of_a_direct_link():
+    abilities = {"old": 0, "between": -0.3, "new": -0.6}
+    direct, chained = (
+        judged(study({"between": through("old"), "new": through(to)}, abilities), KEY, MARK).margin
+        for to in ("old", "between")
+    )
+    assert chained.other_links == pytest.approx(direct.other_links, rel=0.03)
+
+
+def test_two_common_items_take_the_degrees_that_they_can():
+    links = {"new": through("old", replace(PRESETS["published"], interaction_degree=3))}
+    estimate = Estimate(study(links, {"old": 0, "new": 0}, items=2))
+    assert estimate.equated(*KEY)[MARK] == pytest.approx(MARK, abs=1)
 
 
 def test_an_anchor_link_spans_no_years_and_allows_for_its_groups_difference():

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from equating_core import Scale, ScoreTable
-from equating_core.sensitivity.margin import explained_difference
+from equating_core.sensitivity.margin import seen_difference
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.frames import NEW, REFERENCE, study_of_frames
 from equating_core.sequential.study import Link
@@ -57,7 +57,7 @@ def test_the_explained_difference_is_that_of_a_regression_on_candidates(seed):
     design = np.column_stack([levels, people["new"], np.ones(len(people))])
     effects = np.linalg.lstsq(design, people["equated"])[0][:-2]
     expected = effects @ (levels[people["new"]].mean() - levels[~people["new"]].mean())
-    assert sum(explained_difference(estimate, "main", NEW).values()) == pytest.approx(expected)
+    assert sum(seen_difference(estimate, "main", [NEW]).values()) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("other", ["a coin", "a copy"])
@@ -83,6 +83,13 @@ def test_an_odd_term_in_between_cancels():
 
 def test_unlike_groups_are_allowed_half_a_standard_deviation_at_most():
     assert margin({"new": Link("old")}, new=term(1, share=0.95, size=2000)).margin.unseen == 0.5
+
+
+def test_groups_that_share_no_level_are_allowed_the_most_unless_the_chain_returns():
+    tables = {"old": term(0, share=0), "odd": term(1, share=1), "new": term(2, share=0)}
+    study = study_of(tables, {"odd": Link("old"), "new": Link("odd")})
+    odd, new = (judged(study, ("maths", name), MARK).margin.unseen for name in ("odd", "new"))
+    assert (odd, new) == (0.5, pytest.approx(0, abs=1e-9))
 
 
 def test_random_groups_have_sampling_error_alone():
