@@ -13,6 +13,7 @@ from typing import Annotated
 
 import typer
 
+from data_contracts.plan import FILL_IN
 from equating_core.vocabulary import Preset
 from flows import display
 from flows.cli.exits import exit_status
@@ -89,14 +90,19 @@ def demo(folder: NewFolder) -> None:
 
 @app.command()
 def init(folder: Folder = HERE) -> None:
-    """Write a commented plan for the paper's design."""
+    """Draft a plan from the files in extracts/; with none, write the paper's design."""
+    from tasks.examples.draft import draft_plan
     from tasks.examples.starter import write_starter
 
-    workspace = write_starter(folder)
-    display.say(
-        f"Wrote {workspace.plan}\nEdit it, put your files in {workspace.root / 'extracts'}, "
-        'then run "samescale check".'
+    draft, warnings = draft_plan(Workspace(folder.resolve()))
+    workspace = write_starter(folder, draft)
+    display.warn(warnings)
+    advice = (
+        f'It is a draft from your files. Replace each "{FILL_IN}", read the rest'
+        if draft
+        else f"Edit it, put your files in {workspace.root / 'extracts'}"
     )
+    display.say(f'Wrote {workspace.plan}\n{advice}, then run "samescale check".')
 
 
 @app.command()

@@ -6,13 +6,14 @@ from pathlib import Path
 from tasks.workspace import Workspace, WrongCallError, is_hidden
 
 
-def write_starter(folder: Path) -> Workspace:
+def write_starter(folder: Path, draft: str | None = None) -> Workspace:
     workspace = Workspace(folder.resolve())
     if folder.is_file() or workspace.plan.exists():
         taken = folder if folder.is_file() else workspace.plan
         raise WrongCallError(f"{taken} already exists and is left as it is. Name another folder.")
     (workspace.root / "extracts").mkdir(parents=True, exist_ok=True)
-    workspace.plan.write_bytes(files("tasks.examples").joinpath("starter.toml").read_bytes())
+    starter = files("tasks.examples").joinpath("starter.toml").read_bytes()
+    workspace.plan.write_bytes(draft.encode() if draft else starter)
     return workspace
 
 

@@ -1,8 +1,6 @@
 """What would act on a dispute, or narrow a wide margin, with the plan lines to do it."""
 
-import json
 import math
-import re
 from collections.abc import Iterator
 from typing import assert_never
 
@@ -16,6 +14,7 @@ from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.piles import piles
 from equating_core.sequential.study import Link, Study
 from equating_core.vocabulary import Key
+from tasks.plan_text import toml, toml_key
 
 _ANCHOR = "Only outside evidence, such as an anchor, can narrow that."
 
@@ -34,7 +33,7 @@ def dispute_advice(plan: Plan, study: Study, finding: Finding, key: Key) -> Iter
             yield Advice(text='preset = "balanced"', kind="setting")
             yield Advice(
                 text=" under [method], and remove any key that overrides it. "
-                "For new terms only, make it the method of a link with since."
+                'To leave published terms alone, put it in a link that has "since".'
             )
         case "model":
             yield Advice(
@@ -58,7 +57,7 @@ def dispute_advice(plan: Plan, study: Study, finding: Finding, key: Key) -> Iter
                     text=f"It may be the table of {target} that is wrong, "
                     "so follow this only if you trust that one more. "
                 )
-            keys = f'design = "anchor", anchor = {_toml(finding.variant)}'
+            keys = f'design = "anchor", anchor = {toml(finding.variant)}'
             purpose = "If the anchor was sat in earnest in both terms, then to act on it"
             yield from _link(plan, purpose, key, target, keys)
         case "pile":
@@ -174,14 +173,14 @@ def _moved_covariate(plan: Plan, estimate: Estimate, key: Key, covariate: str) -
     else:
         yield Advice(text=f"Adjusting for it can move the table nearer the truth, but {caution}. ")
         # Without since, a covariate that is new to the links would move earlier bootstraps.
-        covariates = _toml([*link.covariates, covariate])
-        keys = f'design = "nec", covariates = {covariates}, since = {_toml(name)}'
+        covariates = toml([*link.covariates, covariate])
+        keys = f'design = "nec", covariates = {covariates}, since = {toml(name)}'
         yield from _link(plan, "To adjust", (key[0], name), link.target, keys)
 
 
 def _link(plan: Plan, purpose: str, key: Key, target: str, keys: str) -> Iterator[Advice]:
     yield Advice(text=f"{purpose}, put this first in {_section(key)}.links: ")
-    yield Advice(text=f"{{ from = {_toml(key[1])}, to = {_toml(target)}, {keys} }}", kind="link")
+    yield Advice(text=f"{{ from = {toml(key[1])}, to = {toml(target)}, {keys} }}", kind="link")
     if (planned := plan.link(*key)) and planned.method:
         yield Advice(text=" Add to it the method of the link that it overrules.")
 
@@ -191,8 +190,4 @@ def _resit_keys(plan: Plan) -> str:
 
 
 def _section(key: Key) -> str:
-    return "subjects." + (key[0] if re.fullmatch("[A-Za-z0-9_-]+", key[0]) else _toml(key[0]))
-
-
-def _toml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
+    return f"subjects.{toml_key(key[0])}"
