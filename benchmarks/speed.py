@@ -29,6 +29,7 @@ from equating_core import Scale, equate, nonequivalent_groups, presmooth, sequen
 from equating_core.sequential.bootstrap import replicate_batch, targets
 from equating_core.sequential.counting import Group
 from equating_core.sequential.estimate import Estimate
+from equating_core.vocabulary import CHECKS
 from flows.server.connection import NO_TELEMETRY
 from tasks.equating.batches import Batches
 from tasks.workers import cores
@@ -155,7 +156,7 @@ def commands(folder: Path, scratch: Path) -> None:
 
 
 def presets(scratch: Path) -> None:
-    every_check = '"model", "covariates", "route", "subgroup", "resit", "pile"'
+    every_check = ", ".join(f'"{check}"' for check in CHECKS)
     methods = {"published": "bootstrap = 0", "balanced": 'preset = "balanced"'}
     runs = {}
     for name, method in methods.items():

@@ -149,9 +149,7 @@ def _fewer_errors(study: Study, key: Key) -> Iterator[Advice]:
     else:
         yield Advice(text="Try linear equating: set ")
         yield Advice(text='bandwidth = "linear"', kind="setting")
-        yield Advice(
-            text=f" under [{_section(key)}.method], or in the method of a link with since."
-        )
+        yield Advice(text=f" under [{_section(key)}.method].")
 
 
 def _moved_covariate(plan: Plan, estimate: Estimate, key: Key, covariate: str) -> Iterator[Advice]:
