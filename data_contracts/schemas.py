@@ -234,22 +234,17 @@ class Table(Generic[Row]):
 
     @property
     def schema(self) -> pa.Schema:
-        columns = [
-            pa.field(
-                name, _ARROW[(typing.get_args(hint) or [hint])[0]], bool(typing.get_args(hint))
-            )
-            for name, hint in typing.get_type_hints(self.row).items()
-        ]
+        columns = []
+        for name, hint in typing.get_type_hints(self.row).items():
+            kind, *or_none = typing.get_args(hint) or [hint]
+            columns.append(pa.field(name, _ARROW[kind], nullable=bool(or_none)))
         return pa.schema(columns, metadata={"format_version": str(FORMAT_VERSION)})
 
-    def arrow(self, rows: Iterable[Row]) -> pa.Table:
+    def write(self, folder: Path, rows: Iterable[Row]) -> None:
         schema = self.schema
         columns = [list(column) for column in zip(*rows, strict=True)] or [[] for _ in schema]
-        return pa.Table.from_arrays(columns, schema=schema)
-
-    def write(self, folder: Path, rows: Iterable[Row]) -> None:
         with (folder / self.file).open("wb") as file:
-            pq.write_table(self.arrow(rows), file)
+            pq.write_table(pa.Table.from_arrays(columns, schema=schema), file)
 
     def read(self, folder: Path) -> list[Row]:
         with pa.OSFile(os.fsencode(folder / self.file)) as file:

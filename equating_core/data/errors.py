@@ -17,27 +17,18 @@ class EquatingError(ValueError):
     Examples
     --------
     >>> from equating_core import EquatingError
-    >>> print(EquatingError("no model fits", "Lower the degree.").within("In 2024,"))
-    In 2024, no model fits. Lower the degree.
+    >>> print(EquatingError("no model fits", "Lower the degree."))
+    no model fits. Lower the degree.
     """
 
     def __init__(self, cause: str = "", remedy: str = "") -> None:
         super().__init__(f"{cause}. {remedy}" if remedy else cause)
         self.cause, self.remedy = cause, remedy
 
-    def within(self, context: str) -> "EquatingError":
-        """The same failure, with words before its cause.
 
-        Parameters
-        ----------
-        context : str
-            Where it happened.
-
-        Returns
-        -------
-        EquatingError
-        """
-        return EquatingError(f"{context} {self.cause}", self.remedy)
+def within(context: str, error: EquatingError) -> EquatingError:
+    """The same failure, with words before its cause that say where it happened."""
+    return EquatingError(f"{context} {error.cause}", error.remedy)
 
 
 def warn(message: str) -> None:

@@ -98,45 +98,15 @@ class Scale:
         return possible
 
     def position(self, scores: ArrayLike) -> Floats:
-        """The distance of each score from the minimum, in steps.
-
-        Parameters
-        ----------
-        scores : array_like
-            Any real scores.
-
-        Returns
-        -------
-        ndarray
-        """
+        """The distance of any real `scores` from the minimum, in steps."""
         return (np.asarray(scores, dtype=np.float64) - self.minimum) / self.step
 
     def score_at(self, positions: ArrayLike) -> Floats:
-        """The score at each position: the inverse of `position`.
-
-        Parameters
-        ----------
-        positions : array_like
-            Distances from the minimum, in steps.
-
-        Returns
-        -------
-        ndarray
-        """
+        """The scores at these `positions`: the inverse of `position`."""
         return np.asarray(positions, dtype=np.float64) * self.step + self.minimum
 
     def index(self, scores: ArrayLike) -> Indices:
-        """The index of each score in `points`.
-
-        Parameters
-        ----------
-        scores : array_like
-            Possible scores. Any other raises `ValueError`.
-
-        Returns
-        -------
-        ndarray of int
-        """
+        """The indices of `scores` in `points`. A score that is not possible raises ValueError."""
         positions = self.position(scores)
         nearest = np.clip(np.rint(positions), 0, len(self) - 1)
         largest = max(abs(self.minimum), abs(self.maximum)) / self.step
@@ -151,17 +121,7 @@ class Scale:
         return nearest.astype(np.intp)
 
     def nearest(self, scores: ArrayLike) -> Floats:
-        """The nearest possible score to each score, with halves rounded up.
-
-        Parameters
-        ----------
-        scores : array_like
-            Any real scores.
-
-        Returns
-        -------
-        ndarray
-        """
+        """The nearest possible score to each of any real `scores`, with halves rounded up."""
         if self.impossible:
             points = self.points[self.possible]
             return self._by_thresholds(scores, (points[:-1] + points[1:]) / 2)
@@ -169,17 +129,7 @@ class Scale:
         return np.round(self.score_at(positions), 9) + 0.0
 
     def floor(self, scores: ArrayLike) -> Floats:
-        """The highest possible score that does not exceed each score, or else the minimum.
-
-        Parameters
-        ----------
-        scores : array_like
-            Any real scores.
-
-        Returns
-        -------
-        ndarray
-        """
+        """The highest possible score that does not exceed each of `scores`, or else the minimum."""
         if self.impossible:
             return self._by_thresholds(scores, self.points[self.possible][1:])
         return self.nearest(np.asarray(scores, dtype=float) - self.step / 2)

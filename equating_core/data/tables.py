@@ -221,17 +221,7 @@ class ScoreTable:
         return self.counts.reshape(len(self.counts), -1)
 
     def margin(self, *covariates: str) -> "ScoreTable":
-        """The same candidates, counted by score and some of the covariates.
-
-        Parameters
-        ----------
-        *covariates : str
-            Those to keep. A paired score is never kept.
-
-        Returns
-        -------
-        ScoreTable
-        """
+        """The same candidates, counted by score and these `covariates`, with no paired score."""
         return on_levels(self, {name: self.covariates[name] for name in covariates})
 
 

@@ -8,12 +8,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from equating_core.data.scale import Floats
-from equating_core.kernel.continuization import Continuized, Discrete
-from equating_core.kernel.kernels import Kernel
+from equating_core.kernel.continuization import Continuized, Discrete, Kernel
 
 # A scan of the range searched, as standard deviations of the scaled kernel.
 _SCAN = 0.05, 0.1, 0.2, 0.33, 0.42, 0.52, 0.64, 0.8, 1.0, 1.4, 2.0, 2.8, 4.0
-_RANGE = _SCAN[0], _SCAN[-1]
 
 
 def rule_of_thumb(discrete: Discrete, kernel: Kernel, size: float) -> float:
@@ -70,12 +68,10 @@ def _pen2(distribution: Continuized) -> int:
 
 def _minimize_pen1(discrete: Discrete, kernel: Kernel, start: float | None) -> float:
     """The lowest of PEN1's local minima, each found as a root of its derivative."""
-    known: dict[float, tuple[float, float]] = {}
 
+    @cache
     def evaluate(bandwidth: float) -> tuple[float, float]:
-        if bandwidth not in known:
-            known[bandwidth] = _pen1(Continuized(discrete, kernel, bandwidth))
-        return known[bandwidth]
+        return _pen1(Continuized(discrete, kernel, bandwidth))
 
     if start is not None:  # one secant step, if it stays close
         slope, further = evaluate(start)[1], evaluate(1.01 * start)[1]
@@ -113,7 +109,7 @@ def _search_grid(discrete: Discrete, kernel: Kernel, penalty_weight: float, fine
         distribution = Continuized(discrete, kernel, math.exp(log_bandwidth))
         return pen1(log_bandwidth) + penalty_weight * _pen2(distribution)
 
-    low, high = (math.log(spread / math.sqrt(kernel.variance)) for spread in _RANGE)
+    low, high = (math.log(spread / math.sqrt(kernel.variance)) for spread in (_SCAN[0], _SCAN[-1]))
     grid, spacing = np.linspace(low, high, 400 if fine else 40, retstep=True)
     values = np.full(len(grid) + 2, np.inf)  # padded, so that an end can be a local minimum
     for index in np.argsort([pen1(point) for point in grid], kind="stable"):

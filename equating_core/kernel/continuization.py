@@ -5,16 +5,81 @@ scale. Probabilities are logs of a tail: `side` is +1 for the lower tail and -1 
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from equating_core.data.errors import EquatingError
 from equating_core.data.scale import Floats, Indices, Mask
-from equating_core.kernel.kernels import Kernel
+from equating_core.vocabulary import KernelName
+
+Curve = Callable[[Floats], Floats]
 
 # Above this, what lies beyond the kernel's reach is negligible even in relative terms.
 _TINY = 1e-10
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A symmetric distribution that spreads each score point.
+
+    `log_slope` is pdf′/pdf. Beyond `reach`, less than 1e-17 of the mass is left.
+    """
+
+    variance: float
+    reach: float
+    cdf: Curve
+    log_cdf: Curve
+    log_pdf: Curve
+    log_slope: Curve
+    bounded: bool = False
+
+    def pdf(self, z: Floats) -> Floats:
+        logs = self.log_pdf(z)
+        return np.exp(logs, out=logs)
+
+
+def _gaussian_log_pdf(z: Floats) -> Floats:
+    logs = z * z
+    logs *= -0.5
+    logs -= 0.5 * math.log(2 * math.pi)
+    return logs
+
+
+def _logistic_log_pdf(z: Floats) -> Floats:
+    logs: Floats = -np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
+    return logs
+
+
+def _logistic_log_slope(z: Floats) -> Floats:
+    return -np.tanh(z / 2)
+
+
+def _uniform_cdf(z: Floats) -> Floats:
+    return np.clip(z + 0.5, 0, 1)
+
+
+def _uniform_log_cdf(z: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(_uniform_cdf(z))
+
+
+def _uniform_log_pdf(z: Floats) -> Floats:
+    return np.where(np.abs(z) <= 0.5, 0.0, -np.inf)
+
+
+KERNELS: dict[KernelName, Kernel] = {
+    "gaussian": Kernel(1, 8.5, special.ndtr, special.log_ndtr, _gaussian_log_pdf, np.negative),
+    "logistic": Kernel(
+        math.pi**2 / 3, 40, special.expit, special.log_expit, _logistic_log_pdf, _logistic_log_slope
+    ),
+    "uniform": Kernel(
+        1 / 12, 0.5, _uniform_cdf, _uniform_log_cdf, _uniform_log_pdf, np.zeros_like, bounded=True
+    ),
+}
 
 
 class Discrete:
@@ -83,9 +148,8 @@ class Continuized:
         centres = shifted / self.shrinkage
         first = np.minimum(np.maximum(np.rint(centres) - half, 0), size - 2 * half - 1)
         steps = np.arange(2 * half + 1)[:, None]
-        return first.astype(np.intp) + steps, (
-            centres - first
-        ) / self.bandwidth - steps / self.bandwidth
+        z = (centres - first) / self.bandwidth - steps / self.bandwidth
+        return first.astype(np.intp) + steps, z
 
     def at_points(self, shift: float, reach: float) -> tuple[Floats, Floats]:
         """`window` at t = i + `shift` for each point i (columns): r_(i + k) and z, by k (rows).
@@ -187,9 +251,8 @@ class Continuized:
         moments = (1 - a) * deviations * r + np.outer(
             t - discrete.mean, (1 - a * a) / 2 * deviations**2 / discrete.variance * r
         )
-        gradient: Floats = (
-            side[:, None] * spread - np.exp(log_density - log_unit)[:, None] * moments
-        )
+        density = np.exp(log_density - log_unit)
+        gradient: Floats = side[:, None] * spread - density[:, None] * moments
         return gradient
 
 

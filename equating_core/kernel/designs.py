@@ -207,7 +207,7 @@ def chained_anchor(new: Fit | ScoreTable, reference: Fit | ScoreTable) -> Design
 
 def target_population(new: Fit, reference: Fit, weight: Weight) -> Population:
     if weight == "overlap":
-        return _overlap(_with_exact_cells(new), _with_exact_cells(reference))
+        return _overlap(new, reference)
     if weight == "sample_size":
         weight = new.table.size / (new.table.size + reference.table.size)
     if isinstance(weight, str):
@@ -253,14 +253,9 @@ def _score_jacobians(fit: Fit, population: Population) -> Jacobians:
 def _paired_scores(fit: Fit) -> ScoreProbabilities:
     if fit.table.paired is None:
         raise ValueError(f"this design needs a table of paired scores, not {fit.table!r}")
-    seen, jacobians = fit.table.by_cell.sum(axis=0) > 0, partial(_paired_jacobians, fit)
-    return ScoreProbabilities(
-        fit.table.paired, fit.shares, fit.table.effective_size, seen, jacobians
-    )
-
-
-def _paired_jacobians(fit: Fit) -> Jacobians:
-    return {fit: fit.share_jacobian()}
+    seen, size = fit.table.by_cell.sum(axis=0) > 0, fit.table.effective_size
+    jacobians = partial(_mixture_jacobians, [(1, fit)])
+    return ScoreProbabilities(fit.table.paired, fit.shares, size, seen, jacobians)
 
 
 def _pool(weight: float, one: ScoreProbabilities, other: ScoreProbabilities) -> ScoreProbabilities:
@@ -290,13 +285,9 @@ def _mixture_jacobians(groups: Iterable[tuple[float, Fit]]) -> Jacobians:
     return add_jacobians((fit, weight * fit.share_jacobian()) for weight, fit in groups)
 
 
-def _with_exact_cells(fit: Fit) -> Fit:
-    """A fit whose shares are those counted."""
-    return fit if fit.exact_cells else Observed.of(fit.table)
-
-
-def _overlap(new: Fit, reference: Fit) -> Population:
-    """t ∝ n₁n₂ / (n₁ + n₂), of Li, Morgan & Zaslavsky (2018)."""
+def _overlap(*fits: Fit) -> Population:
+    """t ∝ n₁n₂ / (n₁ + n₂), of Li, Morgan & Zaslavsky (2018), with each n as counted."""
+    new, reference = [fit if fit.exact_cells else Observed.of(fit.table) for fit in fits]
     n1, n2 = (fit.shares * fit.table.size for fit in (new, reference))
     both = np.where(n1 + n2 > 0, n1 + n2, 1)
     masses = n1 * n2 / both

@@ -15,7 +15,7 @@ from equating_core.data.errors import warn
 from equating_core.data.scale import Floats, Mask, Scale
 from equating_core.data.tables import origin
 from equating_core.kernel.bandwidth import penalty_bandwidth, rule_of_thumb
-from equating_core.kernel.continuization import Continuized, Discrete
+from equating_core.kernel.continuization import KERNELS, Continuized, Discrete, Kernel
 from equating_core.kernel.designs import (
     Design,
     Jacobians,
@@ -23,7 +23,6 @@ from equating_core.kernel.designs import (
     add_jacobians,
     subtract_jacobians,
 )
-from equating_core.kernel.kernels import KERNELS, Kernel
 from equating_core.kernel.standard_errors import standard_errors
 from equating_core.kernel.steps import Equipercentile, Form, Step
 from equating_core.vocabulary import Bandwidth, KernelName
@@ -110,17 +109,7 @@ class Equating:
         return tuple(form.continuized.bandwidth * form.scale.step for form in forms)
 
     def percent_relative_error(self, moments: int = 10) -> Floats:
-        """How far each moment of the equated scores is from the reference form's, in percent.
-
-        Parameters
-        ----------
-        moments : int, default 10
-            How many, from the first. A chain has none to compare, and raises `ValueError`.
-
-        Returns
-        -------
-        ndarray
-        """
+        """The error in the first `moments` of the equated scores, in percent. A chain has none."""
         if len(self._steps) != 1 or not self._steps[0].forms:
             raise ValueError("a chain has no one target population; ask each of its links")
         new_form, reference_form = self._steps[0].forms
@@ -139,14 +128,7 @@ class Equating:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the equated scores, less the raw ones if the scales are equal, with 95% intervals.
 
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure. Needs the extra ``samescale[plot]``.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
+        It draws on `ax`, or on a new figure, and needs the extra ``samescale[plot]``.
         """
         scores, alike = self._scores(None), self.scale == self.reference_scale
         return plot_estimate(
@@ -223,17 +205,7 @@ class Comparison:
         return as_frame(**vars(self))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the difference, with pointwise 95% intervals.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure. Needs the extra ``samescale[plot]``.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
+        """Draw the difference, with pointwise 95% intervals, on `ax` or a new figure."""
         order = np.argsort(self.raw_score)
         curve = self.raw_score[order], self.difference[order], self.standard_error[order]
         return plot_estimate(*curve, ax, name="Difference in equated score", is_difference=True)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -73,7 +73,7 @@ class Equipercentile(Step):
         return self._solve(scores)[0]
 
     def inverse(self) -> "Equipercentile":
-        return Equipercentile(self.reference, self.new)
+        return replace(self, new=self.reference, reference=self.new)
 
     @property
     def forms(self) -> tuple[Form, ...]:

@@ -2,9 +2,10 @@
 
 import contextlib
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -23,6 +24,10 @@ class Target:
     subject: str
     administration: str
     sequential: bool = True
+
+    @property
+    def method(self) -> Literal["sequential", "standard"]:
+        return "sequential" if self.sequential else "standard"
 
 
 Replicates = dict[Target, Floats]
@@ -61,32 +66,31 @@ def resample(seed: int, replicate: int, sizes: Floats, sample: str) -> Floats:
     return draw.astype(float)
 
 
+def resamples(parent: Estimate, seed: int, numbers: range) -> Iterator[Estimate]:
+    """The estimate from each numbered resample of the `parent`'s candidates."""
+    for number in numbers:
+        yield Estimate(parent.study, resample=partial(resample, seed, number), parent=parent)
+
+
 def replicate_batch(
     study: Study, wanted: Sequence[Target], seed: int, numbers: range
 ) -> Replicates:
     """Equated scores of each target, a row for each replicate. A failed row is NaN."""
-    parent = Estimate(study)
-    batch = {
-        target: np.full(
-            (len(numbers), len(study.subjects[target.subject].scales[target.administration])),
-            np.nan,
-        )
-        for target in wanted
-    }
+    batch = {}
+    for target in wanted:
+        scale = study.subjects[target.subject].scales[target.administration]
+        batch[target] = np.full((len(numbers), len(scale)), np.nan)
     with threadpool_limits(1):
-        for row, number in enumerate(numbers):
-            estimate = Estimate(study, resample=partial(resample, seed, number), parent=parent)
+        for row, estimate in enumerate(resamples(Estimate(study), seed, numbers)):
             for target, rows in batch.items():
+                by_method = estimate.by_method(target.sequential)
                 with contextlib.suppress(EquatingError):  # `spread` counts the rows left NaN
-                    rows[row] = estimate.by_method(target.sequential).equated(
-                        target.subject, target.administration
-                    )
+                    rows[row] = by_method.equated(target.subject, target.administration)
     return batch
 
 
 def spread(replicates: Floats) -> Spread:
     complete = replicates[np.isfinite(replicates).all(axis=1)]
-    error = (
-        complete.std(axis=0, ddof=1) if len(complete) > 1 else np.full(replicates.shape[1], np.nan)
-    )
+    unknown = np.full(replicates.shape[1], np.nan)
+    error = complete.std(axis=0, ddof=1) if len(complete) > 1 else unknown
     return Spread(error, len(replicates) - len(complete))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equating_core.data.errors import EquatingError
+from equating_core.data.errors import EquatingError, within
 from equating_core.data.scale import Floats, Scale
 from equating_core.data.tables import ScoreTable
 from equating_core.kernel.designs import target_population
@@ -131,6 +131,6 @@ def subgroup_equatings(estimate: Estimate, key: Key, covariate: str) -> tuple[Fl
             narrowed = estimate.with_links({key: link.narrowed(covariate, level)})
             equated.append(fitted_link(narrowed, *key).equating())
         except EquatingError as error:
-            raise error.within(f"within {level},") from error
+            raise within(f"within {level},", error) from error
     weights = target_population(new, reference, link.method.weight).shares[shared]
     return np.array(equated), weights / weights.sum()

@@ -8,7 +8,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
-from equating_core.data.errors import EquatingError
+from equating_core.data.errors import EquatingError, within
 from equating_core.data.scale import Floats
 from equating_core.data.tables import ScoreTable
 from equating_core.kernel.equating import Equating, chain
@@ -148,4 +148,4 @@ class Estimate:
             yield
         except EquatingError as error:
             comparison = "" if self.sequential else " (standard GKE, for comparison)"
-            raise error.within(f"{subject} {administrations}{comparison}:") from error
+            raise within(f"{subject} {administrations}{comparison}:", error) from error

@@ -128,9 +128,7 @@ def _cohort(
             other: Carried((group,), np.minimum(column[other], 0), np.maximum(column[other], 0))
             for other in (subjects[:-1] if name == subjects[-1] else ())
         }
-        levels = {
-            covariate: indices[column[covariate]] for covariate, indices in covariates.items()
-        }
+        levels = {covariate: codes[column[covariate]] for covariate, codes in covariates.items()}
         results[name] = Results(rows, column[name], levels, carried)
     sample = hashlib.sha256(profiles.tobytes() + sizes.tobytes()).digest()
     return Cohort(sizes.astype(float), results, sample)

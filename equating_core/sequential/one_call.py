@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from equating_core.data.errors import EquatingError, warn
-from equating_core.data.scale import Floats, Mask
+from equating_core.data.scale import Floats
 from equating_core.data.tables import cell_names
 from equating_core.kernel.designs import Jacobians
 from equating_core.kernel.equating import Equating
-from equating_core.kernel.steps import Form, Step
-from equating_core.sequential.bootstrap import resample, spread
+from equating_core.kernel.steps import Equipercentile
+from equating_core.sequential.bootstrap import resamples, spread
 from equating_core.sequential.counting import Group, everyone
 from equating_core.sequential.diagnostics import NARROW_SHARE, share_used, target_shares
 from equating_core.sequential.estimate import Estimate
@@ -94,7 +94,8 @@ def sequential_equate(
     estimate = Estimate(study)
     total = differentiable(study, score, NEW)
     extend = partial(through_bands, estimate, score, NEW) if total else _with_warning
-    steps = tuple(_ThroughBands(step, extend) for step in estimate.conversion(score, NEW)._steps)
+    new_form, reference_form = estimate.conversion(score, NEW)._steps[0].forms
+    step = _ThroughBands(new_form, reference_form, extend)
     _warn_left_out(estimate, score)
     for name in bands:
         if not all(form.possible.all() for form in study.subjects[name].scales.values()):
@@ -102,10 +103,9 @@ def sequential_equate(
                 f"{name} has impossible scores, which bias its bands and so the equating. "
                 "Number its possible scores 0, 1, 2 and so on, and give its bounds likewise."
             )
-    forms = study.subjects[score].scales
     description = f"sequential GKE, {preset} preset"
     return SequentialEquating(
-        description, forms[NEW], forms[REFERENCE], steps, _estimate=estimate, _score=score
+        description, new_form.scale, reference_form.scale, (step,), _estimate=estimate, _score=score
     )
 
 
@@ -183,9 +183,7 @@ class SequentialEquating(Equating):
             raise ValueError(f"bootstrap is {replicates!r}; it must be 0, or several hundred")
         known, errors = ~np.isnan(scores), np.full(scores.shape, np.nan)
         rows = np.full((replicates, known.sum()), np.nan)
-        for number in range(replicates):
-            draw = partial(resample, seed, number)
-            estimate = Estimate(self._estimate.study, resample=draw, parent=self._estimate)
+        for number, estimate in enumerate(resamples(self._estimate, seed, range(replicates))):
             with contextlib.suppress(EquatingError):  # `spread` counts the rows left NaN
                 rows[number] = self._equating(estimate, self._score)._convert(scores[known])
         found = spread(rows)
@@ -198,31 +196,17 @@ class SequentialEquating(Equating):
 
 
 @dataclass(frozen=True, eq=False)
-class _ThroughBands(Step):
+class _ThroughBands(Equipercentile):
     """A step whose derivatives reach the covariates' fits, or warn that they cannot.
 
     Chains, comparisons and plots take their errors from it, so they do the same.
     """
 
-    step: Step
     extend: Callable[[Jacobians], Jacobians]
 
-    def __call__(self, scores: Floats) -> Floats:
-        return self.step(scores)
-
     def differentiate(self, scores: Floats) -> tuple[Floats, Floats, Jacobians]:
-        equated, slope, direct = self.step.differentiate(scores)
+        equated, slope, direct = super().differentiate(scores)
         return equated, slope, self.extend(direct)
-
-    def inverse(self) -> Step:
-        return _ThroughBands(self.step.inverse(), self.extend)
-
-    @property
-    def forms(self) -> tuple[Form, ...]:
-        return self.step.forms
-
-    def extrapolated(self, scores: Floats) -> Mask:
-        return self.step.extrapolated(scores)
 
 
 def _with_warning(direct: Jacobians) -> Jacobians:

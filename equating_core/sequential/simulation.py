@@ -89,9 +89,8 @@ def draw_study(scenario: Scenario, method: Method, seed: int, replication: int) 
     cohorts = {}
     shape = (2, 2, len(SCALE), len(SCALE))
     for group in POPULATIONS:
-        people = draw_group(
-            scenario, group, random_state(seed, scenario.number, group, replication)
-        )
+        random = random_state(seed, scenario.number, group, replication)
+        people = draw_group(scenario, group, random)
         sizes = np.bincount(np.ravel_multi_index(tuple(people), shape))
         first, second, covariate, total = np.unravel_index(np.flatnonzero(sizes), shape)
         profile, levels = np.arange(len(total)), {"C1": first, "C2": second}
@@ -117,10 +116,9 @@ def simulate_batch(scenario: Scenario, method: Method, seed: int, numbers: range
         for row, number in enumerate(numbers):
             estimate = Estimate(draw_study(scenario, method, seed, number))
             for column, name in enumerate(METHODS):
+                by_method = estimate.by_method(name == "sequential")
                 with contextlib.suppress(EquatingError):  # `accuracy` counts the rows left NaN
-                    equated[row, column] = estimate.by_method(name == "sequential").equated(
-                        "total", "Q"
-                    )
+                    equated[row, column] = by_method.equated("total", "Q")
     return equated
 
 

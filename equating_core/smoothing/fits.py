@@ -43,19 +43,7 @@ class Fit(ABC):
             return float(2 * counts @ (np.log(counts) - np.log(self.fitted_counts[seen])))
 
     def plot(self, ax: "Axes | None" = None, *, by: str | None = None) -> "Axes":
-        """Draw the observed and the fitted counts by score.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure. Needs the extra ``samescale[plot]``.
-        by : str, optional
-            A covariate, to draw each of its levels apart.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
+        """Draw observed and fitted counts on `ax` or a new figure, `by` a covariate if given."""
         if by is not None and by not in self.table.covariates:
             raise ValueError(f"by is {by!r}; the covariates are {list(self.table.covariates)}")
         kept = () if by is None else (by,)
@@ -78,30 +66,13 @@ class Fit(ABC):
 
     @abstractmethod
     def score_jacobian(self, weights: Floats) -> Floats:
-        """The derivative of ``conditional @ weights``: scores by standardized parameters.
-
-        Parameters
-        ----------
-        weights : ndarray
-            A weight for each cell.
-
-        Returns
-        -------
-        ndarray
-        """
+        """Derivative of ``conditional @ weights``, for cell `weights`: scores by parameters."""
 
     @abstractmethod
     def influence(self, gradients: Floats) -> Floats:
         """The effect of one more candidate in each entry (rows) on each statistic (columns).
 
-        Parameters
-        ----------
-        gradients : ndarray
-            A row for each statistic: its derivative by the standardized parameters.
-
-        Returns
-        -------
-        ndarray
+        `gradients` has a row for each statistic: its derivative by the standardized parameters.
         """
 
 
@@ -148,9 +119,8 @@ class Observed(Fit):
         score, cell = np.nonzero(self.table.by_cell)
         member = np.arange(len(self.conditional))[:, None] == score
         roots = np.sqrt(self.table.by_cell[score, cell]) / self.table.size
-        jacobian: Floats = (member - self.conditional[:, cell]) * (
-            roots * weights[cell] / self.shares[cell]
-        )
+        factors = roots * weights[cell] / self.shares[cell]
+        jacobian: Floats = (member - self.conditional[:, cell]) * factors
         return jacobian
 
     def influence(self, gradients: Floats) -> Floats:

@@ -63,9 +63,8 @@ class Terms:
 
     @cached_property
     def names(self) -> list[tuple[int, bytes]]:
-        return list(
-            zip(self.function.tolist(), map(np.ndarray.tobytes, self.cell_terms.T), strict=True)
-        )
+        cell_terms = map(np.ndarray.tobytes, self.cell_terms.T)
+        return list(zip(self.function.tolist(), cell_terms, strict=True))
 
     @cached_property
     def score_terms(self) -> Floats:
@@ -84,12 +83,9 @@ class Terms:
         first = [keys.index(key) for key in distinct]
         term = np.array(list(map(distinct.index, keys)))
         count = self.functions.shape[1]
-        pair = (
-            (term[:, None] * len(first) + term) * count**2
-            + self.function[:, None] * count
-            + self.function
-        )
-        return self.cell_terms[:, first].T, pair
+        term_pair = term[:, None] * len(first) + term
+        function_pair = self.function[:, None] * count + self.function
+        return self.cell_terms[:, first].T, term_pair * count**2 + function_pair
 
     def totals(self, table: Floats) -> Floats:
         """Each term summed over a scores-by-cells table, within each cell: cells by terms."""
@@ -101,9 +97,8 @@ class Terms:
         moments = conditional.T @ self._products
         means = moments[:, self.function] * self.cell_terms  # the first function is 1
         distinct, pair = self._distinct_cell_terms
-        second = (
-            ((distinct * shares)[:, None] * distinct).reshape(-1, len(shares)) @ moments
-        ).take(pair)
+        products = ((distinct * shares)[:, None] * distinct).reshape(-1, len(shares))
+        second = (products @ moments).take(pair)
         overall = shares @ means
         centre = (means.T * shares) @ means if self.exact_cells else overall[:, None] * overall
         return overall, second - centre
@@ -200,9 +195,8 @@ class LogLinear(Fit):
     def score_jacobian(self, weights: Floats) -> Floats:
         # ∂r_j/∂β = Σ_l w_l P(j | l) (T(j, l) − E[T | l]), J × K.
         joint, terms = self.conditional * weights, self.terms
-        jacobian = (
-            terms.score_terms * (joint @ terms.cell_terms) - joint @ self._means
-        ) @ self._root
+        by_coefficient = terms.score_terms * (joint @ terms.cell_terms) - joint @ self._means
+        jacobian = by_coefficient @ self._root
         if self.model.exact_cells:
             return np.hstack([jacobian, np.zeros_like(joint)])
         return jacobian
@@ -210,9 +204,8 @@ class LogLinear(Fit):
     def influence(self, gradients: Floats) -> Floats:
         # A candidate adds T(j, l) − E[T] to the likelihood's gradient: `values`, J × L × K.
         terms, split = self.terms, len(self.coefficients)
-        means = self._means
         values = terms.score_terms[:, None, :] * terms.cell_terms
-        values -= means if self.model.exact_cells else self.shares @ means
+        values -= self._means if self.model.exact_cells else self.shares @ self._means
         influence = values @ (self._root @ gradients[:, :split].T)
         if self.model.exact_cells:
             influence += multinomial_influence(self.shares, self.table.size, gradients[:, split:])

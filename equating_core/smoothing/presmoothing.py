@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from equating_core.data.errors import EquatingError
+from equating_core.data.errors import EquatingError, within
 from equating_core.data.tables import ScoreTable, not_a_table
 from equating_core.smoothing.fits import Fit
 from equating_core.smoothing.loglinear import Candidate, LogLinear, Model, fit_model
@@ -85,23 +85,16 @@ def presmooth(
             raise ValueError(f"{name} is {word!r}; it must be one of {', '.join(allowed)}")
     main = 6 if degree == "auto" else degree
     crossed = (1 if interaction_degree == "auto" else interaction_degree,) * (table.counts.ndim - 1)
-    exact_cells = cell_totals == "exact"
-    model = Model(
-        main, crossed, paired_degree, exact_cells, _spikes(spikes, table), internal_anchor
-    )
+    try:
+        piles = tuple(table.scale.points[np.unique(table.scale.index(spikes))].tolist())
+    except ValueError as error:
+        raise ValueError(f"spikes: {error}") from error
+    model = Model(main, crossed, paired_degree, cell_totals == "exact", piles, internal_anchor)
     if not _nested(model):
         raise ValueError(f"interaction_degree {interaction_degree} exceeds the degree of a score")
     if "auto" not in (degree, interaction_degree):
         return fit_model(table, model)
     return _choose(table, model, criterion, degree == "auto", interaction_degree == "auto")
-
-
-def _spikes(scores: Sequence[float], table: ScoreTable) -> tuple[float, ...]:
-    try:
-        indices = table.scale.index(scores)
-    except ValueError as error:
-        raise ValueError(f"spikes: {error}") from error
-    return tuple(table.scale.points[np.unique(indices)].tolist())
 
 
 def information_criterion(fit: Fit, criterion: Criterion) -> float:
@@ -149,7 +142,7 @@ def _choose(
         centre = best.model if best else min(tried, key=lambda failed: failed.degree)
         queue = [m for m in _neighbours(centre, vary_degree, vary_interactions) if m not in tried]
     if best is None:
-        raise failures[centre].within("no candidate model could be fitted:")
+        raise within("no candidate model could be fitted:", failures[centre])
     return replace(best, candidates=tuple(tried.values()))
 
 

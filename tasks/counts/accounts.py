@@ -1,4 +1,4 @@
-"""Where every result went, and whether an administration looks like those before it."""
+"""Where every result went, and whether a term's results and anchors look fit for use."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -11,20 +11,27 @@ from data_contracts.plan_rules import equating_order
 from data_contracts.problems import Problem, Refusal
 from equating_core.data.scale import Floats, Mask
 from equating_core.data.tables import ScoreTable
+from equating_core.sequential.anchors import anchor_pairs
 from equating_core.sequential.counting import everyone, level_counts, scores_used
+from equating_core.sequential.resit import FEWEST_PAIRS, correlation
 from equating_core.sequential.study import Study
+from tasks.counts.tabulate import totals
+from tasks.intake.warehouse import Warehouse
 
-BY_PLAN = "a score in leave_out_scores"
+_BY_PLAN = "a score in leave_out_scores"
+# Below this, an anchor says little of how two groups differ in the subject.
+_WEAK_CORRELATION = 0.6
 
 
-def account(plan: Plan, counts: Sequence[Counts], studies: Mapping[str, Study]) -> list[Account]:
+def account(
+    plan: Plan, counts: Sequence[Counts], studies: Mapping[str, Study]
+) -> Iterator[Account]:
     """`read` and `absent` are counted in the warehouse, the rest in the tables that are equated."""
-    totals = {(name, c.administration): own for c in counts for name, own in c.subjects.items()}
-    accounts = []
+    read = {(name, c.administration): total for c in counts for name, total in c.subjects.items()}
     for subject in equating_order(plan):
         study = studies[subject]
         for name in study.subjects[subject].scales:
-            cohort, total = study.cohorts[name], totals[subject, name]
+            cohort, total = study.cohorts[name], read[subject, name]
             sizes, left_out = cohort.sizes[cohort.results[subject].profile], {}
             for reason, out in _reasons(study, subject, name):
                 if lost := round(sizes[out].sum()):
@@ -33,10 +40,7 @@ def account(plan: Plan, counts: Sequence[Counts], studies: Mapping[str, Study]) 
             if total.read != used + total.absent + sum(left_out.values()):
                 raise RuntimeError(f"the rows of {subject} {name} do not add up")
             numbers = {"read": total.read, "used": used, "absent": total.absent}
-            accounts.append(
-                Account(subject=subject, administration=name, left_out=left_out, **numbers)
-            )
-    return accounts
+            yield Account(subject=subject, administration=name, left_out=left_out, **numbers)
 
 
 def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[str, Mask]]:
@@ -48,7 +52,7 @@ def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[
         for covariate in link.covariates
         if administration in (source, link.target)
     )
-    yield BY_PLAN, ~scores_used(study, subject, administration)[results.score]
+    yield _BY_PLAN, ~scores_used(study, subject, administration)[results.score]
     for name, level in results.levels.items():
         if name in needed:
             yield f"an empty {name}", level < 0
@@ -59,11 +63,67 @@ def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[
             for at, source in enumerate(carried.administrations):
                 rows = carried.source == at
                 blank[rows] = ~scores_used(study, measured, source)[carried.score[rows]]
-            yield f"{BY_PLAN} of {measured}", blank
+            yield f"{_BY_PLAN} of {measured}", blank
 
 
 def _unmatched(measured: str) -> str:
     return f"no {measured} score at or before this term"
+
+
+def anchor_accounts(
+    plan: Plan, counts: Sequence[Counts], studies: Mapping[str, Study], warehouse: Warehouse
+) -> Iterator[Account]:
+    """A result is used if the same candidate has a score in the anchor's subject in that term."""
+    for name, anchor in plan.anchors.items():
+        # The warehouse also has the terms in which the subject has no results, and so no counts.
+        read = {term: (t["read"], t["absent"], 0) for term, t in totals(warehouse, name).items()}
+        for each in counts:
+            if (subject := each.subjects.get(anchor.subject)) and name in subject.anchors:
+                found = subject.anchors[name]
+                read[each.administration] = found.read, found.absent, sum(found.candidates)
+        for term in sorted(read, key=plan.order):
+            results, absent, paired = read[term]
+            used = round(anchor_pairs(studies[anchor.subject], anchor.subject, term, name).sum())
+            left_out = {
+                f"no {anchor.subject} score in the same term": results - absent - paired,
+                f"{_BY_PLAN} of {anchor.subject}": paired - used,
+            }
+            yield Account(
+                subject=name,
+                administration=term,
+                read=results,
+                used=used,
+                absent=absent,
+                left_out={reason: lost for reason, lost in left_out.items() if lost},
+            )
+
+
+def anchor_notices(
+    plan: Plan, accounts: Sequence[Account], studies: Mapping[str, Study]
+) -> Iterator[Notice]:
+    for name, anchor in plan.anchors.items():
+        sat = [row for row in accounts if row.subject == name and row.read > row.absent]
+        if not sat:
+            yield Notice(
+                message=f"The anchor {name} has no scores. "
+                "Check its name and its columns, unless it is still to be sat."
+            )
+        for row in sat:
+            key, scored = (anchor.subject, row.administration), row.read - row.absent
+            pairs = anchor_pairs(studies[anchor.subject], *key, name)
+            if row.used < max(FEWEST_PAIRS, (1 - plan.checks.warn_left_out) * scored):
+                message = (
+                    f"{row.used:,} of the {scored:,} scores on the anchor {name} can be paired "
+                    f"with a score in the subject, and a link or check needs {FEWEST_PAIRS}. "
+                    "Check that the extract is whole, and that the ids match."
+                )
+                yield Notice(message=message, table=key)
+            if row.used >= FEWEST_PAIRS and (found := correlation(pairs)) < _WEAK_CORRELATION:
+                message = (
+                    f"its scores correlate only {found:.2f} with the anchor {name}, so a link or "
+                    "check through that may be far off. Check the ids, or use a longer anchor."
+                )
+                yield Notice(message=message, table=key)
 
 
 def check_left_out(plan: Plan, accounts: Sequence[Account], has_ids: bool) -> list[Notice]:
@@ -77,20 +137,16 @@ def check_left_out(plan: Plan, accounts: Sequence[Account], has_ids: bool) -> li
             f"with {' or '.join(row.left_out)}"
         )
         remedy = "Check that so many are meant to be"
-        place = plan.table_name(row.key)
         if has_ids and row.left_out.keys() & map(_unmatched, plan.measured(row.subject)):
             remedy = (
                 "Check that the ids match between subjects, leading zeros included, "
                 "and that earlier extracts are present"
             )
+        named = f"{plan.table_name(row.key)}: {cause}"
         if share > checks.refuse_left_out:
-            problems.append(
-                Problem(f"{place}: {cause}", f"{remedy}, or raise checks.refuse_left_out.")
-            )
+            problems.append(Problem(named, f"{remedy}, or raise checks.refuse_left_out."))
         elif lost and row.used < checks.min_candidates:
-            problems.append(
-                Problem(f"{place}: {cause}", f"{remedy}: fewer than checks.min_candidates remain.")
-            )
+            problems.append(Problem(named, f"{remedy}: fewer than checks.min_candidates remain."))
         elif share > checks.warn_left_out:
             warnings.append(Notice(message=f"{cause}. {remedy}.", table=row.key))
     if problems:
@@ -115,24 +171,20 @@ def unused_settings(plan: Plan, accounts: Sequence[Account]) -> Iterator[str]:
 def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterator[Notice]:
     """Half an upload is valid data, so compare each administration with its term's earlier ones."""
     for subject in equating_order(plan):
-        study = studies[subject]
+        study, scales = studies[subject], studies[subject].subjects[subject].scales
         earlier: dict[str, list[str]] = {}
-        for name in study.subjects[subject].scales:
-            peers = earlier.setdefault(name.partition("-")[2], [])
-            if peers:
-                scales = study.subjects[subject].scales
+        for name in scales:
+            if peers := earlier.setdefault(name.partition("-")[2], []):
                 table, *others = (
                     ScoreTable(everyone(study, subject, a), scales[a]) for a in (name, *peers)
                 )
                 differences = [
                     *_other_scores(plan, table, others),
-                    *_other_mix(plan, study, subject, name, peers),
+                    *_other_covariates(plan, study, subject, name, peers),
                 ]
                 if differences:
-                    message = (
-                        f"it is far from earlier years: {'; '.join(differences)}. "
-                        "Check that the extract is whole."
-                    )
+                    cause = f"it is far from earlier years: {'; '.join(differences)}"
+                    message = f"{cause}. Check that the extract is whole."
                     yield Notice(message=message, table=(subject, name))
             peers.append(name)
 
@@ -150,19 +202,19 @@ def _other_scores(plan: Plan, table: ScoreTable, peers: Sequence[ScoreTable]) ->
         yield f"its mean is {table.mean:.1f} against {low + mean:.1f}"
 
 
-def _other_mix(
+def _other_covariates(
     plan: Plan, study: Study, subject: str, administration: str, peers: Sequence[str]
 ) -> Iterator[str]:
-    def mix(name: str, covariate: str) -> Floats | None:
+    def shares_of(name: str, covariate: str) -> Floats | None:
         known = level_counts(study, subject, name, covariate)[1:]
         return known / known.sum() if known.any() else None
 
     for covariate, levels in plan.categorical(subject).items():
-        own = mix(administration, covariate)
-        others = [shares for peer in peers if (shares := mix(peer, covariate)) is not None]
-        if own is None or not others:
+        now = shares_of(administration, covariate)
+        others = [then for peer in peers if (then := shares_of(peer, covariate)) is not None]
+        if now is None or not others:
             continue
         usual = np.median(others, axis=0)
-        if np.abs(own - usual).sum() / 2 > plan.checks.warn_mix_change:
-            at = int(np.abs(own - usual).argmax())
-            yield f"its mix of {covariate} has {own[at]:.0%} {levels[at]} against {usual[at]:.0%}"
+        if np.abs(now - usual).sum() / 2 > plan.checks.warn_mix_change:
+            at = int(np.abs(now - usual).argmax())
+            yield f"its mix of {covariate} has {now[at]:.0%} {levels[at]} against {usual[at]:.0%}"

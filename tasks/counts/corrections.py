@@ -7,10 +7,13 @@ alone, since its candidates are then the same as before.
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from data_contracts.counts import CarriedScores, Counts, year_of
+from data_contracts.counts import CarriedScores, Counts, SubjectCounts, year_of
 
 # Beyond this, a profile of the same size may well hold other candidates.
 _MOST_CHANGED = 0.05
+
+# A measured covariate's subject, the administration in which its score was earned, and that score.
+_Carried = tuple[str, str | None, float | None]
 
 
 class _Part(NamedTuple):
@@ -18,7 +21,7 @@ class _Part(NamedTuple):
 
     score: float | None
     levels: tuple[tuple[str, str | None], ...]
-    carried: tuple[tuple[str, str | None, float | None], ...]
+    carried: tuple[_Carried, ...]
 
 
 _Profile = tuple[_Part, ...]
@@ -33,17 +36,16 @@ def corrected(alone: Counts, whole: Counts, now: Counts, before: int) -> Counts 
     for profile, size in _profiles(whole).items():
         if (bare := _without_forgotten(profile, before)) != profile:
             carriers[bare][profile] = size
-    for bare, own in carriers.items():
-        if own.total() <= then[bare] <= profiles[bare]:
-            profiles[bare] -= own.total()
-            profiles.update(own)
+    for bare, sizes in carriers.items():
+        if sizes.total() <= then[bare] <= profiles[bare]:
+            profiles[bare] -= sizes.total()
+            profiles.update(sizes)
     profiles = +profiles
     subjects = {}
     for at, (name, subject) in enumerate(now.subjects.items()):
         parts = [profile[at] for profile in profiles]
-        lost = [
-            r for r in whole.subjects[name].resits if year_of(r.earlier_administration) < before
-        ]
+        resits = whole.subjects[name].resits
+        lost = [pair for pair in resits if year_of(pair.earlier_administration) < before]
         subjects[name] = subject.model_copy(
             update={
                 "score": [part.score for part in parts],
@@ -62,26 +64,19 @@ def corrected(alone: Counts, whole: Counts, now: Counts, before: int) -> Counts 
 
 
 def _profiles(counts: Counts) -> Counter[_Profile]:
+    def part(subject: SubjectCounts, row: int) -> _Part:
+        levels = [(name, column[row]) for name, column in subject.levels.items()]
+        carried = [(n, c.administration[row], c.score[row]) for n, c in subject.carried.items()]
+        return _Part(subject.score[row], tuple(levels), tuple(carried))
+
     profiles = Counter[_Profile]()
     for row, size in enumerate(counts.sizes):
-        parts = (
-            _Part(
-                own.score[row],
-                tuple((name, levels[row]) for name, levels in own.levels.items()),
-                tuple(
-                    (name, c.administration[row], c.score[row]) for name, c in own.carried.items()
-                ),
-            )
-            for own in counts.subjects.values()
-        )
-        profiles[tuple(parts)] += size
+        profiles[tuple(part(subject, row) for subject in counts.subjects.values())] += size
     return profiles
 
 
 def _without_forgotten(profile: _Profile, before: int) -> _Profile:
-    def kept(
-        name: str, source: str | None, score: float | None
-    ) -> tuple[str, str | None, float | None]:
+    def kept(name: str, source: str | None, score: float | None) -> _Carried:
         return (name, None, None) if source and year_of(source) < before else (name, source, score)
 
     return tuple(part._replace(carried=tuple(kept(*c) for c in part.carried)) for part in profile)

@@ -11,8 +11,7 @@ from data_contracts.manifest import Account, Notice, Reading, Validation
 from data_contracts.plan import Plan
 from data_contracts.problems import Problem
 from equating_core.sequential.study import Study
-from tasks.counts.accounts import account, check_left_out, unused_settings, unusual_administrations
-from tasks.counts.anchors import anchor_accounts, anchor_notices
+from tasks.counts import accounts
 from tasks.counts.kept import Kept, with_kept
 from tasks.counts.studies import study
 from tasks.counts.tabulate import tabulate
@@ -60,10 +59,10 @@ def load(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Loaded:
 def loading(inputs: Inputs, scratch: Path) -> Iterator[Loaded]:
     """The extracts, in a warehouse that ends with the block."""
     with (
-        tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as own,
-        new_warehouse(Path(own), list(inputs.plan.declared())) as warehouse,
+        tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder,
+        new_warehouse(Path(folder), list(inputs.plan.declared())) as warehouse,
     ):
-        yield load(inputs, warehouse, Path(own))
+        yield load(inputs, warehouse, Path(folder))
 
 
 def validate(loaded: Loaded, kept: Kept) -> Counted:
@@ -73,23 +72,23 @@ def validate(loaded: Loaded, kept: Kept) -> Counted:
     validation = validate_extracts(plan, warehouse, problems, forgotten)
     counts, lost = with_kept(plan, tabulate(plan, warehouse), kept)
     studies = studies_by_subject(plan, counts)
-    accounts = account(plan, counts, studies)
-    of_anchors = list(anchor_accounts(plan, counts, studies, warehouse))
+    of_subjects = list(accounts.account(plan, counts, studies))
+    of_anchors = list(accounts.anchor_accounts(plan, counts, studies, warehouse))
     has_ids = bool(warehouse.query("SELECT 1 FROM entries WHERE candidate_id <> '' LIMIT 1"))
-    general = [*ingested.warnings, *lost, *unused_settings(plan, accounts)]
+    general = [*ingested.warnings, *lost, *accounts.unused_settings(plan, of_subjects)]
     notices = [
         *(Notice(message=message) for message in general),
-        *check_left_out(plan, accounts, has_ids),
-        *unusual_administrations(plan, studies),
-        *anchor_notices(plan, of_anchors, studies),
+        *accounts.check_left_out(plan, of_subjects, has_ids),
+        *accounts.unusual_administrations(plan, studies),
+        *accounts.anchor_notices(plan, of_anchors, studies),
     ]
-    accounts += of_anchors
-    return Counted(loaded.inputs, ingested.readings, validation, counts, studies, accounts, notices)
+    of_all = of_subjects + of_anchors
+    return Counted(loaded.inputs, ingested.readings, validation, counts, studies, of_all, notices)
 
 
 def studies_by_subject(plan: Plan, counts: Sequence[Counts]) -> dict[str, Study]:
     studies = [study(plan, family, counts) for family in plan.families()]
-    return {subject: own for own in studies for subject in own.subjects}
+    return {subject: family for family in studies for subject in family.subjects}
 
 
 def years_by_file(warehouse: Warehouse) -> dict[str, list[int]]:
@@ -101,16 +100,9 @@ def years_by_file(warehouse: Warehouse) -> dict[str, list[int]]:
     return {file: sorted(years) for file, years in zip(*rows.to_pydict().values(), strict=True)}
 
 
-def _forgotten_again(warehouse: Warehouse, before: int) -> list[Problem]:
-    if not before:
-        return []
+def _forgotten_again(warehouse: Warehouse, before: int) -> Iterator[Problem]:
     remedy = "Take those rows out. A forgotten year keeps its counts, and cannot be corrected."
-    return [
-        Problem(
-            f"it holds results of {years[0]}, but the years before {before} were forgotten",
-            remedy,
-            file,
-        )
-        for file, years in years_by_file(warehouse).items()
-        if years[0] < before
-    ]
+    for file, years in years_by_file(warehouse).items() if before else ():
+        if years[0] < before:
+            cause = f"it holds results of {years[0]}, but the years before {before} were forgotten"
+            yield Problem(cause, remedy, file)

@@ -62,27 +62,27 @@ def with_kept(plan: Plan, fresh: Sequence[Counts], kept: Kept) -> tuple[list[Cou
         (whole.administration, *whole.subjects): (alone, whole) for alone, whole in kept.carrying
     }
     counts, warnings = list(kept.years), []
-    for own in fresh:
-        pair = carrying.get((own.administration, *own.subjects))
+    for now in fresh:
+        pair = carrying.get((now.administration, *now.subjects))
         if pair is None:
-            counts.append(own)
-        elif _same(plan, pair[0], own):
+            counts.append(now)
+        elif _same(plan, pair[0], now):
             # An anchor pairs scores within one term, so the extracts still tell all of it.
             subjects = {
-                name: whole.model_copy(update={"anchors": own.subjects[name].anchors})
+                name: whole.model_copy(update={"anchors": now.subjects[name].anchors})
                 for name, whole in pair[1].subjects.items()
             }
             counts.append(pair[1].model_copy(update={"subjects": subjects}))
         else:
-            mended = corrected(*pair, own, kept.before)
-            counts.append(mended or own)
+            mended = corrected(*pair, now, kept.before)
+            counts.append(mended or now)
             effect = (
                 "Their scores from then are kept as counted, as far as they can be placed."
                 if mended
                 else "So much has changed that their scores from then are lost."
             )
             warnings.append(
-                f"The results of {own.administration} have changed, "
+                f"The results of {now.administration} have changed, "
                 f"and some of its candidates also sat before {kept.before}. {effect}"
             )
     return counts, warnings

@@ -23,9 +23,9 @@ def study(
     The bootstrap draws from the second kind, so a covariate that no link uses moves no draw.
     """
     parts: dict[str, list[Counts]] = {}
-    for own in counts:
-        if own.subjects.keys() & family:
-            parts.setdefault(own.administration, []).append(own)
+    for part in counts:
+        if part.subjects.keys() & family:
+            parts.setdefault(part.administration, []).append(part)
     try:
         names = sorted(parts, key=plan.order)
         cohorts = {name: cohort(plan, family, parts[name], fine=fine) for name in names}
@@ -47,15 +47,14 @@ def cohort(plan: Plan, family: Sequence[str], parts: Sequence[Counts], *, fine: 
     indices = np.block(blocks)
     starts = np.cumsum([0, *(block.shape[1] for block in blocks[0])])
     sat = (indices[:, starts[:-1]] >= 0).any(axis=1)
-    profiles, sizes = distinct_rows(
-        indices[sat], np.concatenate([part.sizes for part in parts])[sat]
-    )
+    candidates = np.concatenate([part.sizes for part in parts])
+    profiles, sizes = distinct_rows(indices[sat], candidates[sat])
     results = {}
-    for name, own in zip(family, np.split(profiles, starts[1:-1], axis=1), strict=True):
-        if (rows := np.flatnonzero(own[:, 0] >= 0)).size:
+    for name, columns in zip(family, np.split(profiles, starts[1:-1], axis=1), strict=True):
+        if (rows := np.flatnonzero(columns[:, 0] >= 0)).size:
             pairs = [r for p in parts if name in p.subjects for r in p.subjects[name].resits]
             resits = _resits(plan, name, parts[0].administration, pairs)
-            found = _results(plan, name, rows, own[rows], resits, fine)
+            found = _results(plan, name, rows, columns[rows], resits, fine)
             results[name] = replace(found, anchors=_anchors(plan, name, parts))
     return Cohort(sizes.astype(float), results, year=parts[0].year)
 
@@ -68,16 +67,15 @@ def _indices(plan: Plan, counts: Counts, subject: str, fine: bool) -> Indices:
     """A row a profile: score, levels, where each carried score was earned, and those scores."""
     covariates, measured = _covariates(plan, subject, fine), plan.measured(subject)
     indices = np.full((len(counts.sizes), 1 + len(covariates) + 2 * len(measured)), -1)
-    if own := counts.subjects.get(subject):
-        indices[:, 0] = _scores(plan, subject, counts.administration, own.score)
+    if counted := counts.subjects.get(subject):
+        indices[:, 0] = _scores(plan, subject, counts.administration, counted.score)
         for at, name in enumerate(covariates, 1):
-            if name in own.levels:
-                indices[:, at] = _levels(plan, subject, name, own)
+            if name in counted.levels:
+                indices[:, at] = _levels(plan, subject, name, counted)
         for at, name in enumerate(measured, 1 + len(covariates)):
-            if name in own.carried:
-                indices[:, at], indices[:, at + len(measured)] = _carried(
-                    plan, name, own.carried[name]
-                )
+            if name in counted.carried:
+                sitting, score = _carried(plan, name, counted.carried[name])
+                indices[:, at], indices[:, at + len(measured)] = sitting, score
     return indices
 
 
@@ -150,10 +148,10 @@ def _resits(
 ) -> dict[str, Pairs]:
     resits = {}
     for earlier in dict.fromkeys(pair.earlier_administration for pair in pairs):
-        own = [pair for pair in pairs if pair.earlier_administration == earlier]
+        chosen = [pair for pair in pairs if pair.earlier_administration == earlier]
         resits[earlier] = Pairs(
-            _scores(plan, subject, earlier, [pair.earlier_score for pair in own]),
-            _scores(plan, subject, administration, [pair.score for pair in own]),
-            np.array([pair.candidates for pair in own], dtype=float),
+            _scores(plan, subject, earlier, [pair.earlier_score for pair in chosen]),
+            _scores(plan, subject, administration, [pair.score for pair in chosen]),
+            np.array([pair.candidates for pair in chosen], dtype=float),
         )
     return resits

@@ -28,33 +28,29 @@ def _family(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> list[Cou
     found = []
     for sitting, start, length in np.transpose(sittings).tolist():
         administration = plan.administration(sitting)
-        own = profiles[start : start + length]
+        rows = profiles[start : start + length]
         subjects = {}
         for i, name in enumerate(family):
             if administration not in read[name]:
                 continue
             levels = {
-                covariate: _names(own[f"level_{i}_{k}"], names)
+                covariate: pa.array(names).take(rows[f"level_{i}_{k}"]).to_pylist()
                 for k, (covariate, names) in enumerate(plan.declared().items())
             }
             subjects[name] = SubjectCounts(
                 **read[name][administration],
-                score=own[f"score_{i}"].to_pylist(),
+                score=rows[f"score_{i}"].to_pylist(),
                 levels={covariate: level for covariate, level in levels.items() if any(level)},
                 carried={
-                    other: _carried(plan, own, f"{i}_{family.index(other)}")
+                    other: _carried(plan, rows, f"{i}_{family.index(other)}")
                     for other in plan.measured(name)
                 },
                 resits=resits[name].get(administration, []),
                 anchors=anchors[name].get(administration, {}),
             )
-        sizes = own["size"].to_pylist()
+        sizes = rows["size"].to_pylist()
         found.append(Counts(administration=administration, sizes=sizes, subjects=subjects))
     return found
-
-
-def _names(places: pa.ChunkedArray, names: Sequence[str]) -> list[str | None]:
-    return list(pa.array(names).take(places).to_pylist())
 
 
 def _carried(plan: Plan, profiles: pa.Table, suffix: str) -> CarriedScores:
@@ -71,26 +67,26 @@ class _Parameters(list[object]):
         self.append(value)
         return f"${len(self)}"
 
-    def place(self, column: str, values: Sequence[str]) -> str:
-        """SQL for the place of a column's value among `values`, and null for any other."""
+    def index_of(self, column: str, values: Sequence[str]) -> str:
+        """SQL for the index of a column's value among `values`, and null for any other."""
         cases = " ".join(f"WHEN {self.bind(value)} THEN {at}" for at, value in enumerate(values))
         return f"(CASE {column} {cases} END)::SMALLINT"
 
     def sitting(self, plan: Plan) -> str:
         """SQL for `Plan.order`."""
-        return f"(year * {len(plan.terms)} + {self.place('term', list(plan.terms))})"
+        return f"(year * {len(plan.terms)} + {self.index_of('term', list(plan.terms))})"
 
 
 def _profiles(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> pa.Table:
     """`sitting`, `size`, and for subject i: `score_i`, `level_i_k`, `source_i_j`, `carried_i_j`."""
     parameters = _Parameters()
     sitting = parameters.sitting(plan)
-    levels = [parameters.place(quoted(name), names) for name, names in plan.declared().items()]
-    own, joined, columns = [], [], []
+    levels = [parameters.index_of(quoted(name), names) for name, names in plan.declared().items()]
+    views, joined, columns = [], [], []
     for i, name in enumerate(family):
         values = {f"score_{i}": "score"} | {f"level_{i}_{k}": sql for k, sql in enumerate(levels)}
-        own.append(f"""
-            own_{i} AS NOT MATERIALIZED (
+        views.append(f"""
+            sat_{i} AS NOT MATERIALIZED (
                 SELECT {_PERSON} AS person, {sitting} AS sitting, count AS size,
                     {", ".join(f"{sql} AS {alias}" for alias, sql in values.items())}
                 FROM entries
@@ -100,16 +96,16 @@ def _profiles(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> pa.Tab
         carried = {f"source_{i}_{j}": f"m{j}.sitting" for j in sources}
         carried |= {f"carried_{i}_{j}": f"m{j}.score_{j}" for j in sources}
         latest = " ".join(
-            f"ASOF LEFT JOIN own_{j} m{j} ON o.person = m{j}.person AND o.sitting >= m{j}.sitting"
+            f"ASOF LEFT JOIN sat_{j} m{j} ON o.person = m{j}.person AND o.sitting >= m{j}.sitting"
             for j in sources
         )
         selected = "".join(f", {sql} AS {alias}" for alias, sql in carried.items())
-        joined.append(f"(SELECT o.*{selected} FROM own_{i} o {latest}) s{i}")
+        joined.append(f"(SELECT o.*{selected} FROM sat_{i} o {latest}) s{i}")
         columns += [*values, *carried]
     sizes = ", ".join(f"s{i}.size" for i in range(len(family)))
     return warehouse.query(
         f"""
-        WITH {", ".join(own)}
+        WITH {", ".join(views)}
         SELECT sitting, {", ".join(columns)}, sum(coalesce({sizes}))::BIGINT AS size
         FROM {joined[0]} {" ".join(f"FULL JOIN {s} USING (person, sitting)" for s in joined[1:])}
         GROUP BY ALL ORDER BY ALL
@@ -161,14 +157,14 @@ def _resits(plan: Plan, warehouse: Warehouse, subject: str) -> dict[str, list[Re
     parameters = _Parameters()
     pairs = warehouse.query(
         f"""
-        WITH own AS NOT MATERIALIZED (
+        WITH sat AS NOT MATERIALIZED (
             SELECT candidate_id, {parameters.sitting(plan)} AS sitting, score FROM entries
             WHERE subject = {parameters.bind(subject)} AND candidate_id <> ''
                 AND score IS NOT NULL AND count > 0
         )
         SELECT *, count(*) FROM (
-            SELECT sitting, lag(sitting) OVER same AS earlier, lag(score) OVER same, score FROM own
-            WHERE candidate_id IN (SELECT candidate_id FROM own GROUP BY ALL HAVING count(*) > 1)
+            SELECT sitting, lag(sitting) OVER same AS earlier, lag(score) OVER same, score FROM sat
+            WHERE candidate_id IN (SELECT candidate_id FROM sat GROUP BY ALL HAVING count(*) > 1)
             WINDOW same AS (PARTITION BY candidate_id ORDER BY sitting)
         ) WHERE earlier IS NOT NULL GROUP BY ALL ORDER BY ALL
         """,

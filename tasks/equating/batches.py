@@ -89,9 +89,8 @@ def batches(address: str | None, advance: Advance) -> Iterator[Batches]:
     try:
         from distributed import Client
     except ImportError:
-        raise WrongCallError(
-            '--dask needs the "dask" extra: pip install ".[dask]" in a clone.'
-        ) from None
+        message = '--dask needs the "dask" extra: pip install ".[dask]" in a clone.'
+        raise WrongCallError(message) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -108,9 +107,9 @@ def batches(address: str | None, advance: Advance) -> Iterator[Batches]:
 def _check_versions(client: Any) -> None:
     """The manifest names this machine's software, so the workers' must be the same."""
     for package in ("samescale", "numpy", "scipy"):
-        for worker, theirs in client.run(version, package, on_error="return").items():
-            if theirs != version(package):
+        for worker, installed in client.run(version, package, on_error="return").items():
+            if installed != version(package):
                 raise WrongCallError(
-                    f"The Dask worker {worker} lacks {package} {version(package)} ({theirs}). "
+                    f"The Dask worker {worker} lacks {package} {version(package)} ({installed}). "
                     "Install the same versions on every worker."
                 )

@@ -1,15 +1,15 @@
 """From a subject's counts to the rows of its conversion tables, with their analytic errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from data_contracts.manifest import BootstrapRecord, MethodName
+from data_contracts.manifest import BootstrapRecord
 from data_contracts.plan import Plan, Subject
 from data_contracts.problems import Problem, Refusal
 from data_contracts.scale_scores import scale_score
-from data_contracts.schemas import Conversion, StandardConversion
+from data_contracts.schemas import Conversion, Row, StandardConversion
 from data_contracts.study import form_scale
 from equating_core import EquatingError
 from equating_core.data.digest import digest
@@ -55,10 +55,6 @@ class Equated:
     estimate: Estimate
     tables: Mapping[Key, ConversionTable]
     fresh: Sequence[Key]
-
-
-def method_name(sequential: bool) -> MethodName:
-    return "sequential" if sequential else "standard"
 
 
 def equate(
@@ -114,12 +110,11 @@ def _fingerprint(plan: Plan, study: Study, key: Key) -> str:
 
 def _table(plan: Plan, estimate: Estimate, key: Key, fingerprint: str) -> ConversionTable:
     """Rows that `_as_reported` and the bootstrap complete."""
-    conversion, errors = estimate.conversion(*key), total_error(plan, estimate.study, key)
+    study, conversion = estimate.study, estimate.conversion(*key)
     raw, equated = conversion.scale.points, estimate.equated(*key)
+    errors = total_error(plan, study, key)
     # The baseline's errors are 0 by any method.
-    analytic = errors == "analytic" or (
-        errors is not None and not estimate.study.links_behind(*key)
-    )
+    analytic = errors == "analytic" or (errors is not None and not study.links_behind(*key))
     total = total_gradients(estimate, *key, raw) if analytic else {}
 
     def see(jacobians: Jacobians) -> list[float]:
@@ -128,47 +123,29 @@ def _table(plan: Plan, estimate: Estimate, key: Key, fingerprint: str) -> Conver
     def if_analytic(jacobians: Jacobians) -> Sequence[float | None]:
         return see(jacobians) if analytic else [None] * len(raw)
 
-    columns = [
-        raw.tolist(),
-        equated.tolist(),
-        [np.nan] * len(raw),
-        see(gradients(conversion, raw)),
-        if_analytic(total),
-        [None] * len(raw),
-        extrapolated(conversion, raw).tolist(),
-    ]
-    official = [Conversion(*key, *row) for row in zip(*columns, strict=True)]
-    if not estimate.study.depends_on_bands(key[0]):
+    def rows(row: Callable[..., Row], scores: Floats, *further: Sequence[object]) -> list[Row]:
+        columns = raw.tolist(), scores.tolist(), [np.nan] * len(raw), *further
+        return [row(*key, *values) for values in zip(*columns, strict=True)]
+
+    grades, beyond = [None] * len(raw), extrapolated(conversion, raw).tolist()
+    direct = gradients(conversion, raw)
+    official = rows(Conversion, equated, see(direct), if_analytic(total), grades, beyond)
+    if not study.depends_on_bands(key[0]):
         return ConversionTable(fingerprint, official, ())
-    standard = estimate.by_method(sequential=False).equated(*key)
-    direct = gradients(estimate.by_method(sequential=False).conversion(*key), raw)
-    columns = [
-        raw.tolist(),
-        standard.tolist(),
-        [np.nan] * len(raw),
-        see(direct),
-        if_analytic(direct),
-        (equated - standard).tolist(),
-        if_analytic(subtract_jacobians(total, direct)),
-    ]
-    return ConversionTable(
-        fingerprint,
-        official,
-        [StandardConversion(*key, *row) for row in zip(*columns, strict=True)],
-    )
+    standard_gke = estimate.by_method(sequential=False)
+    scores, direct = standard_gke.equated(*key), gradients(standard_gke.conversion(*key), raw)
+    difference = (equated - scores).tolist(), if_analytic(subtract_jacobians(total, direct))
+    standard = rows(StandardConversion, scores, see(direct), if_analytic(direct), *difference)
+    return ConversionTable(fingerprint, official, standard)
 
 
 def _as_reported(subject: Subject, table: ConversionTable) -> ConversionTable:
     """With the scores and grades that candidates are told, which no fingerprint covers."""
-    baseline = form_scale(subject, subject.baseline)
+    baseline, fixed_ends = form_scale(subject, subject.baseline), subject.ends == "fixed"
 
     def scores(rows: Sequence[Conversion | StandardConversion]) -> list[float]:
         equated = np.array([row.equated_score for row in rows])
-        return (
-            list(reported_scores(equated, baseline, subject.ends == "fixed").tolist())
-            if rows
-            else []
-        )
+        return reported_scores(equated, baseline, fixed_ends).tolist() if rows else []
 
     official = [
         row._replace(

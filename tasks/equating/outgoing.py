@@ -19,25 +19,19 @@ _REMEDY = "Use presmoothing and the Gaussian kernel, or a lower degree."
 def validate_tables(counted: Counted, rows: Rows) -> list[Validation]:
     """Check each subject's tables against the administrations that it has results for."""
     plan, results, problems = counted.plan, [], []
+    files = (CONVERSIONS.file, rows[CONVERSIONS]), (STANDARD_GKE.file, rows[STANDARD_GKE])
     for subject, study in counted.studies.items():
         names = list(study.subjects[subject].scales)
         with_total = [name for name in names if total_error(plan, study, (subject, name))]
-        files: dict[str, Sequence[Conversion | StandardConversion]] = {
-            CONVERSIONS.file: rows[CONVERSIONS]
-        }
-        if plan.measured(subject):
-            files[STANDARD_GKE.file] = rows[STANDARD_GKE]
-        for file, everything in files.items():
+        for file, everything in files if plan.measured(subject) else files[:1]:
             frame = _frame([row for row in everything if row.subject == subject], with_total)
             suite = suites.conversion_suite(plan, subject, file, names, total=bool(with_total))
             outcomes = evaluate(suite, frame)
             results += record(suite, outcomes)
             for outcome in (outcome for outcome in outcomes if not outcome.success):
                 where = f" ({frame['key'][outcome.rows[0]]})" if outcome.rows else ""
-                cause = (
-                    f"the new table for {subject} failed the check that {outcome.rule.description}"
-                )
-                problems.append(Problem(cause + where, _REMEDY, file))
+                cause = f"failed the check that {outcome.rule.description}{where}"
+                problems.append(Problem(f"the new table for {subject} {cause}", _REMEDY, file))
     if problems:
         raise Refusal(*problems)
     return results
@@ -58,6 +52,5 @@ def _frame(rows: Sequence[Conversion | StandardConversion], with_total: Sequence
         "see_total": [row.see_total if row.administration in with_total else 0 for row in rows],
     }
     keys = [suites.conversion_key(row.administration, row.raw_score) for row in rows]
-    return pa.table(
-        {"key": keys} | {name: pa.array(own, pa.float64()) for name, own in numbers.items()}
-    )
+    columns = {name: pa.array(values, pa.float64()) for name, values in numbers.items()}
+    return pa.table({"key": keys} | columns)

@@ -9,12 +9,7 @@ from data_contracts.plan import Method
 from data_contracts.problems import Problem, Refusal
 from data_contracts.study import core_method
 from equating_core import EquatingError
-from equating_core.sequential.simulation import (
-    SCENARIOS,
-    Accuracy,
-    accuracy,
-    simulate_batch,
-)
+from equating_core.sequential.simulation import SCENARIOS, Accuracy, accuracy, simulate_batch
 from tasks.equating.batches import Batches
 
 
@@ -30,7 +25,6 @@ def replicate(
         try:
             results[number] = accuracy(np.concatenate(parts), SCENARIOS[number].truth)
         except EquatingError as error:
-            raise Refusal(
-                Problem(f"scenario {number}: {error}", "Ask for more replications.")
-            ) from None
+            problem = Problem(f"scenario {number}: {error}", "Ask for more replications.")
+            raise Refusal(problem) from None
     return results

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from data_contracts.manifest import BootstrapRecord
+from data_contracts.manifest import BootstrapRecord, MethodName
 from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import AnyRow, Rows, ScoreCount
 from equating_core.data.scale import Floats
@@ -18,13 +18,7 @@ from equating_core.vocabulary import Key
 from tasks.counts.counted import Counted
 from tasks.counts.studies import study as build_study
 from tasks.equating.batches import Batches
-from tasks.equating.conversions import (
-    ConversionTable,
-    Equated,
-    method_name,
-    plan_in_force,
-    total_error,
-)
+from tasks.equating.conversions import ConversionTable, Equated, plan_in_force, total_error
 
 
 @dataclass(frozen=True)
@@ -69,9 +63,8 @@ def _bootstrap(counted: Counted, wanted: Sequence[Key], batches: Batches) -> Rep
     for key in wanted:
         method = plan.method_for(*key)
         then, family = plan_in_force(plan, counted.studies[key[0]], key)
-        groups.setdefault(
-            (method.seed, method.bootstrap, then.model_dump_json(), *family), []
-        ).append(key)
+        draws = method.seed, method.bootstrap, then.model_dump_json(), *family
+        groups.setdefault(draws, []).append(key)
     jobs = []
     for keys in groups.values():
         method, whole = plan.method_for(*keys[0]), counted.studies[keys[0][0]]
@@ -100,15 +93,15 @@ def _with_errors(key: Key, table: ConversionTable, replicates: Replicates) -> Co
             raise Refusal(Problem(cause, "Merge thin levels or lower the degree in the plan."))
         return list(error.tolist())
 
-    methods = {True: replicates[Target(*key)]}
+    methods: dict[MethodName, Floats] = {"sequential": replicates[Target(*key)]}
     official = [
         row._replace(see_total=error)
-        for row, error in zip(table.official, errors(methods[True]), strict=True)
+        for row, error in zip(table.official, errors(methods["sequential"]), strict=True)
     ]
     standard = []
     if table.standard:
-        methods[False] = replicates[Target(*key, sequential=False)]
-        both = errors(methods[False]), errors(methods[True] - methods[False])
+        methods["standard"] = replicates[Target(*key, sequential=False)]
+        both = errors(methods["standard"]), errors(methods["sequential"] - methods["standard"])
         standard = [
             row._replace(see_total=total, difference_se=difference)
             for row, total, difference in zip(table.standard, *both, strict=True)
@@ -117,10 +110,10 @@ def _with_errors(key: Key, table: ConversionTable, replicates: Replicates) -> Co
         BootstrapRecord(
             subject=key[0],
             administration=key[1],
-            method=method_name(sequential),
+            method=method,
             replicates=len(rows),
             failed=spread(rows).failed,
         )
-        for sequential, rows in methods.items()
+        for method, rows in methods.items()
     ]
     return ConversionTable(table.fingerprint, official, standard, records)

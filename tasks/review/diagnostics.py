@@ -23,7 +23,6 @@ from equating_core.smoothing.fits import Fit, Observed
 from equating_core.smoothing.loglinear import LogLinear, Model
 from equating_core.smoothing.presmoothing import information_criterion
 from equating_core.vocabulary import DESIGNS, Key
-from tasks.equating.conversions import method_name
 
 
 def diagnose(estimate: Estimate, key: Key, covariates: Sequence[str]) -> Iterator[AnyRow]:
@@ -52,11 +51,10 @@ def _term(estimate: Estimate, key: Key) -> t.TermSummary:
 def _link(estimate: Estimate, target: Target) -> Iterator[AnyRow]:
     planned = estimate.study.subjects[target.subject].links[target.administration]
     link = fitted_link(estimate, target.subject, target.administration)
-    key = target.subject, target.administration, method_name(target.sequential)
+    key = target.subject, target.administration, target.method
     shares = diagnostics.target_shares(link, planned.method)
-    yield t.LinkSummary(
-        *key, planned.target, _overlap(estimate, target), *_distances(estimate, target)
-    )
+    overlap, distances = _overlap(estimate, target), _distances(estimate, target)
+    yield t.LinkSummary(*key, planned.target, overlap, *distances)
     for moment, error in enumerate(link.equating.percent_relative_error(), 1):
         yield t.MomentError(*key, moment, finite(error))
     sizes = [fit.table.by_cell.sum(axis=0).tolist() for fit in (link.new, link.reference)]
@@ -68,27 +66,24 @@ def _link(estimate: Estimate, target: Target) -> Iterator[AnyRow]:
 
 def _overlap(estimate: Estimate, target: Target) -> float | None:
     """An EG link has no cells of its own, so it takes the covariates that its groups share."""
-    subject, name = target.subject, target.administration
-    link = estimate.study.subjects[subject].links[name]
-    covariates = link.covariates or diagnostics.shared_covariates(
-        estimate.study, subject, name, link.target
-    )
+    study, subject = estimate.study, target.subject
+    link = study.subjects[subject].links[target.administration]
+    ends = target.administration, link.target
+    covariates = link.covariates or diagnostics.shared_covariates(study, subject, *ends)
     if not covariates:
         return None
-    groups = (Group(subject, end, covariates, link.method.banding) for end in (name, link.target))
+    groups = (Group(subject, end, covariates, link.method.banding) for end in ends)
     return diagnostics.overlap(*(estimate.table(group) for group in groups))
 
 
 def _distances(estimate: Estimate, target: Target) -> tuple[float | None, float]:
     """TVD from the baseline: within the link's cells, and over everyone."""
-    subject, name = estimate.study.subjects[target.subject], target.administration
-    link, fits = subject.links[name], None
+    subject = estimate.study.subjects[target.subject]
+    link, fits = subject.links[target.administration], None
+    ends = target.administration, subject.baseline
     with contextlib.suppress(EquatingError):  # no link needs this model; the table shows a null
-        groups = (Group.of(target.subject, end, link) for end in (name, subject.baseline))
-        fits = [estimate.fit(group, link.method) for group in groups]
-    new, baseline = (
-        Observed.of(estimate.table(Group(target.subject, end))) for end in (name, subject.baseline)
-    )
+        fits = [estimate.fit(Group.of(target.subject, end, link), link.method) for end in ends]
+    new, baseline = (Observed.of(estimate.table(Group(target.subject, end))) for end in ends)
     distance = partial(diagnostics.total_variation_distance, scale=subject.baseline_scale)
     return finite(distance(*fits)) if fits else None, distance(new, baseline)
 
@@ -148,7 +143,7 @@ def link_records(estimate: Estimate, key: Key) -> Iterator[LinkRecord]:
         yield LinkRecord(
             subject=subject,
             administration=name,
-            method=method_name(target.sequential),
+            method=target.method,
             design=planned.design,
             covariates=list(planned.covariates),
             new=new,
@@ -159,15 +154,9 @@ def link_records(estimate: Estimate, key: Key) -> Iterator[LinkRecord]:
 
 
 def _model(administration: str, fit: Fit | None, bandwidth: float) -> FittedModel:
-    record = FittedModel(
-        administration=administration,
-        degree=None,
-        interaction_degrees={},
-        bandwidth=finite(bandwidth),
-        candidates=[],
-    )
+    record = partial(FittedModel, administration=administration, bandwidth=finite(bandwidth))
     if not isinstance(fit, LogLinear):
-        return record
+        return record(degree=None, interaction_degrees={}, candidates=[])
 
     def degrees(model: Model) -> dict[str, Any]:
         axes = ["anchor"] if fit.table.paired else fit.table.covariates
@@ -183,4 +172,4 @@ def _model(administration: str, fit: Fit | None, bandwidth: float) -> FittedMode
         )
         for candidate in fit.candidates
     ]
-    return record.model_copy(update={**degrees(fit.model), "candidates": candidates})
+    return record(**degrees(fit.model), candidates=candidates)

@@ -1,6 +1,6 @@
 """The review stage: everything that a release says about its tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 
@@ -22,10 +22,9 @@ from tasks.equating.total_errors import Conversions
 from tasks.review.advice import margin_advice, margin_cause
 from tasks.review.diagnostics import diagnose, link_records
 from tasks.review.disputes import check_records, check_rows
-from tasks.review.flags import flags
+from tasks.review.flags import flags, link_notices
 from tasks.review.impact import cut_rows, pass_mark
 from tasks.review.model_fit import adaptive_estimate, adaptive_rows, bic_gaps, model_checks
-from tasks.review.notices import link_notices
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,7 @@ class Review:
 
 def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
     """`known` evidence, by its fingerprint, is carried over."""
-    plan, tables = conversions.counted.plan, conversions.tables
-    converted = conversions.rows()
+    plan, converted = conversions.counted.plan, conversions.rows()
     validation = validate_tables(conversions.counted, converted)
     evidence = gather_evidence(conversions, known)
     rows = Rows(converted, *(found.rows for found in evidence.values()))
@@ -62,17 +60,16 @@ def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
         found.record.model_copy(update={"carried_over": key not in conversions.fresh})
         for key, found in evidence.items()
     ]
+    bootstrap = [record for table in conversions.tables.values() for record in table.bootstrap]
     return Review(
         conversions,
         rows,
         records,
         [link for found in evidence.values() for link in found.links],
         validation,
-        flags(
-            plan, rows, records, [record for table in tables.values() for record in table.bootstrap]
-        ),
+        flags(plan, rows, records, bootstrap),
         list(model_checks(plan, records, rows)),
-        link_notices(conversions.estimates, rows),
+        list(link_notices(conversions.estimates, rows)),
     )
 
 
@@ -84,11 +81,9 @@ def gather_evidence(conversions: Conversions, known: Mapping[str, Evidence]) -> 
         if (passing := pass_mark(plan, key))
     }
     for study in dict.fromkeys(conversions.counted.studies.values()):
-        estimate = Estimate(
-            study, Cache.merged(conversions.estimates[subject].shared for subject in study.subjects)
-        )
-        judge = Judge(estimate, marks, judging(plan))
-        adaptive = adaptive_estimate(estimate)
+        shared = Cache.merged(conversions.estimates[subject].shared for subject in study.subjects)
+        estimate = Estimate(study, shared)
+        judge, adaptive = Judge(estimate, marks, judging(plan)), adaptive_estimate(estimate)
         for key, table in conversions.tables.items():
             if key[0] in study.subjects:
                 fingerprint = _fingerprint(plan, study, judge, key, table)
@@ -102,13 +97,10 @@ def _fingerprint(plan: Plan, study: Study, judge: Judge, key: Key, table: Conver
     """Unlike a table's values, its review may improve with a new version."""
     # The distance from the baseline takes that cohort's bands, whichever way the links go.
     carried = study.cohorts[plan.subjects[key[0]].baseline].results[key[0]].carried
+    sources = [(name, source) for name in carried for source in carried[name].administrations]
     parts = [
         version("samescale"),
-        [
-            study.fingerprint(name, source)
-            for name in carried
-            for source in carried[name].administrations
-        ],
+        [study.fingerprint(*source) for source in sources],
         table.fingerprint,
         judge.fingerprint(key),
         plan_digest(plan, study, key, NOT_IN_REVIEW),
@@ -144,16 +136,12 @@ def _evidence(
         fingerprint=table.fingerprint,
         review_fingerprint=fingerprint,
     )
+    ediffs = [(row.raw_score, abs(row.difference)) for row in table.standard if plan.link(*key)]
     rows = Rows(
         cut_rows(plan, estimate, key, table, judgement),
-        _ediff(table, dtm) if plan.link(*key) else (),
+        (t.Ediff(*key, score, ediff, dtm, ediff > dtm) for score, ediff in ediffs),
         check_rows(estimate, key, judgement),
         diagnose(estimate, key, list(plan.as_of(key[1]).categorical(key[0]))),
         adaptive_rows(estimate, adaptive, key, gaps),
     )
     return Evidence(record, list(link_records(estimate, key)), rows)
-
-
-def _ediff(table: ConversionTable, dtm: float) -> Iterator[t.Ediff]:
-    for row in table.standard:
-        yield t.Ediff(*row[:3], abs(row.difference), dtm, abs(row.difference) > dtm)

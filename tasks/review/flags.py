@@ -1,14 +1,24 @@
-"""Flags: official tables that a person should look at before they are used."""
+"""What warns about an official table: flags past a threshold, and notices about its link."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from data_contracts import schemas as t
-from data_contracts.manifest import BootstrapRecord, Flag, Manifest, TableRecord, as_sentences
+from data_contracts.manifest import (
+    BootstrapRecord,
+    Flag,
+    Manifest,
+    Notice,
+    TableRecord,
+    as_sentences,
+)
 from data_contracts.plan import Plan
 from data_contracts.schemas import Rows, by_administration
 from data_contracts.study import form_scale
+from equating_core.sequential.diagnostics import NARROW_SHARE
+from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.links import fitted_resits
 
 # For a reader who is not a statistician. A wide margin is shown as the verdict instead.
 MEANINGS = {
@@ -22,6 +32,7 @@ MEANINGS = {
 _TECHNICAL = "poor_overlap", "thin_cells", "poor_fit"
 # A cell with less of the target population cannot move a table much, however thin it is.
 _CELL_THAT_MATTERS = 0.005
+_MOST_UNEQUAL_LENGTHS = 0.8
 
 
 def flags(
@@ -58,16 +69,9 @@ def for_specialists(manifest: Manifest) -> list[Flag]:
 
 
 def _flag(kind: str, key: Sequence[object], value: float, threshold: float, message: str) -> Flag:
-    return Flag.model_validate(
-        {
-            "kind": kind,
-            "subject": key[0],
-            "administration": key[1],
-            "value": value,
-            "threshold": threshold,
-            "message": message,
-        }
-    )
+    table = {"subject": key[0], "administration": key[1]}
+    found = {"kind": kind, "value": value, "threshold": threshold, "message": message}
+    return Flag.model_validate(table | found)
 
 
 def _wide_margins(plan: Plan, records: Sequence[TableRecord]) -> Iterator[Flag]:
@@ -86,9 +90,8 @@ def _pass_mark_errors(plan: Plan, tables: Rows) -> Iterator[Flag]:
     for row in tables[t.IMPACT]:
         error = row.see if row.see_total is None else row.see_total
         if error is None:
-            yield _flag(
-                "large_shift", row, 1, plan.flags.max_shift, "no raw score reaches the pass score"
-            )
+            message = "no raw score reaches the pass score"
+            yield _flag("large_shift", row, 1, plan.flags.max_shift, message)
         elif error > limit:
             message = f"the error at the pass mark is {error:.2f} points (limit {limit:g})"
             yield _flag("pass_mark_error", row, error, limit, message)
@@ -100,18 +103,16 @@ def _shifts(plan: Plan, tables: Rows) -> Iterator[Flag]:
     for key, rows in by_administration(tables[t.CONVERSIONS]).items():
         settings = plan.subjects[key[0]]
         baseline = form_scale(settings, settings.baseline)
-        shifts = [row.equated_score for row in rows] - np.linspace(
-            baseline.minimum, baseline.maximum, len(rows)
-        )
+        unshifted = np.linspace(baseline.minimum, baseline.maximum, len(rows))
+        shifts = [row.equated_score for row in rows] - unshifted
         below = np.cumsum([row.candidates for row in sizes[key]])
         low, high = np.searchsorted(below, below[-1] * np.array([0.05, 0.95]))
         at = low + np.abs(shifts[low : high + 1]).argmax()
         share = abs(shifts[at]) / (baseline.maximum - baseline.minimum)
         if share > limit:
             message = (
-                "a large shift: "
-                f"raw score {rows[at].raw_score:g} becomes {rows[at].equated_score:.1f}, "
-                f"{share:.1%} of the scale (limit {limit:.1%})"
+                f"a large shift: raw score {rows[at].raw_score:g} becomes "
+                f"{rows[at].equated_score:.1f}, {share:.1%} of the scale (limit {limit:.1%})"
             )
             yield _flag("large_shift", key, share, limit, message)
 
@@ -123,9 +124,8 @@ def _overlaps(plan: Plan, tables: Rows) -> Iterator[Flag]:
         adjusted = row.method == "sequential" and link and link.covariates
         if adjusted and row.overlap is not None and row.overlap < limit:
             message = (
-                "poor overlap: "
-                f"{row.overlap:.0%} of its covariate distribution is shared with {row.target} "
-                f"(limit {limit:.0%})"
+                f"poor overlap: {row.overlap:.0%} of its covariate distribution is shared with "
+                f"{row.target} (limit {limit:.0%})"
             )
             yield _flag("poor_overlap", row, row.overlap, limit, message)
 
@@ -156,10 +156,8 @@ def _fits(plan: Plan, tables: Rows) -> Iterator[Flag]:
         if row.method == "sequential" and row.misfit > worst.get((row.subject, row.sample), limit):
             worst[row.subject, row.sample] = row.misfit
     for key, misfit in worst.items():
-        message = (
-            f"poor fit: the model misplaces {misfit:.1%} of its candidates (limit {limit:.1%})"
-        )
-        yield _flag("poor_fit", key, misfit, limit, message)
+        cause = f"the model misplaces {misfit:.1%} of its candidates (limit {limit:.1%})"
+        yield _flag("poor_fit", key, misfit, limit, f"poor fit: {cause}")
 
 
 def _failures(plan: Plan, bootstrap: Sequence[BootstrapRecord]) -> Iterator[Flag]:
@@ -170,6 +168,40 @@ def _failures(plan: Plan, bootstrap: Sequence[BootstrapRecord]) -> Iterator[Flag
                 f"{row.failed} of {row.replicates} bootstrap replicates failed, "
                 "so its total error may be too small"
             )
-            yield _flag(
-                "failed_replicates", (row.subject, row.administration), share, limit, message
+            yield _flag("failed_replicates", row.key, share, limit, message)
+
+
+def link_notices(estimates: Mapping[str, Estimate], rows: Rows) -> Iterator[Notice]:
+    """Where the plan asks more of a link than it can give on these data."""
+    # Overlap weights pass over the kinds of candidate that one group lacks.
+    for row in rows[t.FITS]:
+        if row.method == "sequential" and row.share_used < NARROW_SHARE:
+            message = (
+                f"its link rests on {row.share_used:.0%} of the candidates of {row.sample}. "
+                "The other group has nobody like the rest."
             )
+            yield Notice(message=message, table=row[:2])
+    for subject, estimate in estimates.items():
+        yield from _resit_links(estimate, subject)
+
+
+def _resit_links(estimate: Estimate, subject: str) -> Iterator[Notice]:
+    forms = estimate.study.subjects[subject]
+    for name, link in forms.links.items():
+        if link.design != "resit":
+            continue
+        shorter, longer = sorted(len(forms.scales[end]) - 1 for end in (name, link.target))
+        if shorter < _MOST_UNEQUAL_LENGTHS * longer:
+            message = (
+                f"its form and that of {link.target} differ in length by more than a fifth, "
+                "which biases a resit link. Preview another design beside it."
+            )
+            yield Notice(message=message, table=(subject, name))
+        if (resits := fitted_resits(estimate, subject, name)).overstates_reliability:
+            message = (
+                f"its re-sitters' two scores correlate {resits.correlation:.2f}, where its link "
+                f"expects {resits.expected:.2f}, so the table is biased. Set the subject's "
+                "reliability to that of a retest: the correlation of two sittings in a whole "
+                "cohort. Check too that an id means the same person in both terms."
+            )
+            yield Notice(message=message, table=(subject, name))

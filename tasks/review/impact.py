@@ -40,30 +40,11 @@ def cut_rows(
         index = cut.index(equated)
         low, high = cut.span(equated, sd * margin.total, judgement.disputing_tables())
         at = min(index, len(scale) - 1)
-        parts = (
-            margin.total[at],
-            margin.sampling[at],
-            margin.drift,
-            margin.unseen,
-            margin.other_links,
-        )
-        total, sampling, years, unseen, others = (float(sd * part) for part in parts)
+        parts = margin.sampling[at], margin.drift, margin.unseen, margin.other_links
+        points = [float(sd * part) for part in (margin.total[at], *parts)]
         raw, raw_low, raw_high = (raw_score_at(scale, each) for each in (index, low, high))
         in_doubt = round(counts[low:high].sum())
-        return RawCut(
-            *key,
-            name,
-            cut.score,
-            raw,
-            raw_low,
-            raw_high,
-            in_doubt,
-            total,
-            sampling,
-            years,
-            unseen,
-            others,
-        )
+        return RawCut(*key, name, cut.score, raw, raw_low, raw_high, in_doubt, *points)
 
     if passing := pass_mark(plan, key):
         yield (passing_row := row("pass", passing))

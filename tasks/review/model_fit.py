@@ -44,10 +44,10 @@ def bic_gaps(estimate: Estimate, key: Key) -> dict[str, float]:
 
 
 def _gap(fit: LogLinear, chosen: LogLinear) -> float:
-    ours, theirs = fit.model, chosen.model
-    crossed = tuple(map(max, ours.interaction_degrees, theirs.interaction_degrees))
-    both = replace(theirs, degree=max(ours.degree, theirs.degree), interaction_degrees=crossed)
-    larger = chosen if both == theirs else fit_model(fit.table, both)
+    planned, best = fit.model, chosen.model
+    crossed = tuple(map(max, planned.interaction_degrees, best.interaction_degrees))
+    both = replace(best, degree=max(planned.degree, best.degree), interaction_degrees=crossed)
+    larger = chosen if both == best else fit_model(fit.table, both)
     return max(information_criterion(fit, "bic") - information_criterion(larger, "bic"), 0)
 
 
@@ -71,8 +71,8 @@ def adaptive_rows(
     if max(gaps.values(), default=0) <= _CLEAR_BIC_GAP:
         return
     with contextlib.suppress(EquatingError):
-        raw, theirs = estimate.conversion(*key).scale.points, adaptive.equated(*key)
-        for row in np.transpose([raw, theirs, theirs - estimate.equated(*key)]).tolist():
+        raw, scores = estimate.conversion(*key).scale.points, adaptive.equated(*key)
+        for row in np.transpose([raw, scores, scores - estimate.equated(*key)]).tolist():
             yield t.AdaptiveDifference(*key, *row)
 
 
@@ -100,16 +100,15 @@ def model_checks(plan: Plan, records: Sequence[TableRecord], rows: Rows) -> Iter
 
 
 def _adaptive_effect(plan: Plan, subject: str, rows: Rows) -> str:
-    sizes, flipped = by_administration(rows[t.SCORE_COUNTS]), []
+    sizes, adaptive = by_administration(rows[t.SCORE_COUNTS]), rows[t.ADAPTIVE]
     moved = everyone = 0.0
-    for key, table in by_administration(
-        r for r in rows[t.ADAPTIVE] if r.subject == subject
-    ).items():
+    flipped = []
+    for key, table in by_administration(row for row in adaptive if row.subject == subject).items():
         counts = np.array([row.candidates for row in sizes[key]])
-        theirs, difference = np.transpose([(row.adaptive_score, row.difference) for row in table])
+        scores, difference = np.transpose([(row.adaptive_score, row.difference) for row in table])
         moved, everyone = moved + counts @ np.abs(difference), everyone + counts.sum()
         if passing := pass_mark(plan, key):
-            low, high = sorted(map(passing.index, (theirs, theirs - difference)))
+            low, high = sorted(map(passing.index, (scores, scores - difference)))
             flipped.append(counts[low:high].sum())
     if not everyone:
         return "The adaptive preset could not be fitted for comparison."

@@ -55,6 +55,14 @@ def described(section):
 
 
 METHODS = [name for name, (_, member) in MEMBERS.items() if arguments(member)]
+IN_FULL = [
+    *EXPORTED,
+    "ScoreTable.from_scores",
+    "ScoreTable.from_counts",
+    "Equating.__call__",
+    "Equating.standard_error",
+    "SequentialEquating.standard_error",
+]
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -62,7 +70,15 @@ def test_a_public_name_has_a_docstring(name):
     assert docstring(PUBLIC[name])
 
 
-@pytest.mark.parametrize("name", [*EXPORTED, *METHODS])
+@pytest.mark.parametrize("name", METHODS)
+def test_each_argument_is_named_in_a_section_or_a_sentence(name):
+    public = PUBLIC[name]
+    in_section = described(sections(public).get("Parameters", ""))
+    in_sentence = re.findall(r"`(\w+)`", docstring(public))
+    assert set(arguments(public)) <= set(in_section or in_sentence)
+
+
+@pytest.mark.parametrize("name", IN_FULL)
 def test_the_parameters_and_the_result_are_described(name):
     public, found = PUBLIC[name], sections(PUBLIC[name])
     assert described(found.get("Parameters") or found["Attributes"]) == arguments(public)

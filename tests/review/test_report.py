@@ -201,7 +201,7 @@ def test_the_headline_leads_to_a_dispute_and_its_remedy(folders, page):
     assert first.message in page.inner_text(":target")
     page.locator(":target code").first.click()
     assert page.evaluate("getSelection().toString()") == "leave_out_scores = [0]"
-    assert f"pile: {first.raw_pass_mark:g}" in page.locator(".disputes text").all_text_contents()
+    assert f"pile: {first.raw_pass_mark:g}" in page.locator(".disputes .label").all_inner_texts()
 
 
 def test_links_of_every_design_are_explained(folders, page):

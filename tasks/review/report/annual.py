@@ -2,29 +2,31 @@
 
 from pathlib import Path
 
-from data_contracts import schemas as t
 from data_contracts.manifest import Manifest
 from data_contracts.plan import Plan
 from data_contracts.plan_rules import equating_order
 from data_contracts.schemas import Rows
-from equating_core.vocabulary import CHECKS, DESIGNS
 from tasks.review.flags import MEANINGS, for_specialists, for_staff
+from tasks.review.report import figures
 from tasks.review.report.page import render
 from tasks.review.report.standing import standings
-from tasks.review.report.subjects import subject_view
+from tasks.review.report.subjects import SubjectView
 
 
 def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None:
     tables = standings(plan, manifest, rows)
     waiting = [table for table in tables if not table.record.approved_in]
-    subjects = [subject_view(name, plan, manifest, tables, rows) for name in equating_order(plan)]
+    subjects = [
+        SubjectView(name, plan, manifest, of_subject, rows)
+        for name in equating_order(plan)
+        if (of_subject := [table for table in tables if table.record.subject == name])
+    ]
     render(
         path,
         "annual.html",
-        {"table_name": lambda about: plan.table_name(about.key)},
         plan=plan,
         manifest=manifest,
-        subjects=[subject for subject in subjects if subject.standings],
+        subjects=subjects,
         waiting=waiting,
         approved=[table for table in tables if table.record.approved_in],
         needs_note=any(manifest.concerns(table.record.key) for table in waiting)
@@ -33,7 +35,5 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
         warnings=[notice.text(plan) for notice in manifest.open_notices()],
         meanings=MEANINGS,
         other_flags=for_specialists(manifest),
-        checks=CHECKS,
-        designs=DESIGNS,
-        t=t,
+        figures=figures,
     )

@@ -5,7 +5,7 @@ milliseconds, reflow on paper, and keep every label as text that Jinja escapes.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +31,10 @@ class Series:
         return np.array([y - error, y + error])
 
 
+# The series of each panel of a figure, by the panel's title.
+Charts = dict[str, list[Series]]
+
+
 @dataclass(frozen=True)
 class Tick:
     label: str
@@ -46,12 +50,10 @@ class Panel:
     y_ticks: Sequence[Tick]
 
 
-def panels(charts: Mapping[str, Sequence[Series]], *, shared: bool = True) -> list[Panel]:
+def panels(charts: Charts, shared: bool) -> list[Panel]:
     """A panel for each title. With `shared`, all have the same vertical axis."""
     everything = [series for chart in charts.values() for series in chart]
-    return [
-        _panel(title, chart, everything if shared else chart) for title, chart in charts.items()
-    ]
+    return [_panel(name, chart, everything if shared else chart) for name, chart in charts.items()]
 
 
 def _panel(title: str, chart: Sequence[Series], extent: Sequence[Series]) -> Panel:
@@ -63,9 +65,7 @@ def _panel(title: str, chart: Sequence[Series], extent: Sequence[Series]) -> Pan
     def points(x: ArrayLike, y: ArrayLike) -> str:
         across = np.interp(np.asarray(x, dtype=float), x_range, (LEFT, RIGHT))
         down = np.interp(np.asarray(y, dtype=float), y_range, (BOTTOM, TOP))
-        return " ".join(
-            f"{a:.1f},{b:.1f}" for a, b in zip(across.tolist(), down.tolist(), strict=True)
-        )
+        return " ".join(map("{:.1f},{:.1f}".format, across.tolist(), down.tolist()))
 
     bands = [
         (s.style, f"{points(s.x, s.edges()[0])} {points(np.flip(s.x), s.edges()[1][::-1])}")

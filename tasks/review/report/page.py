@@ -1,10 +1,11 @@
 """Rendering a template to a file, with everything escaped."""
 
-from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 
+from data_contracts import schemas
+from equating_core.vocabulary import CHECKS, DESIGNS
 from tasks.review.report import charts
 
 
@@ -12,9 +13,7 @@ def _number(value: float | None, pattern: str = "g") -> str:
     return "—" if value is None else format(value, pattern)
 
 
-def render(
-    path: Path, template: str, filters: Mapping[str, Callable[..., object]], **context: object
-) -> None:
+def render(path: Path, template: str, **context: object) -> None:
     environment = Environment(
         loader=PackageLoader("tasks.review.report"),
         autoescape=True,
@@ -22,6 +21,7 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(filters, n=_number)
-    environment.globals["frame"] = charts
+    table_name = pass_context(lambda page, about: page["plan"].table_name(about.key))
+    environment.filters.update(n=_number, table_name=table_name)
+    environment.globals.update(frame=charts, t=schemas, checks=CHECKS, designs=DESIGNS)
     path.write_text(environment.get_template(template).render(**context), encoding="utf-8")

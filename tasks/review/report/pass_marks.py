@@ -1,11 +1,10 @@
 """A subject's picture of its checks: a strip for each table, on one axis.
 
-Places are percentages of the width, so that the labels keep their size on any page.
+Places are percentages of the width, so that the text keeps its size on any page.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -16,15 +15,13 @@ from tasks.review.report.standing import Standing
 _LEFT, _RIGHT = 3, 97
 # In steps of the scale. A narrower axis would make one raw point look like a gulf.
 _NARROWEST = 6
-# The width of a label's letter, as a percentage of a strip at its usual width.
-_LETTER = 1.7
 
 
 @dataclass(frozen=True)
 class Mark:
     """One check or several that agree, at a point or, for the re-sit check, over a span."""
 
-    label: str
+    checks: str
     low: float
     high: float
     disputes: bool
@@ -53,18 +50,6 @@ class Picture:
     def place(self, value: float) -> float:
         return round(float(np.interp(value, (self.low, self.high), (_LEFT, _RIGHT))), 1)
 
-    def label_side(self, strip: Strip, mark: Mark) -> Literal["left", "right", "on"]:
-        """Away from the official line if the label fits there, or else where there is most room."""
-        left, right = self.place(mark.low), 100 - self.place(mark.high)
-        width = _LETTER * len(mark.label)
-        if mark.high < strip.official and left > width:
-            return "left"
-        if right > width:
-            return "right"
-        if mark.low < mark.high and left < width:
-            return "on"
-        return "left" if left > right else "right"
-
 
 def picture(plan: Plan, subject: str, standings: Sequence[Standing]) -> Picture | None:
     """Of raw pass marks or, with no pass score, of each check's mean distance from the table."""
@@ -83,45 +68,23 @@ def picture(plan: Plan, subject: str, standings: Sequence[Standing]) -> Picture 
 
 
 def _strip(plan: Plan, standing: Standing) -> Strip:
-    subject, administration = standing.record.key
-    if (impact := standing.impact) is None:
-        return Strip(standing, 0, 0, standing.margin, _marks(standing, None))
-    settings = plan.subjects[subject]
-    beyond = settings.maximum(administration) + settings.step
-    official, low, high = (
-        beyond if score is None else score
-        for score in (impact.raw_pass_mark, impact.raw_pass_mark_low, impact.raw_pass_mark_high)
-    )
-    return Strip(standing, official, low, high, _marks(standing, beyond))
-
-
-def _marks(standing: Standing, beyond: float | None) -> list[Mark]:
-    """`beyond` is where a pass mark is drawn that no raw score reaches."""
-    names: dict[tuple[float, bool], list[str]] = {}
-    resit: list[tuple[float, bool]] = []
-    for check in standing.telling_checks:
-        if check.difference is None:
-            continue
-        if beyond is None:
-            value = round(check.difference, 1)
-        else:
-            value = beyond if check.raw_pass_mark is None else check.raw_pass_mark
-        found = value, check.outcome == "disputes"
-        if check.check == "resit":
-            resit.append(found)
-        else:
-            names.setdefault(found, []).append(check.check)
-    marks = [
-        _mark(", ".join(dict.fromkeys(checks)), [value], disputes, beyond)
-        for (value, disputes), checks in names.items()
-    ]
-    if resit:
-        ends, verdicts = zip(*resit, strict=True)
-        marks.append(_mark("resit", ends, any(verdicts), beyond))
-    return marks
-
-
-def _mark(name: str, values: Sequence[float], disputes: bool, beyond: float | None) -> Mark:
-    ends = sorted(set(values))
-    numbers = "–".join("none" if end == beyond else f"{end:g}" for end in ends)
-    return Mark(f"{name}: {numbers}", ends[0], ends[-1], disputes)
+    checks = [check for check in standing.shown_checks if check.difference is not None]
+    # Where a pass mark is drawn that no raw score reaches.
+    beyond = standing.maximum + plan.subjects[standing.record.subject].step
+    if impact := standing.impact:
+        cuts = impact.raw_pass_mark, impact.raw_pass_mark_low, impact.raw_pass_mark_high
+        official, low, high = (beyond if cut is None else cut for cut in cuts)
+        values = [beyond if c.raw_pass_mark is None else c.raw_pass_mark for c in checks]
+    else:
+        official, low, high = 0, 0, standing.record.margin_points or 0
+        values = [round(check.difference or 0, 1) for check in checks]
+    groups: dict[object, list[tuple[str, float, bool]]] = {}
+    for check, value in zip(checks, values, strict=True):
+        disputes = check.outcome == "disputes"
+        group = "resit" if check.check == "resit" else (value, disputes)
+        groups.setdefault(group, []).append((check.check, value, disputes))
+    marks = []
+    for members in groups.values():
+        names, ends, outcomes = zip(*members, strict=True)
+        marks.append(Mark(", ".join(dict.fromkeys(names)), min(ends), max(ends), any(outcomes)))
+    return Strip(standing, official, low, high, marks)

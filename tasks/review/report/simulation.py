@@ -1,15 +1,13 @@
 """The tables and the report of the simulation study."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from data_contracts.plan import Method
 from data_contracts.schemas import BY_SCORE, SUMMARY, SimulatedScenario, SimulatedScore
-from equating_core.sequential.simulation import METHODS, SCENARIOS, Accuracy
-from tasks.review.report.charts import Series, panels
-from tasks.review.report.figures import Figure
+from equating_core.sequential.simulation import METHODS, SCALE, SCENARIOS, Accuracy
+from tasks.review.report.charts import Charts, Series
 from tasks.review.report.page import render
 
 PAPER_EDIFF = {5: 5.32, 6: 6.66, 7: 2.13, 8: 2.76, 11: 4.94, 12: 6.14}
@@ -35,57 +33,24 @@ def write_results(
     folder.mkdir(parents=True, exist_ok=True)
     BY_SCORE.write(folder, scores)
     SUMMARY.write(folder, summary)
-    _write_report(folder / "report.html", scores, summary, method)
-    return summary
-
-
-def _write_report(
-    path: Path,
-    scores: Sequence[SimulatedScore],
-    summary: Sequence[SimulatedScenario],
-    method: Method,
-) -> None:
-    figures = [figure for pair in _PAIRS if (figure := _figure(scores, *pair))]
     render(
-        path,
+        folder / "report.html",
         "simulation.html",
-        {},
         summary=summary,
-        figures=figures,
+        figures={pair: _charts(results, *pair) for pair in _PAIRS if results.keys() & pair},
         method=method,
         paper=PAPER_EDIFF,
         scenarios=SCENARIOS,
     )
+    return summary
 
 
-def _figure(scores: Sequence[SimulatedScore], plain: int, shifted: int) -> Figure | None:
-    lines = [
-        (style, f"scenario {number}, {method} GKE", rows)
-        for style, number, method in (
-            ("plain", plain, "standard"),
-            ("other", shifted, "standard"),
-            ("main", shifted, "sequential"),
-        )
-        if (rows := [row for row in scores if (row.scenario, row.method) == (number, method)])
-    ]
-    if not lines:
-        return None
-    charts = {
-        title: [
-            Series("guide", [0, 100], [0, 0]),
-            *(
-                Series(style, [r.score for r in rows], [getattr(r, title.lower()) for r in rows])
-                for style, _, rows in lines
-            ),
-        ]
-        for title in ("Bias", "SEE", "RMSE")
-    }
-    return Figure(
-        f"Scenarios {plain} and {shifted}",
-        "Closer to zero is better; "
-        f"only in scenario {shifted} is the covariate's form easier for one group.",
-        "score",
-        "points",
-        [line[:2] for line in lines],
-        panels(charts, shared=False),
-    )
+def _charts(results: dict[int, Accuracy], plain: int, shifted: int) -> Charts:
+    standard, sequential = map(METHODS.index, ("standard", "sequential"))
+    lines = ("plain", plain, standard), ("other", shifted, standard), ("main", shifted, sequential)
+    charts = {title: [Series("guide", [0, 100], [0, 0])] for title in ("Bias", "SEE", "RMSE")}
+    for style, number, row in lines:
+        if result := results.get(number):
+            for title, values in zip(charts, (result.bias, result.see, result.rmse), strict=True):
+                charts[title].append(Series(style, SCALE.points, values[row]))
+    return charts

@@ -3,30 +3,15 @@
 from dataclasses import dataclass
 
 from data_contracts import schemas as t
-from data_contracts.manifest import CheckRecord, Manifest, MarginCause, TableRecord
+from data_contracts.manifest import CheckRecord, Manifest, TableRecord
 from data_contracts.plan import Link, Plan
 from data_contracts.schemas import Rows
 from equating_core.vocabulary import CHECKS, VERDICTS
 
-_WIDE_MARGINS: dict[MarginCause, str] = {
-    "sampling": "few candidates",
-    "years": "years with no outside evidence",
-    "covariate": "unlike groups",
-    "sizes": "unlike groups",
-    "anchor": "unlike groups",
-    "resit": "it assumes a re-sit gain",
-    "identity": "it is not equated",
-}
-# Anything less is worded as "0.0 points".
-_NO_MOVE = 0.05
-
 
 @dataclass(frozen=True)
 class Standing:
-    """`fragment` names its explanation in the page. `margin` is in points.
-
-    A table with no pass score has no `impact`.
-    """
+    """`fragment` names its explanation in the page. With no pass score, it has no `impact`."""
 
     fragment: str
     title: str
@@ -36,7 +21,6 @@ class Standing:
     year_before: t.Impact | None
     link: Link | None
     maximum: float
-    margin: float
 
     @property
     def is_baseline(self) -> bool:
@@ -45,18 +29,6 @@ class Standing:
     @property
     def name(self) -> str:
         return f"{self.title} {self.record.administration}"
-
-    @property
-    def reason(self) -> str:
-        """The few words that follow the verdict."""
-        if self.is_baseline:
-            return "the baseline sets the scale"
-        if disputes := self.record.disputes:
-            first = disputes[0]
-            objection = CHECKS[first.check].objection
-            return "through a table that it rests on" if first.inherited else objection
-        cause = self.record.margin_cause
-        return _WIDE_MARGINS[cause] if cause else "its margin is narrow"
 
     @property
     def verdict(self) -> str:
@@ -68,29 +40,17 @@ class Standing:
         return list({check.message: check for check in self.record.disputes}.values())
 
     @property
-    def telling_checks(self) -> list[CheckRecord]:
-        """In the order of `CHECKS`, without those that are `quiet_checks`."""
-        quiet = self.quiet_checks
-        telling = [check for check in self.record.checks if check not in quiet]
-        return sorted(telling, key=lambda check: list(CHECKS).index(check.check))
+    def shown_checks(self) -> list[CheckRecord]:
+        """In the order of `CHECKS`, without the `folded_checks`."""
+        folded = self.folded_checks
+        shown = [check for check in self.record.checks if check not in folded]
+        return sorted(shown, key=lambda check: list(CHECKS).index(check.check))
 
     @property
-    def quiet_checks(self) -> list[CheckRecord]:
-        """Inherited checks that move nothing. The re-sit check's two ends stay together."""
-        resit_moves = any(self._moves(c) for c in self.record.checks if c.check == "resit")
-        return [
-            check
-            for check in self.record.checks
-            if check.inherited and not self._moves(check)
-            if not (check.check == "resit" and resit_moves)
-        ]
-
-    def _moves(self, check: CheckRecord) -> bool:
-        if check.outcome != "agrees":
-            return check.outcome == "disputes"
-        if self.impact:
-            return check.raw_pass_mark != self.impact.raw_pass_mark
-        return abs(check.difference or 0) >= _NO_MOVE
+    def folded_checks(self) -> list[CheckRecord]:
+        """Inherited checks of a kind that disputes nothing, so that a span's ends stay together."""
+        disputing = {check.check for check in self.record.disputes}
+        return [c for c in self.record.checks if c.inherited and c.check not in disputing]
 
 
 def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
@@ -108,7 +68,6 @@ def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
             impact.get((record.subject, plan.year_before(record.administration))),
             plan.link(*record.key),
             plan.subjects[record.subject].maximum(record.administration),
-            record.margin_points or 0,
         )
         for number, record in enumerate(records, 1)
     ]

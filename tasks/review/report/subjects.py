@@ -1,21 +1,19 @@
 """One subject's part of a release, as the templates ask for it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, replace
 
 from data_contracts import schemas as t
 from data_contracts.counts import year_of
 from data_contracts.manifest import FittedModel, Flag, LinkRecord, Manifest
-from data_contracts.plan import Plan, Subject
+from data_contracts.plan import Link, Method, Plan, Subject
 from data_contracts.schemas import Row, Rows, Table
 from tasks.review.flags import for_specialists
-from tasks.review.report import methods
-from tasks.review.report.figures import Figure, own_rows, subject_figures
 from tasks.review.report.pass_marks import Picture, picture
 from tasks.review.report.standing import Standing
 
-Sampled = TypeVar("Sampled", t.FitSummary, t.Residual, t.Correlation)
+# The report states these table by table, since a table may not get what its method asks for.
+_ON_ERRORS = {"total_error", "bootstrap", "seed"}
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class SubjectView:
     plan: Plan
     manifest: Manifest
     standings: Sequence[Standing]
-    tables: Rows
+    release_rows: Rows
 
     @property
     def title(self) -> str:
@@ -50,15 +48,12 @@ class SubjectView:
         year = year_of(self.administrations[0])
         count = sum(year_of(name) == year for name in self.administrations)
         parts = self.standings[:count], self.standings[count:]
-        return [
-            subject_view(self.name, self.plan, self.manifest, p, self.tables) for p in parts if p
-        ]
+        return [replace(self, standings=part) for part in parts if part]
 
     def rows(self, table: Table[Row]) -> dict[str, list[Row]]:
-        return own_rows(self.tables, table)
-
-    def figures(self) -> list[Figure]:
-        return subject_figures(self.settings.baseline, self.tables)
+        """By administration, the newest first."""
+        found = t.by_administration(self.release_rows[table])
+        return {a: found[self.name, a] for a in self.administrations if (self.name, a) in found}
 
     def picture(self) -> Picture | None:
         return picture(self.plan, self.name, self.standings)
@@ -85,24 +80,27 @@ class SubjectView:
     def links_to(self, target: str) -> list[LinkRecord]:
         return [link for link in self.links()[::-1] if link.reference.administration == target]
 
-    def method(self, administration: str) -> str:
-        return methods.describe(self.plan.method_for(self.name, administration))
+    def method(self, administration: str) -> tuple[str, dict[str, object]]:
+        """The preset, and the keys that depart from it."""
+        method = self.plan.method_for(self.name, administration)
+        preset = Method(preset=method.preset).resolved().model_dump()
+        keys = method.model_dump(exclude=_ON_ERRORS)
+        return method.preset, {key: value for key, value in keys.items() if value != preset[key]}
 
-    def method_changes(self) -> list[str]:
-        return list(methods.method_changes(self.plan, self.name, self.links()[::-1]))
-
-    def error_source(self, row: t.Conversion) -> str:
-        return methods.error_source(self.manifest, row[:2], row.see_total)
-
-    @staticmethod
-    def official(
-        rows: dict[str, list[Sampled]], link: LinkRecord, model: FittedModel
-    ) -> list[Sampled]:
-        """The rows on one group of an official link."""
-        own = rows.get(link.administration, [])
+    def method_changes(self) -> list[tuple[Link, list[str]]]:
+        """Each link of the plan that begins late or has its own method, with its terms."""
+        oldest_first = self.standings[::-1]
         return [
-            row for row in own if (row.method, row.sample) == ("sequential", model.administration)
+            (link, names)
+            for link in self.settings.links
+            if link.since or link.method
+            if (names := [s.record.administration for s in oldest_first if s.link is link])
         ]
+
+    def group_rows(self, table: Table[Row], link: LinkRecord, model: FittedModel) -> list[Row]:
+        """The rows on one group of an official link."""
+        key = *link.key, "sequential", model.administration
+        return [row for row in self.release_rows[table] if row[:4] == key]
 
     def chosen_models(self) -> list[FittedModel]:
         """Each distinct model of the official links that was chosen from several."""
@@ -113,12 +111,3 @@ class SubjectView:
             if model.candidates
         }
         return list(models.values())
-
-
-def subject_view(
-    name: str, plan: Plan, manifest: Manifest, standings: Sequence[Standing], rows: Rows
-) -> SubjectView:
-    """Keeps the subject's `standings`, and their rows in the same order."""
-    own = [standing for standing in standings if standing.record.subject == name]
-    grouped = t.by_administration(rows)
-    return SubjectView(name, plan, manifest, own, Rows(*(grouped[s.record.key] for s in own)))
