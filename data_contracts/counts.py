@@ -60,8 +60,8 @@ class Counts(Record):
     def first_year(self) -> int:
         """Of any score here, those that candidates carried or sat again included."""
         names = {self.administration}
-        for own in self.subjects.values():
-            names.update(pair.earlier_administration for pair in own.resits)
-            for carried in own.carried.values():
+        for subject in self.subjects.values():
+            names.update(pair.earlier_administration for pair in subject.resits)
+            for carried in subject.carried.values():
                 names.update(filter(None, carried.administration))
         return min(map(year_of, names))

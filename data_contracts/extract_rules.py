@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from data_contracts.plan import STANDARD_COLUMNS, Extracts, Plan
-from data_contracts.problems import Problem, in_plan, suggestion
+from data_contracts.problems import Breach, suggestion, unknown
 from data_contracts.spelling import fold
 
 SET_SCHOOL_YEAR = (
@@ -21,47 +21,33 @@ def item_headers(extracts: Extracts) -> dict[str | None, list[str]]:
     return {None: [items] if isinstance(items, str) else items} if items else {}
 
 
-def extract_problems(plan: Plan, key: str, extracts: Extracts) -> Iterator[Problem]:
-    parts = extracts.files.replace("\\", "/").split("/")
+def extract_breaches(plan: Plan, key: str, extracts: Extracts) -> Iterator[Breach]:
+    parts, labels = extracts.files.replace("\\", "/").split("/"), STANDARD_COLUMNS[:3]
     if not parts[0] or ".." in parts or ":" in parts[0] or "\0" in extracts.files:
-        yield in_plan(
-            f"{key}.files",
-            "the pattern must stay inside the workspace",
-            'Write it like "extracts/*.csv".',
-        )
+        remedy = 'Write it like "extracts/*.csv".'
+        yield f"{key}.files", "the pattern must stay inside the workspace", remedy
     for capture in re.findall(r"\{(.*?)\}", extracts.files):
-        if capture not in STANDARD_COLUMNS[:3]:
-            yield in_plan(
-                f"{key}.files",
-                f"unknown capture {{{capture}}}",
-                suggestion(capture, STANDARD_COLUMNS[:3]),
-            )
+        if capture not in labels:
+            yield f"{key}.files", f"unknown capture {{{capture}}}", suggestion(capture, labels)
     covariates, items = list(plan.declared()), item_headers(extracts)
     summed = [subject for subject in items if subject is not None]
     for table, names, known in (
         ("columns", extracts.columns, [*STANDARD_COLUMNS, *covariates]),
-        ("constants", extracts.constants, [*STANDARD_COLUMNS[:3], "count", *covariates]),
+        ("constants", extracts.constants, [*labels, "count", *covariates]),
         ("scores", extracts.scores, list(plan.tests)),
         ("items", summed, list(plan.tests)),
     ):
-        for name in names:
-            if name not in known:
-                yield in_plan(f"{key}.{table}", f'unknown key "{name}"', suggestion(name, known))
+        yield from unknown(f"{key}.{table}", "key", names, known)
     long_only = {"score", "subject"} & {*extracts.columns, *extracts.constants}
     if (extracts.scores or summed) and (long_only or "{subject}" in extracts.files):
         wide = "scores" if extracts.scores else "items"
-        yield in_plan(
-            key, f'"{wide}" already gives each score and its subject', "Do not name them again."
-        )
+        yield key, f'"{wide}" already gives each score and its subject', "Do not name them again."
     if None in items and extracts.scores:
         remedy = 'Write items = { subject = "pattern" }.'
-        yield in_plan(f"{key}.items", "a wide file needs the subject of its items", remedy)
+        yield f"{key}.items", "a wide file needs the subject of its items", remedy
     if (None in items and "score" in extracts.columns) or extracts.scores.keys() & summed:
-        yield in_plan(
-            key, 'a score is given both by "items" and by its own header', "Keep one of them."
-        )
+        yield key, 'a score is given both by "items" and by its own header', "Keep one of them."
     named = [*extracts.columns.values(), *extracts.scores.values()]
     named += [header for name in items.keys() - plan.anchors.keys() for header in items[name]]
-    headers = list(map(fold, named))
-    if len(set(headers)) < len(headers):
-        yield in_plan(key, "two columns are read from the same header", "Give each its own header.")
+    if len(set(map(fold, named))) < len(named):
+        yield key, "two columns are read from the same header", "Give each its own header."

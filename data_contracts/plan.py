@@ -9,23 +9,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from data_contracts import limits
 from data_contracts.spelling import fold, vocabulary
-from equating_core.vocabulary import (
-    PUBLISHED,
-    Banding,
-    BandwidthRule,
-    CellTotals,
-    Check,
-    Criterion,
-    Judging,
-    KernelName,
-    Key,
-    LinkDesign,
-    Preset,
-    RetiredCheck,
-    TotalError,
-    WeightRule,
-    preset_settings,
-)
+from equating_core import vocabulary as core
+from equating_core.vocabulary import PUBLISHED, Judging
 
 STANDARD_COLUMNS = ("year", "term", "subject", "score", "candidate_id", "count")
 PREVIOUS = "previous"
@@ -117,21 +102,21 @@ class Covariate(Section):
 
 
 class Method(Section):
-    preset: Preset = "published"
+    preset: core.Preset = "published"
     presmoothing: bool = PUBLISHED.presmoothing
     degree: Annotated[int, Field(ge=1, le=12)] | Literal["auto"] = PUBLISHED.degree
     interaction_degree: Annotated[int, Field(ge=0, le=6)] | Literal["auto"] = (
         PUBLISHED.interaction_degree
     )
-    criterion: Criterion = PUBLISHED.criterion
-    cell_totals: CellTotals = PUBLISHED.cell_totals
-    weight: Share | WeightRule = PUBLISHED.weight
-    kernel: KernelName = PUBLISHED.kernel
-    bandwidth: Annotated[float, Field(ge=1e-4, le=1e9)] | BandwidthRule = PUBLISHED.bandwidth
+    criterion: core.Criterion = PUBLISHED.criterion
+    cell_totals: core.CellTotals = PUBLISHED.cell_totals
+    weight: Share | core.WeightRule = PUBLISHED.weight
+    kernel: core.KernelName = PUBLISHED.kernel
+    bandwidth: Annotated[float, Field(ge=1e-4, le=1e9)] | core.BandwidthRule = PUBLISHED.bandwidth
     penalty_weight: Annotated[float, Field(ge=0)] = PUBLISHED.penalty_weight
-    banding: Banding = PUBLISHED.banding
+    banding: core.Banding = PUBLISHED.banding
     spikes: list[Score] = []
-    total_error: TotalError = "bootstrap"
+    total_error: core.TotalError = "bootstrap"
     bootstrap: Annotated[int, Field(ge=0, le=limits.REPLICATES)] = 500
     seed: Annotated[int, Field(ge=0)] = 0
     dtm: Positive = 1
@@ -139,18 +124,18 @@ class Method(Section):
     def resolved(self, *wider: "Method") -> Self:
         """Keys set here win over those of each `wider` section in turn, and all over the preset."""
         given: dict[str, Any] = {}
-        for section in reversed(wider):
+        sections: list[Method] = [self, *wider]
+        for section in reversed(sections):
             given |= section.model_dump(exclude_unset=True)
-        given |= self.model_dump(exclude_unset=True)
         preset = given.get("preset", self.preset)
         errors = {"total_error": "analytic"} if preset == "balanced" else {}
-        return self.model_validate(preset_settings(preset) | errors | given)
+        return self.model_validate(core.preset_settings(preset) | errors | given)
 
 
 class Link(Section):
     source: str = Field(alias="from")
     to: str
-    design: LinkDesign
+    design: core.LinkDesign
     covariates: list[str] = []
     anchor: str | None = None
     gain: Gain | None = None
@@ -196,6 +181,10 @@ class Subject(Section):
     def maxima(self) -> set[float]:
         return {self.max_score, *self.max_score_by_administration.values()}
 
+    @property
+    def baseline_ends(self) -> tuple[float, float]:
+        return self.min_score, self.maximum(self.baseline)
+
     def grade(self, reported_score: float) -> str | None:
         earned = [grade for grade, lowest in self.grades.items() if reported_score >= lowest]
         return max(earned, key=self.grades.__getitem__, default=None)
@@ -240,7 +229,7 @@ class Flags(Section):
 
 
 class CrossChecks(Section):
-    skip: list[Literal[Check, RetiredCheck]] = []
+    skip: list[Literal[core.Check, core.RetiredCheck]] = []
     resit_gain: Annotated[list[Gain], Field(min_length=2, max_length=2)] = list(Judging.resit_gain)
     cohort_sd: Share = Judging.cohort_sd
 
@@ -291,7 +280,7 @@ class Plan(Section):
                 settings = settings.model_copy(update=changed)
         return settings
 
-    def table_name(self, key: Key) -> str:
+    def table_name(self, key: core.Key) -> str:
         return f"{self.title(key[0])} {key[1]}"
 
     def link(self, subject: str, administration: str) -> Link | None:
@@ -355,10 +344,9 @@ class Plan(Section):
     def upper_bounds(self, name: str) -> list[float]:
         """A measured covariate's bounds in points of its subject's baseline."""
         covariate = self.covariates[name]
-        subject = self.subjects[str(covariate.subject)]
-        span = subject.maximum(subject.baseline) - subject.min_score
+        low, high = self.subjects[str(covariate.subject)].baseline_ends
         percents = covariate.upper_bounds_percent or []
-        return covariate.upper_bounds or [subject.min_score + span * p / 100 for p in percents]
+        return covariate.upper_bounds or [low + (high - low) * p / 100 for p in percents]
 
     def spellings(self) -> dict[str, dict[str, list[str]]]:
         """For "term" and "subject", each name and the other ways that files write it."""

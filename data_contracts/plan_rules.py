@@ -3,174 +3,298 @@
 import graphlib
 import itertools
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterable, Iterator
 
 from data_contracts import limits
-from data_contracts.extract_rules import extract_problems
-from data_contracts.link_rules import link_problems, shadowed, unreachable
-from data_contracts.plan import PREVIOUS, STANDARD_COLUMNS, Anchor, Link, Method, Plan, Subject
-from data_contracts.problems import Problem, in_plan, suggestion
+from data_contracts.extract_rules import extract_breaches
+from data_contracts.plan import PREVIOUS, STANDARD_COLUMNS, Anchor, Link, Plan, Standard, Subject
+from data_contracts.problems import Breach, suggestion, unknown
+from data_contracts.scale_scores import scale_score
 from data_contracts.spelling import fold, vocabulary
-from data_contracts.standard_rules import scale_score_problems, standard_problems
-from equating_core.vocabulary import MOST_LEVELS
+from equating_core.vocabulary import DESIGNS, MOST_LEVELS
 
 _RESERVED = (*STANDARD_COLUMNS, "administration", "source", "source_file", "source_line", "rowid")
+_COVARIATE_KEYS = {"levels"}, {"subject", "upper_bounds"}, {"subject", "upper_bounds_percent"}
 
 
-def plan_problems(plan: Plan) -> list[Problem]:
+def breaches(plan: Plan) -> list[Breach]:
     """Every broken rule. Those that follow references wait until the references hold."""
     found = [*_names(plan), *_covariates(plan), *_anchors(plan)]
     for name, subject in plan.subjects.items():
-        found += [
-            *_scale(f"subjects.{name}", subject),
-            *standard_problems(plan, name),
-            *_scores_named(name, subject),
-            *link_problems(plan, name),
-        ]
-        for section in _methods(name, subject):
-            found += _method(plan, *section)
+        found += [*_scale(f"subjects.{name}", subject), *_standards(plan, name)]
+        found += [*_links(plan, name), *_methods(plan, name)]
     for number, extracts in enumerate(plan.extracts, 1):
-        found += extract_problems(plan, f"extracts[{number}]", extracts)
+        found += extract_breaches(plan, f"extracts[{number}]", extracts)
     if found:
         return found
     for name, subject in plan.subjects.items():
         targets = dict.fromkeys(link.to for link in subject.links if link.to != PREVIOUS)
-        found += [*unreachable(plan, name, targets, held=None), *shadowed(plan, name)]
-        found += [*_size(plan, name, subject), *scale_score_problems(name, subject)]
+        found += [*unreachable(plan, name, targets, held=None), *_shadowed(plan, name)]
+        found += [*_size(plan, name), *_scale_scores(name, subject)]
     return [*found, *_bands(plan), *_circular(plan)]
 
 
-def _names(plan: Plan) -> Iterator[Problem]:
+def _names(plan: Plan) -> Iterator[Breach]:
     columns: dict[str, list[str]] = {name: [] for name in plan.covariates}
     for key, names in (("subjects", plan.spellings()["subject"]), ("covariates", columns)):
         try:
             vocabulary(names)
         except ValueError as error:
-            yield in_plan(key, str(error), "Rename one of them.")
+            yield key, str(error), "Rename one of them."
     if plan.cross_checks.resit_gain[0] > plan.cross_checks.resit_gain[1]:
-        yield in_plan(
-            "cross_checks.resit_gain", "the range runs backwards", "Put the lower gain first."
-        )
-    for name in plan.covariates:
-        if fold(name) in map(fold, _RESERVED):
-            remedy = 'Rename it, and give the header under "columns".'
-            yield in_plan(f"covariates.{name}", "this name is taken by a standard column", remedy)
+        yield "cross_checks.resit_gain", "the range runs backwards", "Put the lower gain first."
 
 
-def _covariates(plan: Plan) -> Iterator[Problem]:
+def _administrations(plan: Plan, key: str, *names: str) -> Iterator[Breach]:
+    for name in names:
+        year, _, term = name.partition("-")
+        if not re.fullmatch("[1-9][0-9]{3}", year) or term not in plan.terms:
+            remedy = f"Write a year, a hyphen and a term ({', '.join(plan.terms)})."
+            yield key, f'"{name}" is not an administration', remedy
+
+
+def _covariates(plan: Plan) -> Iterator[Breach]:
     for name, covariate in plan.covariates.items():
         key = f"covariates.{name}"
+        if fold(name) in map(fold, _RESERVED):
+            remedy = 'Rename it, and give the header under "columns".'
+            yield key, "this name is taken by a standard column", remedy
         given = set(covariate.model_dump(exclude_none=True, exclude={"when_empty"}))
-        if given not in (
-            {"levels"},
-            {"subject", "upper_bounds"},
-            {"subject", "upper_bounds_percent"},
-        ):
-            remedy = (
-                'Give "levels" alone, or "subject" with "upper_bounds" or "upper_bounds_percent".'
-            )
-            yield in_plan(key, f"it has {', '.join(sorted(given)) or 'no keys'}", remedy)
-        elif covariate.subject is not None and covariate.subject not in plan.subjects:
-            yield in_plan(
-                key,
-                f'unknown subject "{covariate.subject}"',
-                suggestion(covariate.subject, plan.subjects),
-            )
+        if given not in _COVARIATE_KEYS:
+            bounds = '"upper_bounds" or "upper_bounds_percent"'
+            remedy = f'Give "levels" alone, or "subject" with {bounds}.'
+            yield key, f"it has {', '.join(sorted(given)) or 'no keys'}", remedy
+        elif covariate.subject is not None:
+            yield from unknown(key, "subject", [covariate.subject], plan.subjects)
         choices = ["refuse", *(["leave_out", *covariate.levels] if covariate.levels else [])]
         if covariate.when_empty not in choices:
             cause = f'"{covariate.when_empty}" is not a choice for this covariate'
-            yield in_plan(f"{key}.when_empty", cause, suggestion(covariate.when_empty, choices))
+            yield f"{key}.when_empty", cause, suggestion(covariate.when_empty, choices)
 
 
-def _anchors(plan: Plan) -> Iterator[Problem]:
+def _anchors(plan: Plan) -> Iterator[Breach]:
     for name, anchor in plan.anchors.items():
-        key = f"anchors.{name}"
+        key, subject = f"anchors.{name}", plan.subjects.get(anchor.subject)
         yield from _scale(key, anchor)
         if name in plan.subjects:
-            yield in_plan(key, "a subject has this name", "Rename one of them.")
-        if anchor.subject not in plan.subjects:
-            cause = f'unknown subject "{anchor.subject}"'
-            yield in_plan(key, cause, suggestion(anchor.subject, plan.subjects))
-        elif _points(anchor) * _points(plan.subjects[anchor.subject]) > limits.TABLE_ENTRIES:
+            yield key, "a subject has this name", "Rename one of them."
+        yield from unknown(key, "subject", [anchor.subject], plan.subjects)
+        if subject and _points(anchor) * _points(subject) > limits.TABLE_ENTRIES:
             cause = f"its scores times its subject's are over the limit of {limits.TABLE_ENTRIES:,}"
-            yield in_plan(key, cause, "Round its scores to a larger step.")
+            yield key, cause, "Round its scores to a larger step."
 
 
 def _points(test: Subject | Anchor) -> int:
     return round((max(test.maxima) - test.min_score) / test.step) + 1
 
 
-def _scale(key: str, subject: Subject | Anchor) -> Iterator[Problem]:
-    low = subject.min_score
-    for high in subject.maxima:
-        steps = (high - low) / subject.step
+def _scale(key: str, test: Subject | Anchor) -> Iterator[Breach]:
+    low = test.min_score
+    for high in test.maxima:
+        steps = (high - low) / test.step
         if round(steps) < 1 or abs(steps - round(steps)) > 1e-6:
-            cause = f"max_score {high:g} is not min_score {low:g} plus steps of {subject.step:g}"
-            yield in_plan(key, cause, "Correct max_score, min_score or step.")
+            cause = f"max_score {high:g} is not min_score {low:g} plus steps of {test.step:g}"
+            yield key, cause, "Correct max_score, min_score or step."
         elif round(steps) >= limits.SCALE_POINTS:
             cause = f"the scale has {steps + 1:,.0f} points; the limit is {limits.SCALE_POINTS:,}"
-            yield in_plan(key, cause, "Check max_score and step.")
+            yield key, cause, "Check max_score and step."
 
 
-def _scores_named(name: str, subject: Subject) -> Iterator[Problem]:
-    key, low, longest = f"subjects.{name}", subject.min_score, max(subject.maxima)
-    listed = [(f"{key}.leave_out_scores", subject.leave_out_scores)]
-    listed += [(f"{place}.spikes", method.spikes) for place, method, _ in _methods(name, subject)]
-    for place, scores in listed:
-        for score in scores:
-            steps = (score - low) / subject.step
-            if not low <= score <= longest or abs(steps - round(steps)) > 1e-6:
-                yield in_plan(place, f"{score:g} is not a score of {name}", "Correct it.")
+def _keyed_standards(name: str, subject: Subject) -> Iterator[tuple[str, Subject | Standard]]:
+    yield f"subjects.{name}", subject
+    for number, standard in enumerate(subject.standards, 1):
+        yield f"subjects.{name}.standards[{number}]", standard
 
 
-def _methods(name: str, subject: Subject) -> Iterator[tuple[str, Method, list[Link]]]:
-    """Each method section, and the links that follow it."""
-    yield f"subjects.{name}.method", subject.method, [k for k in subject.links if not k.method]
-    for number, link in enumerate(subject.links, 1):
-        if link.method:
-            yield f"subjects.{name}.links[{number}].method", link.method, [link]
+def _cuts(name: str, subject: Subject) -> Iterator[tuple[str, float]]:
+    """Every pass score and grade of every standard, by its key."""
+    for key, standard in _keyed_standards(name, subject):
+        if standard.pass_score is not None:
+            yield f"{key}.pass_score", standard.pass_score
+        for grade, lowest in (standard.grades or {}).items():
+            yield f"{key}.grades.{grade}", lowest
 
 
-def _method(plan: Plan, key: str, method: Method, links: list[Link]) -> Iterator[Problem]:
-    degrees = method.degree, method.interaction_degree
-    if isinstance(degrees[0], int) and isinstance(degrees[1], int) and degrees[1] > degrees[0]:
-        yield in_plan(key, "interaction_degree exceeds degree", "Lower interaction_degree.")
-    if method.bootstrap == 1:
-        yield in_plan(
-            key, "one bootstrap replicate has no spread", "Use 0 for none, or several hundred."
-        )
-    measured = {name for name, covariate in plan.covariates.items() if covariate.subject}
-    banded = any(measured.intersection(link.covariates) for link in links)
-    if banded and (method.total_error, method.banding) == ("analytic", "nearest"):
-        cause = 'total_error = "analytic" needs a derivative, and nearest bands move by jumps'
-        yield in_plan(key, cause, 'Set banding = "split", or total_error = "bootstrap".')
+def _standards(plan: Plan, name: str) -> Iterator[Breach]:
+    subject = plan.subjects[name]
+    low, high = subject.baseline_ends
+    for key, score in _cuts(name, subject):
+        if not low <= score <= high:
+            cause = f"{score:g} is outside the baseline's scale, {low:g} to {high:g}"
+            yield key, cause, "Give it in points, not percent."
+    for key, standard in _keyed_standards(name, subject):
+        if standard.grades and len(set(standard.grades.values())) < len(standard.grades):
+            yield f"{key}.grades", "two grades start at the same score", "Give each its own."
+        if isinstance(standard, Subject):
+            continue
+        yield from _administrations(plan, f"{key}.since", standard.since)
+        if sum(other.since == standard.since for other in subject.standards) > 1:
+            cause = f"two standards begin in {standard.since}"
+            yield f"subjects.{name}.standards", cause, "Make them one."
+        if standard.pass_score is None and standard.grades is None:
+            yield key, "it changes nothing", 'Give "pass_score", "grades" or both.'
 
 
-def _size(plan: Plan, name: str, subject: Subject) -> Iterator[Problem]:
+def _scale_scores(name: str, subject: Subject) -> Iterator[Breach]:
+    key, pairs = f"subjects.{name}.scale_scores", subject.scale_scores
+    if not pairs:
+        return
+    for before, after in itertools.pairwise(pairs):
+        if after[0] <= before[0] or after[1] < before[1]:
+            remedy = "Reported scores must rise, and scale scores never fall."
+            yield key, f"{after} cannot follow {before}", remedy
+            return
+    low, high = subject.baseline_ends
+    if (pairs[0][0], pairs[-1][0]) != (low, high):
+        cause = f"it must span the baseline's scale, {low:g} to {high:g}"
+        yield key, cause, "Write each pair as [reported score, scale score]."
+        return
+    from data_contracts.study import form_scale  # other plans are read without NumPy
+
+    points = form_scale(subject, subject.baseline).points.tolist()
+    for place, cut in _cuts(name, subject):
+        for below, above in itertools.pairwise(points):
+            if below < cut <= above and scale_score(pairs, below) == scale_score(pairs, above):
+                cause = (
+                    f"the reported scores {below:g} and {above:g} would share the scale score "
+                    f"{scale_score(pairs, above):g}, though {place} lies between them"
+                )
+                remedy = "Add a pair for each of the two, or write the scale with a decimal."
+                yield key, cause, remedy
+
+
+def _keyed_links(plan: Plan, name: str) -> Iterator[tuple[str, Link]]:
+    for number, link in enumerate(plan.subjects[name].links, 1):
+        yield f"subjects.{name}.links[{number}]", link
+
+
+def _links(plan: Plan, name: str) -> Iterator[Breach]:
+    subject = plan.subjects[name]
+    yield from _administrations(plan, f"subjects.{name}.baseline", subject.baseline)
+    forms = subject.max_score_by_administration
+    yield from _administrations(plan, f"subjects.{name}.max_score_by_administration", *forms)
+    anchors = [anchor for anchor, its in plan.anchors.items() if its.subject == name]
+    for key, link in _keyed_links(plan, name):
+        if link.to != PREVIOUS:
+            yield from _administrations(plan, key, link.to)
+        if link.since is not None:
+            yield from _administrations(plan, f"{key}.since", link.since)
+        ending = link.source.rpartition("*")[2].lstrip("0123456789")
+        if "*" not in link.source:
+            yield from _administrations(plan, key, link.source)
+        elif not any(f"0-{term}".endswith(ending) for term in plan.terms):
+            remedy = f"The terms are {', '.join(plan.terms)}."
+            yield key, f'"{link.source}" can match no term', remedy
+        yield from _design(key, link)
+        yield from unknown(key, "covariate", link.covariates, plan.covariates)
+        if link.anchor is not None and link.anchor not in anchors:
+            remedy = f"Declare it under [anchors]. {suggestion(link.anchor, anchors)}"
+            yield key, f'"{link.anchor}" is not an anchor of {name}', remedy
+
+
+def _design(key: str, link: Link) -> Iterator[Breach]:
+    for design, rules in DESIGNS.items():
+        given = rules.key is not None and getattr(link, rules.key) not in (None, [])
+        if given and design != link.design:
+            cause = f"{rules.key} is for {design} links alone"
+            yield key, cause, "Remove it, or change the design."
+        elif rules.key and design == link.design and not given:
+            yield key, *rules.without_key
+    if link.random_groups and not DESIGNS[link.design].fits_models:
+        yield key, f"random_groups does not apply to {link.design} links", "Remove it."
+    if len(set(link.covariates)) < len(link.covariates):
+        yield key, "a covariate is listed twice", "List it once."
+
+
+def _shadowed(plan: Plan, name: str) -> Iterator[Breach]:
+    """A link with `since` below one that matches its terms would change nothing, in silence."""
+    for key, link in _keyed_links(plan, name):
+        if link.since is not None:
+            start = plan.order(link.since)
+            coming = map(plan.administration, range(start, start + 100 * len(plan.terms)))
+            if not any(plan.link(name, administration) is link for administration in coming):
+                remedy = "The first match wins, so put the link with the latest since first."
+                yield key, f"this link would never be used from {link.since} on", remedy
+
+
+def unreachable(
+    plan: Plan, name: str, administrations: Iterable[str], held: Collection[str] | None
+) -> Iterator[Breach]:
+    """`held` are those with results. While it is None, a link to "previous" is taken on trust."""
+    key, baseline = f"subjects.{name}.links", plan.subjects[name].baseline
+    for administration in administrations:
+        path = [administration]
+        while (last := path[-1]) != baseline:
+            link = plan.link(name, last)
+            if link is None:
+                cause = f"no link matches {last}, so it cannot reach the baseline {baseline}"
+                yield key, cause, f'Add a link with from = "{last}".'
+                break
+            target = plan.target(link, last, held or ())
+            if target is None:
+                if held is not None:
+                    cause = f'{last} links to "previous", but {name} has no earlier results'
+                    yield key, cause, f'Add a link with from = "{last}" above that one.'
+                break
+            path.append(target)
+            if path.count(target) > 1:
+                cycle = " → ".join(path)
+                cause = f"the links form a cycle that never reaches the baseline: {cycle}"
+                yield key, cause, "The first match wins, so put the link to the baseline first."
+                break
+
+
+def _methods(plan: Plan, name: str) -> Iterator[Breach]:
+    """Each method section, with the links that follow it, and the scores that are left out."""
+    subject = plan.subjects[name]
+    yield from _scores(f"subjects.{name}.leave_out_scores", name, subject, subject.leave_out_scores)
+    measured = {column for column, covariate in plan.covariates.items() if covariate.subject}
+    sections = [(f"subjects.{name}", subject.method, [k for k in subject.links if not k.method])]
+    sections += [(key, k.method, [k]) for key, k in _keyed_links(plan, name) if k.method]
+    for place, method, links in sections:
+        key, degree, interaction = f"{place}.method", method.degree, method.interaction_degree
+        yield from _scores(f"{key}.spikes", name, subject, method.spikes)
+        if isinstance(degree, int) and isinstance(interaction, int) and interaction > degree:
+            yield key, "interaction_degree exceeds degree", "Lower interaction_degree."
+        if method.bootstrap == 1:
+            remedy = "Use 0 for none, or several hundred."
+            yield key, "one bootstrap replicate has no spread", remedy
+        banded = any(measured.intersection(link.covariates) for link in links)
+        if banded and (method.total_error, method.banding) == ("analytic", "nearest"):
+            cause = 'total_error = "analytic" needs a derivative, and nearest bands move by jumps'
+            yield key, cause, 'Set banding = "split", or total_error = "bootstrap".'
+
+
+def _scores(key: str, name: str, subject: Subject, scores: Iterable[float]) -> Iterator[Breach]:
+    low, high = subject.min_score, max(subject.maxima)
+    for score in scores:
+        steps = (score - low) / subject.step
+        if not low <= score <= high or abs(steps - round(steps)) > 1e-6:
+            yield key, f"{score:g} is not a score of {name}", "Correct it."
+
+
+def _size(plan: Plan, name: str) -> Iterator[Breach]:
+    key, subject = f"subjects.{name}", plan.subjects[name]
     levels = [len(plan.covariates[c].levels or plan.upper_bounds(c)) for c in subject.covariates]
-    cells = math.prod(levels)
-    points = _points(subject)
+    cells, points = math.prod(levels), _points(subject)
     if cells > limits.COVARIATE_CELLS or cells * points > limits.TABLE_ENTRIES:
         cause = (
-            f"{cells:,} covariate cells by {points:,} scores; "
-            f"the limits are {limits.COVARIATE_CELLS:,} cells, "
-            f"and {limits.TABLE_ENTRIES:,} cells times scores"
+            f"{cells:,} covariate cells by {points:,} scores; the limits are "
+            f"{limits.COVARIATE_CELLS:,} cells, and {limits.TABLE_ENTRIES:,} cells times scores"
         )
-        yield in_plan(f"subjects.{name}", cause, "Merge levels, or use fewer covariates.")
-    elif max(levels, default=0) > MOST_LEVELS:
-        cause = f"a covariate has {max(levels)} levels; the limit is {MOST_LEVELS}"
-        yield in_plan(f"subjects.{name}", cause, "Merge levels.")
+        yield key, cause, "Merge levels, or use fewer covariates."
+    elif (most := max(levels, default=0)) > MOST_LEVELS:
+        yield key, f"a covariate has {most} levels; the limit is {MOST_LEVELS}", "Merge levels."
 
 
-def _bands(plan: Plan) -> Iterator[Problem]:
+def _bands(plan: Plan) -> Iterator[Breach]:
     for name, covariate in plan.covariates.items():
         if covariate.subject is None:
             continue
-        subject = plan.subjects[covariate.subject]
-        low, high = subject.min_score, subject.maximum(subject.baseline)
-        tops = [
-            math.floor((bound - low) / subject.step + 1e-9) for bound in plan.upper_bounds(name)
-        ]
+        subject, bounds = plan.subjects[covariate.subject], plan.upper_bounds(name)
+        low, high = subject.baseline_ends
+        tops = [math.floor((bound - low) / subject.step + 1e-9) for bound in bounds]
         last = round((high - low) / subject.step)
         rising = all(a < b for a, b in itertools.pairwise([-1, *tops]))
         if len(tops) < 2 or not rising or tops[-1] < last or tops[-2] >= last:
@@ -179,7 +303,7 @@ def _bands(plan: Plan) -> Iterator[Problem]:
                 f"{low:g} to {high:g}, into two or more bands that each hold a score"
             )
             remedy = 'End on the maximum. For percent, use "upper_bounds_percent".'
-            yield in_plan(f"covariates.{name}", cause, remedy)
+            yield f"covariates.{name}", cause, remedy
 
 
 def equating_order(plan: Plan) -> list[str]:
@@ -188,9 +312,9 @@ def equating_order(plan: Plan) -> list[str]:
     return list(graphlib.TopologicalSorter(needs).static_order())
 
 
-def _circular(plan: Plan) -> Iterator[Problem]:
+def _circular(plan: Plan) -> Iterator[Breach]:
     try:
         equating_order(plan)
     except graphlib.CycleError as error:
         cause = f"the measured covariates form a cycle: {' → '.join(error.args[1])}"
-        yield in_plan("covariates", cause, "One subject must be equated without the others.")
+        yield "covariates", cause, "One subject must be equated without the others."

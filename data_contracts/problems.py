@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -12,11 +12,19 @@ from data_contracts import limits
 
 _EXAMPLES = 5
 PLAN_FILE = "equating.toml"
+# Of a rule of the plan: the key, the cause and the remedy.
+Breach = tuple[str, str, str]
 
 
 def suggestion(name: str, known: Collection[str]) -> str:
     nearest = get_close_matches(name, known, n=1)
     return f'Did you mean "{nearest[0]}"?' if nearest else f"Known: {', '.join(known) or 'none'}."
+
+
+def unknown(key: str, what: str, names: Iterable[str], known: Collection[str]) -> Iterator[Breach]:
+    for name in names:
+        if name not in known:
+            yield key, f'unknown {what} "{name}"', suggestion(name, known)
 
 
 @dataclass(frozen=True)
@@ -50,15 +58,10 @@ class Problem:
         """A sentence for each of the first few distinct values, then the remedy."""
         if self.private or not self.values:
             return [f"{self.summary()} {self.remedy}".strip()]
-        counts = Counter(self.values)
-        messages = [
-            self._sentence(
-                self.lines[self.values.index(value)],
-                f"{self.column} is {_show(value)}, but ",
-                0 if self.unlisted else count,
-            )
-            for value, count in list(counts.items())[:_EXAMPLES]
-        ]
+        counts, messages = Counter(self.values), []
+        for value, count in list(counts.items())[:_EXAMPLES]:
+            line, wrong = self.lines[self.values.index(value)], f"{self.column} is {_show(value)}"
+            messages.append(self._sentence(line, f"{wrong}, but ", 0 if self.unlisted else count))
         if self.unlisted:
             total = len(self.lines) + self.unlisted
             messages.append(f"{self.file}: {total:,} rows in all are refused for this cause.")
@@ -118,6 +121,10 @@ class Refusal(Exception):  # noqa: N818
         super().__init__("\n".join(shown))
         self.problems = problems
         self.listed_in: Path | None = None
+
+
+def refuse(file: str, cause: str, remedy: str) -> Refusal:
+    return Refusal(Problem(cause, remedy, file))
 
 
 def _gathered(problems: Sequence[Problem]) -> tuple[Problem, ...]:

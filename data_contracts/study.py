@@ -39,9 +39,7 @@ def core_subject(plan: keys.Plan, name: str, administrations: Sequence[str]) -> 
                 link.random_groups,
                 link.anchor,
             )
-    scales = {
-        administration: form_scale(subject, administration) for administration in administrations
-    }
+    scales = {form: form_scale(subject, form) for form in administrations}
     return Subject(
         subject.baseline, scales, links, tuple(subject.leave_out_scores), subject.reliability
     )

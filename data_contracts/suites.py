@@ -4,8 +4,8 @@ A suite is plain data here, so building one does not cost the import of Great Ex
 Extract suites run on distinct values, not rows: the outcome is the same, in far less time.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from data_contracts.plan import Plan
@@ -42,16 +42,23 @@ class Outcome:
 
 
 PRESENT = "expect_column_values_to_not_be_null"
-KNOWN = "expect_column_values_to_be_in_set"
-BETWEEN = "expect_column_values_to_be_between"
-CONTAINS = "expect_column_distinct_values_to_contain_set"
-ONE_RESULT = Rule(
-    BETWEEN,
-    "results",
-    "a candidate may have one result in a subject and term",
-    "Remove the duplicate rows.",
-    {"max_value": 1},
-)
+_AMONG, _NOT_AMONG = "expect_column_values_to_be_in_set", "expect_column_values_to_not_be_in_set"
+_CONTAINS = "expect_column_distinct_values_to_contain_set"
+_EQUALS = "expect_column_distinct_values_to_equal_set"
+
+
+def _between(column: str, description: str, remedy: str = "", **bounds: float) -> Rule:
+    return Rule("expect_column_values_to_be_between", column, description, remedy, bounds)
+
+
+def _against(kind: str, values: Iterable[object], column: str, why: str, remedy: str = "") -> Rule:
+    """A rule that compares a column with a set of values."""
+    return Rule(kind, column, why, remedy, {"value_set": list(values)})
+
+
+def one_result() -> Rule:
+    why = "a candidate may have one result in a subject and term"
+    return _between("results", why, "Remove the duplicate rows.", max_value=1)
 
 
 def _present(column: str) -> Rule:
@@ -59,59 +66,41 @@ def _present(column: str) -> Rule:
     return Rule(PRESENT, column, f"the column {column} is required", remedy)
 
 
-def _known(column: str, what: str, names: Sequence[str], key: str) -> Rule:
-    description = f"the {what} are {', '.join(names)}"
+def _known(column: str, what: str, names: Sequence[str], key: str, *also: str) -> Rule:
     remedy = f'Correct the file, or add the spelling to "{key}" in the plan.'
-    return Rule(KNOWN, column, description, remedy, {"value_set": list(names)})
-
-
-def _filled(column: str, why: str, remedy: str) -> Rule:
-    return Rule("expect_column_values_to_not_be_in_set", column, why, remedy, {"value_set": [""]})
+    return _against(_AMONG, [*names, *also], column, f"the {what} are {', '.join(names)}", remedy)
 
 
 def label_suite(plan: Plan) -> Suite:
     """For the distinct `year`, `term` and `subject` of all rows."""
-    return Suite(
-        "extracts",
-        [
-            *map(_present, ("year", "term", "subject")),
-            Rule(
-                BETWEEN,
-                "year",
-                "a year has four digits",
-                "Correct the file.",
-                {"min_value": 1000, "max_value": 9999},
-            ),
-            _known("term", "terms", list(plan.terms), "terms"),
-            _known("subject", "subjects", list(plan.tests), "subjects"),
-        ],
-    )
+    remedy = "Correct the file."
+    rules = [
+        *map(_present, ("year", "term", "subject")),
+        _between("year", "a year has four digits", remedy, min_value=1000, max_value=9999),
+        _known("term", "terms", list(plan.terms), "terms"),
+        _known("subject", "subjects", list(plan.tests), "subjects"),
+    ]
+    return Suite("extracts", rules)
 
 
 def covariate_suite(plan: Plan, subject: str) -> Suite:
     """For the distinct covariate values of a subject's results, and whether each has an id."""
     rules = []
     for name, levels in plan.categorical(subject).items():
-        known = _known(name, "levels", levels, f"covariates.{name}.levels")
         # An empty cell has a remedy of its own, and so a rule of its own.
-        rules += [_present(name), replace(known, arguments={"value_set": [*levels, ""]})]
+        rules += [_present(name), _known(name, "levels", levels, f"covariates.{name}.levels", "")]
         if plan.covariates[name].when_empty == "refuse":
             remedy = (
                 f"Fill it in, or set covariates.{name}.when_empty in the plan "
                 'to "leave_out" or to the level that an empty cell means.'
             )
-            rules.append(_filled(name, "each candidate with a score needs a level", remedy))
+            why = "each candidate with a score needs a level"
+            rules.append(_against(_NOT_AMONG, [""], name, why, remedy))
     if [subject] not in plan.families():
-        why = "a measured covariate needs each candidate's id"
-        rules += [
-            Rule(
-                PRESENT,
-                "candidate_id",
-                f"the column candidate_id is required: {why}",
-                'Add it, or name its header under "columns".',
-            ),
-            _filled("candidate_id", why, "Fill in the ids."),
-        ]
+        column, why = "candidate_id", "a measured covariate needs each candidate's id"
+        remedy = 'Add it, or name its header under "columns".'
+        rules.append(Rule(PRESENT, column, f"the column {column} is required: {why}", remedy))
+        rules.append(_against(_NOT_AMONG, [""], column, why, "Fill in the ids."))
     return Suite(f"{subject} covariates", rules)
 
 
@@ -122,13 +111,8 @@ def score_suite(subject: str, scale: Scale) -> Suite:
         'max_score_by_administration, max_score, min_score or step. List it under "missing" '
         "only if it is a code for no score, since those candidates then count as absent."
     )
-    rule = Rule(
-        KNOWN,
-        "score",
-        f"{subject} runs from {scale}" + (" in whole points" if scale.step == 1 else ""),
-        remedy,
-        {"value_set": scale.points.tolist()},
-    )
+    why = f"{subject} runs from {scale}" + (" in whole points" if scale.step == 1 else "")
+    rule = _against(_AMONG, scale.points.tolist(), "score", why, remedy)
     return Suite(f"{subject} scores", [rule])
 
 
@@ -138,29 +122,14 @@ def administration_suite(
     """For a row an `administration`: its `candidates`, and the most `results` that one has."""
     settings, least = plan.subjects[subject], plan.checks.min_candidates
     targets = plan.targets(subject, [*forgotten, *administrations]).values()
-    needed = [
-        name for name in dict.fromkeys([settings.baseline, *targets]) if name not in forgotten
-    ]
-    return Suite(
-        f"{subject} administrations",
-        [
-            Rule(
-                CONTAINS,
-                "administration",
-                "the baseline and every link's target must have results",
-                "Add that extract, or correct the plan.",
-                {"value_set": list(needed)},
-            ),
-            Rule(
-                BETWEEN,
-                "candidates",
-                f"an administration needs at least {least:,} candidates with a score",
-                "Check that the extract is whole, or lower checks.min_candidates.",
-                {"min_value": least},
-            ),
-            ONE_RESULT,
-        ],
-    )
+    needed = dict.fromkeys(name for name in [settings.baseline, *targets] if name not in forgotten)
+    why = "the baseline and every link's target must have results"
+    remedy = "Add that extract, or correct the plan."
+    complete = _against(_CONTAINS, needed, "administration", why, remedy)
+    why = f"an administration needs at least {least:,} candidates with a score"
+    remedy = "Check that the extract is whole, or lower checks.min_candidates."
+    large_enough = _between("candidates", why, remedy, min_value=least)
+    return Suite(f"{subject} administrations", [complete, large_enough, one_result()])
 
 
 def conversion_suite(
@@ -174,40 +143,19 @@ def conversion_suite(
         for score in form_scale(settings, name).points
     ]
     errors = ["see", "see_total"] if total else ["see"]
+    points = form_scale(settings, settings.baseline).points.tolist()
     rules = [
-        Rule(
-            "expect_column_distinct_values_to_equal_set",
-            "key",
-            "every possible score has a row",
-            arguments={"value_set": keys},
-        ),
+        _against(_EQUALS, keys, "key", "every possible score has a row"),
         Rule("expect_column_values_to_be_unique", "key", "no score has two rows"),
         # Rounding alone can tie two scores in a stretch that nobody obtained.
-        Rule(BETWEEN, "rise", "equated scores never fall", arguments={"min_value": -1e-9}),
-        Rule(
-            BETWEEN,
-            "rise",
-            "equated scores increase",
-            arguments={"min_value": 0, "strict_min": True, "mostly": 0.5},
-        ),
-        Rule(
-            KNOWN,
-            "reported_score",
-            "reported scores are on the baseline's scale",
-            arguments={"value_set": form_scale(settings, settings.baseline).points.tolist()},
-        ),
+        _between("rise", "equated scores never fall", min_value=-1e-9),
+        _between("rise", "equated scores increase", min_value=0, strict_min=True, mostly=0.5),
+        _against(_AMONG, points, "reported_score", "reported scores are on the baseline's scale"),
     ]
     for column in ("equated_score", *errors):
         lowest = 0 if column in errors else -_LARGEST
-        rules += [
-            Rule(PRESENT, column, f"{column} is never missing"),
-            Rule(
-                BETWEEN,
-                column,
-                f"{column} is finite",
-                arguments={"min_value": lowest, "max_value": _LARGEST},
-            ),
-        ]
+        rules.append(Rule(PRESENT, column, f"{column} is never missing"))
+        rules.append(_between(column, f"{column} is finite", min_value=lowest, max_value=_LARGEST))
     return Suite(f"{subject} {table}", rules)
 
 

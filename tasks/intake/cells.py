@@ -5,10 +5,8 @@ import string
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from data_contracts import limits
 from data_contracts.extract_rules import SET_SCHOOL_YEAR
@@ -51,9 +49,8 @@ def as_text(column: pa.Array) -> pa.Array:
     try:
         return column.cast(pa.string()).fill_null("")
     except pa.ArrowException:
-        return pa.array(
-            ["" if cell is None else str(cell) for cell in column.to_pylist()], pa.string()
-        )
+        texts = ["" if cell is None else str(cell) for cell in column.to_pylist()]
+        return pa.array(texts, pa.string())
 
 
 def labelled(column: pa.Array, labels: Mapping[str, str]) -> pa.Array:
@@ -62,11 +59,6 @@ def labelled(column: pa.Array, labels: Mapping[str, str]) -> pa.Array:
         return column
     places = pc.index_in(column, pa.array(list(labels)))
     return pc.coalesce(pa.array(list(labels.values())).take(places), column)
-
-
-def listed(column: pa.Array, mask: NDArray[np.bool_]) -> list[str]:
-    """As many of the marked cells as a problem lists."""
-    return list(column.filter(mask)[: limits.LISTED_ROWS].to_pylist())
 
 
 def label(text: str, names: Mapping[str, str]) -> str:

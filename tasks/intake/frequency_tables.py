@@ -6,7 +6,7 @@ Each of its rows would pass for one candidate, and every form would get a flat d
 import math
 from dataclasses import replace
 
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import Refusal, refuse
 from data_contracts.spelling import fold, readings
 from data_contracts.study import form_scale
 from tasks.intake.cells import as_text
@@ -27,9 +27,7 @@ def check_uncounted(warehouse: Warehouse, source: int, extract: Extract) -> list
     sheet, places = extract.sheet, extract.places
     if {"candidate_id", "count"} & {*places.columns, *extract.layout.source.extracts.constants}:
         return []
-    unused = [
-        at for at, name in enumerate(sheet.header) if name.strip() and at not in places.needed
-    ]
+    unused = [at for at, h in enumerate(sheet.header) if h.strip() and at not in places.needed]
     if not unused:
         return []
     names = [sheet.header[at] for at in _with_numbers(sheet, unused)]
@@ -40,7 +38,7 @@ def check_uncounted(warehouse: Warehouse, source: int, extract: Extract) -> list
     )
     if _too_even(warehouse, source, extract):
         cause = "its rows are spread too evenly over the scores, so it seems a frequency table"
-        raise Refusal(Problem(cause, remedy, sheet.name))
+        raise refuse(sheet.name, cause, remedy)
     if not names:
         return []
     return [f"{sheet.name} was read as one candidate a row, but may be a frequency table. {remedy}"]
@@ -54,11 +52,8 @@ def _with_numbers(sheet: Sheet, columns: list[int]) -> list[int]:
         return columns
     found = []
     for at, column in zip(columns, rows.columns if rows else (), strict=False):
-        texts = [
-            text
-            for text in as_text(column[:_SAMPLE_ROWS]).to_pylist()
-            if fold(text) not in ("", "na")
-        ]
+        sample = as_text(column[:_SAMPLE_ROWS]).to_pylist()
+        texts = [text for text in sample if fold(text) not in ("", "na")]
         if 2 * sum(bool(readings(text)) for text in texts) > len(texts) or at in sheet.uncalculated:
             found.append(at)
     return found

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,15 +11,14 @@ import pyarrow as pa
 
 from data_contracts.manifest import Reading
 from data_contracts.plan import Plan
-from data_contracts.problems import Problem, Refusal
-from equating_core.data.digest import digest
+from data_contracts.problems import Problem, Refusal, refuse
 from tasks.intake.frequency_tables import check_uncounted
 from tasks.intake.layout import Layout
 from tasks.intake.readers.files import open_sheets, sheet_titles
 from tasks.intake.readers.sheet import Misread
 from tasks.intake.rows import Extract, Typed
 from tasks.intake.sheet_names import by_sheet, has_sheet_pattern
-from tasks.intake.sources import Inputs, Source
+from tasks.intake.sources import Inputs, Source, sources_of
 from tasks.intake.uncalculated import uncalculated
 from tasks.intake.warehouse import Warehouse, quoted
 
@@ -40,29 +39,29 @@ class _ScoreColumn(NamedTuple):
 class Ingested:
     """Problems are gathered, not raised, so that validation can add its own to them.
 
-    `faults` has, by file, what earlier versions accepted but read wrongly.
+    `misread` has, by file, what earlier versions accepted but read wrongly.
     `unread_years` has, by workbook, the years that its unread sheets seem to hold.
     """
 
-    readings: list[Reading] = field(default_factory=list)
-    problems: list[Problem] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    faults: dict[str, set[Misread]] = field(default_factory=dict)
-    unread_years: dict[str, set[int]] = field(default_factory=dict)
+    readings: list[Reading]
+    problems: list[Problem]
+    warnings: list[str]
+    misread: dict[str, set[Misread]]
+    unread_years: dict[str, set[int]]
 
     def misread_in(self, format_version: int) -> list[str]:
         """A sentence for each file that a release of this format took for something else."""
         return [
             f"{name} was misread by earlier versions: it has {' and '.join(sorted(texts))}."
-            for name, faults in self.faults.items()
-            if (texts := [f.value[1] for f in faults if format_version <= f.value[0]])
+            for name, kinds in self.misread.items()
+            if (texts := [kind.value[1] for kind in kinds if format_version <= kind.value[0]])
         ]
 
 
 def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
     problems: list[Problem] = []
     readings, warnings = [], list(inputs.warnings)
-    faults: dict[str, set[Misread]] = defaultdict(set)
+    misread: dict[str, set[Misread]] = defaultdict(set)
     unread_years: dict[str, set[int]] = defaultdict(set)
     first_names: dict[object, str] = {}
     score_columns: set[_ScoreColumn] = set()
@@ -95,16 +94,16 @@ def ingest(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Ingested:
             readings.append(_reading(extract))
         known = [problem for problem in problems if problem.file == source.name]
         problems += [problem for problem in found if problem not in known]
-        faults[source.name].update(*(sheet.misread for sheet in sheets))
+        misread[source.name].update(*(sheet.misread for sheet in sheets))
         if source.again:
-            faults[source.name].add(Misread.SECOND_ENTRY)
+            misread[source.name].add(Misread.SECOND_ENTRY)
         idle_entries.discard(source.entry)
     warnings += [_IDLE_ENTRY.format(entry) for entry in sorted(idle_entries)]
     widths = Counter((column.file, column.unit) for column in score_columns)
     wide = {file for (file, _), n in widths.items() if n > 1} - {p.file for p in problems}
     warnings += _drop_empty_columns(warehouse, wide, inputs.plan)
     warnings += _restore_leading_zeros(warehouse)
-    return Ingested(readings, problems, list(dict.fromkeys(warnings)), faults, unread_years)
+    return Ingested(readings, problems, list(dict.fromkeys(warnings)), misread, unread_years)
 
 
 def _claim(taken: set[_ScoreColumn], extract: Extract) -> bool:
@@ -115,35 +114,28 @@ def _claim(taken: set[_ScoreColumn], extract: Extract) -> bool:
     if columns <= taken:
         return False
     if twice := columns & taken:
-        cause = (
-            f'two [[extracts]] entries read the scores in "{sheet.header[min(twice).points[0]]}"'
-        )
-        raise Refusal(Problem(cause, "Name that column in one of them alone.", sheet.name))
+        header = sheet.header[min(twice).points[0]]
+        cause = f'two [[extracts]] entries read the scores in "{header}"'
+        raise refuse(sheet.name, cause, "Name that column in one of them alone.")
     taken |= columns
     return True
 
 
 def _sources(inputs: Inputs, scratch: Path, problems: list[Problem]) -> Iterator[Source]:
     """Each file or sheet to read. A workbook whose sheets cannot be told joins `problems`."""
-    for source in inputs.sources():
-        if not has_sheet_pattern(source.extracts):
-            yield source
-            continue
-        try:
-            yield from by_sheet(
-                inputs.plan, source, sheet_titles(source.path, source.name, scratch)
-            )
-        except Refusal as refusal:
-            problems += refusal.problems
+    for file in inputs.files:
+        for source in sources_of(inputs.plan, file.path, inputs.folder / file.sha256):
+            try:
+                patterned = has_sheet_pattern(source.extracts)
+                titles = sheet_titles(source.path, source.name, scratch) if patterned else []
+                yield from by_sheet(inputs.plan, source, titles)
+            except Refusal as refusal:
+                problems += refusal.problems
 
 
 def _reading(extract: Extract) -> Reading:
-    sheet, notes = extract.sheet, []
-    for subject in extract.sums:
-        names = [sheet.header[at].strip() for at in extract.places.scores[subject]]
-        notes.append(
-            f"{subject or 'score'} is the sum of {len(names)} items, {names[0]} to {names[-1]}"
-        )
+    sheet = extract.sheet
+    notes = [f"{subject or 'score'} is {items}" for subject, items in extract.sums.items()]
     return Reading(
         path=sheet.name,
         format="; ".join([sheet.format, *notes]),
@@ -155,8 +147,7 @@ def _reading(extract: Extract) -> Reading:
 
 def _check_new(first_names: dict[object, str], content: object, name: str) -> None:
     if (twin := first_names.setdefault(content, name)) != name:
-        cause = f"it is the same file as {twin}, a duplicate"
-        raise Refusal(Problem(cause, "Remove one of them.", name))
+        raise refuse(name, f"it is the same file as {twin}, a duplicate", "Remove one of them.")
 
 
 def _check_one_score_a_row(warehouse: Warehouse, extract: Extract) -> None:
@@ -170,7 +161,7 @@ def _check_one_score_a_row(warehouse: Warehouse, extract: Extract) -> None:
     """
     if len(warehouse.query(sql, sheet.name, sheet.unit)):
         cause = "two [[extracts]] entries give one row two scores in the same subject and term"
-        raise Refusal(Problem(cause, 'Correct their "constants", or remove one.', sheet.name))
+        raise refuse(sheet.name, cause, 'Correct their "constants", or remove one.')
 
 
 def _choose_encoding(extracts: Sequence[Extract]) -> tuple[Extract, Iterable[Typed]]:
@@ -203,24 +194,14 @@ def _load(warehouse: Warehouse, number: int, extract: Extract, batches: Iterable
             storing = writer.submit(warehouse.execute, sql, number, batch=table)
         if storing:
             storing.result()
-    sheet = extract.sheet
-    warehouse.execute(
-        "INSERT INTO sources VALUES (?, ?, ?, ?, ?)",
-        number,
-        sheet.name,
-        sheet.unit,
-        len(extract.places.scores) > 1,
-        sheet.typed,
-    )
+    sheet, wide = extract.sheet, len(extract.places.scores) > 1
+    sql = "INSERT INTO sources VALUES (?, ?, ?, ?, ?)"
+    warehouse.execute(sql, number, sheet.name, sheet.unit, wide, sheet.typed)
     if "candidate_id" in extract.places.columns:
         return str(number)  # a copy shows up as duplicate candidates
     ignored = ", ".join(map(quoted, ["source", "source_line", *extract.layout.spare]))
-    content = warehouse.query(
-        f"SELECT count(*), sum(hash(*COLUMNS(* EXCLUDE ({ignored}))))::VARCHAR "
-        "FROM entries WHERE source = ?",
-        number,
-    )
-    return digest(*content.to_pydict().values())
+    content = f"count(*), sum(hash(*COLUMNS(* EXCLUDE ({ignored}))))::VARCHAR"
+    return str(warehouse.rows(f"SELECT {content} FROM entries WHERE source = ?", number))
 
 
 def _gathered(batches: Iterable[Typed]) -> Iterator[pa.Table]:
@@ -250,10 +231,8 @@ def _drop_empty_columns(warehouse: Warehouse, files: Collection[str], plan: Plan
         list(plan.terms),
         list(files),
     )
-    warehouse.execute(
-        "DELETE FROM entries WHERE (subject, year, term) IN (FROM keys)",
-        keys=empty.select([0, 1, 2]),
-    )
+    sql = "DELETE FROM entries WHERE (subject, year, term) IN (FROM keys)"
+    warehouse.execute(sql, keys=empty.select([0, 1, 2]))
     return [
         f"{row['file']}: none of the {row['rows']:,} rows of {row['year']}-{row['term']} has a "
         f"score in {row['subject']}. It is taken as not offered then, and gets no table."
@@ -283,10 +262,8 @@ def _restore_leading_zeros(warehouse: Warehouse) -> list[str]:
         """,
         stored=numeric,
     )
-    if not restored:
-        return []
-    return [
-        f"{restored:,} results have ids stored as numbers, "
-        "and were matched to the same digits with leading zeros in another file. "
-        "Store ids as text to be sure."
-    ]
+    warning = (
+        f"{restored:,} results have ids stored as numbers, and were matched to the same digits "
+        "with leading zeros in another file. Store ids as text to be sure."
+    )
+    return [warning] if restored else []

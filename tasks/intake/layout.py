@@ -8,7 +8,7 @@ from functools import cached_property
 
 from data_contracts.extract_rules import item_headers
 from data_contracts.plan import Plan
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import Problem, Refusal, refuse
 from data_contracts.spelling import fold
 from tasks.intake.sheet_names import sheet_reader
 from tasks.intake.sources import Source
@@ -35,32 +35,20 @@ class Places:
         return {*self.columns.values(), *self.points}
 
 
-@dataclass(frozen=True)
 class Layout:
     """The headers that a source should have."""
 
-    plan: Plan
-    source: Source
-
-    @cached_property
-    def items(self) -> dict[str | None, list[str]]:
-        return item_headers(self.source.extracts)
-
-    @cached_property
-    def spare(self) -> list[str]:
-        return [name for name in self.plan.declared() if name not in self.plan.categorical()]
-
-    @cached_property
-    def _scores(self) -> dict[str | None, str]:
-        extracts = self.source.extracts
-        if extracts.scores or self.items:
-            return {subject: extracts.scores[subject] for subject in extracts.scores}
-        return {None: extracts.columns.get("score", "score")}
-
-    @cached_property
-    def _columns(self) -> dict[str, str]:
-        names = ["year", "term", "candidate_id", "count", *self.plan.categorical()]
-        return self._headers([*names, "subject"] if None in self._scores | self.items else names)
+    def __init__(self, plan: Plan, source: Source) -> None:
+        self.plan, self.source, extracts = plan, source, source.extracts
+        self.items = item_headers(extracts)
+        self.spare = [name for name in plan.declared() if name not in plan.categorical()]
+        self._scores: dict[str | None, str] = dict(extracts.scores.items())
+        if not extracts.scores and not self.items:
+            self._scores[None] = extracts.columns.get("score", "score")
+        names = ["year", "term", "candidate_id", "count", *plan.categorical()]
+        long = None in self._scores or None in self.items
+        self._columns = self._headers([*names, "subject"] if long else names)
+        self._spare_headers = {name: fold(h) for name, h in self._headers(self.spare).items()}
 
     def _headers(self, names: Sequence[str]) -> dict[str, str]:
         extracts = self.source.extracts
@@ -72,10 +60,6 @@ class Layout:
             for name in names
             if name in extracts.columns or fold(name) not in taken
         }
-
-    @cached_property
-    def _spare_headers(self) -> dict[str, str]:
-        return {name: fold(header) for name, header in self._headers(self.spare).items()}
 
     def _matching(self, item: str, index: Mapping[str, list[int]]) -> list[int]:
         """The columns with this very header or, failing that, those that match it as a pattern."""
@@ -105,7 +89,7 @@ class Layout:
         )
         if not any("".join(row).strip() for row in rows):
             cause, remedy = "the file is empty", "Ask for the file again."
-        return Refusal(Problem(cause, remedy, self.source.name))
+        return refuse(self.source.name, cause, remedy)
 
     def locate(self, header: Sequence[str]) -> Places:
         index = _index(header)
@@ -118,26 +102,21 @@ class Layout:
             {name: at for name, at in scores.items() if at or name not in self.plan.anchors},
             {n: index[h][0] for n, h in self._spare_headers.items() if len(index.get(h, ())) == 1},
         )
-        if faults := dict(self._faults(header, places)):
-            raise Refusal(*(Problem(*fault, self.source.name) for fault in faults.items()))
+        if remedies := dict(self._problems(header, places)):
+            raise Refusal(*(Problem(*problem, self.source.name) for problem in remedies.items()))
         return places
 
-    def _faults(self, header: Sequence[str], places: Places) -> Iterator[tuple[str, str]]:
+    def _problems(self, header: Sequence[str], places: Places) -> Iterator[tuple[str, str]]:
         index = _index(header)
         items = {name: listed for name, listed in self.items.items() if name in places.scores}
         summed = [at for subject in items for at in places.scores[subject]]
-        for name in (
-            *self._columns.values(),
-            *self._scores.values(),
-            *(header[at] for at in summed),
-        ):
+        named = [*self._columns.values(), *self._scores.values()]
+        for name in named + [header[at] for at in summed]:
             if len(index.get(fold(name), ())) > 1:
                 yield f'the column "{name}" appears twice', "Rename or delete one."
         # Without these, rows would be miscounted or lost, and no later check would notice.
-        promised = [
-            *map(self._scores.get, places.scores),
-            self.source.extracts.columns.get("count"),
-        ]
+        counts = self.source.extracts.columns.get("count")
+        promised = [*map(self._scores.get, places.scores), counts]
         lacking = [name for name in promised if name and fold(name) not in index]
         lacking += [i for each in items.values() for i in each if not self._matching(i, index)]
         for name in lacking:

@@ -8,23 +8,23 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from data_contracts import limits
-from data_contracts.problems import Problem, Tally
+from data_contracts.problems import Problem, Tally, refuse
 from data_contracts.spelling import readings, school_years, vocabulary
 from tasks.intake import cells
-from tasks.intake.items import ItemSum
 from tasks.intake.layout import Layout
-from tasks.intake.odd_rows import OddRows
-from tasks.intake.readers.sheet import Misread, Rows, Sheet, refuse
-from tasks.intake.uncalculated import doubtful_zeros
-from tasks.intake.value_labels import LabelledPoints
+from tasks.intake.readers.sheet import Misread, Rows, Sheet
+from tasks.intake.signs import ItemSum, LabelledPoints, OddRows
+from tasks.intake.uncalculated import uncertain_zeros
 
 Parser = Callable[[str], object]
 
 # Values that let the other checks go on without reporting the same cell again.
 UNREADABLE_YEAR = -1
 _STAND_INS = {"year": UNREADABLE_YEAR, "count": 1}
+_KINDS = {"year": pa.int32(), "count": pa.int64()}  # the other columns beside the score are text
 
 
 @dataclass(frozen=True)
@@ -57,20 +57,18 @@ class Extract:
         spellings = plan.spellings()
         spellings |= {name: plan.covariates[name].levels or {} for name in plan.declared()}
         self._names = {column: vocabulary(names) for column, names in spellings.items()}
-        self._score = self._number(
-            partial(cells.score, missing=extracts.missing, scale=self._scale)
-        )
-        self._parsers: dict[str, tuple[Parser, pa.DataType]] = {
-            "candidate_id": (cells.candidate_id, pa.string()),
-            "year": (partial(cells.year, school_year=extracts.school_year), pa.int32()),
-            "count": (self._number(cells.count), pa.int64()),
-            **{c: (partial(cells.label, names=n), pa.string()) for c, n in self._names.items()},
+        self._score = self._number(cells.score, missing=extracts.missing, scale=self._scale)
+        self._parsers: dict[str, Parser] = {
+            "candidate_id": cells.candidate_id,
+            "year": partial(cells.year, school_year=extracts.school_year),
+            "count": self._number(cells.count),
+            "term": partial(cells.label, names=self._names["term"]),
+            "subject": partial(cells.label, names=self._names["subject"]),
         }
         for name in plan.declared():
             meant = plan.covariates[name].when_empty
             empty = "" if meant in ("refuse", "leave_out") else meant
-            parser = partial(cells.level, names=self._names[name], empty=empty)
-            self._parsers[name] = parser, pa.string()
+            self._parsers[name] = partial(cells.level, names=self._names[name], empty=empty)
 
     def read(self, all_columns: bool = False) -> Iterator[Typed]:
         """With `all_columns`, the rows are fit to be copied to another file."""
@@ -83,18 +81,15 @@ class Extract:
             stored = dict(zip(wanted, rows.columns, strict=True))
             stored |= {at: self._unmerged(at, stored[at], rows) for at in used}
             shared = {name: self._column(name, stored, rows) for name in self._parsers}
-            scores = {
-                subject: self._scores(subject, stored, rows) for subject in self.places.scores
-            }
+            scores = {name: self._scores(name, stored, rows) for name in self.places.scores}
             if "candidate_id" in self.places.columns:
                 scored = np.any([np.asarray(one.is_valid()) for one in scores.values()], axis=0)
                 self._odd_rows.add(shared["candidate_id"], scored, rows.lines)
             results = {}
             for subject, score in scores.items():
-                named = {"subject": _repeat(subject, pa.string(), rows)} if subject else {}
-                results[subject] = pa.table(
-                    {"source_line": rows.lines, **shared, **named, "score": score}
-                )
+                named = {"subject": _repeat(subject, rows)} if subject else {}
+                columns = {"source_line": rows.lines, **shared, **named, "score": score}
+                results[subject] = pa.table(columns)
             rows = Rows(rows.lines, list(stored.values()))
             if all_columns:
                 rows = self.sheet.copied(rows, self.places.points)
@@ -110,9 +105,8 @@ class Extract:
         found += [problem for items in self.sums.values() for problem in items.problems()]
         found += [problem for labels in self._labelled.values() for problem in labels.problems()]
         if not self.rows and not sheet.problems:
-            found.append(
-                Problem("it has a header but no rows", "Ask for the file again.", sheet.name)
-            )
+            remedy = "Ask for the file again."
+            found.append(Problem("it has a header but no rows", remedy, sheet.name))
         return [*sheet.problems, *found]
 
     def warnings(self) -> list[str]:
@@ -122,7 +116,7 @@ class Extract:
         found = [warning for items in sums for warning in items.warnings(self._scale[0])]
         found += self._odd_rows.warnings(sheet)
         found += [warning for labels in self._labelled.values() for warning in labels.warnings()]
-        return [*sheet.warnings, *found, *doubtful_zeros(sheet, self.places)]
+        return [*sheet.warnings, *found, *uncertain_zeros(sheet, self.places)]
 
     def unknown_labels(self, table: pa.Table) -> int:
         """How badly a table's labels miss the plan's; a wrong code page makes this worse."""
@@ -156,13 +150,13 @@ class Extract:
         if covered.any() and at in self.places.needed:
             self.sheet.misread.add(Misread.MERGED)
             if name in (None, "count", "candidate_id"):
-                tally = self._invalid[name or self.sheet.header[at].strip(), cells.MERGED]
-                tally.add(rows.lines[covered], cells.listed(shown, covered))
+                column = name or self.sheet.header[at].strip()
+                self._refuse(column, cells.MERGED, shown, covered, rows)
         return shown if name else stored
 
-    def _number(self, parser: Callable[..., object]) -> Parser:
+    def _number(self, parser: Callable[..., object], **settings: object) -> Parser:
         """Outside text files, a stored number has a point. One typed as text may have a comma."""
-        stated = self.layout.source.extracts.decimal
+        stated, parser = self.layout.source.extracts.decimal, partial(parser, **settings)
         if not self.sheet.typed:
             return partial(parser, decimal=stated)
 
@@ -184,16 +178,14 @@ class Extract:
         return self.sums[subject].add(points, rows.lines) if subject in self.sums else points[0]
 
     def _column(self, name: str, stored: Mapping[int, pa.Array], rows: Rows) -> pa.Array:
-        parser, kind = self._parsers[name]
+        parser, kind = self._parsers[name], _KINDS.get(name, pa.string())
         source = self.layout.source
         named = source.captured.get(name)
         if name not in self._columns:
-            constant = named or source.extracts.constants.get(
-                name, "1" if name == "count" else None
-            )
+            constant = named or {"count": "1", **source.extracts.constants}.get(name)
             if constant is None:
-                return _repeat(None, kind, rows)
-            return self._parse(name, _repeat(constant, pa.string(), rows), parser, kind, rows)
+                return pa.nulls(len(rows.lines), kind)
+            return self._parse(name, _repeat(constant, rows), parser, kind, rows)
         at = self._columns[name]
         if name == "candidate_id":
             return self._ids(at, stored[at], rows)
@@ -208,13 +200,7 @@ class Extract:
         column = cells.labelled(column, labels)
         if named is not None:
             conflict = cells.Invalid(f"{source.told_by} says {named}", "Correct one of them.")
-            self._parse(
-                name,
-                column,
-                lambda cell: None if _agrees(parser(cell), parser(named)) else conflict,
-                kind,
-                rows,
-            )
+            self._parse(name, column, partial(_compare, parser, named, conflict), kind, rows)
         values = self._parse(name, column, parser, kind, rows)
         if name in self.places.spare and at in self.sheet.uncalculated:
             return pc.if_else(np.isin(rows.lines, self.sheet.uncalculated[at]), None, values)
@@ -224,12 +210,10 @@ class Extract:
         text = cells.labelled(cells.as_text(stored), self.sheet.labels.get(at, {}))
         rounded = self.sheet.rounded(at, stored)
         if rounded.any():
-            self._invalid["candidate_id", cells.TOO_LARGE].add(
-                rows.lines[rounded], cells.listed(text, rounded)
-            )
+            self._refuse("candidate_id", cells.TOO_LARGE, text, rounded, rows)
             self.sheet.misread.add(Misread.ROUNDED_IDS)
         if rounded.any() or ("candidate_id", cells.MERGED) in self._invalid:
-            return _repeat(None, pa.string(), rows)
+            return _repeat(None, rows)
         if cells.plain_ids(text):
             return text
         whole = cells.without_decimals(text, always=pa.types.is_decimal(stored.type))
@@ -249,16 +233,23 @@ class Extract:
         values = [parser(text) for text in encoded.dictionary.to_pylist()]
         for why in dict.fromkeys(value for value in values if isinstance(value, cells.Invalid)):
             bad = np.array([value == why for value in values])[np.asarray(encoded.indices)]
-            self._invalid[name, why].add(rows.lines[bad], cells.listed(column, bad))
+            self._refuse(name, why, column, bad, rows)
         stand_in = _STAND_INS.get(name)
         valid = [stand_in if isinstance(value, cells.Invalid) else value for value in values]
         return pa.array(valid, kind).take(encoded.indices)
 
+    def _refuse(
+        self, name: str, why: cells.Invalid, column: pa.Array, marked: NDArray[np.bool_], rows: Rows
+    ) -> None:
+        listed = column.filter(marked)[: limits.LISTED_ROWS].to_pylist()
+        self._invalid[name, why].add(rows.lines[marked], listed)
 
-def _agrees(cell: object, named: object) -> bool:
-    """An invalid cell is refused for its own cause."""
-    return cell == named or isinstance(cell, cells.Invalid)
+
+def _compare(parser: Parser, named: str, conflict: cells.Invalid, cell: str) -> object:
+    """An invalid cell is no conflict, since it is refused for its own cause."""
+    value = parser(cell)
+    return None if value == parser(named) or isinstance(value, cells.Invalid) else conflict
 
 
-def _repeat(value: str | None, kind: pa.DataType, rows: Rows) -> pa.Array:
-    return pa.repeat(pa.scalar(value, kind), len(rows.lines))
+def _repeat(text: str | None, rows: Rows) -> pa.Array:
+    return pa.repeat(pa.scalar(text, pa.string()), len(rows.lines))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from data_contracts.extract_rules import SET_SCHOOL_YEAR
 from data_contracts.plan import Extracts, Plan
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import refuse
 from data_contracts.spelling import SCHOOL_YEAR, fold, tidy, vocabulary
 from tasks.intake.sources import Source, capture, sources_of
 
@@ -38,12 +38,11 @@ def by_sheet(plan: Plan, source: Source, titles: Sequence[str]) -> list[Source]:
     fitting = {t: values for t in titles if (values := sheet_values(plan, source.extracts, t))}
     if not fitting:
         cause = f'no sheet matches "{source.extracts.sheet}"'
-        remedy = (
-            f'Correct "sheet" or the spellings in the plan. The sheets are {", ".join(titles)}.'
-        )
+        listed = ", ".join(titles)
+        remedy = f'Correct "sheet" or the spellings in the plan. The sheets are {listed}.'
         if not source.extracts.school_year and re.search(SCHOOL_YEAR, "\n".join(titles)):
             remedy += f" {SET_SCHOOL_YEAR}"
-        raise Refusal(Problem(cause, remedy, source.name))
+        raise refuse(source.name, cause, remedy)
     return [
         replace(
             source,
@@ -62,7 +61,7 @@ def with_sheet_values(
     for key in captured.keys() & values.keys():
         if meaning(plan, key, captured[key]) != meaning(plan, key, values[key]):
             cause = f"its name says {captured[key]}, but a sheet's name says {values[key]}"
-            raise Refusal(Problem(cause, "Correct one of them.", name))
+            raise refuse(name, cause, "Correct one of them.")
     return {**captured, **values}
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from data_contracts.extract_rules import SET_SCHOOL_YEAR
 from data_contracts.manifest import Input
 from data_contracts.plan import Extracts, Plan
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import Problem, Refusal, refuse
 from data_contracts.spelling import SCHOOL_YEAR, school_years
 from tasks.workspace import Workspace, is_hidden, sha256
 
@@ -45,13 +45,6 @@ class Inputs:
     folder: Path
     warnings: Sequence[str] = ()
 
-    def sources(self) -> list[Source]:
-        return [
-            source
-            for file in self.files
-            for source in sources_of(self.plan, file.path, self.folder / file.sha256)
-        ]
-
 
 def sources_of(plan: Plan, name: str, path: Path) -> list[Source]:
     """The first entry that matches a file, and later ones with its pattern or another sheet."""
@@ -74,12 +67,10 @@ def capture(
     `school_year` is by default that of the entry with this pattern.
     """
     end = school_year or next((e.school_year for e in plan.extracts if e.files == pattern), None)
-    known = {
-        key: "|".join(
-            re.escape(_composed(word)) for n, more in names.items() for word in (n, *more)
-        )
-        for key, names in plan.spellings().items()
-    }
+    known = {}
+    for key, names in plan.spellings().items():
+        words = (word for name, others in names.items() for word in (name, *others))
+        known[key] = "|".join(re.escape(_composed(word)) for word in words)
     for choices in [known] if known_only else [known, dict.fromkeys(known, "[^/]+?")]:
         for year in [SCHOOL_YEAR, "[0-9]{4}"] if end else ["[0-9]{4}"]:
             expression = _expression(pattern, {"year": year, **choices})
@@ -127,7 +118,7 @@ def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
         entries = [source.extracts for source in sources] or plan.extracts
         if any(_names_school_year(plan, extracts, name) for extracts in entries):
             if all(capture(plan, e.files, name, known_only=True) is None for e in entries):
-                raise Refusal(Problem("its name has a school year", SET_SCHOOL_YEAR, name))
+                raise refuse(name, "its name has a school year", SET_SCHOOL_YEAR)
             warnings.append(f"{name} seems named for a school year. {SET_SCHOOL_YEAR}")
         if sources:
             matched[name] = path
@@ -190,7 +181,7 @@ def fingerprint(files: Mapping[str, Path]) -> list[Input]:
 
 def _unreadable(name: str, why: str | None) -> Refusal:
     remedy = "Check its permissions, and close any program that holds it."
-    return Refusal(Problem(f"it cannot be read ({why})", remedy, name))
+    return refuse(name, f"it cannot be read ({why})", remedy)
 
 
 def snapshot(workspace: Workspace, plan: Plan, scratch: Path) -> Inputs:
@@ -201,8 +192,7 @@ def snapshot(workspace: Workspace, plan: Plan, scratch: Path) -> Inputs:
     for file in files:
         shutil.copyfile(paths[file.path], folder / file.sha256)
         if sha256(folder / file.sha256) != file.sha256:
+            cause = "it changed while it was being read"
             remedy = "Run again once the upload is complete."
-            raise StillWritingError(
-                Problem("it changed while it was being read", remedy, file.path)
-            )
+            raise StillWritingError(Problem(cause, remedy, file.path))
     return Inputs(plan, files, folder, warnings)

@@ -23,7 +23,7 @@ def uncalculated(sheet: Sheet, places: Places, columns: Collection[int]) -> list
     return problems
 
 
-def doubtful_zeros(sheet: Sheet, places: Places) -> Iterator[str]:
+def uncertain_zeros(sheet: Sheet, places: Places) -> Iterator[str]:
     for at in places.needed:
         if lines := sheet.doubtful.get(at):
             yield (

@@ -1,17 +1,16 @@
 """Running the suites, and tracing each failure back to its rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_contracts import limits, suites
-from data_contracts.link_rules import unreachable
 from data_contracts.manifest import Validation
 from data_contracts.plan import Plan
-from data_contracts.problems import Problem, Refusal, Tally
+from data_contracts.plan_rules import unreachable
+from data_contracts.problems import Problem, Refusal, Tally, in_plan
 from data_contracts.study import form_scale
 from data_contracts.suites import Outcome, Rule, Suite
 from tasks.expectations_process import evaluate
@@ -19,6 +18,7 @@ from tasks.intake.rows import UNREADABLE_YEAR
 from tasks.intake.warehouse import Warehouse, quoted
 
 _ADMINISTRATION = "year || '-' || term"
+_ROWS = "entries JOIN sources USING (source)"
 _SCORED = "score IS NOT NULL AND count > 0"
 _PLACED = "term IN ? AND year BETWEEN 1000 AND 9999"
 _NO_SCORES = "Fill in the scores, or take these rows out until they are marked."
@@ -54,28 +54,17 @@ def validate_extracts(
         check.anchor(anchor)
     if not earlier and not check.problems and all(result.success for result in check.results):
         return check.results
-    traced = [problem for failure in check.failures for problem in check.trace(failure)]
-    raise Refusal(*earlier, *traced, *check.duplicates(), *check.problems)
+    raise Refusal(*earlier, *check.traced(), *check.duplicates(), *check.problems)
 
 
-@dataclass
-class _Failure:
-    """A broken rule, and SQL for its rows. Subjects share it, so a wide file's row counts once."""
-
-    rule: Rule
-    conditions: list[str] = field(default_factory=list)
-    parameters: list[object] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
 class _Check:
-    plan: Plan
-    warehouse: Warehouse
-    earlier: Sequence[Problem]
-    results: list[Validation] = field(default_factory=list)
-    failures: list[_Failure] = field(default_factory=list)
-    repeated: dict[str, Rule] = field(default_factory=dict)
-    problems: list[Problem] = field(default_factory=list)
+    def __init__(self, plan: Plan, warehouse: Warehouse, earlier: Sequence[Problem]) -> None:
+        self.plan, self.warehouse, self.earlier = plan, warehouse, earlier
+        self.results: list[Validation] = []
+        self.problems: list[Problem] = []
+        self.with_duplicates: list[str] = []
+        # Each broken rule, with SQL for its rows and that SQL's parameters.
+        self.failures: list[tuple[Rule, str, list[object]]] = []
 
     def subject(self, subject: str, forgotten: Sequence[str]) -> None:
         settings = self.plan.subjects[subject]
@@ -87,21 +76,21 @@ class _Check:
             forms = [name for name in names if form_scale(settings, name) == scale]
             where = f"subject = ? AND score IS NOT NULL AND {_ADMINISTRATION} IN ?"
             self.values(suites.score_suite(subject, scale), where, subject, forms)
-        for outcome in self._run(
-            suites.administration_suite(self.plan, subject, names, forgotten), table
-        ):
+        suite = suites.administration_suite(self.plan, subject, names, forgotten)
+        for outcome in self._run(suite, table):
             if outcome.rule.column == "results":
-                self.repeated[subject] = outcome.rule
+                self.with_duplicates.append(subject)
             elif not self._rows_are_astray():
-                self.problems.extend(self._lacking(subject, outcome, table))
-        self.problems.extend(dict.fromkeys(unreachable(self.plan, subject, held, held)))
+                self.problems += self._lacking(subject, outcome, table)
+        breaches = dict.fromkeys(unreachable(self.plan, subject, held, held))
+        self.problems += [in_plan(*breach) for breach in breaches]
 
     def anchor(self, name: str) -> None:
         suite = suites.score_suite(name, form_scale(self.plan.anchors[name], ""))
         self.values(suite, "subject = ? AND score IS NOT NULL", name)
-        suite = Suite(f"{name} administrations", [suites.ONE_RESULT])
+        suite = Suite(f"{name} administrations", [suites.one_result()])
         if self._run(suite, self._administrations(name)):
-            self.repeated[name] = suites.ONE_RESULT
+            self.with_duplicates.append(name)
 
     def _covariates(self, subject: str, held: Sequence[str]) -> None:
         """A link with `since` asks for its covariates only from then on, and of its targets."""
@@ -120,53 +109,50 @@ class _Check:
         """Validate the distinct values of the suite's columns among the rows in `where`."""
         if not suite.rules:
             return
-        columns = ", ".join(
-            dict.fromkeys(f"{_value(r.column)} AS {quoted(r.column)}" for r in suite.rules)
-        )
-        table = self.warehouse.query(
-            f"SELECT DISTINCT {columns} FROM entries JOIN sources USING (source) WHERE {where}",
-            *parameters,
-        )
+        columns = dict.fromkeys(f"{_value(r.column)} AS {quoted(r.column)}" for r in suite.rules)
+        sql = f"SELECT DISTINCT {', '.join(columns)} FROM {_ROWS} WHERE {where}"
+        table = self.warehouse.query(sql, *parameters)
         for outcome in self._run(suite, table):
-            rule = outcome.rule
-            failure = next((known for known in self.failures if known.rule == rule), None)
-            if failure is None:
-                self.failures.append(failure := _Failure(rule))
-            failure.parameters += parameters
-            test = "IS NULL"
+            rule, test, bound = outcome.rule, "IS NULL", list(parameters)
             if rule.expectation != suites.PRESENT:
                 test = "IN (SELECT unnest(?))"
                 refused = pc.unique(table[rule.column].take(outcome.rows)).drop_null()
-                failure.parameters.append(refused.to_pylist())
-            failure.conditions.append(f"({where} AND ({_value(rule.column)}) {test})")
+                bound.append(refused.to_pylist())
+            self.failures.append((rule, f"({where} AND ({_value(rule.column)}) {test})", bound))
 
-    def trace(self, failure: _Failure) -> Iterator[Problem]:
-        rule = failure.rule
-        offending = self.warehouse.query(
+    def traced(self) -> Iterator[Problem]:
+        """Subjects share a rule that they both break, so a wide file's row counts once."""
+        rules = [rule for rule, _, _ in self.failures]
+        for at, rule in enumerate(rules):
+            if rule not in rules[:at]:
+                yield from self._trace(rule)
+
+    def _trace(self, rule: Rule) -> Iterator[Problem]:
+        failures = [(sql, bound) for broken, sql, bound in self.failures if broken == rule]
+        offending = self.warehouse.rows(
             f"""
             SELECT any_value(source_file), any_value(sources.unit),
                 {self._tally(_value(rule.column))}
-            FROM entries JOIN sources USING (source) WHERE {" OR ".join(failure.conditions)}
+            FROM {_ROWS} WHERE {" OR ".join(sql for sql, _ in failures)}
             GROUP BY source ORDER BY source
             """,
-            *failure.parameters,
+            *(parameter for _, bound in failures for parameter in bound),
         )
-        files = set()
-        for file, unit, *rows in _tuples(offending):
+        refused = {problem.file for problem in self.earlier if problem.column == rule.column}
+        for file, unit, *rows in offending:
             if rule.expectation != suites.PRESENT:
                 tally = _first_rows(*rows)
                 if rule.column == "score":
                     tally.values = [value.removesuffix(".0") for value in tally.values]
                 yield tally.problem(rule.description, rule.remedy, file, unit, rule.column)
-            elif file not in files and not self._has_refused(file, rule.column):
-                files.add(file)
+            elif file not in refused:
+                refused.add(file)
                 yield Problem(rule.description, rule.remedy, file)
 
     def duplicates(self) -> Iterator[Problem]:
-        if not self.repeated:
+        if not self.with_duplicates:
             return
-        rule = next(iter(self.repeated.values()))
-        repeats = self.warehouse.query(
+        repeats = self.warehouse.rows(
             f"""
             WITH scored AS NOT MATERIALIZED (
                 SELECT source, source_line, subject, year, term, candidate_id, count,
@@ -185,18 +171,18 @@ class _Check:
             GROUP BY source, year, term, if(wide, '', subject)
             ORDER BY source, year, term, if(wide, '', subject)
             """,
-            list(self.repeated),
+            self.with_duplicates,
             list(self.plan.terms),
         )
-        sources = self.warehouse.query("SELECT source, source_file || ', ' || unit FROM sources")
-        sheets = dict(_tuples(sources))
-        for file, unit, subjects, name, first, *rows in _tuples(repeats):
+        sql = "SELECT source, source_file || ', ' || unit FROM sources"
+        sheets, remedy = dict(self.warehouse.rows(sql)), suites.one_result().remedy
+        for file, unit, subjects, name, first, *rows in repeats:
             source, line = divmod(first, 2**40)
             cause = (
                 f"a candidate appears twice in {' and '.join(sorted(subjects))} {name}, "
                 f"first at {sheets[source]} {line}"
             )
-            yield _first_rows(*rows).problem(cause, rule.remedy, file, unit, "candidate_id")
+            yield _first_rows(*rows).problem(cause, remedy, file, unit, "candidate_id")
 
     def _tally(self, value: str) -> str:
         """SQL for the arguments of `_first_rows`. A wide file has each line once a subject."""
@@ -206,13 +192,10 @@ class _Check:
             "count(DISTINCT source_line)"
         )
 
-    def _has_refused(self, file: str, column: str) -> bool:
-        return any((problem.file, problem.column) == (file, column) for problem in self.earlier)
-
     def _rows_are_astray(self) -> bool:
         """Whether some rows are unread or unplaced. They may be what an administration lacks."""
         columns = {problem.column for problem in self.earlier}
-        columns |= {failure.rule.column for failure in self.failures}
+        columns |= {rule.column for rule, _, _ in self.failures}
         return bool(columns & {"", "year", "term", "subject"})
 
     def _run(self, suite: Suite, table: pa.Table) -> list[Outcome]:
@@ -244,19 +227,13 @@ class _Check:
                     yield Problem(cause, rule.remedy)
             return
         unread = {problem.file for problem in self.earlier if problem.column != "candidate_id"}
+        sql = "SELECT DISTINCT source_file FROM results WHERE subject = ? AND administration = ?"
         for row in outcome.rows:
-            files = self.warehouse.query(
-                "SELECT DISTINCT source_file FROM results "
-                "WHERE subject = ? AND administration = ? ORDER BY 1",
-                subject,
-                names[row],
-            )[0].to_pylist()
+            name, size = names[row], table["candidates"][row].as_py()
+            files = sorted(file for (file,) in self.warehouse.rows(sql, subject, name))
             if unread.isdisjoint(files):
-                cause = (
-                    f"{subject} {names[row]} has {table['candidates'][row]}, but {rule.description}"
-                )
-                remedy = rule.remedy if table["candidates"][row].as_py() else _NO_SCORES
-                yield Problem(cause, remedy, ", ".join(files))
+                cause = f"{subject} {name} has {size}, but {rule.description}"
+                yield Problem(cause, rule.remedy if size else _NO_SCORES, ", ".join(files))
 
 
 def _value(column: str) -> str:
@@ -267,10 +244,6 @@ def _value(column: str) -> str:
         "CASE WHEN candidate_id = '' THEN '' "
         "WHEN candidate_id IS NOT NULL OR sources.wide THEN 'given' END"
     )
-
-
-def _tuples(table: pa.Table) -> Iterator[tuple[Any, ...]]:
-    return zip(*(column.to_pylist() for column in table.columns), strict=True)
 
 
 def _first_rows(rows: Sequence[Mapping[str, Any]], total: int) -> Tally:

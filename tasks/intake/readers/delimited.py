@@ -4,15 +4,17 @@ A file is read in blocks of whole lines. Arrow parses a block in which every lin
 row. Any other block goes to Python's parser, which is slower but can say where each row starts.
 """
 
+import codecs
 import contextlib
 import csv
 import io
 import itertools
 import re
+from _csv import Reader
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TextIO
 
 import numpy as np
 import pyarrow as pa
@@ -20,16 +22,20 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from data_contracts import limits
-from data_contracts.problems import Tally
+from data_contracts.problems import Refusal, Tally, refuse
 from data_contracts.spelling import fold
-from tasks.intake.readers.sheet import Expected, Rows, Sheet, best_header, refuse
-
-if TYPE_CHECKING:
-    from _csv import Reader
+from tasks.intake.readers.sheet import Expected, Rows, Sheet, best_header
 
 # Comma last: it wins no tie, so that a lone column of 23,5 stays one column.
 _DELIMITERS = "\t;|,"
 _BLOCK_CHARACTERS = 2**23
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 @dataclass(kw_only=True)
@@ -117,9 +123,8 @@ class Delimited(Sheet):
                 row = next(reader)
             except csv.Error:
                 cause = f"line {start} has a quoted cell that is not closed properly"
-                raise refuse(
-                    self.name, cause, "The file may be cut off. If not, mend the quotes."
-                ) from None
+                remedy = "The file may be cut off. If not, mend the quotes."
+                raise refuse(self.name, cause, remedy) from None
             if not "".join(row).strip():
                 self.empty_rows += 1
             elif len(row) < named or "".join(row[width:]).strip():
@@ -131,7 +136,21 @@ class Delimited(Sheet):
         return Rows(np.array(starts, dtype=np.int64), cells), reader.line_num
 
 
-def open_delimited(path: Path, name: str, encoding: str, expected: Expected) -> Delimited:
+def open_delimited(path: Path, name: str, encoding: str | None, expected: Expected) -> list[Sheet]:
+    """A sheet for each of the encodings under which the header fits best."""
+    sheets, refusals = list[Sheet](), []
+    for possible in [encoding] if encoding else _possible_encodings(path, name):
+        try:
+            sheets.append(_sheet(path, name, possible, expected))
+        except Refusal as refusal:
+            refusals.append(refusal)
+    if not sheets:
+        raise refusals[0]
+    best = max(expected.matches(sheet.header) for sheet in sheets)
+    return [sheet for sheet in sheets if expected.matches(sheet.header) == best]
+
+
+def _sheet(path: Path, name: str, encoding: str, expected: Expected) -> Delimited:
     with _open(path, name, encoding) as file:
         head = list(itertools.islice(_lines(file, name), limits.HEADER_ROWS + 20))
     head[:1] = [line.lstrip("\ufeff") for line in head[:1]]
@@ -139,9 +158,8 @@ def open_delimited(path: Path, name: str, encoding: str, expected: Expected) -> 
         raise refuse(name, "the file is empty", "Ask for the file again.")
     stated = re.fullmatch(r'"?sep=([!#-~\t])"?[\s,;]*', head[0], re.IGNORECASE)
     tables = {d: _records(head, d) for d in (stated[1] if stated else _DELIMITERS)}
-    found = {
-        d: best_header(rows[: limits.HEADER_ROWS], expected) for d, (rows, _) in tables.items()
-    }
+    heads = {d: rows[: limits.HEADER_ROWS] for d, (rows, _) in tables.items()}
+    found = {d: best_header(rows, expected) for d, rows in heads.items()}
     delimiter = max(found, key=lambda d: found[d][0])
     (score, at), (rows, ends) = found[delimiter], tables[delimiter]
     if not score and _aligned_by_spaces(head, expected):
@@ -198,7 +216,7 @@ def _has_stray_quote(block: str, delimiter: str) -> bool:
     return not np.isin(after, [ord(delimiter), ord("\n"), ord('"')]).all()
 
 
-def _reader(lines: Iterator[str], delimiter: str, *, strict: bool) -> "Reader":
+def _reader(lines: Iterator[str], delimiter: str, *, strict: bool) -> Reader:
     # Spaces between a closing quote and the delimiter are padding, which a strict parser refuses.
     padding = re.compile(f'" +(?={re.escape(delimiter)}|$)')
     unpadded = (padding.sub('"', line) if '" ' in line else line for line in lines)
@@ -220,6 +238,36 @@ def _open(path: Path, name: str, encoding: str) -> Iterator[TextIO]:
             yield file
     except UnicodeError:
         cause = f"it is not valid {encoding} throughout; it may be cut off"
-        raise refuse(
-            name, cause, 'Ask for the file again, or correct "encoding" in the plan.'
-        ) from None
+        remedy = 'Ask for the file again, or correct "encoding" in the plan.'
+        raise refuse(name, cause, remedy) from None
+
+
+def _possible_encodings(path: Path, name: str) -> list[str]:
+    with path.open("rb") as file:
+        start = file.read(4096)
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return [encoding]
+    # Unmarked UTF-16 of Latin text has a zero in every other byte.
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
+        return ["utf-16-be" if even > odd else "utf-16-le"]
+    if even + odd:
+        cause = "it is not text, a workbook, or a Parquet, SPSS, Stata or SAS file"
+        raise refuse(name, cause, 'Move it out of the folder, or narrow "files" in the plan.')
+    if _decodes(path, "utf-8"):
+        return ["utf-8"]
+    if found := [encoding for encoding in ("cp1250", "cp1252") if _decodes(path, encoding)]:
+        return found
+    cause = "it is not text in UTF-8, UTF-16, cp1250 or cp1252"
+    raise refuse(name, cause, 'Save it as UTF-8, or set "encoding" in the plan.')
+
+
+def _decodes(path: Path, encoding: str) -> bool:
+    try:
+        with path.open(encoding=encoding, newline="") as file:
+            while file.read(2**22):
+                pass
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -6,11 +6,10 @@ from pathlib import Path
 
 from data_contracts import limits
 from data_contracts.plan import Extracts
-from data_contracts.problems import Refusal
+from data_contracts.problems import refuse
 from tasks.intake.readers.delimited import open_delimited
-from tasks.intake.readers.encodings import possible_encodings
 from tasks.intake.readers.parquet import open_parquet
-from tasks.intake.readers.sheet import AGAIN, Expected, Sheet, refuse
+from tasks.intake.readers.sheet import AGAIN, Expected, Sheet
 from tasks.intake.readers.statistical import open_statistical
 from tasks.intake.readers.workbook import open_workbook, titles
 
@@ -34,20 +33,12 @@ def open_sheets(
     if start.startswith(_WORKBOOKS):
         return [open_workbook(path, name, extracts.sheet, expected)]
     if start.startswith(b"PAR1"):
-        return [open_parquet(path, name, expected)]
-    if statistical := open_statistical(path, name, start, extracts.encoding, expected, scratch):
-        return [statistical]
-    sheets: list[Sheet] = []
-    refusals = []
-    for encoding in [extracts.encoding] if extracts.encoding else possible_encodings(path, name):
-        try:
-            sheets.append(open_delimited(path, name, encoding, expected))
-        except Refusal as refusal:
-            refusals.append(refusal)
-    if not sheets:
-        raise refusals[0]
-    best = max(expected.matches(sheet.header) for sheet in sheets)
-    return [sheet for sheet in sheets if expected.matches(sheet.header) == best]
+        sheet: Sheet | None = open_parquet(path, name)
+    else:
+        sheet = open_statistical(path, name, start, extracts.encoding, scratch)
+    if sheet and not expected.matches(sheet.header):
+        raise expected.not_found([sheet.header])
+    return [sheet] if sheet else open_delimited(path, name, extracts.encoding, expected)
 
 
 def _start(path: Path) -> bytes:

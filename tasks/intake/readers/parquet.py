@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from data_contracts import limits
-from tasks.intake.readers.sheet import Expected, Rows, Sheet, refuse
+from data_contracts.problems import refuse
+from tasks.intake.readers.sheet import Rows, Sheet
 
 
 @dataclass(kw_only=True)
@@ -20,19 +21,16 @@ class Parquet(Sheet):
 
     def read(self, columns: Sequence[int]) -> Iterator[Rows]:
         names, line = [self.header[column] for column in columns], 1
+        batch_rows = min(2**18, limits.batch_rows(len(names)))
         with _open(self.path, self.name) as file:
-            for batch in file.iter_batches(
-                min(2**18, limits.batch_rows(len(names))), columns=names
-            ):
+            for batch in file.iter_batches(batch_rows, columns=names):
                 yield Rows(line + np.arange(len(batch)), [batch[name] for name in names])
                 line += len(batch)
 
 
-def open_parquet(path: Path, name: str, expected: Expected) -> Parquet:
+def open_parquet(path: Path, name: str) -> Parquet:
     with _open(path, name) as file:
         header, rows = file.schema_arrow.names, file.metadata.num_rows
-    if not expected.matches(header):
-        raise expected.not_found([header])
     return Parquet(name, "parquet", "row", header, rows, path=path)
 
 
@@ -42,6 +40,5 @@ def _open(path: Path, name: str) -> Iterator[pq.ParquetFile]:
         try:
             yield pq.ParquetFile(source, page_checksum_verification=True)
         except (pa.ArrowException, OSError, UnicodeError, KeyError):
-            raise refuse(
-                name, "the Parquet file is cut off or damaged", "Ask for it again."
-            ) from None
+            cause = "the Parquet file is cut off or damaged"
+            raise refuse(name, cause, "Ask for it again.") from None

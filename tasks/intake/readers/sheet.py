@@ -119,7 +119,3 @@ def best_header(rows: Sequence[Sequence[str]], expected: Expected) -> tuple[int,
     """The most wanted columns that any row names, and the first row to name so many."""
     scores = [expected.matches(row) for row in rows] or [0]
     return max(scores), scores.index(max(scores))
-
-
-def refuse(name: str, cause: str, remedy: str) -> Refusal:
-    return Refusal(Problem(cause, remedy, name))

@@ -12,10 +12,9 @@ import numpy as np
 import pyarrow as pa
 
 from data_contracts import limits
-from data_contracts.problems import Problem
+from data_contracts.problems import Problem, refuse
 from tasks.intake.cells import as_text, labelled
-from tasks.intake.readers import sav
-from tasks.intake.readers.sheet import AGAIN, Expected, Misread, Rows, Sheet, refuse
+from tasks.intake.readers.sheet import AGAIN, Misread, Rows, Sheet
 
 # How a file starts: its format, and pyreadstat's function.
 _FORMATS = {
@@ -26,6 +25,10 @@ _FORMATS = {
 }
 _STATES_ENCODING = rb"\x00{12}|<stata_dta><header><release>1(18|19|2)"
 _ALLOCATED_ROWS = 100_000  # by pyreadstat, whatever it is asked for, if a file states no number
+# Of SPSS files, in which ReadStat misses that one is cut off, or states no code page.
+_HEADER_BYTES, _VARIABLE_RECORD = 176, 2
+_PADDING, _END, _STORED = b"\x00", b"\xfc", b"\xfd"  # among the codes of a compressed file
+_FIRST_CODE_PAGE = 5  # lower numbers say no more than "ASCII"
 
 
 @dataclass(kw_only=True)
@@ -54,7 +57,7 @@ class Statistical(Sheet):
         if ragged or done < (self.stated_rows or 0):
             raise refuse(self.name, f"the {self.format} file is cut off", AGAIN)
         uncounted = self.reader == "read_sav" and self.stated_rows is None
-        if uncounted and sav.ends_in_mid_row(self.path, self.data_start):
+        if uncounted and _sav_ends_in_mid_row(self.path, self.data_start):
             self.misread.add(Misread.CUT_OFF)
             cause = "the SPSS file is cut off: it ends in the middle of a row"
             self.problems.append(Problem(cause, AGAIN, self.name))
@@ -123,7 +126,7 @@ def _undamaged(sheet: Statistical) -> Iterator[None]:
 
 
 def open_statistical(
-    path: Path, name: str, start: bytes, encoding: str | None, expected: Expected, scratch: Path
+    path: Path, name: str, start: bytes, encoding: str | None, scratch: Path
 ) -> Statistical | None:
     """None if the file's `start` is not that of any of these formats."""
     found = [known for pattern, known in _FORMATS.items() if re.match(pattern, start)]
@@ -138,7 +141,7 @@ def open_statistical(
         usable = encoding and not re.match("utf-(16|32|8-sig)", encoding)
         if kind != "SPSS":
             sheet.encoding = None if re.match(_STATES_ENCODING, start) else encoding
-        elif usable and (unstated := sav.without_code_page(path, scratch)):
+        elif usable and (unstated := _sav_without_code_page(path, scratch)):
             sheet.path, sheet.encoding = unstated, encoding
         with sheet.path.open("rb") as file:
             read = getattr(pyreadstat, reader)
@@ -146,8 +149,46 @@ def open_statistical(
             sheet.data_start = file.tell()
     sheet.header = [column or "" for column in metadata.column_names]
     sheet.stated_rows, sheet.widths = metadata.number_rows, metadata.variable_storage_width
-    if not expected.matches(sheet.header):
-        raise expected.not_found([sheet.header])
     for at, column in enumerate(sheet.header):
         sheet.labels[at] = _by_text(metadata.variable_value_labels.get(column, {}))
     return sheet
+
+
+def _sav_without_code_page(path: Path, scratch: Path) -> Path | None:
+    """None if the file states one. Otherwise a file for which ReadStat heeds an encoding."""
+    content = path.read_bytes()
+    order, _, end = _sav_variables(content)
+    if struct.pack(f"{order}3i", 7, 20, 1) in content:  # the record that names an encoding
+        return None
+    start = struct.pack(f"{order}4i", 7, 3, 4, 8)  # of the record that ends on the code page
+    if (at := content.find(start, end)) >= 0:
+        (code_page,) = struct.unpack_from(f"{order}i", content, at + 44)
+        return path if code_page < _FIRST_CODE_PAGE else None
+    copy = scratch / "with-code-page.sav"
+    copy.write_bytes(content[:end] + start + bytes(32) + content[end:])
+    return copy
+
+
+def _sav_ends_in_mid_row(path: Path, data_start: int) -> bool:
+    content = path.read_bytes()
+    order, row_values, _ = _sav_variables(content)
+    (compression,) = struct.unpack_from(f"{order}i", content, 72)
+    if compression != 1:  # a .zsav that is cut off has lost its index, which ReadStat does notice
+        return compression == 0 and (len(content) - data_start) % (8 * row_values) > 0
+    at, values, ended = data_start, 0, b""
+    while at < len(content) and not ended:  # eight codes, then the values that no code stands for
+        codes, ended, _ = content[at : at + 8].partition(_END)
+        values += len(codes) - codes.count(_PADDING)
+        at += 8 + 8 * codes.count(_STORED)
+    return at > len(content) or values % row_values > 0
+
+
+def _sav_variables(content: bytes) -> tuple[str, int, int]:
+    """The byte order, the 8-byte values in a row, and where the records of the variables end."""
+    order, values, at = "<" if content[64] else ">", 0, _HEADER_BYTES
+    while True:
+        kind, _, labelled, missing, length = struct.unpack_from(f"{order}4i16xI", content, at)
+        if kind != _VARIABLE_RECORD:
+            return order, values, at
+        values += 1
+        at += 32 + (4 + (length + 3) // 4 * 4 if labelled else 0) + 8 * abs(missing)

@@ -7,7 +7,7 @@ import struct
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,10 +20,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from data_contracts import limits
+from data_contracts.problems import refuse
 from data_contracts.spelling import fold
-from tasks.intake.readers import formulas
-from tasks.intake.readers.outlines import Outline, outlines
-from tasks.intake.readers.sheet import Expected, Rows, Sheet, best_header, filled, refuse
+from tasks.intake.readers.outlines import Formula, Outline, outlines
+from tasks.intake.readers.sheet import Expected, Rows, Sheet, best_header, filled
 
 _YEAR = re.compile(r"(?<![0-9])((?:19|20)[0-9]{2})([-–/_][0-9]{2}(?:[0-9]{2})?)?(?![0-9])")
 _SPLIT = "Delete stray cells and unused sheets, or save the data as CSV."
@@ -84,19 +84,20 @@ class Worksheet(Sheet):
         sheet = fastexcel.read_excel(self.content).load_sheet(
             self.title, header_row=None, skip_rows=0, dtypes="boolean"
         )
-        return [
-            np.asarray(column.is_valid())[self.lines - 1] for column in sheet.to_arrow().columns
-        ]
+        columns = sheet.to_arrow().columns
+        return [np.asarray(column.is_valid())[self.lines - 1] for column in columns]
 
-    def find_formulas(self) -> None:
-        self.uncalculated, self.doubtful = (
-            {
-                column - self.first_column: below
-                for column, lines in found.items()
-                if (below := [line for line in lines if line > self.header_row + 1])
-            }
-            for found in formulas.uncalculated(self.content, self.title)
-        )
+    def note_uncalculated(self, formulas: Iterable[Formula]) -> None:
+        """A result that may be a stand-in is taken for one, unless its column has real results."""
+        with_results = set()
+        for column, line, calculated in formulas:
+            if calculated:
+                with_results.add(column - self.first_column)
+            elif line > self.header_row + 1:
+                lines = self.doubtful if calculated is None else self.uncalculated
+                lines.setdefault(column - self.first_column, []).append(line)
+        for at in self.doubtful.keys() - with_results:
+            self.uncalculated[at] = sorted(self.uncalculated.get(at, []) + self.doubtful.pop(at))
 
 
 def titles(path: Path, name: str) -> list[str]:
@@ -108,15 +109,18 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
     with _undamaged(name):
         content, outlined = _within_limits(path, name)
         book = fastexcel.read_excel(content)
-        sheets = {title: _cells(book, title) for title in _to_load(book, name, wanted, expected)}
-    heads = {
-        title: list(
-            zip(*(column[: limits.HEADER_ROWS].to_pylist() for column in cells), strict=True)
-        )
-        for title, (_, cells) in sheets.items()
-    }
-    allowed = {t: rows for t, rows in heads.items() if wanted is None or fold(t) == fold(wanted)}
-    title, at = _find_data(allowed, name, expected)
+        chosen = [t for t in book.sheet_names if wanted is None or fold(t) == fold(wanted)]
+        if wanted is not None and not chosen:
+            remedy = f'Set "sheet" in the plan to one of: {", ".join(book.sheet_names)}.'
+            raise refuse(name, f'it has no sheet "{wanted}"', remedy)
+        # Every sheet but those that the plan reads in their own turn.
+        loaded = [t for t in book.sheet_names if t in chosen or not expected.reads_sheet(t)]
+        sheets = {title: _cells(book, title) for title in loaded}
+    heads = {}
+    for title, (_, cells) in sheets.items():
+        tops = (column[: limits.HEADER_ROWS].to_pylist() for column in cells)
+        heads[title] = list(zip(*tops, strict=True))
+    title, at = _find_data({title: heads[title] for title in chosen}, name, expected)
     header, outline = heads[title][at], next((o for o in outlined if o.title == title), None)
     sheet = Worksheet(
         name,
@@ -136,7 +140,7 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
             "Save it as .xlsx to have them checked."
         )
     with _undamaged(name):
-        sheet.find_formulas()
+        sheet.note_uncalculated(outline.formulas if outline else ())
     sheet.skip_titles(heads[title][:at])
     width = max(expected.matches(header), 2)
     for other, rows in heads.items():
@@ -156,20 +160,6 @@ def _years(title: str, rows: Sequence[Sequence[str]]) -> set[int]:
         if count > len(column) / 2 and _YEAR.fullmatch(cell):
             years += _YEAR.findall(cell)
     return {int(year) + later for year, end in years for later in (0, bool(end))}  # as in 2019/20
-
-
-def _to_load(
-    book: fastexcel.ExcelReader, name: str, wanted: str | None, expected: Expected
-) -> list[str]:
-    """Every sheet but those that the plan reads in their own turn."""
-    if wanted is not None and fold(wanted) not in map(fold, book.sheet_names):
-        remedy = f'Set "sheet" in the plan to one of: {", ".join(book.sheet_names)}.'
-        raise refuse(name, f'it has no sheet "{wanted}"', remedy)
-    return [
-        title
-        for title in book.sheet_names
-        if wanted is None or fold(title) == fold(wanted) or not expected.reads_sheet(title)
-    ]
 
 
 @contextlib.contextmanager

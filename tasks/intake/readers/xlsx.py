@@ -48,9 +48,8 @@ def sheet_part(book: zipfile.ZipFile, title: str) -> str:
     links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
     target = {each.get("Id"): each.attrib["Target"] for each in links}[link]
     part = posixpath.normpath(posixpath.join("/xl", target.replace("xl/", "/xl/", 1)))
-    return {name.lower().replace("\\", "/"): name for name in book.namelist()}[
-        part.lstrip("/").lower()
-    ]
+    members = {name.lower().replace("\\", "/"): name for name in book.namelist()}
+    return members[part.lstrip("/").lower()]
 
 
 def rows(xml: bytes) -> Iterator[tuple[int, re.Match[bytes]]]:
