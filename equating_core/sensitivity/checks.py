@@ -22,9 +22,10 @@ from equating_core.sequential.counting import (
     level_names,
     resit_counts,
 )
+from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.piles import piles
 from equating_core.sequential.study import Link, Study
-from equating_core.vocabulary import BALANCED, DESIGNS, PRESETS, Check, Key
+from equating_core.vocabulary import BALANCED, DESIGNS, PRESETS, Check, Judging, Key
 
 # What a check makes of one planned link: each variant's name, and its link.
 Variants = Iterator[tuple[str, Link]]
@@ -36,11 +37,12 @@ _RESIT_SHARE, _RESIT_SIZE = 0.1, 200
 
 @dataclass(frozen=True)
 class Alternative:
-    """The links of one check, or of one `variant` of it, such as a subgroup."""
+    """The links of one check, or of one `variant` of it, such as a subgroup; and the result."""
 
     check: Check
     variant: str
     links: dict[Key, Link]
+    estimate: Estimate
 
 
 @dataclass(frozen=True)
@@ -53,16 +55,17 @@ class NotRun:
 
 
 def alternatives(
-    study: Study, marks: Mapping[Key, int], skip: Collection[str], resit_gain: Collection[float]
+    official: Estimate, marks: Mapping[Key, int], settings: Judging
 ) -> tuple[list[Alternative], dict[Key, list[NotRun]]]:
     """`marks` has the index of the raw pass mark on each form that has one."""
     rules: dict[Check, Callable[[Study, str, str], Variants]] = {
         "model": _model,
         "subgroup": partial(_subgroup, marks),
-        "resit": partial(_resit, resit_gain),
+        "resit": partial(_resit, settings.resit_gain),
         "pile": _pile,
         "anchor": _anchor,
     }
+    study = official.study
     tables = [(subject, name) for subject, forms in study.subjects.items() for name in forms.links]
     found: list[Alternative] = []
     not_run: dict[Key, list[NotRun]] = {key: [] for key in tables}
@@ -70,13 +73,14 @@ def alternatives(
         variants: dict[str, dict[Key, Link]] = {}
         for key in tables:
             try:
-                if check in skip:
+                if check in settings.skip:
                     raise EquatingError(SKIPPED)
                 for variant, link in rule(study, *key):
                     variants.setdefault(variant, {})[key] = link
             except EquatingError as error:
                 not_run[key].append(NotRun(check, error.cause))
-        found += [Alternative(check, variant, variants[variant]) for variant in sorted(variants)]
+        for variant, links in sorted(variants.items()):
+            found.append(Alternative(check, variant, links, official.with_links(links)))
     return found, not_run
 
 

@@ -1,5 +1,7 @@
 """A table's margin and its checks, and the verdict that follows from them."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,7 +13,7 @@ from equating_core.data.scale import Floats
 from equating_core.kernel.designs import subtract_jacobians
 from equating_core.kernel.equating import extrapolated
 from equating_core.kernel.standard_errors import standard_errors
-from equating_core.sensitivity.checks import SKIPPED, NotRun, alternatives
+from equating_core.sensitivity.checks import SKIPPED, Alternative, NotRun, alternatives
 from equating_core.sensitivity.margin import Margin, margin
 from equating_core.sequential.cache import memoized
 from equating_core.sequential.counting import everyone, scores_used
@@ -66,33 +68,18 @@ class Judgement:
         return [f.equated for f in self.findings if f.disputes or f.check in whole]
 
 
-@dataclass(frozen=True, eq=False)
-class _Rerun:
-    """The estimate under an alternative's links, with those of them that one table rests on."""
-
-    variant: str
-    estimate: Estimate
-    links: Mapping[Key, Link]
-
-
 class Judge:
     """Judges the tables of one study. `marks` has the index of each raw pass mark."""
 
     def __init__(self, official: Estimate, marks: Mapping[Key, int], settings: Judging) -> None:
         self._official, self._marks, self._settings = official, marks, settings
-        found, self._not_run = alternatives(
-            official.study, marks, settings.skip, settings.resit_gain
-        )
-        self._alternatives = [(each, official.with_links(each.links)) for each in found]
+        self._alternatives, self._not_run = alternatives(official, marks, settings)
 
     def fingerprint(self, key: Key) -> str:
         """Equal for two tables whose checks follow from the same counts by the same methods."""
-        reruns = [
-            (check, rerun.variant, rerun.estimate.study.fingerprint(*key))
-            for (check, _), ends in self._reruns(key).items()
-            for rerun in ends
-        ]
-        return digest(self._official.study.fingerprint(*key), reruns, self._not_run.get(key))
+        ends = itertools.chain(*self._touching(key).values())
+        checks = [(end.check, end.variant, end.estimate.study.fingerprint(*key)) for end in ends]
+        return digest(self._official.study.fingerprint(*key), checks, self._not_run.get(key))
 
     def judge(self, key: Key, errors: Floats, dtm: float) -> Judgement:
         """`errors` are the table's standard errors. They and `dtm` are in points."""
@@ -101,9 +88,9 @@ class Judge:
         if key not in self._not_run:  # the baseline
             return Judgement(found, settings.max_margin, weights)
         findings, not_run = [], list(self._not_run[key])
-        for (check, variant), ends in self._reruns(key).items():
+        for (check, variant), ends in self._touching(key).items():
             try:
-                findings += self._compare(key, check, ends, dtm)
+                findings += self._compare(key, ends, dtm)
             except EquatingError as error:
                 not_run.append(NotRun(check, error.cause, variant))
         if "shift" in settings.skip:
@@ -114,18 +101,18 @@ class Judge:
             findings.append(self._shift(key, errors, dtm))
         return Judgement(found, settings.max_margin, weights, findings, not_run)
 
-    def _reruns(self, key: Key) -> dict[tuple[Check, str], list[_Rerun]]:
-        """Those that touch a table. The two ends of the resit check go together, as one range."""
-        reruns: dict[tuple[Check, str], list[_Rerun]] = {}
-        for alternative, estimate in self._alternatives:
-            behind = estimate.study.links_behind(*key)
-            if links := {at: link for at, link in behind.items() if at in alternative.links}:
-                check, variant = alternative.check, alternative.variant
-                group = reruns.setdefault((check, "" if check == "resit" else variant), [])
-                group.append(_Rerun(variant, estimate, links))
-        return reruns
+    def _touching(self, key: Key) -> dict[tuple[Check, str], list[Alternative]]:
+        """Each with the links that a table rests on. The resit check's two ends go together."""
+        groups = defaultdict(list)
+        for each in self._alternatives:
+            behind = each.estimate.study.links_behind(*key)
+            if links := {table: link for table, link in behind.items() if table in each.links}:
+                variant = "" if each.check == "resit" else each.variant
+                groups[each.check, variant].append(replace(each, links=links))
+        return groups
 
-    def _compare(self, key: Key, check: Check, ends: Sequence[_Rerun], dtm: float) -> list[Finding]:
+    def _compare(self, key: Key, ends: Sequence[Alternative], dtm: float) -> list[Finding]:
+        check = ends[0].check
         official, others = self._official, [end.estimate for end in ends]
         own_resits = check == "resit" and key in ends[0].links
         weights = self._resit_weights(key, others) if own_resits else self._weights(key)
