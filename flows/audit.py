@@ -7,23 +7,24 @@ from flows import artifacts, display
 from flows.steps import run_name, step
 from tasks.equating.batches import batches
 from tasks.expectations_process import validator
-from tasks.releases.audit import audit_release, save_record
+from tasks.releases.audit import Computed, audit_release, save_record
 from tasks.workspace import AuditFailedError, Workspace
 
 
 @flow(name="samescale-audit", flow_run_name=lambda: run_name("audit"), persist_result=False)
 def audit(folder: str, releases: list[str], dask: str | None = None) -> None:
     """Audit releases and save a dated record. The flow fails if any release does."""
-    workspace, audits, last = Workspace.at(folder), [], None
+    workspace, computed = Workspace.at(folder), Computed()
     with (
         workspace.locked(display.say),
         validator(),
         batches(dask, display.advance) as cluster,
         threadpool_limits(1),
     ):
-        for name in releases:
-            last = step(f"audit {name}", audit_release, workspace, name, cluster, last)
-            audits.append(last.audit)
+        audits = [
+            step(f"audit {name}", audit_release, workspace, name, cluster, computed)
+            for name in releases
+        ]
         record, path = save_record(workspace, audits)
     artifacts.record_lines(record.lines(), "samescale-audit")
     for line in [*record.lines(), f"The record is in {path}"]:

@@ -6,7 +6,6 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
@@ -30,9 +29,22 @@ class AuditFailedError(Exception):
     """An audit found a difference."""
 
 
-@dataclass(frozen=True)
 class Workspace:
-    root: Path
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.plan = root / PLAN_FILE
+        self.extracts = root / "extracts"
+        self.warehouse = root / "warehouse.duckdb"
+        self.archive = root / "archive"
+        self.kept_counts = self.archive / "counts"
+        self.forget_records = self.archive / "forgotten"
+        self.approvals = root / "approvals.jsonl"
+        self.preview = root / "preview"
+        self.releases = root / "releases"
+        self.audits = root / "audits"
+        self.problems = root / "problems.csv"
+        # Locks, scratch files and Prefect's records. Safe to delete while nothing runs.
+        self.state = root / ".samescale"
 
     @classmethod
     def at(cls, folder: str | Path) -> "Workspace":
@@ -47,51 +59,6 @@ class Workspace:
             remedy = 'Name the workspace folder, or write a plan with "samescale init".'
             raise Refusal(Problem(f"there is no {PLAN_FILE} here", remedy, str(workspace.root)))
         return workspace
-
-    @property
-    def plan(self) -> Path:
-        return self.root / PLAN_FILE
-
-    @property
-    def warehouse(self) -> Path:
-        return self.root / "warehouse.duckdb"
-
-    @property
-    def archive(self) -> Path:
-        return self.root / "archive"
-
-    @property
-    def kept_counts(self) -> Path:
-        return self.archive / "counts"
-
-    @property
-    def forget_records(self) -> Path:
-        return self.archive / "forgotten"
-
-    @property
-    def approvals(self) -> Path:
-        return self.root / "approvals.jsonl"
-
-    @property
-    def preview(self) -> Path:
-        return self.root / "preview"
-
-    @property
-    def releases(self) -> Path:
-        return self.root / "releases"
-
-    @property
-    def audits(self) -> Path:
-        return self.root / "audits"
-
-    @property
-    def problems(self) -> Path:
-        return self.root / "problems.csv"
-
-    @property
-    def state(self) -> Path:
-        """Locks, scratch files and Prefect's records. Safe to delete while nothing runs."""
-        return self.root / ".samescale"
 
     @contextlib.contextmanager
     def locked(self, tell: Callable[[str], None]) -> Iterator[None]:

@@ -282,7 +282,7 @@ def convert(
 ) -> None:
     """Add equated and reported scores to a file of candidates."""
     from tasks.convert import lookup
-    from tasks.releases.in_use import not_in_use, read_ledger, release_to_use
+    from tasks.releases.approvals import not_in_use, read_ledger, release_to_use
 
     workspace = Workspace.at(folder)
     ledger = read_ledger(workspace)

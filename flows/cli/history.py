@@ -6,8 +6,7 @@ from typing import Any
 
 from data_contracts.problems import Refusal
 from flows import display
-from tasks.releases.approvals import Entry
-from tasks.releases.in_use import Ledger, read_ledger
+from tasks.releases.approvals import Entry, Ledger, read_ledger
 from tasks.releases.stored import Release, intact_release, read_release, release_name
 from tasks.workspace import Workspace, WrongCallError
 
@@ -111,7 +110,7 @@ def _compare(ledger: Ledger, before: Release, after: Release) -> None:
     found = changes(Tables.of(before), Tables.of(after))
     display.say(f"From {before.name} to {after.name}", "bold")
     unchanged = [] if moves(found) else [f"Every conversion of {before.name} is unchanged."]
-    for line in [*listed(found), *unchanged, *other_inputs(ledger.workspace, before, after)]:
+    for line in [*listed(found), *unchanged, *other_inputs(before, after)]:
         display.say(line)
     for name in [*ledger.between(before.name, after.name), after.name]:
         if reason := read_release(ledger.workspace, name).manifest.reason:

@@ -10,9 +10,9 @@ from tasks.counts.counted import loading, validate
 from tasks.counts.kept import read_kept
 from tasks.equating.batches import batches
 from tasks.releases import forget as forgetting
-from tasks.releases.forgotten import forgotten_now
 from tasks.releases.frozen_keys import check_frozen_keys
 from tasks.releases.pending import collect
+from tasks.releases.stored import forgotten_now
 from tasks.workspace import Workspace
 
 
@@ -62,8 +62,7 @@ def forget(workspace: Workspace, before: int, yes: bool) -> None:
                 threadpool_limits(1),
                 display.working("recompute every release from counts"),
             ):
-                proven = forgetting.prove(workspace, found, cluster, scratch)
-            record = forgetting.keep_counts(workspace, found, proven, scratch)
+                record = forgetting.keep_counts(workspace, found, cluster, scratch)
             display.say(f"Every release follows from the counts. The record is in {record}")
         if paths:
             forgetting.delete(paths)

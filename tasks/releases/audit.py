@@ -1,7 +1,6 @@
-"""The findings of an audit, and its dated record."""
+"""Auditing releases: checking their hashes, recomputing them, and the dated record of both."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,17 +8,20 @@ from pydantic import BaseModel
 
 from data_contracts.manifest import FORMAT_VERSION, MANIFEST_FILE
 from data_contracts.problems import Refusal
-from tasks.counts.counted import loading
-from tasks.counts.kept import read_kept
+from data_contracts.schemas import Rows
+from tasks.counts.counted import Counted, Loaded, loading, validate
+from tasks.counts.kept import Kept, read_kept
 from tasks.equating.batches import Batches
 from tasks.equating.conversions import ConversionTable
+from tasks.equating.stages import equate_subjects
 from tasks.intake.sources import Inputs
 from tasks.releases.approvals import Entry, read_entries, record_findings
-from tasks.releases.changes import TOLERANCE
-from tasks.releases.forgotten import forgotten_in, remaining_inputs
-from tasks.releases.recompute import recompute
+from tasks.releases.changes import TOLERANCE, Tables, changes, sentence
 from tasks.releases.stored import Release, read_release, software
-from tasks.workspace import Workspace, hash_mismatch, write_dated
+from tasks.workspace import Workspace, hash_mismatch, is_hidden, write_dated
+
+# By fingerprint, the tables that one audit has worked out so far. It holds nothing published.
+Computed = dict[str, ConversionTable]
 
 
 class ReleaseAudit(BaseModel):
@@ -39,14 +41,8 @@ class ReleaseAudit(BaseModel):
 
     def lines(self) -> list[str]:
         passed = f"passed: every hash matches, and the tables agree within {TOLERANCE:g} points"
-        sources = [
-            f"{', '.join(map(str, years))} from {source}"
-            for source, years in (
-                ("files", self.years_from_files),
-                ("counts", self.years_from_counts),
-            )
-            if years
-        ]
+        years = {"files": self.years_from_files, "counts": self.years_from_counts}
+        sources = [f"{', '.join(map(str, years[key]))} from {key}" for key in years if years[key]]
         details = [f"Recomputed {'; '.join(sources)}."] if sources else []
         if set(self.years_from_files) & set(self.years_from_counts):
             details.append("A year in both takes from counts what its candidates scored earlier.")
@@ -70,81 +66,62 @@ class AuditRecord(BaseModel):
         lines = [line for audit in self.releases for line in audit.lines()]
         lines += [withdrawal.sentence() for withdrawal in self.withdrawals]
         if self.approval_findings:
-            lines += [
-                "The record of approvals FAILED.",
-                *(f"  {f}" for f in self.approval_findings),
-            ]
-        return lines
-
-
-@dataclass(frozen=True)
-class Audited:
-    """`tables` are all that the audit has computed so far, by fingerprint."""
-
-    audit: ReleaseAudit
-    tables: Mapping[str, ConversionTable]
+            lines.append("The record of approvals FAILED.")
+        return lines + [f"  {finding}" for finding in self.approval_findings]
 
 
 def audit_release(
-    workspace: Workspace, name: str, batches: Batches, before: Audited | None
-) -> Audited:
+    workspace: Workspace, name: str, batches: Batches, computed: Computed
+) -> ReleaseAudit:
     """Check a release's hashes and, if it is intact, recompute it. Hold the workspace's lock."""
-    computed = before.tables if before else {}
+    audit = ReleaseAudit(release=name)
     try:
         release = read_release(workspace, name)
-        kept = read_kept(workspace.kept_counts, forgotten_in(workspace, release))
+        kept = read_kept(workspace.kept_counts, release.forgotten())
     except Refusal as refusal:
-        return Audited(ReleaseAudit(release=name, findings=[str(refusal)]), computed)
-    now, damaged = software(), damage(workspace, release)
-    strangers = [
+        return ReleaseAudit(release=name, findings=[str(refusal)])
+    damaged, published = damage(release), {MANIFEST_FILE, *release.manifest.outputs}
+    findings = damaged + [
         f"releases/{name}/{file}: it was not published with the release."
-        for file in release.strangers()
+        for file in sorted(path.name for path in release.folder.iterdir())
+        if file not in published and not is_hidden(file)
     ]
-    audit = ReleaseAudit(
-        release=name,
-        digest=release.manifest.digest,
-        findings=[*damaged, *strangers, *broken_chain(workspace, release)],
-        software_differences=[
-            f"{package} was {then} and is {now.get(package, 'absent')}"
-            for package, then in release.manifest.software.items()
-            if now.get(package) != then
-        ],
-    )
-    if damaged:
-        return Audited(audit, computed)
-    try:
-        plan, files = release.plan, remaining_inputs(workspace, release)
-    except Refusal as refusal:
-        audit.findings.append(f"{name} cannot be recomputed from its plan: {refusal}")
-        return Audited(audit, computed)
-    with (
-        workspace.scratch() as scratch,
-        loading(Inputs(plan, files, workspace.archive), scratch) as loaded,
-    ):
-        again = recompute(release, loaded, kept, computed, batches)
-    audit.recomputed, audit.findings = True, audit.findings + again.findings
-    audit.years_from_files = again.years_from_files
-    audit.years_from_counts = again.years_from_counts
-    return Audited(audit, {**computed, **again.tables})
+    findings += broken_chain(release)
+    if not damaged:
+        try:
+            inputs = Inputs(release.plan, release.remaining_inputs(), workspace.archive)
+        except Refusal as refusal:
+            findings.append(f"{name} cannot be recomputed from its plan: {refusal}")
+        else:
+            with workspace.scratch() as scratch, loading(inputs, scratch) as loaded:
+                audit = recompute(release, loaded, kept, computed, batches)
+    audit.digest, audit.findings = release.manifest.digest, findings + audit.findings
+    now = software()
+    audit.software_differences = [
+        f"{package} was {then} and is {now.get(package, 'absent')}"
+        for package, then in release.manifest.software.items()
+        if now.get(package) != then
+    ]
+    return audit
 
 
-def damage(workspace: Workspace, release: Release) -> list[str]:
+def damage(release: Release) -> list[str]:
     """Each file of the release, or of its archived extracts, that is not as it was."""
     findings = [problem.summary() for problem in release.damage()]
-    for file in remaining_inputs(workspace, release):
-        if cause := hash_mismatch(workspace.archive / file.sha256, file.sha256):
+    for file in release.remaining_inputs():
+        if cause := hash_mismatch(release.workspace.archive / file.sha256, file.sha256):
             findings.append(f"archive/{file.sha256} (received as {file.path}): {cause}.")
     return findings
 
 
-def broken_chain(workspace: Workspace, release: Release) -> list[str]:
+def broken_chain(release: Release) -> list[str]:
     """Each manifest holds its predecessor's digest, so one sealed anew after an edit shows."""
     previous = release.manifest.previous
     if previous is None:
         return []
     place = f"releases/{previous.release}/{MANIFEST_FILE}"
     try:
-        same = read_release(workspace, previous.release).manifest.digest == previous.digest
+        same = read_release(release.workspace, previous.release).manifest.digest == previous.digest
     except Refusal:
         return [f"{place}: {release.name} follows it, but it is missing or unreadable."]
     return [] if same else [f"{place}: it is not the manifest that {release.name} followed."]
@@ -162,3 +139,38 @@ def save_record(workspace: Workspace, audits: list[ReleaseAudit]) -> tuple[Audit
         withdrawals=[entry for entry in entries.values() if entry.withdrawn],
     )
     return record, write_dated(workspace.audits, now, record.model_dump_json(indent=2))
+
+
+def recompute(
+    release: Release, loaded: Loaded, kept: Kept, computed: Computed, batches: Batches
+) -> ReleaseAudit:
+    """Work a release out again from its extracts, kept counts and plan. It adds to `computed`."""
+    audit = ReleaseAudit(release=release.name, recomputed=True)
+    try:
+        counted = validate(loaded, kept)
+        conversions = equate_subjects(counted, computed, batches)
+    except Refusal as refusal:
+        cause = f"{release.name} cannot be recomputed from its archive and plan: {refusal}"
+        audit.findings = [cause]
+    else:
+        computed |= {table.fingerprint: table for table in conversions.tables.values()}
+        audit.findings = list(_differences(release, conversions.rows(), counted))
+        audit.years_from_files = sorted({c.year for c in counted.counts if c.year >= kept.before})
+        carrying = [counts for counts in counted.counts if counts.first_year < kept.before]
+        audit.years_from_counts = sorted({counts.year for counts in carrying})
+    if audit.findings:
+        for text in loaded.ingested.misread_in(release.manifest.format_version):
+            audit.findings.append(f"Its input was misread when it was published. {text}")
+    return audit
+
+
+def _differences(release: Release, rows: Rows, counted: Counted) -> Iterator[str]:
+    folder = f"releases/{release.name}"
+    published, recomputed = Tables.of(release), Tables(counted.plan, rows)
+    found = changes(published, recomputed)
+    if not found and release.manifest.format_version > 1:  # the other way, an emptied column shows
+        found = changes(recomputed, published)
+    for change in found:
+        yield f"{folder}/{change.table} differs when recomputed: {sentence(change)}."
+    if counted.accounts != release.manifest.accounts:
+        yield f"{folder}/{MANIFEST_FILE}: its row accounts differ when recomputed."

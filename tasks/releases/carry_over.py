@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pyarrow as pa
 
 from data_contracts.manifest import FORMAT_VERSION, Change, Notice
 from data_contracts.plan import Plan
 from data_contracts.problems import PLAN_FILE, Problem, Refusal
 from data_contracts.schemas import CONVERSIONS, EVIDENCE, STANDARD_GKE, Rows, by_administration
-from tasks.counts.counted import Counted
+from tasks.counts.counted import Counted, loading
 from tasks.counts.kept import Kept, read_kept
 from tasks.equating.conversions import ConversionTable
 from tasks.equating.total_errors import Conversions
-from tasks.releases.appeals import likely_appeals
+from tasks.intake.sources import Inputs
+from tasks.releases.approvals import Ledger, read_ledger
 from tasks.releases.changes import (
     Tables,
     changes,
@@ -19,13 +23,13 @@ from tasks.releases.changes import (
     sentence,
     with_published_digits,
 )
-from tasks.releases.forgotten import check_record_is_whole, forgotten_in
-from tasks.releases.in_use import Ledger, read_ledger
-from tasks.releases.stored import Release
+from tasks.releases.stored import Release, damaged
 from tasks.review.findings import Evidence
 from tasks.workspace import Workspace
 
 _GIVE_A_REASON = 'If that is intended, run again with --reason "why"; the manifest keeps it.'
+# Of a file's results: no more than this looks like appeals, and not like a correction.
+_FEW = 0.02
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,11 @@ def read_history(workspace: Workspace) -> History:
     if not ledger.names:
         return History(ledger)
     release = ledger.release(ledger.names[-1])
-    check_record_is_whole(workspace, release)
+    # Without the record of a `forget`, the next release would drop those years' tables.
+    for file in release.remaining_inputs() if workspace.kept_counts.exists() else ():
+        if not any(map(Path.exists, (workspace.archive / file.sha256, workspace.root / file.path))):
+            cause = f"{file.path} is neither archived nor recorded here as forgotten"
+            raise damaged("archive/forgotten", cause)
     published = Tables.of(release)
     manifest, rows = release.manifest, published.rows
     official, standard = by_administration(rows[CONVERSIONS]), by_administration(rows[STANDARD_GKE])
@@ -61,12 +69,12 @@ def read_history(workspace: Workspace) -> History:
     tables, evidence = {}, {}
     for record in manifest.tables if current else ():
         key = record.key
-        bootstrap = [own for own in manifest.bootstrap if own.key == key]
+        bootstrap = [draws for draws in manifest.bootstrap if draws.key == key]
         table = ConversionTable(record.fingerprint, official[key], standard.get(key, ()), bootstrap)
         links = [link for link in manifest.links if link.key == key]
         tables[record.fingerprint] = table
         evidence[record.review_fingerprint] = Evidence(record, links, Rows(found[key]))
-    kept = read_kept(workspace.kept_counts, forgotten_in(workspace, release))
+    kept = read_kept(workspace.kept_counts, release.forgotten())
     return History(ledger, release, published, kept, tables, evidence)
 
 
@@ -79,8 +87,7 @@ def compare_with_published(
         return conversions
     moved = needing_a_reason(changes(published, Tables(counted.plan, conversions.rows())))
     causes = list(_unguarded(history.ledger, release, counted.plan))
-    workspace = history.ledger.workspace
-    appeals = [*likely_appeals(workspace, release, counted.inputs)] if moved and not reason else []
+    appeals = [*_likely_appeals(release, counted.inputs)] if moved and not reason else []
     if (moved or causes) and not (reason or preview):
         problems = [Problem(cause, _GIVE_A_REASON) for cause in causes]
         raise Refusal(*appeals, *problems, *_moving(release, moved))
@@ -124,3 +131,36 @@ def _moving(release: Release, moved: Sequence[Change]) -> Iterator[Problem]:
     if moved:
         cause = f"this run would change {len(moved)} published tables of {release.name}"
         yield Problem(cause, remedy)
+
+
+def _likely_appeals(release: Release, inputs: Inputs) -> Iterator[Problem]:
+    """Each extract in which only a few results differ from the copy that `release` archived."""
+    archive = release.workspace.archive
+    archived = {file.path: file for file in release.manifest.inputs}
+    for file in inputs.files:
+        old = archived.get(file.path, file)
+        if old == file or not (archive / old.sha256).exists():
+            continue
+        before = _results(Inputs(inputs.plan, [old], archive), inputs.folder, -1)
+        after = _results(replace(inputs, files=[file]), inputs.folder, 1)
+        sums = pa.concat_tables([before, after]).group_by("result").aggregate([("size", "sum")])
+        net = sums["size_sum"].to_numpy()
+        changed = max(net[net > 0].sum(), -net[net < 0].sum())
+        if 0 < changed <= _FEW * after["size"].to_numpy().sum():
+            cause = f"it differs from {release.name}'s copy in only {changed:,} of its results"
+            remedy = (
+                "If they are appeals, give no --reason: it would move other candidates' scores. "
+                f"Move the file out of the extracts, copy archive/{old.sha256} to {file.path}, "
+                'and run again. Then give the appealed scores to "samescale convert".'
+            )
+            yield Problem(cause, remedy, file.path)
+
+
+def _results(inputs: Inputs, scratch: Path, sign: int) -> pa.Table:
+    """A hash of all that was read of each result but its place, and its signed count."""
+    with loading(inputs, scratch) as loaded:
+        return loaded.warehouse.query(f"""
+            SELECT hash(*COLUMNS(* EXCLUDE (source, source_line, count))) AS result,
+                coalesce(count, 0) * {sign} AS size
+            FROM entries
+        """)

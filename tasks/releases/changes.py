@@ -16,9 +16,7 @@ from data_contracts.schemas import (
     Table,
     by_administration,
 )
-from tasks.releases.forgotten import remaining_inputs
 from tasks.releases.stored import Release
-from tasks.workspace import Workspace
 
 # In score points. Processors and library versions differ in the last digits, far below this.
 TOLERANCE = 1e-6
@@ -56,17 +54,6 @@ def moves(found: Iterable[Change]) -> list[Change]:
 
 def needing_a_reason(found: Iterable[Change]) -> list[Change]:
     return [change for change in moves(found) if not change.only_adds]
-
-
-def with_published_digits(before: Sequence[Row], after: Sequence[Row]) -> Sequence[Row]:
-    """Where a table is unchanged, publish the very same digits again."""
-    if _moved(before, after):
-        return after
-    # Format 1 did not mark extrapolated scores.
-    return [
-        old._replace(extrapolated=new.extrapolated) if isinstance(old, Conversion) else old
-        for old, new in zip(before, after, strict=True)
-    ]
 
 
 def _moved(before: Sequence[Row], after: Sequence[Row]) -> list[str]:
@@ -131,16 +118,13 @@ def _describe(
             if not _same(getattr(old, column, None), getattr(new, column, None))
         )
 
-    moved, reported, regraded, rescaled = map(
-        candidates, ("equated_score", "reported_score", "grade", "scale_score")
-    )
+    moved, reported = candidates("equated_score"), candidates("reported_score")
+    regraded, rescaled = candidates("grade"), candidates("scale_score")
     outcomes = sum(
         sizes.get(new.raw_score, 0) for old, new in pairs if _passes(old, was) != _passes(new, now)
     )
-    largest, at = max(
-        ((abs(new.equated_score - old.equated_score), new.raw_score) for old, new in pairs),
-        default=(0, 0),
-    )
+    shifts = [(abs(new.equated_score - old.equated_score), new.raw_score) for old, new in pairs]
+    largest, at = max(shifts, default=(0, 0))
     passing = f"{outcomes:,} get another pass or fail"
     parts = ["the possible raw scores change"] if "raw_score" in columns else []
     if was != now:
@@ -158,8 +142,8 @@ def _describe(
         parts.append(f"{regraded:,} get another grade")
     if rescaled or "scale_score" in columns:
         parts.append(f"{rescaled:,} get another scale score")
-    told = "grade", "scale_score"
-    unset = {name for name in told if all(getattr(row, name, None) is None for row in before)}
+    optional = "grade", "scale_score"
+    unset = {name for name in optional if all(getattr(row, name, None) is None for row in before)}
     return change.model_copy(
         update={
             "kind": "changed",
@@ -189,14 +173,23 @@ def listed(found: Iterable[Change]) -> list[str]:
     return [f"{change.kind.capitalize()}: {sentence(change)}." for change in found]
 
 
-def other_inputs(workspace: Workspace, old: Release, new: Release) -> Iterator[str]:
+def other_inputs(old: Release, new: Release) -> Iterator[str]:
     """A line for each extract that differs, and one if the plan does."""
-    before, after = (
-        {file.path: file.sha256 for file in remaining_inputs(workspace, release)}
-        for release in (old, new)
-    )
+    before = {file.path: file.sha256 for file in old.remaining_inputs()}
+    after = {file.path: file.sha256 for file in new.remaining_inputs()}
     for path in sorted({path for path, _ in before.items() ^ after.items()}):
         what = "added" if path not in before else "changed" if path in after else "removed"
         yield f"Extract {what}: {path}"
     if old.plan.model_dump_json() != new.plan.model_dump_json():
         yield "The plan differs."
+
+
+def with_published_digits(before: Sequence[Row], after: Sequence[Row]) -> Sequence[Row]:
+    """Where a table is unchanged, publish the very same digits again."""
+    if _moved(before, after):
+        return after
+    # Format 1 did not mark extrapolated scores.
+    return [
+        old._replace(extrapolated=new.extrapolated) if isinstance(old, Conversion) else old
+        for old, new in zip(before, after, strict=True)
+    ]

@@ -19,18 +19,18 @@ from tasks.counts.counted import Loaded, loading, validate, years_by_file
 from tasks.counts.kept import read_kept, write_counts
 from tasks.counts.tabulate import tabulate
 from tasks.equating.batches import Batches
-from tasks.equating.conversions import ConversionTable
 from tasks.intake.sources import Inputs, find, fingerprint, name_in
-from tasks.releases.audit import broken_chain, damage
-from tasks.releases.forgotten import (
-    ForgetRecord,
-    forgotten_files,
-    forgotten_in,
-    remaining_inputs,
-)
+from tasks.releases.audit import Computed, broken_chain, damage, recompute
 from tasks.releases.pending import collect
-from tasks.releases.recompute import recompute
-from tasks.releases.stored import Release, read_release, release_name, release_names, software
+from tasks.releases.stored import (
+    ForgetRecord,
+    Release,
+    forgotten_files,
+    read_release,
+    release_name,
+    release_names,
+    software,
+)
 from tasks.workspace import RESTORE, Workspace, flush, replacing, write_dated
 
 
@@ -48,8 +48,8 @@ def survey(workspace: Workspace, before: int, scratch: Path) -> Survey:
     """Refuses what cannot be forgotten without losing a later year, or something unpublished."""
     release_name(workspace, None)
     releases = [read_release(workspace, name) for name in release_names(workspace)]
-    damaged = [finding for release in releases for finding in damage(workspace, release)]
-    damaged += [finding for release in releases for finding in broken_chain(workspace, release)]
+    damaged = [finding for release in releases for finding in damage(release)]
+    damaged += [finding for release in releases for finding in broken_chain(release)]
     if damaged:
         raise Refusal(*(Problem(finding, RESTORE) for finding in dict.fromkeys(damaged)))
     years: dict[Input, set[int]] = {}
@@ -57,9 +57,7 @@ def survey(workspace: Workspace, before: int, scratch: Path) -> Survey:
     for release in releases:
         plan = release.plan
         reading = plan.extracts, plan.spellings()
-        files = [
-            file for file in remaining_inputs(workspace, release) if (file, reading) not in seen
-        ]
+        files = [file for file in release.remaining_inputs() if (file, reading) not in seen]
         seen += [(file, reading) for file in files]
         with loading(Inputs(plan, files, workspace.archive), scratch) as loaded:
             _add_years(years, loaded)
@@ -71,11 +69,9 @@ def survey(workspace: Workspace, before: int, scratch: Path) -> Survey:
     old = [file for file, held in years.items() if held and min(held) < before]
     _check_forgettable(before, {file: years[file] for file in old}, inputs.files, releases[-1])
     # A file or a sheet that was not read may hold old records too, or the only copy of new ones.
-    warnings = [
-        *(own for own in loaded.ingested.warnings if own not in inputs.warnings),
-        *_left_in_extracts(workspace, inputs.files, old),
-        *_unused_copies(workspace, releases, [*old, *inputs.files]),
-    ]
+    warnings = [text for text in loaded.ingested.warnings if text not in inputs.warnings]
+    left = _left_behind(workspace, releases, inputs.files, old)
+    warnings += [f"{text} It may hold old records." for text in left]
     if old and inputs.plan != releases[-1].plan:
         warnings.append(
             f"The plan has changed since {releases[-1].name}, and the years are counted as they "
@@ -84,17 +80,21 @@ def survey(workspace: Workspace, before: int, scratch: Path) -> Survey:
     return Survey(before, releases, old, warnings)
 
 
-def _left_in_extracts(
-    workspace: Workspace, read: Sequence[Input], old: Sequence[Input]
+def _left_behind(
+    workspace: Workspace, releases: Sequence[Release], read: Sequence[Input], old: Sequence[Input]
 ) -> Iterator[str]:
+    """Nothing tells which years these hold, so they are left for a person to judge."""
     doomed, names = _doomed(workspace, old), {file.path for file in read}
     for file in fingerprint(_extracts(workspace)):
         if file.sha256 not in doomed and file.path not in names:
-            yield f"{file.path} is not read by the plan, and is left. It may hold old records."
+            yield f"{file.path} is not read by the plan, and is left."
     for path in sorted(workspace.root.glob("extracts/**/*")):
         if path.is_dir() and path.is_symlink():
-            name = name_in(workspace, path)
-            yield f"{name} is a link to {path.resolve()}, which is left. It may hold old records."
+            yield f"{name_in(workspace, path)} is a link to {path.resolve()}, which is left."
+    used = {file.sha256 for release in releases for file in (*release.manifest.inputs, *old, *read)}
+    for path in sorted(workspace.archive.glob("?" * 64)):
+        if path.name not in used:
+            yield f"archive/{path.name} belongs to no release here, and is left."
 
 
 def _extracts(workspace: Workspace) -> dict[str, Path]:
@@ -108,25 +108,14 @@ def _doomed(workspace: Workspace, old: Sequence[Input]) -> set[str]:
     return forgotten_files(workspace) | {file.sha256 for file in old}
 
 
-def _unused_copies(
-    workspace: Workspace, releases: Sequence[Release], known: Sequence[Input]
-) -> list[str]:
-    """Nothing tells which years they hold, so they are left for a person to judge."""
-    used = {file.sha256 for release in releases for file in (*release.manifest.inputs, *known)}
-    return [
-        f"archive/{path.name} belongs to no release here, and is left. It may hold old records."
-        for path in sorted(workspace.archive.glob("?" * 64))
-        if path.name not in used
-    ]
-
-
 def _add_years(years: dict[Input, set[int]], loaded: Loaded) -> None:
     held = years_by_file(loaded.warehouse)
     for file in loaded.inputs.files:
-        own = years.setdefault(file, set())
-        own.update(held.get(file.path, ()))
-        if own:  # a sheet that was not read may be the only copy of a later year
-            own.update([y for y in loaded.ingested.unread_years.get(file.path, ()) if y > max(own)])
+        known = years.setdefault(file, set())
+        known.update(held.get(file.path, ()))
+        if known:  # a sheet that was not read may be the only copy of a later year
+            unread = loaded.ingested.unread_years.get(file.path, ())
+            known.update([year for year in unread if year > max(known)])
 
 
 def _check_forgettable(
@@ -134,24 +123,16 @@ def _check_forgettable(
 ) -> None:
     problems = []
     for file, years in old.items():
-        if max(years) >= before:
-            place = (
-                file.path if file in present else f"archive/{file.sha256} (received as {file.path})"
-            )
-            cause = (
-                f"it holds {min(years)} but also {max(years)}, and a file is kept or deleted whole"
-            )
-            remedy = f"Forget its years together, with --before {max(years) + 1}, once they may go."
-            problems.append(Problem(cause, remedy, place))
+        first, last = min(years), max(years)
+        if last >= before:
+            archived = f"archive/{file.sha256} (received as {file.path})"
+            cause = f"it holds {first} but also {last}, and a file is kept or deleted whole"
+            remedy = f"Forget its years together, with --before {last + 1}, once they may go."
+            problems.append(Problem(cause, remedy, file.path if file in present else archived))
         elif file in present and file not in latest.manifest.inputs:
-            cause = f"it holds results of {min(years)}, and is not the file that {latest.name} used"
-            problems.append(
-                Problem(
-                    cause,
-                    "Remove it; or, unless that year is forgotten, run to publish it.",
-                    file.path,
-                )
-            )
+            cause = f"it holds results of {first}, and is not the file that {latest.name} used"
+            remedy = "Remove it; or, unless that year is forgotten, run to publish it."
+            problems.append(Problem(cause, remedy, file.path))
     if old and all(file in old for file in present):
         cause = f"every extract is of a year before {before}"
         problems.append(Problem(cause, "Keep at least the latest year."))
@@ -159,17 +140,15 @@ def _check_forgettable(
         raise Refusal(*problems)
 
 
-def prove(
-    workspace: Workspace, found: Survey, batches: Batches, scratch: Path
-) -> dict[str, Forgotten]:
-    """Each release's counts, written to `scratch / "counts"`, once it is recomputed from them."""
+def keep_counts(workspace: Workspace, found: Survey, batches: Batches, scratch: Path) -> Path:
+    """Recompute each release from its counts, archive those, and write the record, at this path."""
     folder, doomed = scratch / "counts", {file.sha256 for file in found.files}
     folder.mkdir()
-    proven, computed = {}, dict[str, ConversionTable]()
+    proven, computed = {}, Computed()
     for release in found.releases:
-        plan, files = release.plan, remaining_inputs(workspace, release)
+        plan, files = release.plan, release.remaining_inputs()
         with loading(Inputs(plan, files, workspace.archive), scratch) as loaded:
-            kept = read_kept(workspace.kept_counts, forgotten_in(workspace, release))
+            kept = read_kept(workspace.kept_counts, release.forgotten())
             whole = validate(loaded, kept).counts
         staying = [file for file in files if file.sha256 not in doomed]
         with loading(Inputs(plan, staying, workspace.archive), scratch) as loaded:
@@ -178,27 +157,18 @@ def prove(
             for counts in whole:
                 without = alone.get((counts.administration, *counts.subjects))
                 if counts != without:
+                    sha256 = write_counts(folder, counts)
                     instead_of = write_counts(folder, without) if without else None
-                    entries.append(
-                        KeptCounts(sha256=write_counts(folder, counts), instead_of=instead_of)
-                    )
+                    entries.append(KeptCounts(sha256=sha256, instead_of=instead_of))
             forgotten = Forgotten(before=found.before, counts=entries)
             again = recompute(release, loaded, read_kept(folder, forgotten), computed, batches)
         if again.findings:
             cause = f"{release.name} does not follow from the counts, so nothing is deleted"
             remedy = 'Run "samescale audit" to see whether it follows from its files.'
-            raise Refusal(*(Problem(own, "") for own in again.findings), Problem(cause, remedy))
+            raise Refusal(*(Problem(text, "") for text in again.findings), Problem(cause, remedy))
         proven[release.name] = forgotten
-        computed |= again.tables
-    return proven
-
-
-def keep_counts(
-    workspace: Workspace, found: Survey, proven: dict[str, Forgotten], scratch: Path
-) -> Path:
-    """Move the counts to the archive, then write the record. Returns its path."""
     workspace.kept_counts.mkdir(exist_ok=True)
-    for path in (scratch / "counts").iterdir():
+    for path in folder.iterdir():
         with replacing(workspace.kept_counts / path.name) as partial:
             shutil.copyfile(path, partial)
     flush(workspace.kept_counts)

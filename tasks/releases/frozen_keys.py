@@ -21,8 +21,7 @@ from data_contracts.spelling import fold, readings, vocabulary
 from tasks.counts.kept import Kept
 from tasks.intake.sheet_names import meaning
 from tasks.intake.sources import Source, sources_of
-from tasks.releases.forgotten import forget_records, remaining_inputs
-from tasks.releases.stored import read_release
+from tasks.releases.stored import forget_records, number, read_release
 from tasks.workspace import Workspace
 
 # These act on the counts, so they reach every year alike.
@@ -43,8 +42,8 @@ _NAMED = "subjects", "anchors", "covariates"
 def check_frozen_keys(workspace: Workspace, plan: Plan, kept: Kept) -> None:
     """Holds the plan against the one that was in force at each `forget`."""
     for record in forget_records(workspace):
-        release = read_release(workspace, max(record.releases, key=lambda name: int(name[1:])))
-        then, staying = release.plan, remaining_inputs(workspace, release)
+        release = read_release(workspace, max(record.releases, key=number))
+        then, staying = release.plan, release.remaining_inputs()
         years = [counts for counts in kept.years if counts.year < record.before]
         gone = [file for file in record.files if file in release.manifest.inputs]
         found = list(_names(then, plan, years)) or [
@@ -113,11 +112,11 @@ def _uncounted_covariates(then: Plan, now: Plan, years: Sequence[Counts]) -> Ite
     for counts, name in product(years, now.subjects):
         if name not in counts.subjects:
             continue
-        for number, link in enumerate(now.subjects[name].links, 1):
+        for index, link in enumerate(now.subjects[name].links, 1):
             if link.to == counts.administration or link == now.link(name, counts.administration):
                 for new in (c for c in link.covariates if not _counted(then, now, counts, name, c)):
                     remedy = "Use it only in links between years that are kept."
-                    yield in_plan(f"subjects.{name}.links[{number}]", f"{new} is new", remedy)
+                    yield in_plan(f"subjects.{name}.links[{index}]", f"{new} is new", remedy)
 
 
 def _counted(then: Plan, now: Plan, counts: Counts, subject: str, name: str) -> bool:
@@ -139,7 +138,7 @@ def _entries(
     changed: dict[str, str] = {}
     for file in gone:
         old, new = (sources_of(plan, file.path, Path()) for plan in (then, now))
-        was, is_now = list(_ways(then, now, old)), list(_ways(now, then, new))
+        was, is_now = list(_settings(then, now, old)), list(_settings(now, then, new))
         if len(was) == len(is_now):
             for first, second in zip(was, is_now, strict=True):
                 keys = (key for key in first | second if key in first or key not in _SAFE_TO_SET)
@@ -154,25 +153,25 @@ def _entries(
         yield in_plan(f"extracts.{key}", f"it has changed for {path}", remedy)
 
 
-def _ways(plan: Plan, other: Plan, sources: Sequence[Source]) -> Iterator[dict[str, object]]:
+def _settings(plan: Plan, other: Plan, sources: list[Source]) -> Iterator[dict[str, object]]:
     """How each source is read, by key, apart from the names that the `other` plan lacks."""
     unshared = _sections(plan, *_NAMED).keys() - _sections(other, *_NAMED).keys()
     for source in sources:
         entry, items = source.extracts, item_headers(source.extracts)
         told = {"count": "1", **entry.constants, **source.captured}
-        way = entry.model_dump(exclude={"files"}, exclude_none=True)
-        way["constants"] = {key: meaning(plan, key, value) for key, value in told.items()}
-        way["missing"] = _possible_scores(entry, [plan, other])
-        subjects = {*entry.scores, *filter(None, items)} or {way["constants"].get("subject")}
-        for key in [key for key, value in way.items() if isinstance(value, dict)]:
-            way |= {f"{key}.{n}": value for n, value in way.pop(key).items() if n not in unshared}
+        keys = entry.model_dump(exclude={"files"}, exclude_none=True)
+        keys["constants"] = {key: meaning(plan, key, value) for key, value in told.items()}
+        keys["missing"] = _possible_scores(entry, [plan, other])
+        subjects = {*entry.scores, *filter(None, items)} or {keys["constants"].get("subject")}
+        for key in [key for key, value in keys.items() if isinstance(value, dict)]:
+            keys |= {f"{key}.{n}": value for n, value in keys.pop(key).items() if n not in unshared}
         # A covariate's column is no item, though a pattern matches it.
         headers = [fold(entry.columns.get(name, name)) for name in plan.declared()]
         patterns = [fold(item) for name in items.keys() - unshared for item in items[name]]
         matched = {header for header in headers if any(fnmatch(header, p) for p in patterns)}
-        way["items (the covariates that it matches)"] = matched
+        keys["items (the covariates that it matches)"] = matched
         if subjects - unshared:
-            yield way
+            yield keys
 
 
 def _possible_scores(entry: Extracts, plans: Sequence[Plan]) -> set[float]:

@@ -7,9 +7,8 @@ from pathlib import Path
 from data_contracts.manifest import Input
 from data_contracts.plan import Plan
 from tasks.intake.sources import Inputs, find, fingerprint, snapshot
-from tasks.releases.forgotten import forgotten_files, remaining_inputs
-from tasks.releases.in_use import read_ledger
-from tasks.releases.stored import latest_release
+from tasks.releases.approvals import read_ledger
+from tasks.releases.stored import forgotten_files, latest_release
 from tasks.workspace import Workspace
 
 
@@ -44,7 +43,7 @@ def nothing_new(workspace: Workspace, plan: Plan) -> list[str]:
     # Compared as text, since the order of terms and levels matters.
     if release is None or release.plan.model_dump_json() != plan.model_dump_json():
         return []
-    if remaining_inputs(workspace, release) != files:
+    if release.remaining_inputs() != files:
         return []
     if withdrawal := read_ledger(workspace).withdrawal(release.name):
         warnings.append(withdrawal.sentence())

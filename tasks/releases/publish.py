@@ -1,4 +1,4 @@
-"""The publish stage: the manifest, the last gates, and the rename that shows a release."""
+"""Publishing and previewing: the manifest, the last gates, the rename that shows a release."""
 
 import contextlib
 import shutil
@@ -13,15 +13,12 @@ from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import Rows
 from tasks.intake.sources import Inputs
 from tasks.intake.warehouse import Warehouse
-from tasks.releases.approvals import last_approval
 from tasks.releases.carry_over import History
-from tasks.releases.changes import Tables, changes
-from tasks.releases.forgotten import forgotten_in
+from tasks.releases.changes import Tables, changes, listed, official_changes, other_inputs
 from tasks.releases.pending import extracts_to_read
-from tasks.releases.preview import DRAFT_MARK, against_preview
 from tasks.releases.sign_off import covered, open_concerns, since_last_in_use
 from tasks.releases.spreadsheet import write_spreadsheet
-from tasks.releases.stored import Release, software
+from tasks.releases.stored import Release, number, software
 from tasks.review.findings import Review
 from tasks.review.report.annual import write_report
 from tasks.workspace import (
@@ -33,6 +30,8 @@ from tasks.workspace import (
     replacing,
     sha256,
 )
+
+DRAFT_MARK = "DRAFT.txt"
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def publish(
 ) -> Written:
     """Archive the extracts, then make the release visible."""
     inputs = review.conversions.counted.inputs
-    manifest = _manifest(workspace, review, history, reason)
+    manifest = _manifest(review, history, reason)
     approved = [table.key for table in manifest.tables if table.approved_in]
     if strict and (concerns := open_concerns(manifest, approved)):
         cause = f"--strict publishes nothing while there are disputes or flags ({len(concerns)})"
@@ -72,22 +71,26 @@ def publish(
             flush(path)
             path.chmod(0o444)
         flush(staged)
-        _check_unchanged(workspace, inputs)
+        now = extracts_to_read(workspace, inputs.plan)[0]
+        if changed := sorted({file.path for file in {*now} ^ {*inputs.files}}):
+            cause, remedy = "it changed during the run", "Run again once the upload is complete."
+            raise Refusal(*(Problem(cause, remedy, name) for name in changed))
         _archive(workspace, inputs)
         workspace.releases.mkdir(exist_ok=True)
         warnings = warehouse.install(workspace)
         staged.rename(folder)
     flush(workspace.releases)
-    previewed = against_preview(workspace, Release(folder, manifest))
+    previewed = _against_preview(workspace, Release(workspace, folder, manifest))
     return Written(folder, inputs.plan, manifest, review.rows, warnings, *previewed)
 
 
 def write_preview(workspace: Workspace, review: Review, history: History) -> Written:
     """What `publish` would write, marked as a draft, in place of the last preview."""
     folder, plan = workspace.preview, review.conversions.counted.plan
-    if folder.exists() and not _is_ours(folder):
+    is_empty = folder.is_dir() and all(is_hidden(path.name) for path in folder.iterdir())
+    if folder.exists() and not (is_empty or (folder / DRAFT_MARK).exists()):
         raise WrongCallError(f"{folder} is not a preview, and is left as it is. Move it away.")
-    manifest = _manifest(workspace, review, history, None).model_copy(update={"draft": True})
+    manifest = _manifest(review, history, None).model_copy(update={"draft": True})
     with _staged(workspace, plan, manifest, review.rows) as staged:
         mark = "This is a preview. Nothing in this folder is published, or may be used.\n"
         (staged / DRAFT_MARK).write_text(mark, encoding="utf-8")
@@ -99,26 +102,17 @@ def write_preview(workspace: Workspace, review: Review, history: History) -> Wri
     return Written(folder, plan, manifest, review.rows)
 
 
-def _is_ours(folder: Path) -> bool:
-    if not folder.is_dir():
-        return False
-    return (folder / DRAFT_MARK).exists() or all(is_hidden(p.name) for p in folder.iterdir())
-
-
-def _manifest(
-    workspace: Workspace, review: Review, history: History, reason: str | None
-) -> Manifest:
+def _manifest(review: Review, history: History, reason: str | None) -> Manifest:
     conversions, previous = review.conversions, history.release
     counted = conversions.counted
-    name = f"v{int(previous.name[1:]) + 1 if previous else 1:04d}"
+    name = f"v{number(previous.name) + 1 if previous else 1:04d}"
     notices, new = [*counted.notices, *review.notices], Tables(counted.plan, review.rows)
+    follows = Previous(release=previous.name, digest=previous.manifest.digest) if previous else None
     manifest = Manifest(
         release=name,
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         reason=reason,
-        previous=Previous(release=previous.name, digest=previous.manifest.digest)
-        if previous
-        else None,
+        previous=follows,
         changes=changes(history.published, new),
         last_in_use=since_last_in_use(history.ledger, name, new),
         flags=review.flags,
@@ -134,12 +128,13 @@ def _manifest(
         links=review.links,
         bootstrap=[record for table in conversions.tables.values() for record in table.bootstrap],
         tables=review.records,
-        forgotten=forgotten_in(workspace, previous) if previous else None,
-        last_approval=last_approval(workspace),
+        forgotten=previous.forgotten() if previous else None,
+        last_approval=history.ledger.last_hash(),
     )
     approved = covered(history.ledger, manifest, new)
     tables = [
-        own.model_copy(update={"approved_in": approved.get(own.key)}) for own in review.records
+        table.model_copy(update={"approved_in": approved.get(table.key)})
+        for table in review.records
     ]
     return manifest.model_copy(update={"tables": tables})
 
@@ -172,13 +167,6 @@ def _remove(folder: Path) -> None:
         shutil.rmtree(folder)
 
 
-def _check_unchanged(workspace: Workspace, inputs: Inputs) -> None:
-    now = extracts_to_read(workspace, inputs.plan)[0]
-    if changed := sorted({file.path for file in {*now} ^ {*inputs.files}}):
-        remedy = "Run again once the upload is complete."
-        raise Refusal(*(Problem("it changed during the run", remedy, name) for name in changed))
-
-
 def _archive(workspace: Workspace, inputs: Inputs) -> None:
     workspace.archive.mkdir(exist_ok=True)
     for left_by_a_kill in workspace.archive.glob(".*.partial"):
@@ -188,3 +176,34 @@ def _archive(workspace: Workspace, inputs: Inputs) -> None:
             with replacing(workspace.archive / file.sha256) as partial:
                 shutil.copyfile(inputs.folder / file.sha256, partial)
     flush(workspace.archive)
+
+
+def _against_preview(workspace: Workspace, release: Release) -> tuple[bool, list[str]]:
+    """Whether the preview was outdated, and so is removed, and the lines that say how."""
+    if not (workspace.preview / DRAFT_MARK).exists():
+        return False, [f"{release.name} was not previewed."]
+    try:
+        manifest = Manifest.model_validate_json((workspace.preview / MANIFEST_FILE).read_bytes())
+        preview = Release(workspace, workspace.preview, manifest)
+        comparable = not preview.damage(release.name)
+    except (OSError, ValueError):
+        comparable = False
+    if not comparable:
+        lines = [f"{release.name} was not previewed: the last preview was an old or damaged one."]
+    elif found := [
+        *listed(official_changes(Tables.of(preview), Tables.of(release))),
+        *other_inputs(preview, release),
+    ]:
+        lines = [f"{release.name} differs from the last preview:", *(f"  {f}" for f in found)]
+    elif preview.manifest.software != release.manifest.software:
+        lines = [f"{release.name} has the last preview's tables, reviewed by other software."]
+    else:
+        return False, [f"{release.name} equals the last preview."]
+    try:
+        for name in [*(path.name for path in release.folder.iterdir()), DRAFT_MARK]:
+            (workspace.preview / name).unlink(missing_ok=True)
+    except OSError as error:
+        return True, [*lines, f"Delete {workspace.preview}, which is outdated ({error.strerror})."]
+    with contextlib.suppress(OSError):  # it may hold someone's own files
+        workspace.preview.rmdir()
+    return True, [*lines, "The outdated preview was removed."]

@@ -7,9 +7,8 @@ from data_contracts.manifest import LastInUse, Manifest
 from data_contracts.plan_file import parse_plan
 from data_contracts.problems import Problem, Refusal
 from equating_core.vocabulary import Key
-from tasks.releases.approvals import Entry, add_entry
+from tasks.releases.approvals import Entry, Ledger, read_ledger
 from tasks.releases.changes import Tables, moves, official_changes, sentence
-from tasks.releases.in_use import Ledger, read_ledger
 from tasks.releases.stored import Release, intact_release, read_release, release_name
 from tasks.workspace import Workspace, WrongCallError
 
@@ -78,21 +77,13 @@ def _reviewed_by(manifest: Manifest, key: Key) -> object:
 
 def open_concerns(manifest: Manifest, covered: Collection[Key]) -> list[Problem]:
     """Each dispute and flag on a table that is not `covered`."""
-    disputes = [
-        Problem(
-            f"{' '.join(table.key)} is disputed by the {check.check} check. {check.message}",
-            check.remedy,
-        )
-        for table in manifest.tables
-        if table.key not in covered
-        for check in table.disputes
-    ]
-    flags = [
-        Problem(f"{flag.subject} {flag.administration}: {flag.message}", "")
-        for flag in manifest.flags
-        if flag.key not in covered
-    ]
-    return disputes + flags
+    concerns = []
+    for table in (table for table in manifest.tables if table.key not in covered):
+        for check in table.disputes:
+            cause = f"{' '.join(table.key)} is disputed by the {check.check} check. {check.message}"
+            concerns.append(Problem(cause, check.remedy))
+    flags = [flag for flag in manifest.flags if flag.key not in covered]
+    return concerns + [Problem(f"{' '.join(flag.key)}: {flag.message}", "") for flag in flags]
 
 
 def approve(workspace: Workspace, name: str | None, by: str, note: str | None) -> Entry:
@@ -100,11 +91,12 @@ def approve(workspace: Workspace, name: str | None, by: str, note: str | None) -
     if not by.strip():
         raise WrongCallError("--by needs the name of whoever approves.")
     release, note = intact_release(workspace, release_name(workspace, name)), (note or "").strip()
-    if (concerns := _needing_a_note(read_ledger(workspace), release)) and not note:
+    ledger = read_ledger(workspace)
+    if (concerns := _needing_a_note(ledger, release)) and not note:
         cause = f"{release.name} has moved, disputed or flagged tables that no approval covers"
         remedy = 'Have them reviewed, then approve with --note "why they can be used".'
         raise Refusal(*concerns, Problem(cause, remedy))
-    return add_entry(workspace, release, by.strip(), note or None)
+    return ledger.add(release, by.strip(), note or None)
 
 
 def _needing_a_note(ledger: Ledger, release: Release) -> list[Problem]:
@@ -129,6 +121,7 @@ def withdraw(workspace: Workspace, name: str, by: str, note: str) -> Entry:
     if not (by.strip() and note.strip()):
         raise WrongCallError("--by needs the name of whoever withdraws, and --note the reason.")
     release = read_release(workspace, release_name(workspace, name))
-    if withdrawal := read_ledger(workspace).withdrawal(name):
+    ledger = read_ledger(workspace)
+    if withdrawal := ledger.withdrawal(name):
         raise WrongCallError(f"{withdrawal.sentence()} There is nothing to do.")
-    return add_entry(workspace, release, by.strip(), note.strip(), withdrawn=True)
+    return ledger.add(release, by.strip(), note.strip(), withdrawn=True)

@@ -1,4 +1,4 @@
-"""Reading published releases, and checking them against their hashes."""
+"""Reading published releases and the records of `forget`, and checking their hashes."""
 
 import json
 import platform
@@ -7,11 +7,19 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
-from data_contracts.manifest import FORMAT_VERSION, MANIFEST_FILE, Manifest, digest_of
+from data_contracts.manifest import (
+    FORMAT_VERSION,
+    MANIFEST_FILE,
+    Forgotten,
+    Input,
+    Manifest,
+    Record,
+    digest_of,
+)
 from data_contracts.plan import Plan
 from data_contracts.plan_file import parse_plan
 from data_contracts.problems import Problem, Refusal
-from tasks.workspace import RESTORE, Workspace, WrongCallError, hash_mismatch, is_hidden
+from tasks.workspace import RESTORE, Workspace, WrongCallError, hash_mismatch
 
 _PACKAGES = (
     "samescale",
@@ -28,6 +36,7 @@ _PACKAGES = (
 
 @dataclass(frozen=True)
 class Release:
+    workspace: Workspace
     folder: Path
     manifest: Manifest
 
@@ -39,26 +48,37 @@ class Release:
     def plan(self) -> Plan:
         return parse_plan(self.manifest.plan)
 
-    def damage(self) -> list[Problem]:
-        """Every file that is not as it was published."""
+    def remaining_inputs(self) -> list[Input]:
+        gone = forgotten_files(self.workspace)
+        return [file for file in self.manifest.inputs if file.sha256 not in gone]
+
+    def forgotten(self) -> Forgotten | None:
+        """The counts that it rests on: a later `forget`'s, or those that it was made with."""
+        for record in reversed(forget_records(self.workspace)):
+            if self.name in record.releases:
+                return record.releases[self.name]
+        return self.manifest.forgotten
+
+    def damage(self, name: str | None = None) -> list[Problem]:
+        """Every file that is not as it was published. `name` is the release a preview is of."""
         found = {}
         if digest_of((self.folder / MANIFEST_FILE).read_bytes()) != self.manifest.digest:
             found[MANIFEST_FILE] = "it was edited: its content does not match its digest"
-        elif self.manifest.release != self.name:
+        elif self.manifest.release != (name or self.name):
             found[MANIFEST_FILE] = f"it belongs to {self.manifest.release}"
-        for name, expected in self.manifest.outputs.items():
-            if cause := hash_mismatch(self.folder / name, expected):
-                found[name] = cause
-        return [
-            Problem(cause, RESTORE, f"releases/{self.name}/{name}") for name, cause in found.items()
-        ]
+        for file, expected in self.manifest.outputs.items():
+            if cause := hash_mismatch(self.folder / file, expected):
+                found[file] = cause
+        place = f"releases/{self.name}"
+        return [Problem(cause, RESTORE, f"{place}/{file}") for file, cause in found.items()]
 
-    def strangers(self) -> list[str]:
-        """Files in the folder that were not published with it."""
-        ours = {MANIFEST_FILE, *self.manifest.outputs}
-        return sorted(
-            p.name for p in self.folder.iterdir() if p.name not in ours and not is_hidden(p.name)
-        )
+
+def damaged(place: str, cause: str) -> Refusal:
+    return Refusal(Problem(cause, RESTORE, place))
+
+
+def number(name: str) -> int:
+    return int(name[1:])
 
 
 def software() -> dict[str, str]:
@@ -68,7 +88,7 @@ def software() -> dict[str, str]:
 def release_names(workspace: Workspace) -> list[str]:
     folders = workspace.releases.iterdir() if workspace.releases.is_dir() else ()
     names = [path.name for path in folders if re.fullmatch("v[0-9]{4,}", path.name)]
-    return sorted(names, key=lambda name: int(name[1:]))
+    return sorted(names, key=number)
 
 
 def release_name(workspace: Workspace, wanted: str | None) -> str:
@@ -87,15 +107,12 @@ def read_release(workspace: Workspace, name: str) -> Release:
     try:
         content = json.loads((folder / MANIFEST_FILE).read_bytes())
         if (found := content["format_version"]) > FORMAT_VERSION:
-            cause = (
-                f"it has format version {found}, and this samescale reads up to {FORMAT_VERSION}"
-            )
+            known = f"this samescale reads up to {FORMAT_VERSION}"
+            cause = f"it has format version {found}, and {known}"
             raise Refusal(Problem(cause, "Upgrade samescale.", place))
-        return Release(folder, Manifest.model_validate(content))
+        return Release(workspace, folder, Manifest.model_validate(content))
     except (OSError, ValueError, KeyError, TypeError):
-        raise Refusal(
-            Problem("it is missing, or no longer a valid manifest", RESTORE, place)
-        ) from None
+        raise damaged(place, "it is missing, or no longer a valid manifest") from None
 
 
 def intact_release(workspace: Workspace, name: str) -> Release:
@@ -108,3 +125,38 @@ def intact_release(workspace: Workspace, name: str) -> Release:
 def latest_release(workspace: Workspace) -> Release | None:
     names = release_names(workspace)
     return intact_release(workspace, names[-1]) if names else None
+
+
+class ForgetRecord(Record):
+    """`files` were deleted. Each of the `releases` was first recomputed without them."""
+
+    format_version: int = FORMAT_VERSION
+    created: str
+    before: int
+    software: dict[str, str]
+    files: list[Input]
+    releases: dict[str, Forgotten]
+
+
+def forget_records(workspace: Workspace) -> list[ForgetRecord]:
+    """The oldest first."""
+    records = []
+    for path in workspace.forget_records.glob("[0-9]*.json"):
+        try:
+            records.append(ForgetRecord.model_validate_json(path.read_bytes()))
+        except ValueError:
+            place = f"archive/forgotten/{path.name}"
+            raise damaged(place, "it is no longer a valid record") from None
+    return sorted(records, key=lambda record: record.before)
+
+
+def forgotten_files(workspace: Workspace) -> set[str]:
+    """Their SHA-256. A `forget` that was cut short may have left some of them behind."""
+    return {file.sha256 for record in forget_records(workspace) for file in record.files}
+
+
+def forgotten_now(workspace: Workspace) -> Forgotten | None:
+    """The counts that the next release will rest on."""
+    if not workspace.kept_counts.exists():
+        return None
+    return read_release(workspace, release_name(workspace, None)).forgotten()

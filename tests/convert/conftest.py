@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from data_contracts.plan_file import read_plan
@@ -21,7 +23,7 @@ def convert_file(first_release, tmp_path, monkeypatch):
             table.model_copy(update={"verdict": (verdicts or {}).get(table.key, "consistent")})
             for table in release.manifest.tables
         ]
-        release = Release(release.folder, release.manifest.model_copy(update={"tables": tables}))
+        release = replace(release, manifest=release.manifest.model_copy(update={"tables": tables}))
         given = lookup.stated(*map(options.get, ("subject", "administration", "sheet", "encoding")))
         return lookup.convert(workspace, release, tmp_path / "in", tmp_path / out, given)
 

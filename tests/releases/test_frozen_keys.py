@@ -8,9 +8,8 @@ from data_contracts.plan import Extracts, Plan, Subject
 from data_contracts.plan_file import read_plan
 from data_contracts.problems import Refusal
 from tasks.counts.kept import read_kept
-from tasks.releases.forgotten import forgotten_now
 from tasks.releases.frozen_keys import check_frozen_keys
-from tasks.releases.stored import Release
+from tasks.releases.stored import Release, forgotten_now
 from tasks.workspace import Workspace
 from tests.workspaces import make, results
 

@@ -9,8 +9,8 @@ import pytest
 
 from data_contracts.manifest import CheckRecord, Flag
 from data_contracts.plan_file import parse_plan
+from tasks.releases.approvals import read_ledger
 from tasks.releases.changes import Tables, changes
-from tasks.releases.in_use import read_ledger
 from tasks.releases.sign_off import covered
 from tasks.releases.stored import read_release
 from tasks.workspace import Workspace
