@@ -2,9 +2,9 @@
 
 from prefect import flow
 
-from flows import artifacts, display
-from flows.session import opened
-from flows.steps import run_name, step
+from flows import display
+from flows.records import recording_refusal, run_name, step
+from flows.session import announce, opened
 from tasks.counts.counted import validate
 from tasks.equating.stages import equate_subjects
 from tasks.releases.carry_over import compare_with_published
@@ -22,7 +22,7 @@ def annual(
 ) -> None:
     """Publish a release from a workspace, unless nothing is new; or write a preview of it."""
     reason = (reason or "").strip() or None
-    with artifacts.recording_refusal(), opened(folder, dask, even_if_nothing_is_new=preview) as run:
+    with recording_refusal(), opened(folder, dask, even_if_nothing_is_new=preview) as run:
         if run is None:
             return
         history = run.history
@@ -34,9 +34,7 @@ def annual(
             tables = step("compare", compare_with_published, tables, history, reason, preview)
             found = step("review", review, tables, history.evidence)
             if preview:
-                written = step("preview", write_preview, run.workspace, found, history)
+                written = step("preview", write_preview, found, history)
             else:
-                written = step(
-                    "publish", publish, run.workspace, found, history, run.warehouse, reason, strict
-                )
-    artifacts.announce(written)
+                written = step("publish", publish, found, history, run.warehouse, reason, strict)
+    announce(written)

@@ -3,8 +3,8 @@
 from prefect import flow
 from threadpoolctl import threadpool_limits
 
-from flows import artifacts, display
-from flows.steps import run_name, step
+from flows import display
+from flows.records import record_lines, run_name, step
 from tasks.equating.batches import batches
 from tasks.expectations_process import validator
 from tasks.releases.audit import Computed, audit_release, save_record
@@ -26,7 +26,7 @@ def audit(folder: str, releases: list[str], dask: str | None = None) -> None:
             for name in releases
         ]
         record, path = save_record(workspace, audits)
-    artifacts.record_lines(record.lines(), "samescale-audit")
+    record_lines(record.lines(), "samescale-audit")
     for line in [*record.lines(), f"The record is in {path}"]:
         display.say(line)
     if not record.passed:

@@ -86,6 +86,5 @@ def working(name: str) -> Iterator[None]:
 
 def advance(done: int, total: int) -> None:
     if _bars:
-        _bars[-1].update(
-            _bars[-1].task_ids[0], completed=done, total=total, count=f"{done:,}/{total:,}"
-        )
+        bar = _bars[-1]
+        bar.update(bar.task_ids[0], completed=done, total=total, count=f"{done:,}/{total:,}")

@@ -1,15 +1,16 @@
-"""What the annual flow holds while it runs: the lock, a new warehouse, and its workers."""
+"""Around the annual flow's steps: the lock, warehouse and workers, and telling how it ended."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
+from prefect.events import emit_event
 from threadpoolctl import threadpool_limits
 
-from data_contracts.plan import Plan
 from data_contracts.plan_file import read_plan
-from flows import artifacts, display
+from flows import display, summary
+from flows.records import escaped, record_lines, record_markdown
+from flows.summary import Note
 from tasks.counts.counted import Loaded, load
 from tasks.equating.batches import Batches, batches
 from tasks.expectations_process import validator
@@ -18,20 +19,16 @@ from tasks.intake.warehouse import Warehouse, new_warehouse
 from tasks.releases.carry_over import History, read_history
 from tasks.releases.frozen_keys import check_frozen_keys
 from tasks.releases.pending import collect, nothing_new
+from tasks.releases.publish import Written
 from tasks.workspace import Workspace
 
 
 @dataclass(frozen=True)
 class Run:
-    workspace: Workspace
-    plan: Plan
     history: History
-    scratch: Path
     warehouse: Warehouse
     batches: Batches
-
-    def ingest(self) -> Loaded:
-        return load(collect(self.workspace, self.plan, self.scratch), self.warehouse, self.scratch)
+    ingest: Callable[[], Loaded]
 
 
 @contextlib.contextmanager
@@ -41,7 +38,8 @@ def opened(folder: str, dask: str | None, *, even_if_nothing_is_new: bool) -> It
     with workspace.locked(display.say), listing_problems(workspace):
         plan = read_plan(workspace.plan)
         if not even_if_nothing_is_new and (news := nothing_new(workspace, plan)):
-            artifacts.announce_nothing_new(news)
+            display.news(news)
+            record_lines(news)
             yield None
             return
         history = read_history(workspace)
@@ -54,4 +52,45 @@ def opened(folder: str, dask: str | None, *, even_if_nothing_is_new: bool) -> It
             # More BLAS threads are slower at this size, and could change the last digits.
             threadpool_limits(1),
         ):
-            yield Run(workspace, plan, history, scratch, warehouse, cluster)
+
+            def ingest() -> Loaded:
+                return load(collect(workspace, plan, scratch), warehouse, scratch)
+
+            yield Run(history, warehouse, cluster, ingest)
+
+
+def announce(written: Written) -> None:
+    manifest, report = written.manifest, written.folder / "report.html"
+    headings, rows = summary.table(written.plan, manifest, written.rows)
+    notes = list(summary.notes(written.plan, manifest))
+    notes += [Note(line, warns=written.preview_outdated) for line in written.against_preview]
+    notes += [Note(f"Warning: {warning}", warns=True) for warning in written.warnings]
+    display.say()
+    display.table(headings, rows, text_columns=3)
+    for note in notes:
+        display.say(note.text, "yellow" if note.warns else None)
+    title = "A draft, not published" if manifest.draft else f"Published {manifest.release}"
+    display.say(f"{title}. Start with {report}", "bold green")
+    awaits_approval = written.plan.sign_off.required and not manifest.draft
+    if awaits_approval:
+        notes.append(Note('It is not in use until it is approved: "samescale approve --by NAME".'))
+        display.say(notes[-1].text)
+    bullets = [f"- {escaped(note.text)}" for note in notes]
+    grid = [headings, ["---"] * len(headings), *rows]
+    lines = [f"| {' | '.join(map(escaped, row))} |" for row in grid]
+    record_markdown("\n".join([f"# {title}", "", *bullets, "", *lines]))
+    if manifest.draft:
+        return
+    flagged = {flag.key for flag in manifest.flags}
+    emit_event(
+        "samescale.release.published",
+        resource={
+            "prefect.resource.id": f"samescale.release.{manifest.release}",
+            "prefect.resource.name": manifest.release,
+            "samescale.approval": "required" if awaits_approval else "optional",
+        },
+        payload={
+            "disputed": sum(table.verdict == "disputed" for table in manifest.unapproved),
+            "flagged": sum(table.key in flagged for table in manifest.unapproved),
+        },
+    )

@@ -6,7 +6,7 @@ from prefect import flow
 
 from data_contracts.plan import Method
 from flows import display
-from flows.steps import step
+from flows.records import step
 from tasks.equating.batches import batches
 from tasks.equating.simulate import replicate
 from tasks.review.report.simulation import PAPER_EDIFF, write_results
@@ -26,17 +26,10 @@ def simulation(
     with batches(dask, display.advance) as cluster:
         results = step("replicate", replicate, scenarios, replications, method, cluster)
     summary = step("report", write_results, Path(out), results, replications, method)
-    display.table(
-        ["Scenario", "Method", "|Bias|", "SEE", "RMSE", "EDIFF", "Paper's EDIFF", "Failed"],
-        (
-            [
-                str(row.scenario),
-                row.method,
-                *(f"{value:.2f}" for value in row[2:6]),
-                str(PAPER_EDIFF.get(row.scenario, "")),
-                str(row.failed),
-            ]
-            for row in summary
-        ),
-    )
+    rows = []
+    for row in summary:
+        errors, paper = [f"{value:.2f}" for value in row[2:6]], PAPER_EDIFF.get(row.scenario, "")
+        rows.append([str(row.scenario), row.method, *errors, str(paper), str(row.failed)])
+    headings = ["Scenario", "Method", "|Bias|", "SEE", "RMSE", "EDIFF", "Paper's EDIFF", "Failed"]
+    display.table(headings, rows)
     display.say(f"The study is in {out}", "bold green")

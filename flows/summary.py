@@ -66,12 +66,13 @@ def _reasons(accounts: Sequence[Account]) -> list[str]:
 def notes(plan: Plan, manifest: Manifest) -> Iterator[Note]:
     yield from (Note(text, warns=True) for text in _concerns(plan, manifest))
     yield from map(Note, _reasons(manifest.accounts))
-    if carried := sum(own.carried_over for own in manifest.tables):
-        yield Note(
-            f"Carried over, since their counts and method are unchanged: {_tables(carried)}."
-        )
-    if approved := sum(bool(own.approved_in) for own in manifest.tables):
-        yield Note(f"Approved before, and not shown: {_tables(approved)}.")
+    carried = sum(record.carried_over for record in manifest.tables)
+    for text, count in (
+        ("Carried over, since their counts and method are unchanged", carried),
+        ("Approved before, and not shown", len(manifest.tables) - len(manifest.unapproved)),
+    ):
+        if count:
+            yield Note(f"{text}: {count} table{'' if count == 1 else 's'}.")
     yield from _changes(manifest)
     if failed := sum(record.failed for record in manifest.bootstrap):
         total = sum(record.replicates for record in manifest.bootstrap)
@@ -89,39 +90,31 @@ def _changes(manifest: Manifest) -> Iterator[Note]:
         if reason:
             yield Note(f"Reason given for {name}, which is not in use: {reason}", warns=True)
     if manifest.draft and needing_a_reason(manifest.changes):
-        yield Note(
-            f"Tables of {manifest.previous.release} would move, so the run will need --reason."
-        )
+        previous = manifest.previous.release
+        yield Note(f"Tables of {previous} would move, so the run will need --reason.")
 
 
 def _concerns(plan: Plan, manifest: Manifest) -> Iterator[str]:
-    for own in manifest.unapproved:
-        if own.disputes:
-            place, first = f"{plan.title(own.subject)} {own.administration}", own.disputes[0]
-            checks = ", ".join(dict.fromkeys(check.check for check in own.disputes))
-            yield f"Disputed: {place} ({checks}). {first.message}"
-            yield f"  {first.remedy}"
     uncertain: dict[str, list[str]] = {}
-    for record in (record for record in manifest.unapproved if record.verdict == "unchecked"):
-        name = f"{plan.table_name(record.key)} (± {record.margin_points:.1f} points)"
-        uncertain.setdefault(as_sentences(record.margin_advice), []).append(name)
+    for record in manifest.unapproved:
+        if disputes := record.disputes:
+            checks = ", ".join(dict.fromkeys(check.check for check in disputes))
+            yield f"Disputed: {plan.table_name(record.key)} ({checks}). {disputes[0].message}"
+            yield f"  {disputes[0].remedy}"
+        if record.verdict == "unchecked":
+            name = f"{plan.table_name(record.key)} (± {record.margin_points:.1f} points)"
+            uncertain.setdefault(as_sentences(record.margin_advice), []).append(name)
     for advice, names in uncertain.items():
         yield f"Uncertain: {', '.join(names)}."
         yield f"  {advice}"
     flags = for_staff(manifest)
     for kind, meaning in MEANINGS.items():
-        if places := [
-            f"{plan.title(f.subject)} {f.administration}" for f in flags if f.kind == kind
-        ]:
+        if places := [plan.table_name(flag.key) for flag in flags if flag.kind == kind]:
             yield f"Flag, {kind.replace('_', ' ')}. {meaning}: {', '.join(places)}."
-    waiting = {own.key for own in manifest.unapproved}
+    waiting = {record.key for record in manifest.unapproved}
     if others := sum(flag.key in waiting for flag in for_specialists(manifest)):
         yield f"Further flags, for the psychometrician: {others}, in the report."
     warnings = [notice.text(plan) for notice in manifest.open_notices()]
     if others := len(manifest.warnings) - len(warnings):
         yield f"Warnings on tables that were approved before: {others}, in the report."
     yield from (f"Warning: {warning}" for warning in warnings)
-
-
-def _tables(count: int) -> str:
-    return f"{count} table{'' if count == 1 else 's'}"

@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -33,7 +33,6 @@ class Workspace:
     def __init__(self, root: Path) -> None:
         self.root = root
         self.plan = root / PLAN_FILE
-        self.extracts = root / "extracts"
         self.warehouse = root / "warehouse.duckdb"
         self.archive = root / "archive"
         self.kept_counts = self.archive / "counts"
@@ -66,20 +65,18 @@ class Workspace:
         self.state.mkdir(mode=0o700, exist_ok=True)
         lock = FileLock(self.state / "lock", is_singleton=True)
         try:
-            lock.acquire(timeout=0)
+            held = lock.acquire(timeout=0)
         except Timeout:
             tell("Another samescale command is using this workspace. Waiting for it to finish.")
             try:
-                lock.acquire(timeout=_PATIENCE_SECONDS)
+                held = lock.acquire(timeout=_PATIENCE_SECONDS)
             except Timeout:
                 raise MachineError(
                     "Another samescale command has held this workspace for an hour. "
                     "Stop it or let it finish, then try again."
                 ) from None
-        try:
+        with held:
             yield
-        finally:
-            lock.release()
 
     @contextlib.contextmanager
     def scratch(self) -> Iterator[Path]:
@@ -143,10 +140,14 @@ def replacing(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def write_dated(folder: Path, time: datetime, json: str) -> Path:
-    """Add a record to a folder, under a name that sorts by its `time` in UTC."""
+def timestamp() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def write_dated(folder: Path, json: str) -> Path:
+    """Add a record to a folder, under a name that sorts by the time in UTC."""
     folder.mkdir(exist_ok=True)
-    path = folder / f"{time:%Y-%m-%dT%H%M%S.%f}Z.json"
+    path = folder / f"{datetime.now(UTC):%Y-%m-%dT%H%M%S.%f}Z.json"
     with replacing(path) as partial:
         partial.write_text(f"{json}\n", encoding="utf-8")
     flush(folder)

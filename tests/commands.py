@@ -12,8 +12,8 @@ from functools import partial
 import jinja2
 import pytest
 
+from flows.cli import exit_status
 from flows.cli.commands import app
-from flows.cli.exits import exit_status
 from flows.server.connection import connection
 from tasks.expectations_process import validator
 from tests.workspaces import make, results
@@ -30,7 +30,7 @@ def server(tmp_path_factory):
     with validator(), connection(tmp_path_factory.mktemp("server")) as running:
         running.wait()
         yield running
-        from flows.server.records import flush_records
+        from flows.records import flush_records
 
         flush_records()
 

@@ -1,5 +1,64 @@
-"""The `samescale` command: its options, the terminal and the exit statuses."""
+"""The `samescale` command: its start, and from an exception to a message and an exit status."""
 
-from flows.cli.commands import app, main
+import contextlib
+import errno
+import gc
+import io
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
 
-__all__ = ["app", "main"]
+from data_contracts.problems import Refusal
+from flows import display
+from flows.cli.commands import app
+from tasks.workers import collect_less_often
+from tasks.workspace import AuditFailedError, MachineError, WrongCallError
+
+DIFFERENT, WRONG_CALL, REFUSED, FAILED = 1, 2, 3, 4
+_SAFE = "No half release was published, and no earlier one was touched."
+
+
+def main() -> None:
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    collect_less_often()
+    try:
+        with exit_status():
+            app(prog_name="samescale")
+    finally:
+        gc.freeze()  # spares a second of collecting garbage on the way out
+
+
+@contextlib.contextmanager
+def exit_status() -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        display.refused(refusal)
+        raise SystemExit(REFUSED) from None
+    except AuditFailedError:
+        raise _stop(DIFFERENT, "The audit failed.") from None
+    except WrongCallError as error:
+        raise _stop(WRONG_CALL, str(error)) from None
+    except MachineError as error:
+        raise _stop(FAILED, str(error)) from None
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "space" in str(error)
+        remedy = "Free some disk space" if full else "Check the disk's space and permissions"
+        raise _stop(FAILED, f"Stopped: {error}. {_SAFE} {remedy}, then try again.") from None
+    except (BrokenExecutor, MemoryError):
+        message = f"Stopped: a process was killed or ran out of memory. {_SAFE} Try again."
+        raise _stop(FAILED, message) from None
+    except Exception:  # Python's own status, 1, would read as a failed audit
+        traceback.print_exc()
+        raise _stop(FAILED, f"This is a fault in samescale; please report it. {_SAFE}") from None
+
+
+def _stop(status: int, message: str) -> SystemExit:
+    display.say(message, "bold red", stderr=True)
+    return SystemExit(status)

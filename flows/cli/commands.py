@@ -1,23 +1,19 @@
 """The `samescale` command. Each command imports what it needs, to keep the quick ones quick."""
 
 import contextlib
-import gc
-import io
-import os
 import re
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from typer import Argument, Option
 
 from equating_core.vocabulary import Preset
 from flows import display
-from flows.cli.exits import exit_status
 from tasks.expectations_process import validator
-from tasks.workers import collect_less_often
+from tasks.intake.problem_file import listing_problems
 from tasks.workspace import Workspace, WrongCallError, require_text
 
 app = typer.Typer(
@@ -33,18 +29,15 @@ app = typer.Typer(
 )
 
 Folder = Annotated[
-    Path, typer.Argument(metavar="[WORKSPACE]", help="The workspace.", show_default="this folder")
+    Path, Argument(metavar="[WORKSPACE]", help="The workspace.", show_default="this folder")
 ]
-NewFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The workspace to create.")]
+NewFolder = Annotated[Path, Argument(metavar="DIR", help="The workspace to create.")]
 Dask = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Send the batches to this Dask scheduler.")
+    str | None, Option(metavar="ADDRESS", help="Send the batches to this Dask scheduler.")
 ]
-Strict = Annotated[
-    bool,
-    typer.Option(
-        "--strict", help="Publish nothing while a table not yet approved is disputed or flagged."
-    ),
-]
+_STRICT = "Publish nothing while a table not yet approved is disputed or flagged."
+Strict = Annotated[bool, Option("--strict", help=_STRICT)]
+Latest = Annotated[str | None, Option(metavar="NAME", show_default="the latest")]
 HERE = Path()
 
 
@@ -56,13 +49,11 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+
+
 @app.callback()
-def _options(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
+def _options(version: Annotated[bool, _VERSION] = False) -> None:
     pass
 
 
@@ -71,7 +62,7 @@ def _prefect(state: Path) -> Iterator[None]:
     from flows.server.connection import connection
 
     with connection(state) as server:
-        from flows.server.records import reporting_to
+        from flows.records import reporting_to
 
         with reporting_to(server):
             yield
@@ -103,7 +94,6 @@ def init(folder: Folder = HERE) -> None:
 def check(folder: Folder = HERE) -> None:
     """Ingest and validate the extracts. Publishes nothing."""
     from data_contracts.plan_file import read_plan
-    from tasks.intake.problem_file import listing_problems
 
     workspace = Workspace.at(folder)
     with workspace.locked(display.say), listing_problems(workspace):
@@ -131,14 +121,13 @@ def preview(folder: Folder = HERE, dask: Dask = None) -> None:
 def run(
     folder: Folder = HERE,
     reason: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Why published tables may change.")
+        str | None, Option(metavar="TEXT", help="Why published tables may change.")
     ] = None,
     strict: Strict = False,
     dask: Dask = None,
 ) -> None:
     """Equate every subject and publish a release, unless nothing is new."""
     from data_contracts.plan_file import read_plan
-    from tasks.intake.problem_file import listing_problems
     from tasks.releases.pending import nothing_new
 
     workspace = Workspace.at(folder)
@@ -156,56 +145,49 @@ def run(
 
 @app.command()
 def approve(
-    by: Annotated[str, typer.Option(metavar="NAME", help="Who signs off.")],
+    by: Annotated[str, Option(metavar="NAME", help="Who signs off.")],
     folder: Folder = HERE,
     note: Annotated[
-        str | None,
-        typer.Option(metavar="TEXT", help="Needed for a moved, disputed or flagged table."),
+        str | None, Option(metavar="TEXT", help="Needed for a moved, disputed or flagged table.")
     ] = None,
-    release: Annotated[str | None, typer.Option(metavar="NAME", show_default="the latest")] = None,
+    release: Latest = None,
 ) -> None:
     """Record that a release was signed off. It is a record, not a signature."""
-    from flows.cli.history import show_in_use
+    from flows.cli.history import show_entry
     from tasks.releases import sign_off
 
     workspace = Workspace.at(folder)
     require_text(by + (note or ""))
     with workspace.locked(display.say):
         approval = sign_off.approve(workspace, release, by, note)
-    display.say(f"{approval.release} is approved by {approval.by}.", "bold green")
-    display.say(f"Its digest, for the minutes: {approval.digest}")
-    display.say(
-        f"{workspace.approvals.name} is a record, not a signature: it takes the name on trust."
-    )
-    show_in_use(workspace, approval)
+    show_entry(workspace, approval)
 
 
 @app.command()
 def withdraw(
-    release: Annotated[str, typer.Option(metavar="NAME", help="Such as v0002.")],
-    by: Annotated[str, typer.Option(metavar="NAME", help="Who withdraws it.")],
-    note: Annotated[str, typer.Option(metavar="TEXT", help="Why.")],
+    release: Annotated[str, Option(metavar="NAME", help="Such as v0002.")],
+    by: Annotated[str, Option(metavar="NAME", help="Who withdraws it.")],
+    note: Annotated[str, Option(metavar="TEXT", help="Why.")],
     folder: Folder = HERE,
 ) -> None:
     """Record that a release may no longer be used. Its files stay."""
-    from flows.cli.history import show_in_use
+    from flows.cli.history import show_entry
     from tasks.releases import sign_off
 
     workspace = Workspace.at(folder)
     require_text(by + note)
     with workspace.locked(display.say):
         withdrawal = sign_off.withdraw(workspace, release, by, note)
-    display.say(f"{withdrawal.release} is withdrawn by {withdrawal.by}.", "bold green")
-    show_in_use(workspace, withdrawal)
+    show_entry(workspace, withdrawal)
 
 
 @app.command()
 def forget(
     before: Annotated[
-        int, typer.Option(metavar="YEAR", min=1000, max=9999, help="The first year to keep.")
+        int, Option(metavar="YEAR", min=1000, max=9999, help="The first year to keep.")
     ],
     folder: Folder = HERE,
-    yes: Annotated[bool, typer.Option("--yes", help="Delete; without it, only list.")] = False,
+    yes: Annotated[bool, Option("--yes", help="Delete; without it, only list.")] = False,
 ) -> None:
     """Delete candidates' records of earlier years, keeping their counts."""
     workspace = Workspace.at(folder)
@@ -219,7 +201,7 @@ def forget(
 def audit(
     folder: Folder = HERE,
     release: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Such as v0001.", show_default="all")
+        str | None, Option(metavar="NAME", help="Such as v0001.", show_default="all")
     ] = None,
     dask: Dask = None,
 ) -> None:
@@ -237,7 +219,7 @@ def audit(
 @app.command()
 def releases(
     folder: Folder = HERE,
-    as_json: Annotated[bool, typer.Option("--json", help="For programs.")] = False,
+    as_json: Annotated[bool, Option("--json", help="For programs.")] = False,
 ) -> None:
     """List the releases, who approved or withdrew them, and the one in use."""
     from flows.cli.history import show_releases
@@ -248,10 +230,8 @@ def releases(
 @app.command()
 def diff(
     folder: Folder = HERE,
-    old: Annotated[
-        str | None, typer.Option(metavar="NAME", show_default="the one before --new")
-    ] = None,
-    new: Annotated[str | None, typer.Option(metavar="NAME", show_default="the latest")] = None,
+    old: Annotated[str | None, Option(metavar="NAME", show_default="the one before --new")] = None,
+    new: Latest = None,
 ) -> None:
     """Show what moved between two releases."""
     from flows.cli.history import show_diff
@@ -262,35 +242,30 @@ def diff(
 @app.command()
 def convert(
     scores: Annotated[
-        Path, typer.Option(metavar="FILE", help="Candidates, in any form that an extract may have.")
+        Path, Option(metavar="FILE", help="Candidates, in any form that an extract may have.")
     ],
     out: Annotated[
-        Path, typer.Option(metavar="FILE", help="A .csv, .tsv, .xlsx or .parquet file to write.")
+        Path, Option(metavar="FILE", help="A .csv, .tsv, .xlsx or .parquet file to write.")
     ],
     folder: Folder = HERE,
-    release: Annotated[
-        str | None, typer.Option(metavar="NAME", show_default="the one in use")
-    ] = None,
-    subject: Annotated[str | None, typer.Option(help="For a file that does not say.")] = None,
+    release: Annotated[str | None, Option(metavar="NAME", show_default="the one in use")] = None,
+    subject: Annotated[str | None, Option(help="For a file that does not say.")] = None,
     administration: Annotated[
-        str | None, typer.Option(help="Such as 2019-fall, for a file that does not say.")
+        str | None, Option(help="Such as 2019-fall, for a file that does not say.")
     ] = None,
-    sheet: Annotated[
-        str | None, typer.Option(help="For a workbook with several sheets of data.")
-    ] = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp1250.")] = None,
+    sheet: Annotated[str | None, Option(help="For a workbook with several sheets of data.")] = None,
+    encoding: Annotated[str | None, Option(help="Such as cp1250.")] = None,
 ) -> None:
     """Add equated and reported scores to a file of candidates."""
     from tasks.convert import lookup
     from tasks.releases.approvals import not_in_use, read_ledger, release_to_use
 
-    workspace = Workspace.at(folder)
-    ledger = read_ledger(workspace)
+    ledger = read_ledger(Workspace.at(folder))
     chosen = release_to_use(ledger, release)
     given = lookup.stated(subject, administration, sheet, encoding)
     if not release:
         display.warn(not_in_use(ledger, chosen.name))
-    result = lookup.convert(workspace, chosen, scores, out, given)
+    result = lookup.convert(chosen, scores, out, given)
     display.warn(result.warnings)
     signed = f", {approval.act}" if (approval := ledger.approval(chosen.name)) else ""
     display.say(f"Converted with {chosen.name}{signed}.")
@@ -299,13 +274,13 @@ def convert(
 
 @app.command()
 def serve(
-    cron: Annotated[str, typer.Option(metavar="EXPR", help='When to run, such as "0 6 * * 1".')],
+    cron: Annotated[str, Option(metavar="EXPR", help='When to run, such as "0 6 * * 1".')],
     folder: Folder = HERE,
     timezone: Annotated[
-        str, typer.Option(help="The schedule's time zone, such as Europe/Prague.")
+        str, Option(help="The schedule's time zone, such as Europe/Prague.")
     ] = "UTC",
     port: Annotated[
-        int, typer.Option(min=0, max=65535, help="Of Prefect's page; 0 takes a free one.")
+        int, Option(min=0, max=65535, help="Of Prefect's page; 0 takes a free one.")
     ] = 0,
     strict: Strict = False,
 ) -> None:
@@ -320,15 +295,12 @@ def serve(
 
 @app.command()
 def simulate(
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="The folder for the tables and the report.")
-    ],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the tables and the report.")],
     scenarios: Annotated[
-        list[str] | None,
-        typer.Option(metavar="LIST", help="Such as 5,6 or 1-4.", show_default="1-12"),
+        list[str] | None, Option(metavar="LIST", help="Such as 5,6 or 1-4.", show_default="1-12")
     ] = None,
-    replications: Annotated[int, typer.Option(min=2, max=100_000)] = 100,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    replications: Annotated[int, Option(min=2, max=100_000)] = 100,
+    seed: Annotated[int, Option(min=0)] = 0,
     preset: Preset = "published",
     dask: Dask = None,
 ) -> None:
@@ -355,22 +327,7 @@ def _scenario_numbers(text: str) -> list[int]:
     for part in text.replace(",", " ").split() or [text]:
         match = re.fullmatch("([0-9]{1,2})(?:-([0-9]{1,2}))?", part)
         if not (match and 1 <= int(match[1]) <= int(match[2] or match[1]) <= 12):
-            raise WrongCallError(
-                f'"{part}" is not a scenario. They run from 1 to 12; write 5,6 or 1-4.'
-            )
+            remedy = "They run from 1 to 12; write 5,6 or 1-4."
+            raise WrongCallError(f'"{part}" is not a scenario. {remedy}')
         numbers.update(range(int(match[1]), int(match[2] or match[1]) + 1))
     return sorted(numbers)
-
-
-def main() -> None:
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    collect_less_often()
-    try:
-        with exit_status():
-            app(prog_name="samescale")
-    finally:
-        gc.freeze()  # spares a second of collecting garbage on the way out

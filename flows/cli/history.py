@@ -10,6 +10,8 @@ from tasks.releases.approvals import Entry, Ledger, read_ledger
 from tasks.releases.stored import Release, intact_release, read_release, release_name
 from tasks.workspace import Workspace, WrongCallError
 
+_FACTS = "Published (UTC)", "Tables", "Disputed", "Flags", "State", "Digest starts"
+
 
 def show_releases(workspace: Workspace, as_json: bool) -> None:
     ledger = read_ledger(workspace)
@@ -18,19 +20,8 @@ def show_releases(workspace: Workspace, as_json: bool) -> None:
     if as_json:
         print(json.dumps(releases, indent=2))
     elif releases:
-        headings = (
-            "Release",
-            "Published (UTC)",
-            "Tables",
-            "Disputed",
-            "Flags",
-            "State",
-            "Digest starts",
-            "Reason",
-        )
-        display.table(
-            headings, (_row(ledger, release) for release in releases), text_columns=len(headings)
-        )
+        headings, rows = ["Release", *_FACTS, "Reason"], [_row(ledger, each) for each in releases]
+        display.table(headings, rows, text_columns=len(headings))
     else:
         display.say('No releases yet. Make one with "samescale run".')
 
@@ -61,7 +52,7 @@ def _describe(ledger: Ledger, name: str) -> dict[str, Any]:
 
 def _row(ledger: Ledger, release: dict[str, Any]) -> list[str]:
     if "problem" in release:
-        return [release["release"], *[""] * 6, release["problem"]]
+        return [release["release"], *[""] * len(_FACTS), release["problem"]]
     counts = [f"{count} {kind}" for kind, count in release["changes"].items() if count]
     acts = [entry.act for entry in ledger.entries if entry.digest == release["digest"]]
     state = "; ".join(acts) or "not approved"
@@ -77,8 +68,14 @@ def _row(ledger: Ledger, release: dict[str, Any]) -> list[str]:
     ]
 
 
-def show_in_use(workspace: Workspace, entry: Entry) -> None:
-    """What `convert` takes now that this line is in the record."""
+def show_entry(workspace: Workspace, entry: Entry) -> None:
+    """A new line of the record, and what `convert` takes now."""
+    act = "withdrawn" if entry.withdrawn else "approved"
+    display.say(f"{entry.release} is {act} by {entry.by}.", "bold green")
+    if not entry.withdrawn:
+        display.say(f"Its digest, for the minutes: {entry.digest}")
+        record = workspace.approvals.name
+        display.say(f"{record} is a record, not a signature: it takes the name on trust.")
     ledger = read_ledger(workspace)
     if (name := ledger.in_use()) is None:
         display.warn(['No release is in use now, so "samescale convert" will refuse.'])
@@ -92,9 +89,7 @@ def show_in_use(workspace: Workspace, entry: Entry) -> None:
 def show_diff(workspace: Workspace, old: str | None, new: str | None) -> None:
     ledger, new = read_ledger(workspace), release_name(workspace, new)
     if old is None and new == ledger.names[0]:
-        raise WrongCallError(
-            f"{new} is the first release, so there is none before it to compare with."
-        )
+        raise WrongCallError(f"{new} is the first release, so there is none to compare it with.")
     before = release_name(workspace, old or ledger.names[ledger.names.index(new) - 1])
     after = intact_release(workspace, new)
     _compare(ledger, intact_release(workspace, before), after)

@@ -36,19 +36,14 @@ def forget(workspace: Workspace, before: int, yes: bool) -> None:
             found = forgetting.survey(workspace, before, scratch)
         paths, linked = forgetting.to_delete(workspace, found)
         received = {file.sha256: f" (received as {file.path})" for file in found.files}
-        listed = [
-            f"  {p.relative_to(workspace.root).as_posix()}{received.get(p.name, '')}" for p in paths
-        ]
+        names = {path: path.relative_to(workspace.root).as_posix() for path in paths}
+        listed = "".join(f"\n  {names[p]}{received.get(p.name, '')}" for p in paths)
         display.warn([*found.warnings, *linked])
         if not (paths or linked):
-            display.say(
-                f"No records of years before {before} are left in the files that were read.",
-                "bold green",
-            )
+            done = f"No records of years before {before} are left in the files that were read."
+            display.say(done, "bold green")
         elif not yes and (paths or found.files):
-            display.say(
-                "\n".join([f"To forget the years before {before}, this would delete:", *listed])
-            )
+            display.say(f"To forget the years before {before}, this would delete:{listed}")
             display.say(
                 "Published years keep their counts, by the latest release's covariates. "
                 "The warehouse is rebuilt from the other years."
@@ -66,9 +61,7 @@ def forget(workspace: Workspace, before: int, yes: bool) -> None:
             display.say(f"Every release follows from the counts. The record is in {record}")
         if paths:
             forgetting.delete(paths)
-            display.say("\n".join(["Deleted:", *listed]))
-            display.say(
-                "Backups, your own copies and the files that convert wrote are not touched."
-            )
+            display.say(f"Deleted:{listed}")
+            display.say("Backups, your own copies and files that convert wrote are not touched.")
         if not workspace.warehouse.exists():
             display.warn(forgetting.rebuild_warehouse(workspace, scratch))

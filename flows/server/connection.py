@@ -7,17 +7,19 @@ import contextlib
 import json
 import os
 import secrets
+import shutil
+import sqlite3
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
 import httpx
 from filelock import FileLock, Timeout
 
-from flows.server.database import DATABASE, mark_ready, prepare_database
 from tasks.workspace import MachineError, WrongCallError, replacing
 
 _START_SECONDS = 300
@@ -49,23 +51,15 @@ _LASTING_SERVER = {
     # By default the scheduler looks 100 days ahead, and would not show a yearly run.
     "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_SCHEDULED_TIME": "P800D",
 }
+# The services that a server for one command can do without.
+_SCHEDULING = "SCHEDULER", "LATE_RUNS", "FOREMAN", "TRIGGERS"
+_UPKEEP = "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP", "REPOSSESSOR", "CLEANUP_RECONCILER"
 _TEMPORARY_SERVER = {
     "PREFECT_SERVER_UI_ENABLED": "false",
     "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
-    **{
-        f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false"
-        for service in (
-            "SCHEDULER",
-            "LATE_RUNS",
-            "FOREMAN",
-            "TRIGGERS",
-            "PAUSE_EXPIRATIONS",
-            "CANCELLATION_CLEANUP",
-            "REPOSSESSOR",
-            "CLEANUP_RECONCILER",
-        )
-    },
+    **{f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in _SCHEDULING + _UPKEEP},
 }
+_DATABASE = "prefect.db"
 
 
 @dataclass(frozen=True)
@@ -89,6 +83,10 @@ class Server:
                 time.sleep(0.2)
         return response.raise_for_status()
 
+    def unreachable(self, error: Exception) -> str:
+        cause = f"does not answer, or refuses the login ({type(error).__name__})"
+        return f"The Prefect server at {self.api} {cause}."
+
     def wait(self) -> None:
         """Return once a server that this command started answers."""
         if self.process is None or self.home is None:
@@ -97,7 +95,7 @@ class Server:
         while self.process.poll() is None and time.monotonic() < deadline:
             with contextlib.suppress(httpx.HTTPError):
                 self.request("POST", "/flows/count", {})
-                mark_ready(self.home)
+                _mark_ready(self.home)
                 return
             time.sleep(0.1)
         raise MachineError(
@@ -110,11 +108,15 @@ class Server:
 @contextlib.contextmanager
 def connection(state: Path) -> Iterator[Server]:
     """Point Prefect at a server. `state` is the folder in which a workspace keeps its own."""
-    if server := agency_server() or running_server(state):
+    if server := agency_server():
         yield server
-        return
-    with start_server(state, 0, lasting=False) as server:
+    elif is_served(state):
+        server = Server(**json.loads((state / "server.json").read_text()))
+        _point_at(server, state / "prefect")
         yield server
+    else:
+        with start_server(state, 0, lasting=False) as server:
+            yield server
 
 
 def agency_server() -> Server | None:
@@ -135,26 +137,11 @@ def is_served(state: Path) -> bool:
         return True
 
 
-def running_server(state: Path) -> Server | None:
-    if not is_served(state):
-        return None
-    server = Server(**json.loads((state / "server.json").read_text()))
-    _point_at(server, state / "prefect")
-    return server
-
-
-def advertise(state: Path, server: Server) -> None:
-    """Let the workspace's owner, and nobody else, find the server and its password."""
-    with replacing(state / "server.json") as partial:
-        partial.touch(mode=0o600)
-        partial.write_text(json.dumps({"api": server.api, "login": server.login}, indent=2))
-
-
 @contextlib.contextmanager
 def start_server(state: Path, port: int, *, lasting: bool) -> Iterator[Server]:
     home, login = state / "prefect", f"samescale:{secrets.token_urlsafe(18)}"
     home.mkdir(parents=True, exist_ok=True)
-    current = prepare_database(home)
+    current = _prepare_database(home)
     use_home(home)
     settings = {
         **os.environ,
@@ -164,7 +151,7 @@ def start_server(state: Path, port: int, *, lasting: bool) -> Iterator[Server]:
         "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not current),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "page"),
         # Named from its folder, since a workspace's path need not be valid in a URL.
-        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{DATABASE}",
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{_DATABASE}",
     }
     command = [sys.executable, "-m", "flows.server.process", str(port)]
     with (
@@ -181,9 +168,7 @@ def start_server(state: Path, port: int, *, lasting: bool) -> Iterator[Server]:
     ):
         bound = process.stdout.readline().strip() if process.stdout else b""
         if not bound:
-            raise WrongCallError(
-                f"Port {port} on this machine cannot be used. Choose another with --port."
-            )
+            raise WrongCallError(f"Port {port} cannot be used here. Choose another with --port.")
         server = Server(f"http://127.0.0.1:{int(bound)}/api", login, process, home)
         _point_at(server, home)
         yield server
@@ -207,3 +192,33 @@ def _quieten() -> None:
     bypassed = [os.getenv("NO_PROXY", ""), os.getenv("no_proxy", ""), "127.0.0.1,localhost"]
     hosts = ",".join(sorted({host for listed in bypassed for host in listed.split(",") if host}))
     os.environ.update(NO_PROXY=hosts, no_proxy=hosts)
+
+
+def _prepare_database(home: Path) -> bool:
+    """Whether the database is ready for this version of Prefect, and needs no migration."""
+    ready, database = home / "ready", home / _DATABASE
+    if ready.exists() and database.exists():
+        return ready.read_text() == version("prefect")
+    # A first start that was cut short leaves half a database.
+    for path in (ready, *home.glob(f"{_DATABASE}*")):
+        path.unlink(missing_ok=True)
+    with contextlib.suppress(OSError, RuntimeError), replacing(database) as partial:  # no cache yet
+        shutil.copyfile(_template(), partial)
+    return database.exists()
+
+
+def _mark_ready(home: Path) -> None:
+    """Call once the server answers, and before it has recorded anything."""
+    with contextlib.suppress(OSError, RuntimeError, sqlite3.Error):  # the cache only saves time
+        if not ((home / "ready").exists() or _template().exists()):
+            _template().parent.mkdir(parents=True, exist_ok=True)
+            database = contextlib.closing(sqlite3.connect(home / _DATABASE))
+            with database as source, replacing(_template()) as partial:
+                source.execute("VACUUM INTO ?", [str(partial)])
+    (home / "ready").write_text(version("prefect"))
+
+
+def _template() -> Path:
+    """Creating a database takes ten seconds, so an empty one is kept in the user's cache."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return cache / "samescale" / f"empty-prefect-{version('prefect')}.db"

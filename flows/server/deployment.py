@@ -1,17 +1,17 @@
-"""A workspace's deployment on a Prefect server: its registration, and its queue of runs."""
+"""A workspace's deployment on a Prefect server: its flow, and its queue of runs."""
 
 import asyncio
 import contextlib
 import multiprocessing
+import os
 import threading
 from collections.abc import Iterator
 from contextvars import copy_context
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
-from uuid import UUID
 
-from prefect import Flow, State
+from prefect import Flow, State, flow
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas import FlowRun, StateType
 from prefect.client.schemas.filters import FlowRunFilter
@@ -23,6 +23,8 @@ from prefect.states import Cancelled, Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from flows import display
+from flows.annual import annual
+from flows.records import run_name
 from flows.server.timetable import Timetable
 
 _WINDING_UP_SECONDS = 5
@@ -32,27 +34,25 @@ class RunnerError(Exception):
     """Prefect's runner failed. It wraps a lost connection in errors of several kinds."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Deployment:
-    id: UUID
     client: SyncPrefectClient
-    runner: Runner
+    name: str
+    flow: Flow[[], None]
+    timetable: Timetable
 
-    @classmethod
-    def register(
-        cls, client: SyncPrefectClient, name: str, flow: Flow[[], None], timetable: Timetable
-    ) -> "Deployment":
+    def register(self) -> None:
         """Replace the deployment of this name, and its parameters. Its overdue runs stay."""
-        runner = Runner(name="samescale", prefetch_seconds=0, limit=1, pause_on_shutdown=False)
-        registration = runner.aadd_flow(
-            flow,
-            name=name,
-            schedule=Cron(timetable.cron, timezone=timetable.timezone),
+        self.runner = Runner(name="samescale", prefetch_seconds=0, limit=1, pause_on_shutdown=False)
+        registration = self.runner.aadd_flow(
+            self.flow,
+            name=self.name,
+            schedule=Cron(self.timetable.cron, timezone=self.timetable.timezone),
             parameters={},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         try:
-            return cls(asyncio.run(registration), client, runner)
+            self.id = asyncio.run(registration)
         except RuntimeError as error:
             raise RunnerError from error
 
@@ -66,14 +66,16 @@ class Deployment:
     def pause(self) -> None:
         self.client.pause_deployment(self.id)
 
+    def add_run(self) -> FlowRun:
+        return self.client.create_flow_run_from_deployment(self.id)
+
     def is_called_off(self, due: datetime) -> bool:
         """Whether someone paused the schedule, or cancelled this run before it began."""
         stored = self.client.read_deployment(self.id)
         if stored.paused or not any(schedule.active for schedule in stored.schedules):
             return True
-        runs = self._runs(
-            [StateType.CANCELLED], expected_start_time={"after_": due, "before_": due}
-        )
+        exactly = {"after_": due, "before_": due}
+        runs = self._runs([StateType.CANCELLED], expected_start_time=exactly)
         return any(run.start_time is None for run in runs)
 
     def close_abandoned_runs(self) -> None:
@@ -92,9 +94,6 @@ class Deployment:
                 return waiting[0] if waiting else None
             for run in surplus:
                 self.client.delete_flow_run(run.id)
-
-    def add_run(self) -> FlowRun:
-        return self.client.create_flow_run_from_deployment(self.id)
 
     def drop_overrides(self, run: FlowRun) -> None:
         """The runner ignores job variables, and the flow would crash on a parameter."""
@@ -147,3 +146,30 @@ class Deployment:
             flow_run_filter=FlowRunFilter.model_validate(wanted | conditions),
             sort=FlowRunSort.NEXT_SCHEDULED_START_TIME_ASC,
         )
+
+
+def entry_point(folder: str, strict: bool) -> Flow[[], None]:
+    """It has no parameters, so Prefect's page can pass it none.
+
+    The runner hands this object to each run's process: the server never holds its options.
+    """
+
+    @flow(
+        name=annual.name,
+        flow_run_name=lambda: run_name("scheduled run", folder),
+        persist_result=False,
+    )
+    def scheduled() -> None:
+        """Publish a release from the served workspace, unless nothing is new."""
+        threading.Thread(target=_end_with_serve, daemon=True).start()
+        # Not as a subflow, so that the page shows one run, with its tasks and its summary.
+        annual.fn(folder, strict=strict)
+
+    return scheduled
+
+
+def _end_with_serve() -> None:
+    """A run that outlived a killed `serve` could publish under options that no longer hold."""
+    if serve := multiprocessing.parent_process():
+        serve.join()
+        os._exit(1)

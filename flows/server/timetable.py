@@ -24,9 +24,8 @@ class Timetable:
             ZoneInfo(self.timezone)
             CronSchedule(cron="0 0 * * *", timezone=self.timezone)
         except (KeyError, ValueError, OSError):
-            raise WrongCallError(
-                f'"{self.timezone}" is not a time zone. Write it like Europe/Prague.'
-            ) from None
+            message = f'"{self.timezone}" is not a time zone. Write it like Europe/Prague.'
+            raise WrongCallError(message) from None
         try:
             CronSchedule(cron=self.cron)
         except ValueError:

@@ -1,39 +1,59 @@
 """The loop of `serve`: start each run that is due, say how it ended, and wait out an outage."""
 
 import contextlib
+import hashlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime
 
 import httpx
+from prefect import get_client
 from prefect.client.schemas import FlowRun
 from prefect.exceptions import ObjectNotFound
 from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
 from flows import display
 from flows.server.connection import Server
-from flows.server.deployment import Deployment, RunnerError
+from flows.server.deployment import Deployment, RunnerError, entry_point
 from flows.server.timetable import NEVER, Timetable
-from tasks.workspace import MachineError
+from tasks.workspace import MachineError, Workspace
 
 _POLL_SECONDS = 3
 # A proxy's page in place of an answer is a ValueError; a run deleted meanwhile is not found.
-SERVER_FAULTS = (httpx.HTTPError, ValueError, ObjectNotFound, RunnerError)
+_SERVER_ERRORS = (httpx.HTTPError, ValueError, ObjectNotFound, RunnerError)
+
+
+def keep_schedule(workspace: Workspace, server: Server, timetable: Timetable, strict: bool) -> None:
+    name = "schedule"
+    if server.process is None:  # the agency's may serve several workspaces
+        name += "-" + hashlib.sha256(bytes(workspace.root)).hexdigest()[:8]
+    flow = entry_point(str(workspace.root), strict)
+    with get_client(sync_client=True) as client:
+        try:
+            watch = Watch(server, Deployment(client, name, flow, timetable))
+        except _SERVER_ERRORS as error:
+            raise MachineError(
+                f"The Prefect server at {server.api} did not take the schedule. "
+                "Check that it is up, and that the login may create deployments."
+            ) from error
+        schedule = f'"{timetable.cron}", time zone {timetable.timezone}'
+        display.say(f"Serving {workspace.root} on the schedule {schedule}.", "bold green")
+        display.say(f"Prefect's page: {server.api.removesuffix('/api')}")
+        if server.process:
+            display.say(f'Its password is the whole "login" in {workspace.state / "server.json"}')
+        display.say("Ctrl-C stops it.")
+        watch.keep()
 
 
 class Watch:
     """The workspace's own record says when a run is due, so a server cannot lose one."""
 
-    def __init__(
-        self, server: Server, timetable: Timetable, register: Callable[[], Deployment]
-    ) -> None:
-        self._server = server
-        self._timetable = timetable
-        self._register = register
-        self._deployment = register()
-        self._due = timetable.first_due(datetime.now(UTC))
+    def __init__(self, server: Server, deployment: Deployment) -> None:
+        self._server, self._deployment, self._timetable = server, deployment, deployment.timetable
+        deployment.register()
+        self._due = self._timetable.first_due(datetime.now(UTC))
         self._in_outage = False
-        timetable.remember(self._due)
+        self._timetable.remember(self._due)
 
     def keep(self) -> None:
         """Run until interrupted or out of dates. Then pause: nothing would start the runs."""
@@ -43,16 +63,14 @@ class Watch:
                 self.look()
                 time.sleep(_POLL_SECONDS)
         finally:
-            with contextlib.suppress(*SERVER_FAULTS), _impatiently():
+            with contextlib.suppress(*_SERVER_ERRORS), _impatiently():
                 self._deployment.pause()
 
     def look(self) -> None:
         """Ask the server once, and see a run through if one is due."""
         if self._server.process and self._server.process.poll() is not None:
-            raise MachineError(
-                f"The Prefect server stopped; see {self._server.home}/server.log. "
-                "Start serve again."
-            )
+            log = f"{self._server.home}/server.log"
+            raise MachineError(f"The Prefect server stopped; see {log}. Start serve again.")
         with self._noting_outage():
             with _impatiently():
                 self._resume()
@@ -63,7 +81,7 @@ class Watch:
 
     def _resume(self) -> None:
         if not self._deployment.exists():
-            self._deployment = self._register()
+            self._deployment.register()
             display.warn(["The server had lost the schedule. It is registered again."])
         self._deployment.close_abandoned_runs()
         if self._in_outage:
@@ -105,7 +123,7 @@ class Watch:
                         self._deployment.exists()
                     runner.join(_POLL_SECONDS)
             except KeyboardInterrupt:
-                with contextlib.suppress(*SERVER_FAULTS):
+                with contextlib.suppress(*_SERVER_ERRORS):
                     self._deployment.cancel(run)
                 raise
 
@@ -128,15 +146,11 @@ class Watch:
     def _noting_outage(self) -> Iterator[None]:
         try:
             yield
-        except SERVER_FAULTS as error:
+        except _SERVER_ERRORS as error:
             if not self._in_outage:
                 self._in_outage = True
-                message = (
-                    f"The Prefect server at {self._server.api} does not answer, "
-                    f"or refuses the login ({type(error).__name__}). "
-                    "Waiting for it; a run that is missed meanwhile will be made up."
-                )
-                display.say(message, "red", stderr=True)
+                remedy = "Waiting for it; a run that is missed meanwhile will be made up."
+                display.say(f"{self._server.unreachable(error)} {remedy}", "red", stderr=True)
 
 
 def _impatiently() -> contextlib.AbstractContextManager[object]:

@@ -3,23 +3,32 @@
 Loading and saving it with a library would drop the formulas' results, and charts with them.
 """
 
+import html
 import io
 import re
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from xml.sax.saxutils import escape
 
 import pyarrow as pa
 from openpyxl.utils import get_column_letter
 
-from tasks.convert.free_columns import free_columns, spans
 from tasks.intake.readers import xlsx
 from tasks.intake.readers.workbook import Worksheet
+from tasks.workspace import WrongCallError
 
 _PLAIN_WORKBOOK = b"spreadsheetml.sheet.main+xml"
 _RANGE = re.compile(rb"""(<(?:\w+:)?(?:dimension|autoFilter) ref=["'][A-Z]+[0-9]+:)([A-Z]+)""")
 _SPANS = re.compile(rb"""\sspans=["'][^"']*["']""")
+EXCEL_COLUMNS = 2**14
+# Text in quotes, or a reference such as F2, 'My data'!$F$2:$Z$9, F:Z or 2:2.
+_REFERENCE = re.compile(
+    r""" "[^"]*" | (?<![\w.$!]) (?: (?P<sheet> '(?:[^']|'')+' | [\w.]+ (?::[\w.]+)? ) ! )?
+    (?: \$? (?P<first>[A-Z]{1,3}) (?:\$?\d+|(?=:\$?[A-Z])) (?: :\$? (?P<last>[A-Z]{1,3}) \$?\d* )?
+    | (?P<rows> \$?\d+:\$?\d+ ) ) (?![\w(!]) """,
+    re.VERBOSE,
+)
 
 
 def is_xlsx(sheet: Worksheet) -> bool:
@@ -44,7 +53,7 @@ def append(sheet: Worksheet, added: pa.Table, path: Path) -> list[str]:
         xml = book.read(part)
         used = (at for _, row in xlsx.rows(xml) for at, cell in xlsx.cells(row) if cell["body"])
         filled = 1 + max(used)
-        columns, warnings = free_columns(book, sheet, filled, added.num_columns)
+        columns, warnings = _free_columns(book, sheet, filled, added.num_columns)
         width = 2 + max(map(len, added.column_names))
         xml = _shown(_widened(xml, values, header, columns), columns, width)
         names, unprinted = _printed(book.read(xlsx.WORKBOOK), sheet.title, filled, columns.stop)
@@ -81,9 +90,9 @@ def _printed(xml: bytes, title: str, filled: int, end: int) -> tuple[bytes, list
     """
     for name in xlsx.element("definedName").finditer(xml):
         area = name["body"] or b""
-        if xlsx.attribute(name, b"name") != b"_xlnm.Print_Area" or not any(spans(area, title)):
+        if xlsx.attribute(name, b"name") != b"_xlnm.Print_Area" or not any(_spans(area, title)):
             continue
-        last = max(span.stop for span in spans(area, title))
+        last = max(span.stop for span in _spans(area, title))
         if last < filled:
             return xml, [f'The print area of "{title}" leaves out columns, the new ones too.']
         old, new = (get_column_letter(at).encode() for at in (last, max(last, end)))
@@ -103,28 +112,18 @@ def _widened(
         cells = list(xlsx.cells(row))
         before = [cell for at, cell in cells if at < first]
         style = xlsx.attribute(before[-1], b"s") if line == header else b""
-        new = [
-            _cell(
-                row["prefix"].decode(), f"{get_column_letter(at + 1)}{line}", style.decode(), value
-            )
-            for at, value in enumerate(values[line], first)
-        ]
+        prefix, new = row["prefix"].decode(), []
+        for at, value in enumerate(values[line], first + 1):
+            new.append(_cell(prefix, f"{get_column_letter(at)}{line}", style.decode(), value))
         # Empty cells that only carry a format give way to the new ones.
         after = [cell[0] for at, cell in cells if at >= end]
-        pieces += [
-            xml[done : row.start()],
-            _SPANS.sub(b"", xml[row.start() : row.start("body")]),
-            row["body"][: before[-1].end()],
-            *new,
-            *after,
-        ]
+        opening = _SPANS.sub(b"", xml[row.start() : row.start("body")])
+        pieces += [xml[done : row.start()], opening, row["body"][: before[-1].end()], *new, *after]
         done = row.start("body") + cells[-1][1].end()
     # A filter must span the new columns, or sorting would part candidates from their scores.
     last = get_column_letter(end).encode()
-    return _RANGE.sub(
-        lambda found: found[1] + max(found[2], last, key=xlsx.column_number),
-        b"".join([*pieces, xml[done:]]),
-    )
+    xml = b"".join([*pieces, xml[done:]])
+    return _RANGE.sub(lambda found: found[1] + max(found[2], last, key=xlsx.column_number), xml)
 
 
 def _cell(prefix: str, reference: str, style: str, value: object) -> bytes:
@@ -137,3 +136,49 @@ def _cell(prefix: str, reference: str, style: str, value: object) -> bytes:
     if isinstance(value, bool):
         start, value = f'{start} t="b"', int(value)
     return f"{start}><{prefix}v>{value!r}</{prefix}v></{prefix}c>".encode()
+
+
+def _spans(formula: bytes, title: str, on_sheet: bool = False, copies: int = 0) -> Iterator[range]:
+    """The columns, from 0, of each reference to a sheet. `copies` are filled to the right."""
+    for found in _REFERENCE.finditer(html.unescape(formula.decode(errors="replace"))):
+        sheet = (found["sheet"] or "").strip("'").replace("''", "'")
+        if not (sheet.casefold() == title.casefold() or ":" in sheet if sheet else on_sheet):
+            continue
+        if found["rows"]:
+            yield range(EXCEL_COLUMNS)
+        elif found["first"]:
+            ends = [xlsx.column_number(end.encode()) for end in found.group("first", "last") if end]
+            yield range(min(ends) - 1, max(ends) + copies)
+
+
+def _free_columns(
+    book: zipfile.ZipFile, sheet: Worksheet, filled: int, count: int
+) -> tuple[range, list[str]]:
+    """The first `count` past the `filled` that no merge or formula claims, and any warnings."""
+    first, warnings, claims = filled, [], set(_claims(book, sheet))
+    endless = {span for span in claims if span.stop + count > EXCEL_COLUMNS}
+    for span in sorted(claims - endless, key=lambda span: span.start):
+        if span.start < first + count:
+            first = max(first, span.stop)
+    if first + count > EXCEL_COLUMNS:
+        raise WrongCallError("The result is too wide for a workbook. Write .csv or .parquet.")
+    start = f'The new columns start at {get_column_letter(first + 1)} on the sheet "{sheet.title}"'
+    if first > filled:
+        warnings.append(f"{start}, past a merged or formula range. Select them too when you sort.")
+    if any(span.start < first + count for span in endless):
+        warnings.append(f"{start}, in a range that runs to the row's end. Check your formulas.")
+    return range(first, first + count), warnings
+
+
+def _claims(book: zipfile.ZipFile, sheet: Worksheet) -> Iterator[range]:
+    """The columns of each merged range below the titles, and of each formula, name and chart."""
+    part = xlsx.sheet_part(book, sheet.title)
+    for merged in xlsx.element("mergeCell").finditer(book.read(part)):
+        cells = xlsx.attribute(merged, b"ref")
+        if max(map(int, re.findall(rb"\d+", cells)), default=2**20) > sheet.header_row:
+            yield from _spans(cells, sheet.title, on_sheet=True)
+    for name in (name for name in book.namelist() if name.endswith(".xml")):
+        for formula in xlsx.element("(?:f|definedName)").finditer(book.read(name)):
+            if formula["body"] and not xlsx.attribute(formula, b"name").startswith(b"_xlnm."):
+                shared = next(_spans(xlsx.attribute(formula, b"ref"), "", on_sheet=True), range(1))
+                yield from _spans(formula["body"], sheet.title, name == part, len(shared) - 1)

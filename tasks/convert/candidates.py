@@ -16,18 +16,18 @@ from tasks.intake.sources import Source, capture
 
 def open_candidates(plan: Plan, path: Path, given: Extracts, scratch: Path) -> Extract:
     """Read by the first entry whose pattern and columns fit, or else by any whose columns do."""
-    entries = [
-        (entry, _captured(plan, entry, path)) for entry in (*plan.extracts, Extracts(files=""))
-    ]
+
+    def order(entry: Extracts) -> tuple[bool, bool]:
+        return _captured(plan, entry, path) is None, _meant_for_another(plan, entry, given)
+
+    entries = sorted([*plan.extracts, Extracts(files="")], key=order)
+    patterns = [e.files for e in plan.extracts if not _meant_for_another(plan, e, given)]
     refusals, readings = [], []
-    entries.sort(key=lambda pair: (pair[1] is None, _meant_for_another(plan, pair[0], given)))
-    patterns = [
-        entry.files for entry in plan.extracts if not _meant_for_another(plan, entry, given)
-    ]
-    for entry, captured in entries:
+    for entry in entries:
+        captured = _captured(plan, entry, path)
         try:
             if captured is not None and has_sheet_pattern(entry):
-                entry, captured = _one_sheet(plan, path, entry, captured, given, scratch)
+                entry, captured = _one_sheet(plan, path, entry, captured, given.sheet, scratch)
             source = _source(plan, path, entry, captured, given)
             readings.append(_read(Layout(plan, source), scratch))
         except Refusal as refusal:
@@ -62,29 +62,23 @@ def _meant_for_another(plan: Plan, entry: Extracts, given: Extracts) -> bool:
 def _captured(plan: Plan, entry: Extracts, path: Path) -> dict[str, str] | None:
     folder, slash, _ = entry.files.rpartition("/")
     tail = "/".join(path.resolve().parts[-entry.files.count("/") - 1 :])
-    return capture(plan, entry.files, tail) or capture(
-        plan, entry.files, folder + slash + path.name
-    )
+    moved = folder + slash + path.name
+    return capture(plan, entry.files, tail) or capture(plan, entry.files, moved)
 
 
 def _one_sheet(
-    plan: Plan,
-    path: Path,
-    entry: Extracts,
-    captured: dict[str, str],
-    given: Extracts,
-    scratch: Path,
+    plan: Plan, path: Path, entry: Extracts, named: dict[str, str], asked: str | None, scratch: Path
 ) -> tuple[Extracts, dict[str, str]]:
     """The entry for the sheet that is asked for or alone fits its pattern, and what names say."""
     titles = sheet_titles(path, str(path), scratch)
     if fold(entry.sheet or "") in map(fold, titles):
-        return entry, captured
-    fitting = [given.sheet] if given.sheet else [t for t in titles if sheet_values(plan, entry, t)]
+        return entry, named
+    fitting = [asked] if asked else [t for t in titles if sheet_values(plan, entry, t)]
     if len(fitting) > 1:
         cause = f"several sheets look like data: {', '.join(fitting)}"
         raise Refusal(Problem(cause, "Give --sheet, and convert one at a time.", str(path)))
     title = fitting[0] if fitting else None
-    named = with_sheet_values(plan, str(path), captured, sheet_values(plan, entry, title or ""))
+    named = with_sheet_values(plan, str(path), named, sheet_values(plan, entry, title or ""))
     return entry.model_copy(update={"sheet": title}), named
 
 

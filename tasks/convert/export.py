@@ -5,14 +5,13 @@ import csv
 import datetime
 import gzip
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tasks.convert.append import append, is_xlsx
-from tasks.convert.free_columns import EXCEL_COLUMNS
+from tasks.convert.append import EXCEL_COLUMNS, append, is_xlsx
 from tasks.intake.cells import as_text
 from tasks.intake.problem_file import as_plain_text
 from tasks.intake.readers.sheet import Sheet
@@ -27,14 +26,15 @@ _MOMENT = re.compile(r"(?P<day>[0-9]{4}-[0-9-]{5})?(PT|[ T])?(?P<time>[0-9]{2}[:
 
 
 def export(
-    sheet: Sheet, own: pa.Table, added: pa.Table, path: Path, numeric: Collection[int]
+    sheet: Sheet, copied: pa.Table, added: pa.Table, path: Path, numeric: Collection[int]
 ) -> list[str]:
-    """Write a sheet's `own` columns, then the `added` ones. Returns warnings.
+    """Write a sheet's `copied` columns, then the `added` ones. Returns warnings.
 
-    `numeric` are own columns of text that hold numbers, to be written as such in a workbook.
+    `numeric` are copied columns of text that hold numbers, to be written as such in a workbook.
     """
     name = path.name.lower()
-    table = pa.table([*own.columns, *added.columns], [*own.column_names, *added.column_names])
+    headers = [*copied.column_names, *added.column_names]
+    table = pa.table([*copied.columns, *added.columns], headers)
     with replacing(path) as partial:
         if name.endswith(".parquet"):
             _write_parquet(table, partial)
@@ -45,21 +45,16 @@ def export(
             return append(sheet, added, partial)
         else:
             _write_workbook(sheet, table, partial, numeric)
-    return list(_losses(sheet, name))
-
-
-def _losses(sheet: Sheet, name: str) -> Iterator[str]:
+    warnings = [
+        f'{sheet.name}: formulas in "{header}" were never calculated, '
+        "so they were copied as empty or 0. Open the workbook and save it."
+        for at, header in enumerate(sheet.header)
+        if at in sheet.uncalculated
+    ]
     if isinstance(sheet, Worksheet) and name.endswith(".xlsx"):
-        yield (
-            f"Only the values of {sheet.name} were copied. "
-            "To keep its formats, formulas and other sheets, save it as .xlsx first."
-        )
-    for at, header in enumerate(sheet.header):
-        if at in sheet.uncalculated:
-            yield (
-                f'{sheet.name}: formulas in "{header}" were never calculated, '
-                "so they were copied as empty or 0. Open the workbook and save it."
-            )
+        remedy = "To keep its formats, formulas and other sheets, save it as .xlsx first."
+        warnings.insert(0, f"Only the values of {sheet.name} were copied. {remedy}")
+    return warnings
 
 
 def _write_delimited(table: pa.Table, path: Path, delimiter: str, packed: bool) -> None:

@@ -48,16 +48,12 @@ def stated(
     try:
         return Extracts(constants=constants, sheet=sheet, encoding=encoding)
     except ValueError:
-        raise WrongCallError(
-            "Write --administration like 2019-fall and --encoding like cp1250, "
-            "and leave no option empty."
-        ) from None
+        forms = "Write --administration like 2019-fall and --encoding like cp1250"
+        raise WrongCallError(f"{forms}, and leave no option empty.") from None
 
 
-def convert(
-    workspace: Workspace, release: Release, scores: Path, out: Path, given: Extracts
-) -> Converted:
-    _check_paths(workspace, scores, out)
+def convert(release: Release, scores: Path, out: Path, given: Extracts) -> Converted:
+    _check_paths(release.workspace, scores, out)
     with tempfile.TemporaryDirectory() as scratch:
         extract = open_candidates(release.plan, scores, given, Path(scratch))
         batches = list(extract.read(all_columns=True))
@@ -82,21 +78,19 @@ def convert(
     if problems:
         raise Refusal(*problems)
     parts = zip(*(batch.rows.columns for batch in batches), strict=True)
-    own = pa.table([pa.chunked_array(column) for column in parts], list(sheet.header))
+    copied = pa.table([pa.chunked_array(column) for column in parts], list(sheet.header))
     numeric = [at for name, at in places.columns.items() if name in ("year", "count")]
     names = {name: _unused(name, sheet.header) for name in outcomes}
     added = pa.table(scores_added | {names[name]: outcomes[name] for name in names})
-    warnings = [*extract.warnings(), *export(sheet, own, added, out, [*numeric, *places.points])]
+    warnings = [*extract.warnings(), *export(sheet, copied, added, out, [*numeric, *places.points])]
     warnings += [
         f"{sheet.name} already has a column {name}. It is left as it is, and the new one is {used}."
         for name, used in names.items()
         if used != name
     ]
     picked = "subject" in given.constants and len(release.plan.subjects) > 1
-    absent = sum(
-        _absences(batch, places, picked and None not in places.scores) for batch in batches
-    )
-    return Converted(extract.rows, absent, [*warnings, *lookup.doubts()])
+    absent = sum(_absences(batch, places, picked) for batch in batches)
+    return Converted(extract.rows, absent, [*warnings, *lookup.warnings()])
 
 
 def _columns(
@@ -123,10 +117,11 @@ def _unused(name: str, header: Sequence[str]) -> str:
     return _unused(f"{name}_new", header) if fold(name) in map(fold, header) else name
 
 
-def _absences(batch: Typed, places: Places, one_of_several: bool) -> int:
+def _absences(batch: Typed, places: Places, picked: bool) -> int:
     """Each code for no score, and each row with no score at all.
 
-    Any other empty cell of a wide file is a subject that the candidate does not take.
+    Any other empty cell of a wide file is a subject that the candidate does not take. If one of
+    its subjects was `picked`, so is that of a row with no score.
     """
     unscored, coded = [], []
     for subject, columns in places.scores.items():
@@ -134,7 +129,7 @@ def _absences(batch: Typed, places: Places, one_of_several: bool) -> int:
         empty = [pc.match_substring_regex(text, r"(?i)^\s*(NA)?\s*$") for text in texts]
         unscored.append(np.asarray(batch.results[subject]["score"].is_null()))
         coded.append(unscored[-1] & ~np.all(empty, axis=0))
-    no_score = np.all(unscored, axis=0) & (not one_of_several)
+    no_score = np.all(unscored, axis=0) & (not picked or None in places.scores)
     return int(np.maximum(np.sum(coded, axis=0), no_score).sum())
 
 
@@ -142,9 +137,7 @@ def _check_paths(workspace: Workspace, scores: Path, out: Path) -> None:
     if not scores.is_file():
         raise WrongCallError(f"{scores} is not a file.")
     if out.exists() and out.samefile(scores):
-        raise WrongCallError(
-            "--out is the input file, which is never overwritten. Give another name."
-        )
+        raise WrongCallError("--out is the input file, which is never overwritten. Name another.")
     kept = workspace.releases, workspace.archive, workspace.root / "extracts"
     if any(out.resolve().is_relative_to(folder) for folder in kept):
         raise WrongCallError("--out must not be inside releases, archive or extracts.")
@@ -169,60 +162,44 @@ class _Lookup:
             for key, rows in by_administration(CONVERSIONS.read(release.folder)).items()
         }
         self._used: Counter[Key] = Counter()
-        self._names = {fold(administration): administration for _, administration in self._tables}
         self._misses: dict[tuple[str, str, str], Tally] = defaultdict(Tally)
 
-    def rows(self, batch: Typed, subject: str | None) -> list[_Result | None]:
+    def rows(self, batch: Typed, subject: str | None) -> Iterator[_Result | None]:
         table = batch.results[subject]
-        own = self._own_administrations(batch)
-        needed = ["subject"] if any(own) else ["subject", "year", "term"]
-        if lacking := [key for key in needed if table[key].null_count]:
+        labels = self._administration_column(batch)
+        needed = ["subject"] if any(labels) else ["subject", "year", "term"]
+        if causes := [f"the column {key} is missing" for key in needed if table[key].null_count]:
             remedy = "Add the column, or give --subject or --administration."
-            raise Refusal(
-                *(
-                    Problem(f"the column {key} is missing", remedy, self._sheet.name)
-                    for key in lacking
-                )
-            )
+            raise Refusal(*(Problem(cause, remedy, self._sheet.name) for cause in causes))
         columns = table.select(["source_line", "subject", "year", "term", "score"]).to_pydict()
-        return [self._row(*row) for row in zip(*columns.values(), own, strict=True)]
+        for line, sat, year, term, score, label in zip(*columns.values(), labels, strict=True):
+            if score is None or year == UNREADABLE_YEAR or sat in self._plan.anchors:
+                yield None
+            else:
+                name = label if year is None or term is None else f"{year}-{term}"
+                yield self._row(line, sat, name, score, label)
 
-    def _own_administrations(self, batch: Typed) -> list[str]:
+    def _administration_column(self, batch: Typed) -> list[str]:
         """A column `administration`, as the release has, where a cell reads like 2019-fall."""
         headers = list(map(fold, self._sheet.header))
         if "administration" not in headers:
             return [""] * len(batch.rows.lines)
         column = cells.as_text(batch.rows.columns[headers.index("administration")]).to_pylist()
-        names = {cell: self._administration(cell) for cell in set(column)}
+        published, names = {fold(name): name for _, name in self._tables}, {}
+        for cell in set(column):
+            match = re.fullmatch("([0-9]{4})[- ]([^0-9].*)", fold(cell))
+            name = f"{match[1]}-{match[2]}" if match else ""
+            names[cell] = published.get(name, name)
         return [names[cell] for cell in column]
 
-    def _administration(self, cell: str) -> str:
-        match = re.fullmatch("([0-9]{4})[- ]([^0-9].*)", fold(cell))
-        name = f"{match[1]}-{match[2]}" if match else ""
-        return self._names.get(name, name)
-
-    def _row(
-        self,
-        line: int,
-        subject: str,
-        year: int | None,
-        term: str | None,
-        score: float | None,
-        own: str,
-    ) -> _Result | None:
-        name = own if year is None or term is None else f"{year}-{term}"
+    def _row(self, line: int, subject: str, name: str, score: float, label: str) -> _Result | None:
         table = self._tables.get((subject, name))
-        if score is None or year == UNREADABLE_YEAR or subject in self._plan.anchors:
-            return None
-        if own and own != name:
+        if label and label != name:
             key = "administration", f"the call, year or term says {name}", "Correct one of them."
-            self._misses[key].add([line], [own])
+            self._misses[key].add([line], [label])
         elif table is None:
-            key = (
-                "subject and term",
-                f"{self._release.name} has no such table",
-                "Correct the file, or use a release that has it, once that is approved.",
-            )
+            remedy = "Correct the file, or use a release that has it, once that is approved."
+            key = "subject and term", f"{self._release.name} has no such table", remedy
             self._misses[key].add([line], [f"{subject} {name}"])
         elif score not in table:
             scale = f"{subject} {name} runs from {min(table):g} to {max(table):g}"
@@ -233,7 +210,7 @@ class _Lookup:
             return table[score]
         return None
 
-    def doubts(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         """The disputed and the uncertain tables that were used. Format 1 has no verdicts."""
         for verdict, word in (("disputed", "Disputed"), ("unchecked", "Uncertain")):
             if tables := [

@@ -12,7 +12,6 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 from data_contracts.manifest import FORMAT_VERSION, Record, Sha256
 from data_contracts.plan_file import read_plan
@@ -26,7 +25,7 @@ from tasks.releases.stored import (
     release_name,
     release_names,
 )
-from tasks.workspace import Workspace
+from tasks.workspace import Workspace, timestamp
 
 
 class Entry(Record):
@@ -140,7 +139,7 @@ class Ledger:
             release=release.name,
             digest=release.manifest.digest,
             by=by,
-            at=datetime.now(UTC).isoformat(timespec="seconds"),
+            at=timestamp(),
             note=note,
             withdrawn=withdrawn,
             previous=self.last_hash(),

@@ -1,7 +1,6 @@
 """Auditing releases: checking their hashes, recomputing them, and the dated record of both."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -18,7 +17,7 @@ from tasks.intake.sources import Inputs
 from tasks.releases.approvals import Entry, read_entries, record_findings
 from tasks.releases.changes import TOLERANCE, Tables, changes, sentence
 from tasks.releases.stored import Release, read_release, software
-from tasks.workspace import Workspace, hash_mismatch, is_hidden, write_dated
+from tasks.workspace import Workspace, hash_mismatch, is_hidden, timestamp, write_dated
 
 # By fingerprint, the tables that one audit has worked out so far. It holds nothing published.
 Computed = dict[str, ConversionTable]
@@ -128,17 +127,17 @@ def broken_chain(release: Release) -> list[str]:
 
 
 def save_record(workspace: Workspace, audits: list[ReleaseAudit]) -> tuple[AuditRecord, Path]:
-    now, approvals = datetime.now(UTC), list(record_findings(workspace))
+    approvals = list(record_findings(workspace))
     entries = {} if approvals else {entry.release: entry for entry in read_entries(workspace)}
     record = AuditRecord(
-        created=now.isoformat(timespec="seconds"),
+        created=timestamp(),
         passed=not (approvals or any(audit.findings for audit in audits)),
         software=software(),
         releases=audits,
         approval_findings=approvals,
         withdrawals=[entry for entry in entries.values() if entry.withdrawn],
     )
-    return record, write_dated(workspace.audits, now, record.model_dump_json(indent=2))
+    return record, write_dated(workspace.audits, record.model_dump_json(indent=2))
 
 
 def recompute(

@@ -7,7 +7,6 @@ reads the files that it lists, so whatever a kill leaves is deleted by the next 
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
 import duckdb
@@ -22,16 +21,8 @@ from tasks.equating.batches import Batches
 from tasks.intake.sources import Inputs, find, fingerprint, name_in
 from tasks.releases.audit import Computed, broken_chain, damage, recompute
 from tasks.releases.pending import collect
-from tasks.releases.stored import (
-    ForgetRecord,
-    Release,
-    forgotten_files,
-    read_release,
-    release_name,
-    release_names,
-    software,
-)
-from tasks.workspace import RESTORE, Workspace, flush, replacing, write_dated
+from tasks.releases.stored import ForgetRecord, Release, forgotten_files, read_releases, software
+from tasks.workspace import RESTORE, Workspace, flush, replacing, timestamp, write_dated
 
 
 @dataclass(frozen=True)
@@ -40,14 +31,13 @@ class Survey:
 
     before: int
     releases: Sequence[Release]
-    files: Sequence[Input]
+    files: list[Input]
     warnings: Sequence[str]
 
 
 def survey(workspace: Workspace, before: int, scratch: Path) -> Survey:
     """Refuses what cannot be forgotten without losing a later year, or something unpublished."""
-    release_name(workspace, None)
-    releases = [read_release(workspace, name) for name in release_names(workspace)]
+    releases = read_releases(workspace)
     damaged = [finding for release in releases for finding in damage(release)]
     damaged += [finding for release in releases for finding in broken_chain(release)]
     if damaged:
@@ -141,7 +131,7 @@ def _check_forgettable(
 
 
 def keep_counts(workspace: Workspace, found: Survey, batches: Batches, scratch: Path) -> Path:
-    """Recompute each release from its counts, archive those, and write the record, at this path."""
+    """Recompute each release from its counts, then archive them. Returns the dated record."""
     folder, doomed = scratch / "counts", {file.sha256 for file in found.files}
     folder.mkdir()
     proven, computed = {}, Computed()
@@ -172,15 +162,11 @@ def keep_counts(workspace: Workspace, found: Survey, batches: Batches, scratch: 
         with replacing(workspace.kept_counts / path.name) as partial:
             shutil.copyfile(path, partial)
     flush(workspace.kept_counts)
-    now = datetime.now(UTC)
+    before, files = found.before, found.files
     record = ForgetRecord(
-        created=now.isoformat(timespec="seconds"),
-        before=found.before,
-        software=software(),
-        files=list(found.files),
-        releases=proven,
+        created=timestamp(), before=before, software=software(), files=files, releases=proven
     )
-    path = write_dated(workspace.forget_records, now, record.model_dump_json(indent=2))
+    path = write_dated(workspace.forget_records, record.model_dump_json(indent=2))
     flush(workspace.archive)
     return path
 

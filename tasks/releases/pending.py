@@ -8,7 +8,7 @@ from data_contracts.manifest import Input
 from data_contracts.plan import Plan
 from tasks.intake.sources import Inputs, find, fingerprint, snapshot
 from tasks.releases.approvals import read_ledger
-from tasks.releases.stored import forgotten_files, latest_release
+from tasks.releases.stored import forgotten_files, intact_release, release_names
 from tasks.workspace import Workspace
 
 
@@ -38,7 +38,8 @@ def _not_forgotten(
 
 def nothing_new(workspace: Workspace, plan: Plan) -> list[str]:
     """If the latest release has this plan and these extracts: any warnings, then that news."""
-    release = latest_release(workspace)
+    names = release_names(workspace)
+    release = intact_release(workspace, names[-1]) if names else None
     files, warnings = extracts_to_read(workspace, plan)
     # Compared as text, since the order of terms and levels matters.
     if release is None or release.plan.model_dump_json() != plan.model_dump_json():
@@ -47,7 +48,5 @@ def nothing_new(workspace: Workspace, plan: Plan) -> list[str]:
         return []
     if withdrawal := read_ledger(workspace).withdrawal(release.name):
         warnings.append(withdrawal.sentence())
-    return [
-        *warnings,
-        f"Nothing new: the plan and the extracts are unchanged since {release.folder}",
-    ]
+    news = f"Nothing new: the plan and the extracts are unchanged since {release.folder}"
+    return [*warnings, news]

@@ -4,7 +4,6 @@ import contextlib
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
 from data_contracts.manifest import MANIFEST_FILE, Manifest, Previous
@@ -29,6 +28,7 @@ from tasks.workspace import (
     is_hidden,
     replacing,
     sha256,
+    timestamp,
 )
 
 DRAFT_MARK = "DRAFT.txt"
@@ -48,15 +48,10 @@ class Written:
 
 
 def publish(
-    workspace: Workspace,
-    review: Review,
-    history: History,
-    warehouse: Warehouse,
-    reason: str | None,
-    strict: bool,
+    review: Review, history: History, warehouse: Warehouse, reason: str | None, strict: bool
 ) -> Written:
     """Archive the extracts, then make the release visible."""
-    inputs = review.conversions.counted.inputs
+    workspace, inputs = history.ledger.workspace, review.conversions.counted.inputs
     manifest = _manifest(review, history, reason)
     approved = [table.key for table in manifest.tables if table.approved_in]
     if strict and (concerns := open_concerns(manifest, approved)):
@@ -84,9 +79,10 @@ def publish(
     return Written(folder, inputs.plan, manifest, review.rows, warnings, *previewed)
 
 
-def write_preview(workspace: Workspace, review: Review, history: History) -> Written:
+def write_preview(review: Review, history: History) -> Written:
     """What `publish` would write, marked as a draft, in place of the last preview."""
-    folder, plan = workspace.preview, review.conversions.counted.plan
+    workspace, plan = history.ledger.workspace, review.conversions.counted.plan
+    folder = workspace.preview
     is_empty = folder.is_dir() and all(is_hidden(path.name) for path in folder.iterdir())
     if folder.exists() and not (is_empty or (folder / DRAFT_MARK).exists()):
         raise WrongCallError(f"{folder} is not a preview, and is left as it is. Move it away.")
@@ -110,7 +106,7 @@ def _manifest(review: Review, history: History, reason: str | None) -> Manifest:
     follows = Previous(release=previous.name, digest=previous.manifest.digest) if previous else None
     manifest = Manifest(
         release=name,
-        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        created=timestamp(),
         reason=reason,
         previous=follows,
         changes=changes(history.published, new),

@@ -122,9 +122,10 @@ def intact_release(workspace: Workspace, name: str) -> Release:
     return release
 
 
-def latest_release(workspace: Workspace) -> Release | None:
-    names = release_names(workspace)
-    return intact_release(workspace, names[-1]) if names else None
+def read_releases(workspace: Workspace) -> list[Release]:
+    """All of them, the oldest first. There must be one."""
+    release_name(workspace, None)
+    return [read_release(workspace, name) for name in release_names(workspace)]
 
 
 class ForgetRecord(Record):

@@ -4,7 +4,7 @@ import pytest
 
 from data_contracts.plan_file import read_plan
 from tasks.convert import lookup
-from tasks.releases.stored import Release, latest_release
+from tasks.releases.stored import Release, intact_release
 from tasks.workspace import Workspace
 from tests.workspaces import PLAN
 
@@ -18,13 +18,13 @@ def convert_file(first_release, tmp_path, monkeypatch):
         monkeypatch.setattr(Release, "plan", read_plan(tmp_path / "plan"))
         (tmp_path / "in").write_bytes(content)
         workspace = Workspace(first_release)
-        release = latest_release(workspace)
+        release = intact_release(workspace, "v0001")
         tables = [
             table.model_copy(update={"verdict": (verdicts or {}).get(table.key, "consistent")})
             for table in release.manifest.tables
         ]
         release = replace(release, manifest=release.manifest.model_copy(update={"tables": tables}))
         given = lookup.stated(*map(options.get, ("subject", "administration", "sheet", "encoding")))
-        return lookup.convert(workspace, release, tmp_path / "in", tmp_path / out, given)
+        return lookup.convert(release, tmp_path / "in", tmp_path / out, given)
 
     return call

@@ -83,17 +83,17 @@ def test_a_full_disk_at_each_stage_that_writes(samescale, waiting, monkeypatch):
 
 
 def test_of_two_runs_at_once_one_publishes(launch, samescale, waiting, monkeypatch):
-    rivals, review = [], annual().review
+    others, review = [], annual().review
 
-    def review_with_a_rival(*arguments):
-        rivals.append(launch("run", waiting))
-        assert "Waiting" in rivals[0].stdout.readline()
+    def review_beside_another_run(*arguments):
+        others.append(launch("run", waiting))
+        assert "Waiting" in others[0].stdout.readline()
         return review(*arguments)
 
-    monkeypatch.setattr(annual(), "review", review_with_a_rival)
+    monkeypatch.setattr(annual(), "review", review_beside_another_run)
     assert samescale("run", waiting).status == 0
-    assert rivals[0].communicate(timeout=60)[0].startswith("Nothing new")
-    assert (rivals[0].returncode, releases(waiting)) == (0, ["v0001", "v0002"])
+    assert others[0].communicate(timeout=60)[0].startswith("Nothing new")
+    assert (others[0].returncode, releases(waiting)) == (0, ["v0001", "v0002"])
 
 
 def test_an_extract_that_changes_mid_run_is_not_published(samescale, waiting, monkeypatch):

@@ -8,7 +8,7 @@ from tests.workspaces import put, results
 
 
 def test_the_tasks_form_the_papers_diagram_and_hold_no_data(samescale, server, published):
-    from flows.server.records import flush_records
+    from flows.records import flush_records
 
     put(published, "2019.csv", results(2019))
     assert samescale("run", published).status == 0
@@ -26,7 +26,7 @@ def test_the_tasks_form_the_papers_diagram_and_hold_no_data(samescale, server, p
         time.sleep(0.2)
     upstream = {
         task["name"]: {
-            names[own["id"]] for inputs in task["task_inputs"].values() for own in inputs
+            names[source["id"]] for inputs in task["task_inputs"].values() for source in inputs
         }
         for task in answer.json()
     }
@@ -53,7 +53,7 @@ def records(server, kind, run):
 
 
 def test_a_refusal_is_recorded_as_text(samescale, server, published):
-    from flows.server.records import flush_records
+    from flows.records import flush_records
 
     rows = results(2019).astype(object)
     rows.loc[3, "score"], rows.loc[4, "school"] = "Novak", "none"

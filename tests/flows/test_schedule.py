@@ -24,19 +24,13 @@ def serving(server, timetable, tmp_path):
     """Starts to serve, strictly, a workspace that has flags."""
     from prefect import get_client
 
-    from flows.server.deployment import Deployment
-    from flows.server.entry_point import entry_point
+    from flows.server.deployment import Deployment, entry_point
     from flows.server.watch import Watch
 
     def start(timetable=timetable):
         flow = entry_point(str(tmp_path), strict=True)
-        registered = []
-
-        def register():
-            registered.append(Deployment.register(client, tmp_path.name, flow, timetable))
-            return registered[-1]
-
-        return Watch(server, timetable, register), registered[0]
+        deployment = Deployment(client, tmp_path.name, flow, timetable)
+        return Watch(server, deployment), deployment
 
     make(tmp_path, {"2017.csv": results()}, PLAN + "[flags]\nmin_cell_size = 999\n")
     with get_client(sync_client=True) as client:
