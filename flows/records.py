@@ -32,6 +32,7 @@ T = TypeVar("T")
 # Prefect pickles the error of a failed flow into its storage. A refusal's problems hold cells.
 for _kind in (Refusal, StillWritingError):
     copyreg.pickle(_kind, lambda refusal: (Refusal, (Problem(str(refusal), ""),)))
+
 _RECORDING_SECONDS = 20
 # The task runs whose end `reporting_to` waits for the server to know.
 _started: set[str] = set()

@@ -152,7 +152,7 @@ def recompute(
         cause = f"{release.name} cannot be recomputed from its archive and plan: {refusal}"
         audit.findings = [cause]
     else:
-        computed |= {table.fingerprint: table for table in conversions.tables.values()}
+        computed.update({table.fingerprint: table for table in conversions.tables.values()})
         audit.findings = list(_differences(release, conversions.rows(), counted))
         audit.years_from_files = sorted({c.year for c in counted.counts if c.year >= kept.before})
         carrying = [counts for counts in counted.counts if counts.first_year < kept.before]

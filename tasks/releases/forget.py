@@ -162,9 +162,9 @@ def keep_counts(workspace: Workspace, found: Survey, batches: Batches, scratch: 
         with replacing(workspace.kept_counts / path.name) as partial:
             shutil.copyfile(path, partial)
     flush(workspace.kept_counts)
-    before, files = found.before, found.files
+    before, gone = found.before, found.files
     record = ForgetRecord(
-        created=timestamp(), before=before, software=software(), files=files, releases=proven
+        created=timestamp(), before=before, software=software(), files=gone, releases=proven
     )
     path = write_dated(workspace.forget_records, record.model_dump_json(indent=2))
     flush(workspace.archive)

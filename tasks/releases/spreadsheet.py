@@ -50,7 +50,8 @@ def write_spreadsheet(path: Path, plan: Plan, manifest: Manifest, rows: Rows) ->
         for subject in dict.fromkeys(subject for subject, _ in conversions):
             title, baseline = plan.title(subject), plan.subjects[subject].baseline
             tables = {key: table for key, table in conversions.items() if key[0] == subject}
-            terms, above = [name for _, name in tables], ["Verdict", *map(verdicts.get, tables)]
+            terms = [name for _, name in tables]
+            above = ["Verdict", *(verdicts[key] for key in tables)]
             note = "Find the raw score on the left and read across to the administration."
             if tables.keys() & marks.keys():
                 note += " The shaded cell is the pass mark: the lowest raw score that passes."
@@ -59,11 +60,12 @@ def write_spreadsheet(path: Path, plan: Plan, manifest: Manifest, rows: Rows) ->
             heading = f"{release}: reported scores for {title}, on the scale of {baseline}"
             _add(book, title, heading, note, above, ["Raw score", *terms], _scores(tables, marks))
             # A table's first cut is that of the pass, if it has a pass score.
-            grades = [{c.cut: c.raw_cut for c in cuts.get(k, [])[k in marks :]} for k in tables]
+            grades = [cuts.get(key, [])[key in marks :] for key in tables]
             if any(grades):
+                raw_cuts = [{cut.cut: cut.raw_cut for cut in table} for table in grades]
                 name, heading = f"{title[:24]} grades", f"{release}: grades for {title}"
                 note = "The lowest raw score that earns each grade, or a higher one."
-                _add(book, name, heading, note, above, ["Grade", *terms], _grades(grades))
+                _add(book, name, heading, note, above, ["Grade", *terms], _grades(raw_cuts))
         if cuts:
             heading, ranges = f"{release}: pass marks and grade cuts", _ranges(plan, rows, verdicts)
             header = ["Subject", "Term", "Verdict", "Cut", *_RANGES_NUMBERS]
@@ -101,7 +103,7 @@ def _add(
     name: str,
     heading: str,
     note: str,
-    verdicts: Sequence[str | None],
+    verdicts: Sequence[str],
     header: Sequence[str],
     body: Iterable[Sequence[_Cell]],
 ) -> None:
