@@ -6,8 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -30,9 +29,21 @@ class AuditFailedError(Exception):
     """An audit found a difference."""
 
 
-@dataclass(frozen=True)
 class Workspace:
-    root: Path
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.plan = root / PLAN_FILE
+        self.warehouse = root / "warehouse.duckdb"
+        self.archive = root / "archive"
+        self.kept_counts = self.archive / "counts"
+        self.forget_records = self.archive / "forgotten"
+        self.approvals = root / "approvals.jsonl"
+        self.preview = root / "preview"
+        self.releases = root / "releases"
+        self.audits = root / "audits"
+        self.problems = root / "problems.csv"
+        # Locks, scratch files and Prefect's records. Safe to delete while nothing runs.
+        self.state = root / ".samescale"
 
     @classmethod
     def at(cls, folder: str | Path) -> "Workspace":
@@ -48,71 +59,24 @@ class Workspace:
             raise Refusal(Problem(f"there is no {PLAN_FILE} here", remedy, str(workspace.root)))
         return workspace
 
-    @property
-    def plan(self) -> Path:
-        return self.root / PLAN_FILE
-
-    @property
-    def warehouse(self) -> Path:
-        return self.root / "warehouse.duckdb"
-
-    @property
-    def archive(self) -> Path:
-        return self.root / "archive"
-
-    @property
-    def kept_counts(self) -> Path:
-        return self.archive / "counts"
-
-    @property
-    def forget_records(self) -> Path:
-        return self.archive / "forgotten"
-
-    @property
-    def approvals(self) -> Path:
-        return self.root / "approvals.jsonl"
-
-    @property
-    def preview(self) -> Path:
-        return self.root / "preview"
-
-    @property
-    def releases(self) -> Path:
-        return self.root / "releases"
-
-    @property
-    def audits(self) -> Path:
-        return self.root / "audits"
-
-    @property
-    def problems(self) -> Path:
-        return self.root / "problems.csv"
-
-    @property
-    def state(self) -> Path:
-        """Locks, scratch files and Prefect's records. Safe to delete while nothing runs."""
-        return self.root / ".samescale"
-
     @contextlib.contextmanager
     def locked(self, tell: Callable[[str], None]) -> Iterator[None]:
         """Hold the workspace. The system frees the lock when its holder dies."""
         self.state.mkdir(mode=0o700, exist_ok=True)
         lock = FileLock(self.state / "lock", is_singleton=True)
         try:
-            lock.acquire(timeout=0)
+            held = lock.acquire(timeout=0)
         except Timeout:
             tell("Another samescale command is using this workspace. Waiting for it to finish.")
             try:
-                lock.acquire(timeout=_PATIENCE_SECONDS)
+                held = lock.acquire(timeout=_PATIENCE_SECONDS)
             except Timeout:
                 raise MachineError(
                     "Another samescale command has held this workspace for an hour. "
                     "Stop it or let it finish, then try again."
                 ) from None
-        try:
+        with held:
             yield
-        finally:
-            lock.release()
 
     @contextlib.contextmanager
     def scratch(self) -> Iterator[Path]:
@@ -176,10 +140,14 @@ def replacing(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def write_dated(folder: Path, time: datetime, json: str) -> Path:
-    """Add a record to a folder, under a name that sorts by its `time` in UTC."""
+def timestamp() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def write_dated(folder: Path, json: str) -> Path:
+    """Add a record to a folder, under a name that sorts by the time in UTC."""
     folder.mkdir(exist_ok=True)
-    path = folder / f"{time:%Y-%m-%dT%H%M%S.%f}Z.json"
+    path = folder / f"{datetime.now(UTC):%Y-%m-%dT%H%M%S.%f}Z.json"
     with replacing(path) as partial:
         partial.write_text(f"{json}\n", encoding="utf-8")
     flush(folder)
