@@ -10,7 +10,7 @@ from benchmarks.in_memory import study_of
 from benchmarks.judged import Judged, judged, share
 from benchmarks.real_groups import DIFFERENCES, candidates, dealings, extract, plan_for
 from equating_core.data.scale import Floats, Indices
-from tasks.examples.item_response import Form
+from tasks.examples.synthetic import Form
 
 EG: dict[str, object] = {"design": "eg"}
 THROUGH: dict[str, object] = {"design": "anchor", "anchor": "reference"}

@@ -1,6 +1,8 @@
-"""Reading a plan: a valid `Plan` with its defaults filled in, or a clear refusal."""
+"""A plan's text: read as a valid `Plan` or clearly refused, and written so that text stays text."""
 
 import codecs
+import json
+import re
 import tomllib
 from collections import defaultdict
 from collections.abc import Iterable
@@ -117,3 +119,13 @@ def _where_it_belongs(place: list[str | int]) -> str:
 
 def _key(place: list[str | int]) -> str:
     return "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
+
+
+def toml_key(name: str) -> str:
+    return name if re.fullmatch("[A-Za-z0-9_-]+", name) else toml(name)
+
+
+def toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{toml_key(k)} = {toml(v)}" for k, v in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)

@@ -1,14 +1,20 @@
 """The simulation flow."""
 
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 from prefect import flow
 
 from data_contracts.plan import Method
+from data_contracts.problems import Problem, Refusal
+from data_contracts.study import core_method
+from equating_core import EquatingError
+from equating_core.sequential.simulation import SCENARIOS, Accuracy, accuracy, simulate_batch
 from flows import display
 from flows.records import step
-from tasks.equating.batches import batches
-from tasks.equating.simulate import replicate
+from tasks.equating.batches import Batches, batches
 from tasks.review.report.simulation import PAPER_EDIFF, write_results
 
 
@@ -33,3 +39,20 @@ def simulation(
     headings = ["Scenario", "Method", "|Bias|", "SEE", "RMSE", "EDIFF", "Paper's EDIFF", "Failed"]
     display.table(headings, rows)
     display.say(f"The study is in {out}", "bold green")
+
+
+def replicate(
+    scenarios: Sequence[int], replications: int, method: Method, batches: Batches
+) -> dict[int, Accuracy]:
+    jobs = [
+        (partial(simulate_batch, SCENARIOS[number], core_method(method), method.seed), replications)
+        for number in scenarios
+    ]
+    results = {}
+    for number, parts in zip(scenarios, batches.run(jobs), strict=True):
+        try:
+            results[number] = accuracy(np.concatenate(parts), SCENARIOS[number].truth)
+        except EquatingError as error:
+            problem = Problem(f"scenario {number}: {error}", "Ask for more replications.")
+            raise Refusal(problem) from None
+    return results

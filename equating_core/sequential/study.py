@@ -6,12 +6,7 @@ from functools import cached_property
 
 from equating_core.data.digest import digest
 from equating_core.data.scale import Floats, Indices, Scale
-from equating_core.vocabulary import (
-    DESIGNS,
-    Key,
-    LinkDesign,
-    Method,
-)
+from equating_core.vocabulary import DESIGNS, Key, LinkDesign, Method
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,9 @@ import charset_normalizer
 from data_contracts.plan import Extracts, Plan
 from data_contracts.problems import Problem, Refusal
 from data_contracts.spelling import fold
-from tasks.intake.layout import Layout
+from tasks.intake.layout import Layout, has_sheet_pattern, meaning, sheet_values, with_sheet_values
 from tasks.intake.readers.files import open_sheets, sheet_titles
 from tasks.intake.rows import Extract
-from tasks.intake.sheet_names import has_sheet_pattern, meaning, sheet_values, with_sheet_values
 from tasks.intake.sources import Source, capture
 
 

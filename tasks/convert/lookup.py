@@ -20,8 +20,7 @@ from tasks.convert.candidates import open_candidates
 from tasks.convert.export import ENDINGS, export
 from tasks.intake import cells
 from tasks.intake.layout import Places
-from tasks.intake.rows import UNREADABLE_YEAR, Extract, Typed
-from tasks.intake.uncalculated import uncalculated
+from tasks.intake.rows import UNREADABLE_YEAR, Extract, Typed, uncalculated
 from tasks.releases.stored import Release
 from tasks.workspace import Workspace, WrongCallError
 

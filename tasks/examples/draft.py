@@ -11,10 +11,10 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from data_contracts.plan import FILL_IN
+from data_contracts.plan_file import toml, toml_key
 from data_contracts.problems import Refusal
 from data_contracts.spelling import SCHOOL_YEAR, fold, school_years
 from tasks.examples.survey import FEWEST_ROWS, TERMS, Column, Survey, surveys, words, year_of
-from tasks.plan_text import toml, toml_key
 from tasks.workspace import Workspace, is_hidden
 
 # In a file's name or a sheet's title.

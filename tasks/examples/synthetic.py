@@ -7,15 +7,18 @@ standard deviations of a spring's first attempts, roughly.
 
 import gzip
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from equating_core.data.scale import Floats, Indices
-from tasks.examples.item_response import Form
 
+# Wide enough for a form's expected score to run from none to all of its items.
+_ABILITIES = np.linspace(-20, 20, 8001)
 DEMO_GAPS = {"2019-fall": -0.8}
 
 _YEARS = 2017, 2018, 2019
@@ -28,6 +31,34 @@ _SCHOOL_MEANS, _ENGLISH_UPTAKE = np.array([0.6, -0.3]), 0.75
 _WITHIN_SCHOOL = 0.8 * np.array([[1, 0.6], [0.6, 1]])
 # Of those who fail in a term, the shares who come back one term later, and two.
 _RETURNING = {"spring": (0.65, 0.25), "fall": (0.05, 0.0)}
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """Items of one point each, under the two-parameter logistic model."""
+
+    slopes: Floats
+    difficulties: Floats
+
+    @classmethod
+    def draw(cls, items: int, difficulty: float, random: np.random.Generator) -> "Form":
+        """New items, whose mean difficulty is `difficulty`."""
+        spread = random.normal(0, 0.8, items)
+        return cls(random.lognormal(-0.1, 0.2, items), difficulty + spread - spread.mean())
+
+    def sit(self, abilities: Floats, random: np.random.Generator) -> Indices:
+        """Each candidate answers every item. Returns their totals."""
+        chances = self._chances(abilities)
+        return np.asarray((random.random(chances.shape) < chances).sum(axis=1), dtype=np.intp)
+
+    def true_scores(self, baseline: "Form") -> Floats:
+        """For each raw score, the expected score on `baseline` at the ability that expects it."""
+        own, other = (form._chances(_ABILITIES).sum(axis=1) for form in (self, baseline))
+        return np.asarray(np.interp(np.arange(len(self.slopes) + 1), own, other))
+
+    def _chances(self, abilities: Floats) -> Floats:
+        chances: Floats = expit(self.slopes * (abilities[:, None] - self.difficulties))
+        return chances
 
 
 class Exam(NamedTuple):

@@ -13,13 +13,11 @@ from data_contracts.manifest import Reading
 from data_contracts.plan import Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from tasks.intake.frequency_tables import check_uncounted
-from tasks.intake.layout import Layout
+from tasks.intake.layout import Layout, by_sheet, has_sheet_pattern
 from tasks.intake.readers.files import open_sheets, sheet_titles
 from tasks.intake.readers.sheet import Misread
-from tasks.intake.rows import Extract, Typed
-from tasks.intake.sheet_names import by_sheet, has_sheet_pattern
+from tasks.intake.rows import Extract, Typed, uncalculated
 from tasks.intake.sources import Inputs, Source, sources_of
-from tasks.intake.uncalculated import uncalculated
 from tasks.intake.warehouse import Warehouse, quoted
 
 _IDLE_ENTRY = (

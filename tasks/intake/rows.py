@@ -1,7 +1,7 @@
 """From a sheet's cells to typed results, one for each row and subject."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,10 +14,9 @@ from data_contracts import limits
 from data_contracts.problems import Problem, Tally, refuse
 from data_contracts.spelling import readings, school_years, vocabulary
 from tasks.intake import cells
-from tasks.intake.layout import Layout
+from tasks.intake.layout import Layout, Places
 from tasks.intake.readers.sheet import Misread, Rows, Sheet
 from tasks.intake.signs import ItemSum, LabelledPoints, OddRows
-from tasks.intake.uncalculated import uncertain_zeros
 
 Parser = Callable[[str], object]
 
@@ -25,6 +24,7 @@ Parser = Callable[[str], object]
 UNREADABLE_YEAR = -1
 _STAND_INS = {"year": UNREADABLE_YEAR, "count": 1}
 _KINDS = {"year": pa.int32(), "count": pa.int64()}  # the other columns beside the score are text
+_RECALCULATE = "Open the workbook and save it. In LibreOffice, press Ctrl+Shift+F9 before saving."
 
 
 @dataclass(frozen=True)
@@ -253,3 +253,26 @@ def _compare(parser: Parser, named: str, conflict: cells.Invalid, cell: str) -> 
 
 def _repeat(text: str | None, rows: Rows) -> pa.Array:
     return pa.repeat(pa.scalar(text, pa.string()), len(rows.lines))
+
+
+def uncalculated(sheet: Sheet, places: Places, columns: Collection[int]) -> list[Problem]:
+    """The formulas without a result in these columns, but for a footer and the like."""
+    problems = []
+    for at in sorted(sheet.uncalculated.keys() & set(columns)):
+        # A row that shows nothing is a candidate's only if formulas fill its other columns too.
+        hidden = set(sheet.uncalculated[at])
+        for other in places.columns.values():
+            hidden.intersection_update(sheet.uncalculated.get(other, []))
+        if lines := sorted(hidden.union(sheet.filled(sheet.uncalculated[at]))):
+            cause = f'the formula in the column "{sheet.header[at]}" was never calculated'
+            problems.append(Tally.of(lines).problem(cause, _RECALCULATE, sheet.name, sheet.unit))
+    return problems
+
+
+def uncertain_zeros(sheet: Sheet, places: Places) -> Iterator[str]:
+    for at in places.needed:
+        if lines := sheet.doubtful.get(at):
+            yield (
+                f'{sheet.places(Tally.of(lines))}: the formula in "{sheet.header[at]}" '
+                f"shows 0 or nothing, and may not have been calculated. {_RECALCULATE}"
+            )

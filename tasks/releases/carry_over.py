@@ -13,7 +13,7 @@ from data_contracts.schemas import CONVERSIONS, EVIDENCE, STANDARD_GKE, Rows, by
 from tasks.counts.counted import Counted, loading
 from tasks.counts.kept import Kept, read_kept
 from tasks.equating.conversions import ConversionTable
-from tasks.equating.total_errors import Conversions
+from tasks.equating.stages import Conversions
 from tasks.intake.sources import Inputs
 from tasks.releases.approvals import Ledger, read_ledger
 from tasks.releases.changes import (

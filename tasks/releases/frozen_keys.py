@@ -19,7 +19,7 @@ from data_contracts.plan import Extracts, Plan
 from data_contracts.problems import Problem, Refusal, in_plan
 from data_contracts.spelling import fold, readings, vocabulary
 from tasks.counts.kept import Kept
-from tasks.intake.sheet_names import meaning
+from tasks.intake.layout import meaning
 from tasks.intake.sources import Source, sources_of
 from tasks.releases.stored import forget_records, number, read_release
 from tasks.workspace import Workspace

@@ -6,6 +6,7 @@ from typing import assert_never
 
 from data_contracts.manifest import Advice, MarginCause
 from data_contracts.plan import Plan
+from data_contracts.plan_file import toml, toml_key
 from equating_core.data.errors import EquatingError
 from equating_core.sensitivity.checks import last_sat
 from equating_core.sensitivity.margin import seen_difference
@@ -14,7 +15,6 @@ from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.piles import piles
 from equating_core.sequential.study import Link, Study
 from equating_core.vocabulary import Key
-from tasks.plan_text import toml, toml_key
 
 _ANCHOR = "Only outside evidence, such as an anchor, can narrow that."
 

@@ -18,13 +18,19 @@ from equating_core.vocabulary import Key
 from tasks.equating.conversions import ConversionTable
 from tasks.equating.fingerprints import NOT_IN_REVIEW, plan_digest
 from tasks.equating.outgoing import validate_tables
-from tasks.equating.total_errors import Conversions
+from tasks.equating.stages import Conversions
 from tasks.review.advice import margin_advice, margin_cause
-from tasks.review.diagnostics import diagnose, link_records
+from tasks.review.diagnostics import (
+    adaptive_estimate,
+    adaptive_rows,
+    bic_gaps,
+    diagnose,
+    link_records,
+    model_checks,
+)
 from tasks.review.disputes import check_records, check_rows
 from tasks.review.flags import flags, link_notices
 from tasks.review.impact import cut_rows, pass_mark
-from tasks.review.model_fit import adaptive_estimate, adaptive_rows, bic_gaps, model_checks
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from data_contracts.manifest import FittedModel, Flag, LinkRecord, Manifest
 from data_contracts.plan import Link, Method, Plan, Subject
 from data_contracts.schemas import Row, Rows, Table
 from tasks.review.flags import for_specialists
-from tasks.review.report.pass_marks import Picture, picture
-from tasks.review.report.standing import Standing
+from tasks.review.report.standing import Picture, Standing, picture
 
 # The report states these table by table, since a table may not get what its method asks for.
 _ON_ERRORS = {"total_error", "bootstrap", "seed"}
