@@ -4,13 +4,14 @@ import graphlib
 import itertools
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from decimal import Decimal
+from fractions import Fraction
 
 from data_contracts import limits
 from data_contracts.extract_rules import extract_breaches
 from data_contracts.plan import PREVIOUS, STANDARD_COLUMNS, Anchor, Link, Plan, Standard, Subject
 from data_contracts.problems import Breach, suggestion, unknown
-from data_contracts.scale_scores import scale_score
 from data_contracts.spelling import fold, vocabulary
 from equating_core.vocabulary import DESIGNS, MOST_LEVELS
 
@@ -318,3 +319,18 @@ def _circular(plan: Plan) -> Iterator[Breach]:
     except graphlib.CycleError as error:
         cause = f"the measured covariates form a cycle: {' → '.join(error.args[1])}"
         yield "covariates", cause, "One subject must be equated without the others."
+
+
+def scale_score(pairs: Sequence[Sequence[float]], reported_score: float) -> float | None:
+    """Linear between the pairs, then halves up to the most decimals that a scale score has.
+
+    The arithmetic is exact, on the numbers as the plan writes them. 1.0 has one decimal, 1 none.
+    """
+    if not pairs:
+        return None
+    decimals = max(0, *(-int(Decimal(str(scaled)).as_tuple().exponent) for _, scaled in pairs))
+    score, unit = Fraction(str(reported_score)), Fraction(1, 10**decimals)
+    segments = list(itertools.pairwise([Fraction(str(value)) for value in pair] for pair in pairs))
+    (start, low), (end, high) = next((s for s in segments if score <= s[1][0]), segments[-1])
+    exact = low + (high - low) * (score - start) / (end - start)
+    return float(math.floor(exact / unit + Fraction(1, 2)) * unit)

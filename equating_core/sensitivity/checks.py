@@ -13,7 +13,6 @@ from functools import partial
 import numpy as np
 
 from equating_core.data.errors import EquatingError
-from equating_core.sequential.anchors import anchor_failure
 from equating_core.sequential.counting import (
     Group,
     counting,
@@ -23,6 +22,7 @@ from equating_core.sequential.counting import (
     resit_counts,
 )
 from equating_core.sequential.estimate import Estimate
+from equating_core.sequential.links import anchor_failure
 from equating_core.sequential.piles import piles
 from equating_core.sequential.study import Link, Study
 from equating_core.vocabulary import BALANCED, DESIGNS, PRESETS, Check, Judging, Key

@@ -6,14 +6,22 @@ from typing import TYPE_CHECKING, assert_never
 
 import numpy as np
 
+from equating_core.data.errors import EquatingError
+from equating_core.data.scale import Floats
 from equating_core.data.tables import ScoreTable
 from equating_core.kernel.designs import chained_anchor, equivalent_groups, nonequivalent_groups
 from equating_core.kernel.equating import Equating, equate_from
-from equating_core.sequential.anchors import anchor_failure
 from equating_core.sequential.cache import memoized
-from equating_core.sequential.counting import Group, link_groups, scores_used
+from equating_core.sequential.counting import Group, counting, link_groups, scores_used
 from equating_core.sequential.piles import blanks
-from equating_core.sequential.resit import ResitLink, effective_length, resit_link
+from equating_core.sequential.resit import (
+    FEWEST_PAIRS,
+    ResitLink,
+    correlation,
+    effective_length,
+    resit_link,
+)
+from equating_core.sequential.study import Study
 from equating_core.smoothing.fits import Fit, Observed
 from equating_core.smoothing.loglinear import LogLinear, fit_model
 from equating_core.smoothing.presmoothing import presmooth
@@ -21,6 +29,7 @@ from equating_core.vocabulary import PUBLISHED, Method
 
 if TYPE_CHECKING:
     from equating_core.sequential.estimate import Estimate
+_LOWEST_CORRELATION = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,3 +138,33 @@ def _items_per_step(estimate: "Estimate", subject: str) -> float:
     pile = blanks(estimate.study, subject, forms.baseline)
     baseline = estimate.table(Group(subject, forms.baseline, left_out=pile))
     return effective_length(baseline, forms.reliability) / (len(baseline.scale) - 1)
+
+
+def anchor_pairs(study: Study, subject: str, administration: str, anchor: str) -> Floats:
+    """Candidates by score and anchor score. It is empty for a term that lacks either."""
+    cohort = study.cohorts.get(administration)
+    results = cohort.results.get(subject) if cohort else None
+    if results is None or anchor not in results.anchors:
+        return np.zeros((0, 0))
+    counted = counting(study, Group(subject, administration, anchor=anchor), {})
+    return counted.counts(counted.origin.sizes)
+
+
+def anchor_failure(
+    study: Study, subject: str, administration: str, anchor: str
+) -> EquatingError | None:
+    """Why no link can go through an anchor in this term, if none can."""
+    pairs = anchor_pairs(study, subject, administration, anchor)
+    if pairs.sum() < FEWEST_PAIRS:
+        return EquatingError(
+            f"{pairs.sum():.0f} candidates of {administration} have both a score and one on the "
+            f"anchor {anchor}, and an anchor link needs {FEWEST_PAIRS} at each end",
+            "Add the anchor's scores, with ids that match, or link to a term that has them.",
+        )
+    if (found := correlation(pairs)) < _LOWEST_CORRELATION:
+        return EquatingError(
+            f"in {administration}, the anchor {anchor} hardly correlates with the score "
+            f"({found:.2f}, and a link needs {_LOWEST_CORRELATION:g})",
+            "Check that an id means the same person in both, or choose another design.",
+        )
+    return None

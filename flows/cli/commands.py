@@ -11,6 +11,7 @@ import typer
 from typer import Argument, Option
 
 from data_contracts.plan import FILL_IN
+from data_contracts.plan_file import read_plan
 from equating_core.vocabulary import Preset
 from flows import display
 from tasks.expectations_process import validator
@@ -82,8 +83,7 @@ def demo(folder: NewFolder) -> None:
 @app.command()
 def init(folder: Folder = HERE) -> None:
     """Draft a plan from the files in extracts/; with none, write the paper's design."""
-    from tasks.examples.draft import draft_plan
-    from tasks.examples.starter import write_starter
+    from tasks.examples.starter import draft_plan, write_starter
 
     draft, warnings = draft_plan(Workspace(folder.resolve()))
     workspace = write_starter(folder, draft)
@@ -99,8 +99,6 @@ def init(folder: Folder = HERE) -> None:
 @app.command()
 def check(folder: Folder = HERE) -> None:
     """Ingest and validate the extracts. Publishes nothing."""
-    from data_contracts.plan_file import read_plan
-
     workspace = Workspace.at(folder)
     with workspace.locked(display.say), listing_problems(workspace):
         plan = read_plan(workspace.plan)
@@ -113,8 +111,6 @@ def check(folder: Folder = HERE) -> None:
 @app.command()
 def preview(folder: Folder = HERE, dask: Dask = None) -> None:
     """Do all that run does, into preview/. Publishes nothing."""
-    from data_contracts.plan_file import read_plan
-
     workspace = Workspace.at(folder)
     read_plan(workspace.plan)
     with workspace.locked(display.say), validator(), _prefect(workspace.state):
@@ -133,7 +129,6 @@ def run(
     dask: Dask = None,
 ) -> None:
     """Equate every subject and publish a release, unless nothing is new."""
-    from data_contracts.plan_file import read_plan
     from tasks.releases.pending import nothing_new
 
     workspace = Workspace.at(folder)
@@ -291,7 +286,6 @@ def serve(
     strict: Strict = False,
 ) -> None:
     """Keep a Prefect server, its web page and the schedule running."""
-    from data_contracts.plan_file import read_plan
     from flows.server import schedule
 
     workspace = Workspace.at(folder)

@@ -11,8 +11,8 @@ from data_contracts.plan_rules import equating_order
 from data_contracts.problems import Problem, Refusal
 from equating_core.data.scale import Floats, Mask
 from equating_core.data.tables import ScoreTable
-from equating_core.sequential.anchors import anchor_pairs
 from equating_core.sequential.counting import everyone, level_counts, scores_used
+from equating_core.sequential.links import anchor_pairs
 from equating_core.sequential.resit import FEWEST_PAIRS, correlation
 from equating_core.sequential.study import Study
 from tasks.counts.tabulate import totals

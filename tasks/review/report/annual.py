@@ -1,13 +1,16 @@
-"""`report.html` of a release."""
+"""`report.html` of a release, and the series in its figures (see `templates/figures.html`)."""
 
 from pathlib import Path
 
+import numpy as np
+
+from data_contracts import schemas as t
 from data_contracts.manifest import Manifest
 from data_contracts.plan import Plan
 from data_contracts.plan_rules import equating_order
 from data_contracts.schemas import Rows
 from tasks.review.flags import MEANINGS, for_specialists, for_staff
-from tasks.review.report import figures
+from tasks.review.report.charts import Charts, Series
 from tasks.review.report.page import render
 from tasks.review.report.standing import standings
 from tasks.review.report.subjects import SubjectView
@@ -35,5 +38,59 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
         warnings=[notice.text(plan) for notice in manifest.open_notices()],
         meanings=MEANINGS,
         other_flags=for_specialists(manifest),
-        figures=figures,
+        figures={draw.__name__: draw for draw in (conversions, ediff, adaptive, distributions)},
     )
+
+
+def conversions(
+    official: dict[str, list[t.Conversion]],
+    standard: dict[str, list[t.StandardConversion]],
+    baseline: str,
+) -> tuple[Charts, Charts, Charts]:
+    """The equated scores, their difference from the raw ones, and their standard errors."""
+    equated, shifts, errors = {}, {}, {}
+    for name in (name for name in official if name != baseline):
+        raw = np.array([row.raw_score for row in official[name]])
+        equated[name] = [Series("guide", raw, raw)]
+        shifts[name] = [Series("guide", raw, 0 * raw)]
+        errors[name] = [Series("guide", raw, 0 * raw)]
+        for style, rows in (("other", standard.get(name)), ("main", official[name])):
+            if not rows:
+                continue
+            scores, error = np.array([(row.equated_score, row.see) for row in rows]).T
+            errors[name].append(Series(f"{style} dashed", raw, error))
+            if all(row.see_total is not None for row in rows):
+                error = np.array([row.see_total for row in rows])
+                errors[name].append(Series(style, raw, error))
+            equated[name].append(Series(style, raw, scores, error))
+            shifts[name].append(Series(style, raw, scores - raw, error))
+    return equated, shifts, errors
+
+
+def ediff(terms: dict[str, list[t.Ediff]]) -> Charts:
+    charts = {}
+    for name, rows in terms.items():
+        raw, difference, dtm = np.array([(row.raw_score, row.ediff, row.dtm) for row in rows]).T
+        charts[name] = [Series("guide", raw, dtm), Series("main", raw, difference)]
+    return charts
+
+
+def adaptive(terms: dict[str, list[t.AdaptiveDifference]]) -> Charts:
+    charts = {}
+    for name, rows in terms.items():
+        raw, difference = np.array([(row.raw_score, row.difference) for row in rows]).T
+        charts[name] = [Series("guide", raw, 0 * raw), Series("other", raw, difference)]
+    return charts
+
+
+def distributions(terms: dict[str, list[t.Residual]]) -> Charts:
+    """A sample's first model stands for it; the others differ only in their covariates."""
+    charts: Charts = {}
+    for rows in terms.values():
+        for sample in dict.fromkeys(row.sample for row in rows):
+            chosen = [row for row in rows if row.sample == sample and row.method == "sequential"]
+            raw, observed, fitted = np.array(
+                [(r.raw_score, r.observed, r.fitted) for r in chosen]
+            ).T
+            charts.setdefault(sample, [Series("dots", raw, observed), Series("main", raw, fitted)])
+    return charts
