@@ -64,7 +64,7 @@ class Problem:
             messages.append(self._sentence(line, f"{wrong}, but ", 0 if self.unlisted else count))
         if self.unlisted:
             total = len(self.lines) + self.unlisted
-            messages.append(f"{self.file}: {total:,} rows in all are refused for this cause.")
+            messages.append(f"{self.file}: {total:,} values in all are refused for this cause.")
         elif len(counts) > _EXAMPLES:
             messages.append(f"{self.file}: {len(counts) - _EXAMPLES:,} more such values.")
         if self.repeats:

@@ -8,7 +8,7 @@ from data_contracts.manifest import Account, Manifest, as_sentences
 from data_contracts.plan import Plan
 from data_contracts.schemas import IMPACT, Rows
 from flows import display
-from tasks.releases.changes import listed, needing_a_reason
+from tasks.releases.changes import listed, moves, needing_a_reason
 from tasks.review.flags import MEANINGS, for_specialists, for_staff
 from tasks.review.report.standing import Standing, standings
 
@@ -92,6 +92,8 @@ def _changes(manifest: Manifest) -> Iterator[Note]:
     if manifest.draft and needing_a_reason(manifest.changes):
         previous = manifest.previous.release
         yield Note(f"Tables of {previous} would move, so the run will need --reason.")
+        if last and last.release != previous:
+            yield from (Note(f"  {line}", warns=True) for line in listed(moves(manifest.changes)))
 
 
 def _concerns(plan: Plan, manifest: Manifest) -> Iterator[str]:
@@ -101,6 +103,8 @@ def _concerns(plan: Plan, manifest: Manifest) -> Iterator[str]:
             checks = ", ".join(dict.fromkeys(check.check for check in disputes))
             yield f"Disputed: {plan.table_name(record.key)} ({checks}). {disputes[0].message}"
             yield f"  {disputes[0].remedy}"
+            if any(part.kind == "link" for part in record.margin_advice):
+                yield f"  {as_sentences(record.margin_advice)}"
         if record.verdict == "unchecked":
             name = f"{plan.table_name(record.key)} (± {record.margin_points:.1f} points)"
             uncertain.setdefault(as_sentences(record.margin_advice), []).append(name)

@@ -11,16 +11,10 @@ from equating_core.data.scale import Floats
 from equating_core.data.tables import ScoreTable
 from equating_core.kernel.designs import chained_anchor, equivalent_groups, nonequivalent_groups
 from equating_core.kernel.equating import Equating, equate_from
+from equating_core.sequential import resit
 from equating_core.sequential.cache import memoized
 from equating_core.sequential.counting import Group, counting, link_groups, scores_used
 from equating_core.sequential.piles import blanks
-from equating_core.sequential.resit import (
-    FEWEST_PAIRS,
-    ResitLink,
-    correlation,
-    effective_length,
-    resit_link,
-)
 from equating_core.sequential.study import Study
 from equating_core.smoothing.fits import Fit, Observed
 from equating_core.smoothing.loglinear import LogLinear, fit_model
@@ -108,13 +102,15 @@ def fitted_link(estimate: "Estimate", subject: str, administration: str) -> Fitt
         return estimate.shared.once(inputs, partial(fit_link, *inputs))
 
 
-def fitted_resits(estimate: "Estimate", subject: str, administration: str) -> ResitLink:
+def fitted_resits(estimate: "Estimate", subject: str, administration: str) -> resit.ResitLink:
     target = estimate.study.subjects[subject].links[administration].target
     ends = subject, administration, target
     return estimate.shared.once(ends, partial(_fit_resits, estimate, *ends))
 
 
-def _fit_resits(estimate: "Estimate", subject: str, administration: str, target: str) -> ResitLink:
+def _fit_resits(
+    estimate: "Estimate", subject: str, administration: str, target: str
+) -> resit.ResitLink:
     study, ends = estimate.study, (administration, target)
     scales = study.subjects[subject].scales
     # A blank script is no draw from a true score, so a pile of them is left out.
@@ -127,7 +123,7 @@ def _fit_resits(estimate: "Estimate", subject: str, administration: str, target:
     counts *= np.outer(*map(partial(scores_used, study, subject), ends, piles))
     with estimate.naming(subject, f"{administration} to {target}"):
         length = (len(earlier.scale) - 1) * _items_per_step(estimate, subject)
-        return resit_link(counts, scales[administration], earlier, length)
+        return resit.resit_link(counts, scales[administration], earlier, length)
 
 
 def _items_per_step(estimate: "Estimate", subject: str) -> float:
@@ -137,7 +133,7 @@ def _items_per_step(estimate: "Estimate", subject: str) -> float:
         return 1
     pile = blanks(estimate.study, subject, forms.baseline)
     baseline = estimate.table(Group(subject, forms.baseline, left_out=pile))
-    return effective_length(baseline, forms.reliability) / (len(baseline.scale) - 1)
+    return resit.effective_length(baseline, forms.reliability) / (len(baseline.scale) - 1)
 
 
 def anchor_pairs(study: Study, subject: str, administration: str, anchor: str) -> Floats:
@@ -155,13 +151,13 @@ def anchor_failure(
 ) -> EquatingError | None:
     """Why no link can go through an anchor in this term, if none can."""
     pairs = anchor_pairs(study, subject, administration, anchor)
-    if pairs.sum() < FEWEST_PAIRS:
+    if pairs.sum() < resit.FEWEST_PAIRS:
         return EquatingError(
             f"{pairs.sum():.0f} candidates of {administration} have both a score and one on the "
-            f"anchor {anchor}, and an anchor link needs {FEWEST_PAIRS} at each end",
+            f"anchor {anchor}, and an anchor link needs {resit.FEWEST_PAIRS} at each end",
             "Add the anchor's scores, with ids that match, or link to a term that has them.",
         )
-    if (found := correlation(pairs)) < _LOWEST_CORRELATION:
+    if (found := resit.correlation(pairs)) < _LOWEST_CORRELATION:
         return EquatingError(
             f"in {administration}, the anchor {anchor} hardly correlates with the score "
             f"({found:.2f}, and a link needs {_LOWEST_CORRELATION:g})",

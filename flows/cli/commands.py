@@ -160,7 +160,8 @@ def approve(
     workspace = Workspace.at(folder)
     require_text(by + (note or ""))
     with workspace.locked(display.say):
-        approval = sign_off.approve(workspace, release, by, note)
+        approval, concerns = sign_off.approve(workspace, release, by, note)
+    display.warn([f"accepted with your note: {concern.cause}" for concern in concerns])
     show_entry(workspace, approval)
 
 

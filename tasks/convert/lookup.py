@@ -168,7 +168,10 @@ class _Lookup:
         labels = self._administration_column(batch)
         needed = ["subject"] if any(labels) else ["subject", "year", "term"]
         if causes := [f"the column {key} is missing" for key in needed if table[key].null_count]:
-            remedy = "Add the column, or give --subject or --administration."
+            remedy = (
+                "Add the column, or name the file as the plan's extracts are named. "
+                "For one subject or one term, give --subject or --administration."
+            )
             raise Refusal(*(Problem(cause, remedy, self._sheet.name) for cause in causes))
         columns = table.select(["source_line", "subject", "year", "term", "score"]).to_pydict()
         for line, sat, year, term, score, label in zip(*columns.values(), labels, strict=True):
@@ -197,7 +200,7 @@ class _Lookup:
             key = "administration", f"the call, year or term says {name}", "Correct one of them."
             self._misses[key].add([line], [label])
         elif table is None:
-            remedy = "Correct the file, or use a release that has it, once that is approved."
+            remedy = "Use a release that has it, once that is approved; or correct the term."
             key = "subject and term", f"{self._release.name} has no such table", remedy
             self._misses[key].add([line], [f"{subject} {name}"])
         elif score not in table:

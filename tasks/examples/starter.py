@@ -63,7 +63,7 @@ def draft_plan(workspace: Workspace) -> tuple[str | None, list[str]]:
         name = path.relative_to(workspace.root)
         if not path.is_file() or any(map(is_hidden, name.parts)):
             continue
-        cause = f"{name.as_posix()}: no column looks like a score."
+        cause = f'{name.as_posix()}: no column looks like a score. To sum questions, use "items".'
         try:
             with tempfile.TemporaryDirectory() as scratch:
                 sheets = list(surveys(path, name.as_posix(), Path(scratch)))

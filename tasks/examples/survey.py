@@ -36,7 +36,7 @@ TERMS = [
     "december",
 ]
 _WORDS = {
-    "candidate_id": "id candidate student pupil learner number no nr",
+    "candidate_id": "id ref candidate cand student pupil learner number no nr",
     "term": "term session sitting season series semester",
     "subject": "subject paper course",
     "count": "count n frequency freq candidates",

@@ -32,16 +32,13 @@ def check_uncounted(warehouse: Warehouse, source: int, extract: Extract) -> list
         return []
     names = [sheet.header[at] for at in _with_numbers(sheet, unused)]
     likeliest = ([name for name in names if fold(name) in _USUAL_HEADERS] or names or ["…"])[-1]
-    remedy = (
-        f'If it is, write columns = {{ count = "{likeliest}" }} in the plan\'s [[extracts]] entry, '
-        "or whichever header holds the counts. If not, write constants = { count = 1 }."
-    )
+    counts = f'columns = {{ count = "{likeliest}" }}, or whichever header holds the counts'
+    entry, ones = "in the plan's [[extracts]] entry", "constants = { count = 1 }"
     if _too_even(warehouse, source, extract):
         cause = "its rows are spread too evenly over the scores, so it seems a frequency table"
-        raise refuse(sheet.name, cause, remedy)
-    if not names:
-        return []
-    return [f"{sheet.name} was read as one candidate a row, but may be a frequency table. {remedy}"]
+        raise refuse(sheet.name, cause, f"If it is, write {entry} {counts}. If not, write {ones}.")
+    read = f"{sheet.name} was read as one candidate a row. If that is right, write {ones} {entry}."
+    return [f"{read} If it is a frequency table, write {counts}."] if names else []
 
 
 def _with_numbers(sheet: Sheet, columns: list[int]) -> list[int]:

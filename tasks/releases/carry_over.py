@@ -129,7 +129,7 @@ def _moving(release: Release, moved: Sequence[Change]) -> Iterator[Problem]:
     if any(not c.reported_changes and c.outcome_changes + c.grade_changes for c in moved):
         remedy += ' A new pass score or grades for later terms alone go under "standards".'
     if moved:
-        cause = f"this run would change {len(moved)} published tables of {release.name}"
+        cause = f"this run would change {len(moved)} of the published tables of {release.name}"
         yield Problem(cause, remedy)
 
 

@@ -4,24 +4,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from data_contracts import schemas as t
 from data_contracts.manifest import Change
 from data_contracts.plan import Plan
-from data_contracts.schemas import (
-    CONVERSIONS,
-    SCORE_COUNTS,
-    STANDARD_GKE,
-    Conversion,
-    Rows,
-    StandardConversion,
-    Table,
-    by_administration,
-)
 from tasks.releases.stored import Release
 
 # In score points. Processors and library versions differ in the last digits, far below this.
 TOLERANCE = 1e-6
+_RESCORED = " (raw scores changed too; these counts put the new ones through both tables)"
 
-Row = TypeVar("Row", Conversion, StandardConversion)
+Row = TypeVar("Row", t.Conversion, t.StandardConversion)
 
 
 @dataclass(frozen=True)
@@ -29,22 +21,22 @@ class Tables:
     """Conversion tables and their counts, with the plan that gives their pass scores."""
 
     plan: Plan
-    rows: Rows
+    rows: t.Rows
 
     @classmethod
     def of(cls, release: Release) -> "Tables":
-        files = CONVERSIONS, STANDARD_GKE, SCORE_COUNTS
-        return cls(release.plan, Rows.read(release.folder, files))
+        files = t.CONVERSIONS, t.STANDARD_GKE, t.SCORE_COUNTS
+        return cls(release.plan, t.Rows.read(release.folder, files))
 
 
 def changes(old: Tables | None, new: Tables) -> list[Change]:
     """Each table added, changed or removed, by either method."""
-    old = old or Tables(new.plan, Rows())
-    return [*official_changes(old, new), *_changes(STANDARD_GKE, old, new)]
+    old = old or Tables(new.plan, t.Rows())
+    return [*official_changes(old, new), *_changes(t.STANDARD_GKE, old, new)]
 
 
 def official_changes(old: Tables, new: Tables) -> list[Change]:
-    return list(_changes(CONVERSIONS, old, new))
+    return list(_changes(t.CONVERSIONS, old, new))
 
 
 def moves(found: Iterable[Change]) -> list[Change]:
@@ -77,9 +69,10 @@ def _same(old: object, new: object) -> bool:
     return old == new
 
 
-def _changes(table: Table[Row], old: Tables, new: Tables) -> Iterator[Change]:
-    before, after = by_administration(old.rows[table]), by_administration(new.rows[table])
-    counts = by_administration(old.rows[SCORE_COUNTS]) | by_administration(new.rows[SCORE_COUNTS])
+def _changes(table: t.Table[Row], old: Tables, new: Tables) -> Iterator[Change]:
+    before, after = t.by_administration(old.rows[table]), t.by_administration(new.rows[table])
+    old_counts = t.by_administration(old.rows[t.SCORE_COUNTS])
+    counts = old_counts | t.by_administration(new.rows[t.SCORE_COUNTS])
     for key in before | after:
         sizes = {row.raw_score: row.candidates for row in counts.get(key, [])}
         size = sum(sizes.values())
@@ -96,8 +89,10 @@ def _changes(table: Table[Row], old: Tables, new: Tables) -> Iterator[Change]:
             continue
         was, now = (side.plan.subject_at(*key).pass_score for side in (old, new))
         columns = _moved(before[key], after[key])
-        if columns or (was != now and table.file == CONVERSIONS.file):
-            yield _describe(change, columns, before[key], after[key], sizes, (was, now))
+        if columns or (was != now and table.file == t.CONVERSIONS.file):
+            change = _describe(change, columns, before[key], after[key], sizes, (was, now))
+            note = "" if old_counts.get(key) == counts.get(key) else _RESCORED
+            yield change.model_copy(update={"description": change.description + note})
 
 
 def _describe(
@@ -160,12 +155,12 @@ def _describe(
     )
 
 
-def _passes(row: Conversion | StandardConversion, pass_score: float | None) -> bool | None:
+def _passes(row: t.Conversion | t.StandardConversion, pass_score: float | None) -> bool | None:
     return None if pass_score is None else row.reported_score >= pass_score
 
 
 def sentence(change: Change) -> str:
-    comparison = " (standard GKE)" if change.table == STANDARD_GKE.file else ""
+    comparison = " (standard GKE)" if change.table == t.STANDARD_GKE.file else ""
     return f"{change.subject} {change.administration}{comparison}: {change.description}"
 
 
@@ -190,6 +185,6 @@ def with_published_digits(before: Sequence[Row], after: Sequence[Row]) -> Sequen
         return after
     # Format 1 did not mark extrapolated scores.
     return [
-        old._replace(extrapolated=new.extrapolated) if isinstance(old, Conversion) else old
+        old._replace(extrapolated=new.extrapolated) if isinstance(old, t.Conversion) else old
         for old, new in zip(before, after, strict=True)
     ]

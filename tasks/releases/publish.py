@@ -185,7 +185,7 @@ def _against_preview(workspace: Workspace, release: Release) -> tuple[bool, list
     except (OSError, ValueError):
         comparable = False
     if not comparable:
-        lines = [f"{release.name} was not previewed: the last preview was an old or damaged one."]
+        lines = [f"{release.name} was not previewed: preview/ is of another run, or was edited."]
     elif found := [
         *listed(official_changes(Tables.of(preview), Tables.of(release))),
         *other_inputs(preview, release),

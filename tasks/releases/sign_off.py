@@ -86,8 +86,10 @@ def open_concerns(manifest: Manifest, covered: Collection[Key]) -> list[Problem]
     return concerns + [Problem(f"{' '.join(flag.key)}: {flag.message}", "") for flag in flags]
 
 
-def approve(workspace: Workspace, name: str | None, by: str, note: str | None) -> Entry:
-    """Add a line to the record. Hold the workspace's lock."""
+def approve(
+    workspace: Workspace, name: str | None, by: str, note: str | None
+) -> tuple[Entry, list[Problem]]:
+    """A new line of the record, and what its note answers for. Hold the workspace's lock."""
     if not by.strip():
         raise WrongCallError("--by needs the name of whoever approves.")
     release, note = intact_release(workspace, release_name(workspace, name)), (note or "").strip()
@@ -96,7 +98,7 @@ def approve(workspace: Workspace, name: str | None, by: str, note: str | None) -
         cause = f"{release.name} has moved, disputed or flagged tables that no approval covers"
         remedy = 'Have them reviewed, then approve with --note "why they can be used".'
         raise Refusal(*concerns, Problem(cause, remedy))
-    return ledger.add(release, by.strip(), note or None)
+    return ledger.add(release, by.strip(), note or None), concerns
 
 
 def _needing_a_note(ledger: Ledger, release: Release) -> list[Problem]:

@@ -41,7 +41,8 @@ def dispute_advice(plan: Plan, study: Study, finding: Finding, key: Key) -> Iter
                 f"weighted. A change of preset would not mend that. {_ANCHOR}"
             )
         case "subgroup" | "shift":
-            yield Advice(text="The groups may differ in a way that the link misses. ")
+            rare = "Forms seldom differ so much. " if finding.check == "shift" else ""
+            yield Advice(text=f"{rare}The groups may differ in a way that the link misses. ")
             yield from _other_link(plan, study, key)
         case "resit":
             if plan.subjects[key[0]].reliability is None:
@@ -92,10 +93,12 @@ def _other_link(plan: Plan, study: Study, key: Key) -> Iterator[Advice]:
 def margin_cause(judgement: Judgement) -> MarginCause:
     """The margin's largest part."""
     margin = judgement.margin
+    # A covariate can be adjusted for, so it is named whenever it alone would make the margin wide.
+    by_covariate = margin.from_covariates > min(margin.from_sizes, judgement.max_margin)
     parts: dict[MarginCause, float] = {
         "sampling": float(judgement.weights @ margin.sampling),
         "years": margin.drift,
-        "covariate" if margin.from_covariates > margin.from_sizes else "sizes": margin.unseen,
+        "covariate" if by_covariate else "sizes": margin.unseen,
     }
     for design, allowance in margin.allowances.items():
         parts[design] = abs(allowance)
@@ -119,14 +122,14 @@ def margin_advice(
             direction = math.copysign(1, sum(margin.seen.values()))
             covariate = max(margin.seen, key=lambda name: margin.seen[name] * direction)
             yield Advice(
-                text=f"{start} unlike groups: the distribution of {covariate} has moved, "
-                "so what is not recorded may have moved too. "
+                text=f"{start} unlike groups: their mix of {covariate} differs, "
+                "so they may also differ in what is not recorded. "
             )
             yield from _moved_covariate(plan, estimate, key, covariate)
         case "sizes":
             ratio = max(margin.size_ratio, 1 / margin.size_ratio)
-            text = f"{start} unlike groups: one is {ratio:.1f} times the size of the other."
-            yield Advice(text=f"{text} {_ANCHOR}")
+            text = f"{start} unlike groups: one is {ratio:.1f} times the size of the other"
+            yield Advice(text=f"{text}, so it is likely to hold other kinds of people. {_ANCHOR}")
         case "anchor":
             text = f"{start} unlike groups: they are far apart on the anchor."
             yield Advice(text=f"{text} The shorter the anchor, the less of that it corrects.")
@@ -154,10 +157,8 @@ def _fewer_errors(study: Study, key: Key) -> Iterator[Advice]:
 
 def _moved_covariate(plan: Plan, estimate: Estimate, key: Key, covariate: str) -> Iterator[Advice]:
     """For the link of the chain across which it moved the most."""
-    forms, caution = (
-        estimate.study.subjects[key[0]],
-        f"is wrong if {covariate} has changed its meaning",
-    )
+    forms = estimate.study.subjects[key[0]]
+    caution = f"is wrong if {covariate} has changed its meaning"
     moves = {
         name: abs(seen_difference(estimate, key[0], [name]).get(covariate, 0))
         for name in forms.chain(key[1])

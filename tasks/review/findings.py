@@ -19,15 +19,8 @@ from tasks.equating.conversions import ConversionTable
 from tasks.equating.fingerprints import NOT_IN_REVIEW, plan_digest
 from tasks.equating.outgoing import validate_tables
 from tasks.equating.stages import Conversions
+from tasks.review import diagnostics
 from tasks.review.advice import margin_advice, margin_cause
-from tasks.review.diagnostics import (
-    adaptive_estimate,
-    adaptive_rows,
-    bic_gaps,
-    diagnose,
-    link_records,
-    model_checks,
-)
 from tasks.review.disputes import check_records, check_rows
 from tasks.review.flags import flags, link_notices
 from tasks.review.impact import cut_rows, pass_mark
@@ -74,7 +67,7 @@ def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
         [link for found in evidence.values() for link in found.links],
         validation,
         flags(plan, rows, records, bootstrap),
-        list(model_checks(plan, records, rows)),
+        list(diagnostics.model_checks(plan, records, rows)),
         list(link_notices(conversions.estimates, rows)),
     )
 
@@ -89,7 +82,8 @@ def gather_evidence(conversions: Conversions, known: Mapping[str, Evidence]) -> 
     for study in dict.fromkeys(conversions.counted.studies.values()):
         shared = Cache.merged(conversions.estimates[subject].shared for subject in study.subjects)
         estimate = Estimate(study, shared)
-        judge, adaptive = Judge(estimate, marks, judging(plan)), adaptive_estimate(estimate)
+        judge = Judge(estimate, marks, judging(plan))
+        adaptive = diagnostics.adaptive_estimate(estimate)
         for key, table in conversions.tables.items():
             if key[0] in study.subjects:
                 fingerprint = _fingerprint(plan, study, judge, key, table)
@@ -126,7 +120,7 @@ def _evidence(
     table: ConversionTable,
     fingerprint: str,
 ) -> Evidence:
-    dtm, gaps = plan.method_for(*key).dtm, bic_gaps(estimate, key)
+    dtm, gaps = plan.method_for(*key).dtm, diagnostics.bic_gaps(estimate, key)
     judgement = judge.judge(key, table.errors, dtm)
     wide = judgement.judged_margin > judgement.max_margin
     record = TableRecord(
@@ -147,7 +141,7 @@ def _evidence(
         cut_rows(plan, estimate, key, table, judgement),
         (t.Ediff(*key, score, ediff, dtm, ediff > dtm) for score, ediff in ediffs),
         check_rows(estimate, key, judgement),
-        diagnose(estimate, key, list(plan.as_of(key[1]).categorical(key[0]))),
-        adaptive_rows(estimate, adaptive, key, gaps),
+        diagnostics.diagnose(estimate, key, list(plan.as_of(key[1]).categorical(key[0]))),
+        diagnostics.adaptive_rows(estimate, adaptive, key, gaps),
     )
-    return Evidence(record, list(link_records(estimate, key)), rows)
+    return Evidence(record, list(diagnostics.link_records(estimate, key)), rows)

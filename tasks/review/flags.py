@@ -79,7 +79,8 @@ def _wide_margins(plan: Plan, records: Sequence[TableRecord]) -> Iterator[Flag]:
     for record in records:
         if record.verdict == "unchecked" and record.margin_sd is not None:
             message = (
-                f"it is uncertain, and may be {record.margin_sd:.2f} SD off (limit {limit:g}). "
+                f"it is uncertain, and may be {record.margin_points:.1f} points off"
+                f", or {record.margin_sd:.2f} SD (limit {limit:g}). "
                 + as_sentences(record.margin_advice).rstrip(".")
             )
             yield _flag("wide_margin", record.key, record.margin_sd, limit, message)

@@ -59,7 +59,7 @@ def test_rows_past_the_limit_are_counted(server, monkeypatch, tmp_path):
     }
     taken = take(files, validate=True)
     assert [(len(p.lines), p.unlisted) for p in taken.problems] == [(4, 56)] * 4
-    assert "extracts/a.csv: 60 rows in all are refused for this cause." in taken.text
+    assert "extracts/a.csv: 60 values in all are refused for this cause." in taken.text
     with pytest.raises(Refusal, match="60 such rows"), listing_problems(Workspace(tmp_path)):
         raise Refusal(*taken.problems)
     places = pd.read_csv(tmp_path / "problems.csv")["place"].tolist()

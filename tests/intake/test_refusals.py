@@ -206,7 +206,7 @@ def test_a_shifted_mean_or_mix_is_noticed(samescale, tmp_path):
 def test_a_column_that_may_hold_counts_is_noticed(samescale, tmp_path, entry):
     rows = results().query("subject == 'nl'").drop(columns="candidate_id").assign(počet=2)
     outcome = samescale("check", make(tmp_path, {"a.csv": rows}, entry + NL_PLAN))
-    assert (outcome.status, "may be a frequency table" in outcome.text) == (0, not entry)
+    assert (outcome.status, "If it is a frequency table" in outcome.text) == (0, not entry)
 
 
 def test_a_model_that_cannot_be_fitted_stops_the_run(samescale, tmp_path):

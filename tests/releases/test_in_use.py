@@ -144,6 +144,13 @@ def test_a_withdrawn_release_is_not_used_and_its_approval_covers_nothing(desk, c
     assert "v0002/manifest.json: it is missing" in do.convert(status=3)
 
 
+def test_a_preview_says_what_moves_from_a_withdrawn_release(desk, corrected):
+    do = desk(corrected)
+    do.withdraw("v0002")
+    put(do.folder, "2018.csv", year(2018))
+    assert "will need --reason.\n  Changed: nl 2018-fall: equated scores move" in do("preview")
+
+
 def test_a_return_to_values_once_approved_is_a_move(desk, corrected):
     do = desk(corrected)
     do("approve", "--by", "The board", "--note", "Seen")
@@ -174,6 +181,7 @@ def test_a_new_pass_score_is_a_move_but_a_later_standard_is_not(desk, approved):
     lost = year(2017).query("term == 'spring'")["score"].between(9, 11).sum()
     assert f"2017-spring: the pass score goes from 9 to 12; {lost} get another pass" in refused
     assert '"standards"' in refused
+    assert "raw scores changed" not in refused
     assert "far from earlier years" not in refused
     assert any("far from earlier years" in text for text in manifest(do.folder)["warnings"])
     later = 'standards = [{ since = "2019-fall", pass_score = 12, grades = { 4 = 12 } }]'

@@ -36,6 +36,7 @@ def test_a_preview_shows_what_would_move_and_publishes_nothing(samescale, publis
     outcome = samescale("preview", published)
     assert outcome.status == 0
     assert "Changed: el 2018-fall: equated scores move by up to" in outcome.text
+    assert "raw scores changed too" in outcome.text
     assert "will need --reason" in outcome.text
     assert hashes(published, "releases", "archive", "warehouse.duckdb") == before
     assert json.loads((published / "preview/manifest.json").read_text())["draft"]
@@ -107,7 +108,8 @@ def test_what_was_approved_stays_quiet_but_a_new_concern_does_not(samescale, pub
     refused = samescale("approve", published, "--by", "The board")
     assert (refused.status, "poor overlap" in refused.text) == (3, True)
     assert not (published / "approvals.jsonl").exists()
-    assert samescale("approve", published, "--by", "The board", "--note", "Known").status == 0
+    accepted = samescale("approve", published, "--by", "The board", "--note", "Known")
+    assert (accepted.status, "with your note: nl 2017-fall: poor" in accepted.text) == (0, True)
     put(published, "2019.csv", results(2019))
     outcome = samescale("run", published, "--strict")
     assert (outcome.status, "2017-fall" in outcome.text) == (0, False)

@@ -87,6 +87,20 @@ def test_a_level_that_one_group_lacks_and_scores_that_nobody_has(samescale, tmp_
     assert pile["fitted"].item() == pytest.approx(pile["observed"].item())
 
 
+def test_a_disputed_table_of_a_small_unlike_term_is_offered_its_covariate(samescale, tmp_path):
+    """The sizes differ by more than the mix does, but only the mix can be adjusted for."""
+    rows = results().query("subject == 'nl'").drop(columns="candidate_id")
+    fall = rows["term"] == "fall"
+    rows["score"] = np.where(fall, (rows["score"] - 3).clip(lower=0), rows["score"])
+    rows["count"] = np.where(fall, 1, 5)
+    plan = NL_PLAN.replace('"nec", covariates = ["school"]', '"eg"')
+    text = samescale(
+        "run", make(tmp_path, {"a.csv": rows}, plan + "[flags]\nmax_margin = 0.05")
+    ).text
+    assert "Disputed: nl 2017-fall (shift)" in text
+    assert 'design = "nec", covariates = ["school"]' in text
+
+
 def test_a_model_that_fits_is_not_said_to_be_rejected(first_release):
     """BIC prefers smaller models for these 500 candidates, but no larger one."""
     assert manifest(first_release)["model_checks"] == []
