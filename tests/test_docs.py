@@ -23,8 +23,8 @@ def test_the_library_examples():
 
 def test_the_example_plan_is_valid_and_every_key_is_described():
     text = (DOCS / "plan.md").read_text(encoding="utf-8")
-    (example,) = re.findall("```toml(.*?)```", text, re.DOTALL)
-    assert list(parse_plan(tomllib.loads(example)).subjects) == ["maths"]
+    examples = re.findall("```toml(.*?)```", text, re.DOTALL)
+    assert [list(parse_plan(tomllib.loads(each)).subjects) for each in examples] == [["maths"]] * 2
     keys = {
         field.alias or name
         for section in plan.Section.__subclasses__()

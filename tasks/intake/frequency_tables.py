@@ -36,7 +36,7 @@ def check_uncounted(warehouse: Warehouse, source: int, extract: Extract) -> list
     entry, ones = "in the plan's [[extracts]] entry", "constants = { count = 1 }"
     if _too_even(warehouse, source, extract):
         cause = "its rows are spread too evenly over the scores, so it seems a frequency table"
-        raise refuse(sheet.name, cause, f"If it is, write {entry} {counts}. If not, write {ones}.")
+        raise refuse(sheet.name, cause, f"If it is, write {counts}, {entry}. If not, write {ones}.")
     read = f"{sheet.name} was read as one candidate a row. If that is right, write {ones} {entry}."
     return [f"{read} If it is a frequency table, write {counts}."] if names else []
 
