@@ -113,14 +113,18 @@ class Tally:
 class Refusal(Exception):  # noqa: N818
     """The data or the plan was refused. Its text is safe for logs; `problems` has the detail."""
 
-    def __init__(self, *problems: Problem) -> None:
-        problems = _gathered(problems)
+    def __init__(self, *causes: Problem | str) -> None:
+        problems = _gathered([Problem(c, "") if isinstance(c, str) else c for c in causes])
         shown = [f"{problem.summary()} {problem.remedy}".strip() for problem in problems[:20]]
         if len(problems) > len(shown):
             shown.append("More problems follow.")
         super().__init__("\n".join(shown))
         self.problems = problems
         self.listed_in: Path | None = None
+
+    def __reduce__(self) -> tuple[type["Refusal"], tuple[str]]:
+        """Its text alone, since a user's own Prefect flow may store it."""
+        return Refusal, (str(self),)
 
 
 def refuse(file: str, cause: str, remedy: str) -> Refusal:

@@ -1,9 +1,7 @@
 """The annual flow: ingest, validate, equate each subject, review, publish."""
 
-from prefect import flow
-
 from flows import display
-from flows.records import recording_refusal, run_name, step
+from flows.records import private_flow, recording_refusal, run_name, step
 from flows.session import announce, opened
 from tasks.counts.counted import validate
 from tasks.equating.stages import equate_subjects
@@ -12,7 +10,7 @@ from tasks.releases.publish import publish, write_preview
 from tasks.review.findings import review
 
 
-@flow(name="samescale-annual", flow_run_name=lambda: run_name("run"), persist_result=False)
+@private_flow(name="samescale-annual", flow_run_name=lambda: run_name("run"))
 def annual(
     folder: str,
     reason: str | None = None,

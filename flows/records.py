@@ -4,15 +4,15 @@ A command waits for its server before a flow, and afterwards for the records on 
 """
 
 import contextlib
-import copyreg
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, TypeVarTuple
 
 import httpx
-from prefect import get_client, task
+from prefect import flow, get_client, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.events.worker import EventsWorker
@@ -20,7 +20,7 @@ from prefect.logging.handlers import APILogWorker
 from prefect.runtime import flow_run, task_run
 from prefect.utilities.annotations import opaque
 
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import Refusal
 from flows import display
 from flows.server.connection import Server
 from tasks.intake.sources import StillWritingError
@@ -29,10 +29,9 @@ from tasks.workspace import MachineError, WrongCallError
 Ts = TypeVarTuple("Ts")
 T = TypeVar("T")
 
-# Prefect pickles the error of a failed flow into its storage. A refusal's problems hold cells.
-for _kind in (Refusal, StillWritingError):
-    copyreg.pickle(_kind, lambda refusal: (Refusal, (Problem(str(refusal), ""),)))
-
+# Prefect stores a failed flow's error whatever we ask. JSON keeps its text alone, where a pickle
+# would keep the errors behind it too, and with them the cells that they were raised on.
+private_flow = partial(flow, persist_result=False, result_serializer="json")
 _RECORDING_SECONDS = 20
 # The task runs whose end `reporting_to` waits for the server to know.
 _started: set[str] = set()

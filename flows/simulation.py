@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from prefect import flow
 
 from data_contracts.plan import Method
 from data_contracts.problems import Problem, Refusal
@@ -13,12 +12,12 @@ from data_contracts.study import core_method
 from equating_core import EquatingError
 from equating_core.sequential.simulation import SCENARIOS, Accuracy, accuracy, simulate_batch
 from flows import display
-from flows.records import step
+from flows.records import private_flow, step
 from tasks.equating.batches import Batches, batches
 from tasks.review.report.simulation import PAPER_EDIFF, write_results
 
 
-@flow(name="samescale-simulation", persist_result=False)
+@private_flow(name="samescale-simulation")
 def simulation(
     out: str,
     scenarios: list[int],

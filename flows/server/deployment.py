@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from prefect import Flow, State, flow
+from prefect import Flow, State
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas import FlowRun, StateType
 from prefect.client.schemas.filters import FlowRunFilter
@@ -24,7 +24,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from flows import display
 from flows.annual import annual
-from flows.records import run_name
+from flows.records import private_flow, run_name
 from flows.server.timetable import Timetable
 
 _WINDING_UP_SECONDS = 5
@@ -154,11 +154,7 @@ def entry_point(folder: str, strict: bool) -> Flow[[], None]:
     The runner hands this object to each run's process: the server never holds its options.
     """
 
-    @flow(
-        name=annual.name,
-        flow_run_name=lambda: run_name("scheduled run", folder),
-        persist_result=False,
-    )
+    @private_flow(name=annual.name, flow_run_name=lambda: run_name("scheduled run", folder))
     def scheduled() -> None:
         """Publish a release from the served workspace, unless nothing is new."""
         threading.Thread(target=_end_with_serve, daemon=True).start()

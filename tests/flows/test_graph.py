@@ -1,9 +1,12 @@
 """What Prefect records of a run."""
 
-import base64
+import pickle
 import time
 from pathlib import Path
 
+from tblib import pickling_support
+
+from data_contracts.problems import Problem, Refusal
 from tests.workspaces import put, results
 
 
@@ -52,7 +55,16 @@ def records(server, kind, run):
     ).json()
 
 
+def test_a_pickled_refusal_has_no_cell_even_once_dask_has_changed_how_errors_pickle():
+    pickling_support.install()
+    refusal = Refusal(Problem("it is no number", "", lines=[5], column="score", values=["Novak"]))
+    assert b"Novak" not in pickle.dumps(refusal)
+    assert str(pickle.loads(pickle.dumps(refusal))) == str(refusal)
+
+
 def test_a_refusal_is_recorded_as_text(samescale, server, published):
+    from prefect.serializers import JSONSerializer
+
     from flows.records import flush_records
 
     rows = results(2019).astype(object)
@@ -68,8 +80,9 @@ def test_a_refusal_is_recorded_as_text(samescale, server, published):
     assert any("line 5" in log and "line 6" in log for log in logs)
     assert [log for log in logs if "\\n" in log or "Novak" in log] == []
     error, summary = sorted(records(server, "artifacts", run), key=lambda each: each["key"] or "")
-    stored = base64.b64decode(Path(error["data"]["storage_key"]).read_bytes())
+    stored = Path(error["data"]["storage_key"]).read_bytes()
     assert (b"line 5" in stored, b"Novak" in stored) == (True, False)
+    assert "line 5" in str(JSONSerializer().loads(stored))
     assert [part[:26] for part in summary["data"].split("\n\n")] == [
         "Refused. Nothing was publi",
         "extracts/2019.csv, line 5:",

@@ -77,6 +77,9 @@ def test_the_schedule_fires_shows_a_refusal_and_publishes_a_new_extract(launch, 
     assert "The scheduled run failed" in log
     assert "2019.csv, line 5" in log
     assert "Novak" not in log
+    stored = [path.read_text() for path in (published / ".samescale/prefect/storage").iterdir()]
+    assert any("line 5" in error for error in stored)
+    assert not any("Novak" in error for error in stored)
     for path in (published / ".samescale/prefect").glob("prefect.db*"):
         assert b"Novak" not in path.read_bytes()
         assert b"0020190003" not in path.read_bytes()
