@@ -45,21 +45,32 @@ def compiled_templates(tmp_path_factory):
         yield
 
 
+def call(*arguments):
+    """The command, in this process."""
+    output = io.StringIO()
+    with (
+        contextlib.redirect_stdout(output),
+        contextlib.redirect_stderr(output),
+        pytest.raises(SystemExit) as stopped,
+        exit_status(),
+    ):
+        app(list(map(str, arguments)), prog_name="samescale")
+    assert "Traceback" not in output.getvalue(), output.getvalue()
+    return Outcome(stopped.value.code, output.getvalue())
+
+
 @pytest.fixture(scope="session")
 def samescale(server, compiled_templates):
-    """The command, in this process."""
+    """The real flows, but their steps are not recorded as tasks, which keeps the server idle.
+
+    In tests/flows they are.
+    """
 
     def command(*arguments):
-        output = io.StringIO()
-        with (
-            contextlib.redirect_stdout(output),
-            contextlib.redirect_stderr(output),
-            pytest.raises(SystemExit) as stopped,
-            exit_status(),
-        ):
-            app(list(map(str, arguments)), prog_name="samescale")
-        assert "Traceback" not in output.getvalue(), output.getvalue()
-        return Outcome(stopped.value.code, output.getvalue())
+        with pytest.MonkeyPatch.context() as patch:
+            for flow in ("annual", "audit"):
+                patch.setattr(f"flows.{flow}.step", lambda _, work, *values: work(*values))
+            return call(*arguments)
 
     return command
 

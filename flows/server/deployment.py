@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextvars import copy_context
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 
 from prefect import Flow, State
 from prefect.client.orchestration import SyncPrefectClient
@@ -161,7 +161,7 @@ def entry_point(folder: str, strict: bool) -> Flow[[], None]:
         # Not as a subflow, so that the page shows one run, with its tasks and its summary.
         annual.fn(folder, strict=strict)
 
-    return scheduled
+    return cast("Flow[[], None]", scheduled)
 
 
 def _end_with_serve() -> None:
