@@ -61,13 +61,14 @@ def call(*arguments):
 
 @pytest.fixture(scope="session")
 def samescale(server, compiled_templates):
-    """The real flows, but their steps are not recorded as tasks, which keeps the server idle.
+    """The real flows, but for speed with no Prefect tasks and no worker processes.
 
-    In tests/flows they are.
+    The tests in tests/flows have both.
     """
 
     def command(*arguments):
         with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("tasks.equating.batches.cores", lambda: 1)
             for flow in ("annual", "audit"):
                 patch.setattr(f"flows.{flow}.step", lambda _, work, *values: work(*values))
             return call(*arguments)

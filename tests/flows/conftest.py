@@ -5,5 +5,5 @@ from tests.commands import call
 
 @pytest.fixture(scope="session")
 def samescale(server, compiled_templates):
-    """With every step as a Prefect task."""
+    """With every step as a Prefect task, and the bootstrap on every core."""
     return call

@@ -50,6 +50,7 @@ def test_the_schedule_fires_shows_a_refusal_and_publishes_a_new_extract(launch, 
         lambda: [a for a in records("artifacts") if "Published v0002" in a["data"]]
     )
     assert (published / "releases/v0002/manifest.json").exists()
+    server.request("POST", f"/deployments/{failed['deployment_id']}/pause_deployment", {})
     own = {"flow_runs": {"id": {"any_": [artifact["flow_run_id"]]}}}
     eventually(
         lambda: (
