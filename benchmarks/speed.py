@@ -1,4 +1,4 @@
-"""Every ratio of docs/performance.md, in one run: `python -m benchmarks.speed [--quick]`.
+"""The ratios of docs/performance.md and more, in one run: `python -m benchmarks.speed [--quick]`.
 
 A machine's speed drifts, so each measurement alternates with its yardstick, and the median is
 printed. `--quick` leaves out the enlarged workspaces.
