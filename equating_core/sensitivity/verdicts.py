@@ -57,10 +57,14 @@ class Judgement:
         return float(self.weights @ self.margin.total)
 
     @property
+    def is_wide(self) -> bool:
+        return self.judged_margin > self.max_margin
+
+    @property
     def verdict(self) -> Verdict:
         if any(finding.disputes for finding in self.findings):
             return "disputed"
-        return "unchecked" if self.judged_margin > self.max_margin else "consistent"
+        return "unchecked" if self.is_wide else "consistent"
 
     def disputing_tables(self) -> list[Floats]:
         """The resit check disputes with its nearer end, but stands for the range between both."""

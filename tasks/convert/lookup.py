@@ -21,6 +21,7 @@ from tasks.convert.export import ENDINGS, export
 from tasks.intake import cells
 from tasks.intake.layout import Places
 from tasks.intake.rows import UNREADABLE_YEAR, Extract, Typed, uncalculated
+from tasks.releases.changes import passes
 from tasks.releases.stored import Release
 from tasks.workspace import Workspace, WrongCallError
 
@@ -147,7 +148,7 @@ def _check_paths(workspace: Workspace, scores: Path, out: Path) -> None:
 
 
 def _result(subject: Subject, row: Conversion) -> _Result:
-    passed = None if subject.pass_score is None else row.reported_score >= subject.pass_score
+    passed = passes(row, subject.pass_score)
     return row._asdict() | {"grade": subject.grade(row.reported_score), "passed": passed}
 
 

@@ -116,7 +116,7 @@ def _describe(
     moved, reported = candidates("equated_score"), candidates("reported_score")
     regraded, rescaled = candidates("grade"), candidates("scale_score")
     outcomes = sum(
-        sizes.get(new.raw_score, 0) for old, new in pairs if _passes(old, was) != _passes(new, now)
+        sizes.get(new.raw_score, 0) for old, new in pairs if passes(old, was) != passes(new, now)
     )
     shifts = [(abs(new.equated_score - old.equated_score), new.raw_score) for old, new in pairs]
     largest, at = max(shifts, default=(0, 0))
@@ -155,7 +155,7 @@ def _describe(
     )
 
 
-def _passes(row: t.Conversion | t.StandardConversion, pass_score: float | None) -> bool | None:
+def passes(row: t.Conversion | t.StandardConversion, pass_score: float | None) -> bool | None:
     return None if pass_score is None else row.reported_score >= pass_score
 
 

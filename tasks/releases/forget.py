@@ -155,7 +155,7 @@ def keep_counts(workspace: Workspace, found: Survey, batches: Batches, scratch: 
         if again.findings:
             cause = f"{release.name} does not follow from the counts, so nothing is deleted"
             remedy = 'Run "samescale audit" to see whether it follows from its files.'
-            raise Refusal(*(Problem(text, "") for text in again.findings), Problem(cause, remedy))
+            raise Refusal(*again.findings, Problem(cause, remedy))
         proven[release.name] = forgotten
     workspace.kept_counts.mkdir(exist_ok=True)
     for path in folder.iterdir():

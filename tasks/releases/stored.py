@@ -18,7 +18,7 @@ from data_contracts.manifest import (
 )
 from data_contracts.plan import Plan
 from data_contracts.plan_file import parse_plan
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import Problem, Refusal, refuse
 from tasks.workspace import RESTORE, Workspace, WrongCallError, hash_mismatch
 
 _PACKAGES = (
@@ -74,7 +74,7 @@ class Release:
 
 
 def damaged(place: str, cause: str) -> Refusal:
-    return Refusal(Problem(cause, RESTORE, place))
+    return refuse(place, cause, RESTORE)
 
 
 def number(name: str) -> int:
@@ -109,7 +109,7 @@ def read_release(workspace: Workspace, name: str) -> Release:
         if (found := content["format_version"]) > FORMAT_VERSION:
             known = f"this samescale reads up to {FORMAT_VERSION}"
             cause = f"it has format version {found}, and {known}"
-            raise Refusal(Problem(cause, "Upgrade samescale.", place))
+            raise refuse(place, cause, "Upgrade samescale.")
         return Release(workspace, folder, Manifest.model_validate(content))
     except (OSError, ValueError, KeyError, TypeError):
         raise damaged(place, "it is missing, or no longer a valid manifest") from None

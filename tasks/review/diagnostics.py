@@ -24,7 +24,7 @@ from equating_core.sequential.links import fitted_link
 from equating_core.smoothing.fits import Fit, Observed
 from equating_core.smoothing.loglinear import LogLinear, Model, fit_model
 from equating_core.smoothing.presmoothing import information_criterion
-from equating_core.vocabulary import DESIGNS, Key, Method, preset_settings
+from equating_core.vocabulary import DESIGNS, PUBLISHED, Key, Method, preset_settings
 from tasks.review.impact import pass_mark
 
 # "Very strong" evidence on the scale of Kass & Raftery (1995).
@@ -247,7 +247,8 @@ def model_checks(plan: Plan, records: Sequence[TableRecord], rows: Rows) -> Iter
             continue
         methods = (plan.method_for(*record.key) for record in modelled)
         models = {(m.degree, m.interaction_degree, m.cell_totals) for m in methods}
-        model = "the published model" if models == {(6, 1, "modelled")} else "the plan's model"
+        published = PUBLISHED.degree, PUBLISHED.interaction_degree, PUBLISHED.cell_totals
+        model = "the published model" if models == {published} else "the plan's model"
         message = (
             f"{plan.title(subject)}: "
             f"the data of {len(rejected)} of {len(gaps)} administrations clearly reject {model}. "

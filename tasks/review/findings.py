@@ -122,15 +122,16 @@ def _evidence(
 ) -> Evidence:
     dtm, gaps = plan.method_for(*key).dtm, diagnostics.bic_gaps(estimate, key)
     judgement = judge.judge(key, table.errors, dtm)
-    wide = judgement.judged_margin > judgement.max_margin
     record = TableRecord(
         subject=key[0],
         administration=key[1],
         verdict=judgement.verdict,
         margin_sd=judgement.judged_margin,
         margin_points=judgement.judged_margin * estimate.sd(key[0]),
-        margin_cause=margin_cause(judgement) if wide else None,
-        margin_advice=list(margin_advice(plan, estimate, key, judgement)) if wide else [],
+        margin_cause=margin_cause(judgement) if judgement.is_wide else None,
+        margin_advice=list(margin_advice(plan, estimate, key, judgement))
+        if judgement.is_wide
+        else [],
         checks=check_records(plan, estimate, key, judgement),
         bic_gaps=gaps,
         fingerprint=table.fingerprint,
