@@ -17,8 +17,8 @@ from scipy.special import expit
 from benchmarks.cases import load_study
 from benchmarks.judged import OFF, Judged, judged, rms, share
 from benchmarks.two_forms import FILES, Exam, deal_forms, true_link
-from data_contracts.plan import Plan
-from data_contracts.plan_file import parse_plan
+from data_contracts.plan.file import parse_plan
+from data_contracts.plan.keys import Plan
 from equating_core.data.errors import EquatingError
 from equating_core.data.scale import Indices, Mask
 

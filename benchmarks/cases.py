@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from data_contracts.plan import Plan
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
+from data_contracts.plan.keys import Plan
 from equating_core.data.scale import Floats
 from equating_core.sequential.study import Study
 from equating_core.vocabulary import Method

@@ -8,9 +8,9 @@ import pandas as pd
 
 import tasks.examples
 from data_contracts.administration import year_of
-from data_contracts.plan import Plan
-from data_contracts.plan_file import read_plan
-from data_contracts.study import core_covariates, core_subject
+from data_contracts.plan.file import read_plan
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.study import core_covariates, core_subject
 from equating_core.data.scale import Indices
 from equating_core.sequential.counting import distinct_rows
 from equating_core.sequential.study import Carried, Cohort, Pairs, Results, Study

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from data_contracts.plan import Plan
-from data_contracts.study import judging
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.study import judging
 from equating_core.data.scale import Floats
 from equating_core.kernel.standard_errors import standard_errors
 from equating_core.sensitivity.cuts import Cut

@@ -8,8 +8,8 @@ import pandas as pd
 from benchmarks.cases import SHARED, load_study, true_scores, with_method
 from benchmarks.in_memory import STARTER, study_of
 from benchmarks.judged import Judged, judged, show, summarize
-from data_contracts.plan import CrossChecks, Plan
-from data_contracts.plan_file import parse_plan, read_plan
+from data_contracts.plan.file import parse_plan, read_plan
+from data_contracts.plan.keys import CrossChecks, Plan
 from equating_core.sequential.study import Link, Study
 from equating_core.vocabulary import BALANCED, PUBLISHED, Key, Method
 from tasks.examples.synthetic import draw_exam

@@ -15,8 +15,8 @@ from benchmarks.cases import SHARED
 from benchmarks.in_memory import study_of
 from benchmarks.judged import Judged, judged, summarize
 from benchmarks.two_forms import FILES, Exam, deal_forms, true_link
-from data_contracts.plan import Plan
-from data_contracts.plan_file import parse_plan
+from data_contracts.plan.file import parse_plan
+from data_contracts.plan.keys import Plan
 from equating_core.data.scale import Mask
 
 # The chance of the new group with the trait, and without it.

@@ -7,7 +7,7 @@ from scipy.special import expit
 from benchmarks import enem
 from benchmarks.cases import SHARED, load_study, with_method
 from benchmarks.in_memory import study_of
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from equating_core.data.scale import Floats
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.study import Study

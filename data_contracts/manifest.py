@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.reasons import as_code, in_words
 from equating_core.vocabulary import CHECKS, Key, LinkDesign, RetiredCheck, Verdict
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from data_contracts.plan import Plan
-from data_contracts.study import form_scale
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.study import form_scale
 from equating_core import Scale
 
 _LARGEST = 1e12

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
 
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from flows import display, summary
 from flows.records import escaped, record_event, record_lines, record_markdown
 from flows.summary import Note

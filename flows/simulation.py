@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from data_contracts.plan import Method
+from data_contracts.plan.keys import Method
+from data_contracts.plan.study import core_method
 from data_contracts.problems import Problem, Refusal
-from data_contracts.study import core_method
 from equating_core import EquatingError
 from equating_core.sequential.simulation import SCENARIOS, Accuracy, accuracy, simulate_batch
 from flows import display

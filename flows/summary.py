@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from data_contracts.manifest import Account, Flag, Manifest, as_sentences
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.standards import standard_changes, terms_held
 from data_contracts.schemas import IMPACT, Rows
-from data_contracts.standards import standard_changes, terms_held
 from equating_core.vocabulary import Key
 from flows import display
 from tasks.releases.changes import listed, moves, needing_a_reason

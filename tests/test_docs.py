@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from data_contracts import plan
-from data_contracts.plan_file import parse_plan
+from data_contracts.plan import keys as plan
+from data_contracts.plan.file import parse_plan
 from data_contracts.schemas import BY_SCORE, RELEASED, SUMMARY
 
 ROOT = Path(__file__).parents[1]

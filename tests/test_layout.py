@@ -62,7 +62,7 @@ def test_no_import_points_upward():
 
 
 def test_a_plan_is_read_without_the_numerical_libraries():
-    code = "import sys, flows.cli, data_contracts.plan_file; print(*sys.modules)"
+    code = "import sys, flows.cli, data_contracts.plan.file; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "equating_core.vocabulary" in loaded
     assert {"numpy", "scipy", "pandas", "prefect"}.isdisjoint(loaded)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from tasks.counts.counted import loading, validate_and_count
 from tasks.counts.kept import Kept
 from tasks.counts.studies import study as build_study

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from equating_core.vocabulary import Preset
 from flows import display
 from tasks.expectations_process import remembering_validator, validator

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from flows import display, summary
 from tasks.counts.counted import loading, validate_and_count
 from tasks.equating.batches import batches

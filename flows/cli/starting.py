@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from data_contracts.plan import FILL_IN
+from data_contracts.plan.keys import FILL_IN
 from flows import display
 from tasks.drafting.draft import draft_plan
 from tasks.examples.demo import write_demo

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from tasks.convert.entries import said
 from tasks.convert.parts import SheetPart
 from tasks.convert.tables import Found, ReleasedTables

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import charset_normalizer
 
-from data_contracts.plan import Extracts, Plan
+from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.problems import Refusal, refuse, suggestion
 from tasks.convert import names
 from tasks.convert.ambiguity import check_one_overruled, check_one_reading

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from data_contracts.plan import Plan, Standard, Subject
+from data_contracts.plan.keys import Plan, Standard, Subject
 from data_contracts.problems import Problem
 from data_contracts.spelling import fold
 from tasks.convert.blocks import Block, blocks_of, sitting

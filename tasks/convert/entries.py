@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from data_contracts.plan import Extracts, Plan
+from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.problems import refuse
 from data_contracts.spelling import fold
 from tasks.convert import names

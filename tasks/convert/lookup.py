@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from data_contracts.administration import as_written
-from data_contracts.plan import Extracts
+from data_contracts.plan.keys import Extracts
 from data_contracts.problems import Problem, Refusal
 from tasks.convert.candidates import open_candidates
 from tasks.convert.columns import converted_sheet

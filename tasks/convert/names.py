@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from data_contracts.extract_rules import item_headers
-from data_contracts.plan import Extracts, Plan
+from data_contracts.plan.extract_rules import item_headers
+from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.spelling import SCHOOL_YEAR, fold, school_years, years_in
 from tasks.intake.layout import meaning, sheet_values
 

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from data_contracts.plan import Subject
+from data_contracts.plan.keys import Subject
 from data_contracts.problems import Problem, Refusal, Tally
 from data_contracts.schemas import CONVERSIONS, Conversion, by_administration
 from data_contracts.spelling import fold

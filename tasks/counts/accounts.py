@@ -7,8 +7,8 @@ import numpy as np
 from data_contracts.administration import term_of
 from data_contracts.counts import Counts
 from data_contracts.manifest import Account, Notice
-from data_contracts.plan import Plan
-from data_contracts.plan_rules import equating_order
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.rules import equating_order
 from data_contracts.problems import Problem, Refusal
 from data_contracts.reasons import reason
 from equating_core.data.scale import Floats, Mask

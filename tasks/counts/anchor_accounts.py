@@ -6,7 +6,7 @@ import numpy as np
 
 from data_contracts.counts import AnchorCounts, Counts
 from data_contracts.manifest import Account, Notice
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, in_plan
 from data_contracts.reasons import reason
 from equating_core.data.errors import EquatingError

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_contracts.counts import AnchorCounts, ItemSumCounts, TotalCounts
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.spelling import fold
 from tasks.intake.warehouse import PERSON, Warehouse
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from data_contracts.counts import AnchorCounts, Counts, ItemSumCounts, TotalCounts
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.study import form_scale
 from data_contracts.spelling import fold
-from data_contracts.study import form_scale
 from equating_core.sequential.anchors import Anchor, ByTotal, Item, ItemSet, ItemSums
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from data_contracts.administration import year_of
 from data_contracts.counts import CarriedScores, Counts, SubjectCounts
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from tasks.counts.kept import Kept
 from tasks.counts.studies import cohort
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from data_contracts.counts import Counts
 from data_contracts.manifest import Account, Notice, Reading, Validation
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, Refusal
 from equating_core.sequential.study import Study
 from tasks.counts import accounts, anchor_accounts

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from data_contracts.counts import Counts, ItemSumCounts
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from equating_core.sensitivity.checks import item_screens
 from equating_core.sequential.anchors import ItemSet, ItemSums
 from equating_core.sequential.study import Study

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from data_contracts.manifest import Account
-from data_contracts.plan import Plan, Subject
-from data_contracts.standards import Period, periods, terms_held
-from data_contracts.study import form_scale
+from data_contracts.plan.keys import Plan, Subject
+from data_contracts.plan.standards import Period, periods, terms_held
+from data_contracts.plan.study import form_scale
 
 _CHECK_THE_YEAR = "Check the year, unless that term is still to come."
 

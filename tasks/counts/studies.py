@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from data_contracts.counts import CarriedScores, Counts, ResitCount, SubjectCounts
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.study import core_covariates, core_subject, form_scale
 from data_contracts.problems import Problem, Refusal
 from data_contracts.spelling import fold, vocabulary
-from data_contracts.study import core_covariates, core_subject, form_scale
 from equating_core.data.scale import Indices
 from equating_core.sequential.counting import distinct_rows
 from equating_core.sequential.study import Carried, Cohort, Pairs, Results, Study

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from data_contracts.counts import AnchorCounts, CarriedScores, Counts, ResitCount, SubjectCounts
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from tasks.counts.anchor_counts import count_anchors, totals
 from tasks.intake.warehouse import PERSON, Warehouse, quoted
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import chi2
 
-from data_contracts.plan import Checks
+from data_contracts.plan.keys import Checks
 from tasks.drafting import words
 from tasks.drafting.columns import Codes, RawColumn, count_distinct, crossed
 from tasks.drafting.names import Name, of_cell

@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from data_contracts.plan import FILL_IN
-from data_contracts.plan_file import toml, toml_key
+from data_contracts.plan.file import toml, toml_key
+from data_contracts.plan.keys import FILL_IN
 from data_contracts.spelling import printable
 
 _WIDTH = 98

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from data_contracts.plan import STANDARD_COLUMNS
+from data_contracts.plan.keys import STANDARD_COLUMNS
 from tasks.drafting import names, words
 from tasks.drafting.columns import RawColumn
 from tasks.drafting.lines import key, note, offered, setting

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from string import digits
 
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.spelling import fold, printable
 from tasks.drafting import names
 from tasks.drafting.sittings import Part

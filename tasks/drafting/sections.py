@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from data_contracts.plan import FILL_IN
-from data_contracts.plan_file import toml
+from data_contracts.plan.file import toml
+from data_contracts.plan.keys import FILL_IN
 from data_contracts.spelling import fold
 from tasks.drafting import labels
 from tasks.drafting.columns import Codes, Numbers, RawColumn, step_of

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_contracts import limits
-from data_contracts.plan import Extracts
+from data_contracts.plan.keys import Extracts
 from data_contracts.problems import Refusal, Tally, refuse
 from data_contracts.spelling import fold, printable
 from tasks.drafting.header_rows import AnyHeader, HeaderInDoubtError

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, Refusal
 from equating_core import EquatingError
 from equating_core.data.digest import digest

@@ -6,7 +6,7 @@ it cannot leave a stale table.
 
 from collections.abc import Mapping
 
-from data_contracts.plan import Anchor, Covariate, Link, Method, Plan, Section, Subject
+from data_contracts.plan.keys import Anchor, Covariate, Link, Method, Plan, Section, Subject
 from equating_core.data.digest import digest
 from equating_core.sequential.study import Study
 from equating_core.vocabulary import Key

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar, TypeVarTuple
 
-from data_contracts.plan_rules import equating_order
+from data_contracts.plan.rules import equating_order
 from data_contracts.schemas import AnyRow, Rows, ScoreCount
 from equating_core.sequential.counting import everyone
 from equating_core.sequential.estimate import Estimate

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_contracts.manifest import BootstrapRecord
-from data_contracts.plan import Subject
-from data_contracts.scale_scores import scale_score
+from data_contracts.plan.keys import Subject
+from data_contracts.plan.scale_scores import scale_score
+from data_contracts.plan.study import form_scale
 from data_contracts.schemas import Conversion, StandardConversion
-from data_contracts.study import form_scale
 from equating_core.data.scale import Floats
 from equating_core.sensitivity.cuts import reported_scores
 from equating_core.vocabulary import Key

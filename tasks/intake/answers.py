@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.spelling import fold
 from equating_core.data.scale import Floats, Mask
 from equating_core.vocabulary import Key

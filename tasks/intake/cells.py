@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_contracts import limits
-from data_contracts.extract_rules import SET_SCHOOL_YEAR
+from data_contracts.plan.extract_rules import SET_SCHOOL_YEAR
 from data_contracts.spelling import fold, readings, school_years, tidy, year_within
 
 

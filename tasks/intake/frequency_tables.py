@@ -6,9 +6,9 @@ Each of its rows would pass for one candidate, and every form would get a flat d
 import math
 from dataclasses import replace
 
+from data_contracts.plan.study import form_scale
 from data_contracts.problems import Refusal, Tally, refuse
 from data_contracts.spelling import fold, readings
-from data_contracts.study import form_scale
 from tasks.intake.cells import as_text
 from tasks.intake.readers.sheet import Sheet
 from tasks.intake.rows import Extract

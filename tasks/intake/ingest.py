@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from data_contracts.manifest import Notice, Reading
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from tasks.intake.answer_key import AnswerKey
 from tasks.intake.frequency_tables import check_uncounted

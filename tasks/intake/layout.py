@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 
-from data_contracts.extract_rules import SET_SCHOOL_YEAR, item_headers
-from data_contracts.plan import Extracts, Plan
+from data_contracts.plan.extract_rules import SET_SCHOOL_YEAR, item_headers
+from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from data_contracts.spelling import SCHOOL_YEAR, fold, tidy, vocabulary
 from tasks.intake.readers.headers import find_header

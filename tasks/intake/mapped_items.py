@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, Tally
 from data_contracts.spelling import fold
 from data_contracts.steps import in_steps

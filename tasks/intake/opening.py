@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from tasks.intake.layout import by_sheet, has_sheet_pattern
 from tasks.intake.readers.files import sheet_titles

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from data_contracts.extract_rules import SET_SCHOOL_YEAR
 from data_contracts.manifest import Input
-from data_contracts.plan import Extracts, Plan
+from data_contracts.plan.extract_rules import SET_SCHOOL_YEAR
+from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from data_contracts.spelling import SCHOOL_YEAR, school_years
 from tasks.workspace import Workspace, is_hidden, sha256

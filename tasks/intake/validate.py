@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from data_contracts import limits, suites
 from data_contracts.manifest import Validation
-from data_contracts.plan import Plan
-from data_contracts.plan_rules import unreachable
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.rules import unreachable
+from data_contracts.plan.study import form_scale
 from data_contracts.problems import Problem, Refusal, Tally, in_plan
-from data_contracts.study import form_scale
 from data_contracts.suites import Outcome, Rule, Suite
 from tasks.expectations_process import evaluate
 from tasks.intake.odd_rows import FEW, is_average

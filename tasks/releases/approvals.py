@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from data_contracts.manifest import FORMAT_VERSION, Record, Sha256
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from data_contracts.problems import Problem, Refusal
 from tasks.releases.stored import (
     Release,

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from data_contracts.manifest import FORMAT_VERSION, Change, Notice
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.problems import PLAN_FILE, Problem, Refusal
 from data_contracts.schemas import CONVERSIONS, EVIDENCE, STANDARD_GKE, Rows, by_administration
 from tasks.counts.counted import Counted, loading

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from data_contracts import schemas as t
 from data_contracts.manifest import Change
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import Key
 from tasks.releases.stored import Release
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import duckdb
 
 from data_contracts.manifest import Forgotten, Input, KeptCounts
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from data_contracts.problems import Problem, Refusal
 from tasks.counts.counted import Loaded, loading, recount, years_by_file
 from tasks.counts.kept import read_kept, write_counts

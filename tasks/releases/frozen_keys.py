@@ -14,9 +14,9 @@ from typing import Any
 
 from data_contracts.administration import term_of
 from data_contracts.counts import Counts
-from data_contracts.extract_rules import item_headers
 from data_contracts.manifest import Input
-from data_contracts.plan import Extracts, Plan
+from data_contracts.plan.extract_rules import item_headers
+from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.problems import Problem, Refusal, in_plan
 from data_contracts.spelling import fold, readings, vocabulary
 from tasks.counts.kept import Kept

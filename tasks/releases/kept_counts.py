@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from tasks.counts.kept import Kept, read_kept
 from tasks.intake.layout import meaning
 from tasks.intake.sources import sources_of

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from data_contracts.manifest import Input
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from tasks.intake.sources import Inputs, find, fingerprint, snapshot
 from tasks.releases.approvals import read_ledger
 from tasks.releases.stored import forgotten_files, intact_release, release_names

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import assert_never
 
 from data_contracts.manifest import CheckRecord, Flag, Manifest, Precedent
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import Key
 from tasks.releases.approvals import Ledger
 from tasks.releases.stored import read_release

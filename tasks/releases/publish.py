@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from data_contracts.manifest import MANIFEST_FILE, Manifest
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import Rows
 from tasks.intake.sources import Inputs

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from data_contracts.manifest import Change, LastInUse, Manifest
+from data_contracts.plan.standards import standard_changes
 from data_contracts.problems import Problem, Refusal
-from data_contracts.standards import standard_changes
 from equating_core.vocabulary import Key
 from tasks.releases.approvals import Entry, Ledger, read_ledger
 from tasks.releases.changes import Tables, moves, official_changes, sentence

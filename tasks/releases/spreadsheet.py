@@ -11,7 +11,7 @@ from typing import Any
 import xlsxwriter
 
 from data_contracts.manifest import Manifest
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.schemas import (
     CONVERSIONS,
     CUTS,

@@ -16,8 +16,8 @@ from data_contracts.manifest import (
     Record,
     digest_of,
 )
-from data_contracts.plan import Plan
-from data_contracts.plan_file import parse_plan
+from data_contracts.plan.file import parse_plan
+from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from tasks.workspace import RESTORE, Workspace, WrongCallError, hash_mismatch
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 from data_contracts.manifest import Manifest
-from data_contracts.plan import Plan
-from data_contracts.plan_file import parse_plan
+from data_contracts.plan.file import parse_plan
+from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import Key
 from tasks.releases.approvals import Ledger
 from tasks.releases.stored import read_release

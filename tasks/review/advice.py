@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import assert_never
 
 from data_contracts.manifest import Advice, MarginCause
-from data_contracts.plan import Plan
-from data_contracts.plan_file import toml, toml_key
+from data_contracts.plan.file import toml, toml_key
+from data_contracts.plan.keys import Plan
 from equating_core.data.errors import EquatingError
 from equating_core.sensitivity.checks import last_sat
 from equating_core.sensitivity.margin import seen_difference

@@ -7,7 +7,7 @@ from typing import assert_never
 import numpy as np
 
 from data_contracts.manifest import Advice, CheckRecord, as_sentences
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.schemas import CrossCheck
 from equating_core.sensitivity.verdicts import Finding, Judgement
 from equating_core.sequential.counting import everyone, scores_used

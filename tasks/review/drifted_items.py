@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from data_contracts.manifest import Advice
-from data_contracts.plan import Plan
-from data_contracts.plan_file import toml, toml_key
+from data_contracts.plan.file import toml, toml_key
+from data_contracts.plan.keys import Plan
 from data_contracts.schemas import ScreenedItem, finite
 from equating_core.sensitivity.drift import ItemDrift, Screen
 from equating_core.sequential.study import Study

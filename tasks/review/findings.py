@@ -6,9 +6,9 @@ from importlib.metadata import version
 
 from data_contracts import schemas as t
 from data_contracts.manifest import Flag, LinkRecord, ModelCheck, Notice, TableRecord, Validation
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.study import judging
 from data_contracts.schemas import Rows
-from data_contracts.study import judging
 from equating_core.data.digest import digest
 from equating_core.sensitivity.verdicts import Judge
 from equating_core.sequential.cache import Cache

@@ -15,9 +15,9 @@ from data_contracts.manifest import (
     TableRecord,
     as_sentences,
 )
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.study import form_scale
 from data_contracts.schemas import Rows, by_administration
-from data_contracts.study import form_scale
 from equating_core.sequential.diagnostics import NARROW_SHARE
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.links import fitted_resits

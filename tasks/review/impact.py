@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from data_contracts.plan import Plan, Subject
+from data_contracts.plan.keys import Plan, Subject
+from data_contracts.plan.study import form_scale
 from data_contracts.schemas import Impact, RawCut
-from data_contracts.study import form_scale
 from equating_core.data.scale import Scale
 from equating_core.sensitivity.cuts import Cut
 from equating_core.sensitivity.verdicts import Judgement

@@ -8,7 +8,7 @@ import numpy as np
 
 from data_contracts import schemas as t
 from data_contracts.manifest import ModelCheck, TableRecord
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.schemas import Rows, by_administration
 from equating_core import EquatingError
 from equating_core.sequential.counting import link_groups

@@ -1,7 +1,7 @@
 """A table that nothing equates has no conflict to find, so it is shown as not equated."""
 
 from data_contracts.manifest import Manifest, TableRecord
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import VERDICTS
 
 ONLY_THE_BASELINE = "only the baseline has results"

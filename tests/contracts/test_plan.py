@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from data_contracts.plan_file import parse_plan, read_plan
+from data_contracts.plan.file import parse_plan, read_plan
+from data_contracts.plan.study import core_subject
 from data_contracts.problems import Refusal
-from data_contracts.study import core_subject
 from tasks.intake.sources import capture
 from tests.workspaces import PLAN
 

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from data_contracts.manifest import Account
-from data_contracts.plan_file import parse_plan
+from data_contracts.plan.file import parse_plan
+from data_contracts.plan.scale_scores import scale_score
+from data_contracts.plan.standards import standard_changes
 from data_contracts.problems import Refusal
-from data_contracts.scale_scores import scale_score
-from data_contracts.standards import standard_changes
 from tasks.counts.plan_warnings import plan_warnings
 
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from tasks.convert import lookup
 from tasks.releases.stored import Release, intact_release
 from tasks.workspace import Workspace

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from data_contracts.plan import Method
-from data_contracts.study import core_method
+from data_contracts.plan.keys import Method
+from data_contracts.plan.study import core_method
 from equating_core import Scale, ScoreTable, equate, equivalent_groups, presmooth
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from data_contracts.plan import Method
-from data_contracts.study import core_method
+from data_contracts.plan.keys import Method
+from data_contracts.plan.study import core_method
 from equating_core import Scale
 from equating_core.data.tables import origin
 from equating_core.kernel.equating import gradients

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from tasks.counts.corrections import corrected
 from tasks.counts.counted import loading
 from tasks.counts.studies import cohort

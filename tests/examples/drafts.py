@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from data_contracts.plan_file import read_plan, toml
+from data_contracts.plan.file import read_plan, toml
 from tasks.drafting.draft import draft_plan
 from tasks.intake.ingest import ingest
 from tasks.intake.sources import snapshot

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from benchmarks.cases import load_study, true_scores
 from benchmarks.in_memory import study_of
 from benchmarks.judged import judged
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from equating_core.sequential.estimate import Estimate
 from tasks.examples.demo import write_demo
 from tasks.examples.starter import write_starter

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from data_contracts.problems import Refusal
 from tests.examples.drafts import Office, blanks, drafted, fill, used, workbook
 from tests.intake.formats import merged

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from tests.examples.drafts import blanks, drafted, fill, used
 from tests.workspaces import edit_plan
 

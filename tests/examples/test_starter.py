@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from data_contracts.plan_file import parse_plan, read_plan
+from data_contracts.plan.file import parse_plan, read_plan
 from tasks.examples.demo import write_demo
 from tasks.examples.starter import write_starter
 from tasks.workspace import WrongCallError

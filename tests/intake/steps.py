@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from data_contracts.problems import Refusal
 from tasks.intake.ingest import Ingested, ingest
 from tasks.intake.sources import snapshot

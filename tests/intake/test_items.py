@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from data_contracts.plan_file import parse_plan
+from data_contracts.plan.file import parse_plan
 from data_contracts.problems import Refusal
 from tests.intake.formats import xlsx
 from tests.intake.steps import few, take

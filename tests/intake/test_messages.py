@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from data_contracts import limits
-from data_contracts.plan_rules import _RESERVED
+from data_contracts.plan.rules import _RESERVED
 from data_contracts.problems import Refusal
 from tasks.counts import tabulate
 from tasks.intake import ingest, validate, warehouse

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from data_contracts.problems import Refusal
 from tasks.intake import cells
 from tasks.intake.layout import Layout

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from data_contracts.plan_file import parse_plan
+from data_contracts.plan.file import parse_plan
 from data_contracts.schemas import RELEASED
 from tasks.counts.counted import Counted, loading, studies_by_subject
 from tasks.counts.tabulate import tabulate

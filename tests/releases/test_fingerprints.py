@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from data_contracts import plan as keys
-from data_contracts.plan_file import parse_plan
+from data_contracts.plan import keys
+from data_contracts.plan.file import parse_plan
 from equating_core.data.digest import digest
 from equating_core.vocabulary import Key
 from tasks.counts.counted import Counted, loading, studies_by_subject

@@ -4,8 +4,8 @@ import tomllib
 
 import pytest
 
-from data_contracts.plan import Extracts, Plan, Subject
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
+from data_contracts.plan.keys import Extracts, Plan, Subject
 from data_contracts.problems import Refusal
 from tasks.releases.frozen_keys import check_frozen_keys
 from tasks.releases.kept_counts import kept_now

@@ -7,7 +7,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from data_contracts.plan_file import parse_plan
+from data_contracts.plan.file import parse_plan
 from tasks.releases.changes import Tables, changes
 from tasks.releases.stored import read_release
 from tasks.workspace import Workspace

@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from data_contracts.manifest import Forgotten, Manifest, Precedent
-from data_contracts.plan_file import read_plan
+from data_contracts.plan.file import read_plan
 from data_contracts.schemas import RELEASED, Rows
 from equating_core.vocabulary import VERDICTS
 from tasks.review.flags import for_staff

@@ -5,7 +5,7 @@ import zlib
 from pathlib import Path
 
 from data_contracts import limits
-from data_contracts.plan import Extracts
+from data_contracts.plan.keys import Extracts
 from data_contracts.problems import refuse
 from tasks.intake.readers.delimited import open_delimited
 from tasks.intake.readers.parquet import open_parquet

@@ -6,10 +6,10 @@ import numpy as np
 
 from data_contracts import schemas as t
 from data_contracts.manifest import Manifest
-from data_contracts.plan import Plan
-from data_contracts.plan_rules import equating_order
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.rules import equating_order
+from data_contracts.plan.standards import standard_changes
 from data_contracts.schemas import Rows
-from data_contracts.standards import standard_changes
 from tasks.review.concerns import when_accepted
 from tasks.review.flags import MEANINGS, for_specialists, for_staff
 from tasks.review.report.charts import Charts, Series

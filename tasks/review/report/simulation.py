@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from data_contracts.plan import Method
+from data_contracts.plan.keys import Method
 from data_contracts.schemas import BY_SCORE, SUMMARY, SimulatedScenario, SimulatedScore
 from equating_core.sequential.simulation import METHODS, SCALE, SCENARIOS, Accuracy
 from tasks.review.report.charts import Charts, Series

@@ -7,7 +7,7 @@ import numpy as np
 
 from data_contracts import schemas as t
 from data_contracts.manifest import CheckRecord, Manifest, TableRecord
-from data_contracts.plan import Link, Plan
+from data_contracts.plan.keys import Link, Plan
 from data_contracts.schemas import Rows
 from equating_core.vocabulary import CHECKS
 from tasks.review.report.charts import Tick, ticks

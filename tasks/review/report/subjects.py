@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from data_contracts import schemas as t
 from data_contracts.administration import year_of
 from data_contracts.manifest import FittedModel, Flag, LinkRecord, Manifest
-from data_contracts.plan import Link, Method, Plan, Subject
+from data_contracts.plan.keys import Link, Method, Plan, Subject
 from data_contracts.schemas import Row, Rows, Table
 from tasks.review.flags import for_specialists
 from tasks.review.report.standing import Picture, Standing, picture

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from data_contracts.manifest import Account
-from data_contracts.plan import Plan, Subject
+from data_contracts.plan.keys import Plan, Subject
 from equating_core.vocabulary import Key
 
 _NONE = "none"

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from data_contracts.administration_rules import administration_breaches
-from data_contracts.extract_rules import item_headers
-from data_contracts.plan import Anchor, Plan
+from data_contracts.plan.administration_rules import administration_breaches
+from data_contracts.plan.extract_rules import item_headers
+from data_contracts.plan.keys import Anchor, Plan
 from data_contracts.problems import Breach, unknown
 from data_contracts.spelling import fold
 from data_contracts.steps import in_steps

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from data_contracts.plan import STANDARD_COLUMNS, Extracts, Plan
+from data_contracts.plan.keys import STANDARD_COLUMNS, Extracts, Plan
 from data_contracts.problems import Breach, suggestion, unknown
 from data_contracts.spelling import fold
 

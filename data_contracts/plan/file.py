@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from data_contracts import limits
-from data_contracts import plan as keys
-from data_contracts.plan import FILL_IN, Method, Plan, Section, Subject
-from data_contracts.plan_rules import breaches
+from data_contracts.plan import keys
+from data_contracts.plan.keys import FILL_IN, Method, Plan, Section, Subject
+from data_contracts.plan.rules import breaches
 from data_contracts.problems import PLAN_FILE, Breach, Refusal, in_plan, refuse, suggestion
 
 _SECTIONS: dict[str, type[Section]] = {

@@ -3,11 +3,11 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
-from data_contracts.administration_rules import administration_breaches
-from data_contracts.plan import Plan, Standard, Subject
+from data_contracts.plan.administration_rules import administration_breaches
+from data_contracts.plan.keys import Plan, Standard, Subject
+from data_contracts.plan.scale_scores import scale_score
+from data_contracts.plan.standards import Period, periods
 from data_contracts.problems import Breach
-from data_contracts.scale_scores import scale_score
-from data_contracts.standards import Period, periods
 
 
 def _keyed_standards(name: str, subject: Subject) -> Iterator[tuple[str, Subject | Standard]]:
@@ -82,7 +82,7 @@ def _shape_breaches(
 
 def _blurred_cuts(period: Period) -> Iterator[Breach]:
     """Two candidates with one scale score must have one outcome and one grade."""
-    from data_contracts.study import form_scale  # other plans are read without NumPy
+    from data_contracts.plan.study import form_scale  # other plans are read without NumPy
 
     settings, places = period.settings, period.places
     cuts = {f"{places['grades']}.grades.{grade}": cut for grade, cut in settings.grades.items()}

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import fields
 
-from data_contracts import plan as keys
+from data_contracts.plan import keys
 from equating_core import Scale
 from equating_core.sequential.study import Bands, Link, Subject
 from equating_core.vocabulary import Judging, Method

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from data_contracts.administration import as_written
-from data_contracts.plan import Plan
+from data_contracts.plan.keys import Plan
 from data_contracts.problems import Breach
 
 

@@ -6,13 +6,13 @@ import math
 from collections.abc import Collection, Iterable, Iterator
 
 from data_contracts import limits
-from data_contracts.administration_rules import administration_breaches
-from data_contracts.anchor_rules import anchor_breaches
-from data_contracts.extract_rules import extract_breaches
-from data_contracts.plan import PREVIOUS, STANDARD_COLUMNS, Anchor, Link, Plan, Subject
+from data_contracts.plan.administration_rules import administration_breaches
+from data_contracts.plan.anchor_rules import anchor_breaches
+from data_contracts.plan.extract_rules import extract_breaches
+from data_contracts.plan.keys import PREVIOUS, STANDARD_COLUMNS, Anchor, Link, Plan, Subject
+from data_contracts.plan.standard_rules import scale_score_breaches, standard_breaches
 from data_contracts.problems import Breach, suggestion, unknown
 from data_contracts.spelling import fold, vocabulary
-from data_contracts.standard_rules import scale_score_breaches, standard_breaches
 from data_contracts.steps import in_steps
 from equating_core.vocabulary import DESIGNS, MOST_LEVELS
 
