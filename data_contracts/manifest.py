@@ -11,7 +11,7 @@ from data_contracts.plan.keys import Plan
 from data_contracts.reasons import as_code, in_words
 from equating_core.vocabulary import CHECKS, Key, LinkDesign, RetiredCheck, Verdict
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MANIFEST_FILE = "manifest.json"
 _BLANK = b"0" * 64
 _DIGEST = re.compile(rb'(?<=\n  "digest": ")[0-9a-f]{64}')

@@ -46,7 +46,7 @@ def test_the_tables_are_complete_and_carry_their_format(first_release):
     assert recorded["outputs"] == {
         p.name: sha256(p) for p in folder.iterdir() if p.name != "manifest.json"
     }
-    assert recorded["format_version"] == 4
+    assert recorded["format_version"] == 5
     assert {pq.read_schema(p).metadata[b"format_version"] for p in folder.glob("*.parquet")} == {
         b"4"
     }
