@@ -27,6 +27,7 @@ class Conversion(NamedTuple):
     grade: str | None = None
     extrapolated: bool | None = None
     scale_score: float | None = None
+    passed: bool | None = None
 
 
 class StandardConversion(NamedTuple):

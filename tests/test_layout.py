@@ -17,6 +17,7 @@ ORDER = [
     "equating_core",
     "data_contracts",
     "tasks",
+    "tasks.formats",
     "tasks.intake",
     "tasks.counts",
     "tasks.equating",

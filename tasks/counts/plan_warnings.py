@@ -1,9 +1,11 @@
 """Settings of the plan that seem mistaken, given the terms that have results."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 from data_contracts.manifest import Account
 from data_contracts.plan.keys import Plan, Subject
+from data_contracts.plan.results import result
 from data_contracts.plan.standards import Period, periods, terms_held
 from data_contracts.plan.study import form_scale
 
@@ -76,12 +78,8 @@ def _periods_from(plan: Plan, name: str, first: str) -> list[Period]:
 
 
 def _grade_across_the_pass(settings: Subject) -> str | None:
-    if settings.pass_score is None:
-        return None
     scores = form_scale(settings, settings.baseline).points.tolist()
-    failing = [score for score in scores if score < settings.pass_score]
-    passing = [score for score in scores if score >= settings.pass_score]
-    if not (failing and passing):
-        return None
-    grade = settings.grade(passing[0])
-    return grade if grade == settings.grade(failing[-1]) else None
+    for below, above in itertools.pairwise(result(settings, score) for score in scores):
+        if below.passed != above.passed and below.grade == above.grade:
+            return above.grade
+    return None

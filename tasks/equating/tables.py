@@ -7,7 +7,7 @@ import numpy as np
 
 from data_contracts.manifest import BootstrapRecord
 from data_contracts.plan.keys import Subject
-from data_contracts.plan.scale_scores import scale_score
+from data_contracts.plan.results import result
 from data_contracts.plan.study import form_scale
 from data_contracts.schemas import Conversion, StandardConversion
 from equating_core.data.scale import Floats
@@ -109,12 +109,10 @@ def _official_rows(subject: Subject, key: Key, values: Values) -> list[Conversio
             *key,
             raw_score=float(raw[at]),
             equated_score=float(scores.equated[at]),
-            reported_score=reported,
             see=float(scores.see[at]),
             see_total=_cell(values.total_errors.official, at),
-            grade=subject.grade(reported),
             extrapolated=values.extrapolated[at],
-            scale_score=scale_score(subject.scale_scores, reported),
+            **result(subject, reported)._asdict(),
         )
         for at, reported in enumerate(_reported(subject, scores))
     ]

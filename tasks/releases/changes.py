@@ -9,6 +9,7 @@ from data_contracts import schemas as t
 from data_contracts.manifest import Change
 from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import Key
+from tasks.formats.tables import read_tables
 from tasks.releases.stored import Release
 
 # In score points. Processors and library versions differ in the last digits, far below this.
@@ -28,7 +29,8 @@ class Tables:
     @classmethod
     def of(cls, release: Release) -> "Tables":
         files = t.CONVERSIONS, t.STANDARD_GKE, t.SCORE_COUNTS
-        return cls(release.plan, t.Rows.read(release.folder, files))
+        plan = release.plan
+        return cls(plan, read_tables(release.folder, files, plan, release.manifest.format_version))
 
     @property
     def held(self) -> list[Key]:
@@ -145,7 +147,7 @@ class _Comparison(Generic[Row]):
                 "largest_move": float(largest_move),
                 "candidates": self._with_another("equated_score"),
                 "reported_changes": self._with_another("reported_score"),
-                "outcome_changes": self._with_another_outcome(),
+                "outcome_changes": self._with_another("passed"),
                 "grade_changes": self._with_another("grade"),
                 "scale_score_changes": self._with_another("scale_score"),
                 "description": self._description() + note,
@@ -164,13 +166,6 @@ class _Comparison(Generic[Row]):
             if not _same(*_values([old, new], column))
         )
 
-    def _with_another_outcome(self) -> int:
-        return sum(
-            self.sizes.get(new.raw_score, 0)
-            for old, new in self._pairs
-            if passes(old, self.old_pass_score) != passes(new, self.new_pass_score)
-        )
-
     def _largest_move(self) -> tuple[float, float]:
         """In points, and the raw score at which it lies."""
         shifts = [
@@ -179,7 +174,7 @@ class _Comparison(Generic[Row]):
         return max(shifts, default=(0, 0))
 
     def _only_adds(self) -> bool:
-        unset = {column for column in ("grade", "scale_score") if _is_empty(self.before, column)}
+        unset = {c for c in ("grade", "scale_score", "passed") if _is_empty(self.before, c)}
         replaces_a_pass_score = self.old_pass_score is not None and self.pass_score_moves
         return set(self.columns) <= unset and not replaces_a_pass_score
 
@@ -199,11 +194,11 @@ class _Comparison(Generic[Row]):
             where = f"(at raw score {at:g}) for {self._with_another('equated_score'):,} candidates"
             yield f"equated scores move by up to {largest:.3g} points {where}"
         reported = self._with_another("reported_score")
-        outcomes = f"{self._with_another_outcome():,} get another pass or fail"
+        outcomes = f"{self._with_another('passed'):,} get another pass or fail"
         if largest > TOLERANCE or reported or "reported_score" in self.columns:
-            also = "" if pass_scores == (None, None) else f", and {outcomes}"
+            also = "" if _is_empty([*self.before, *self.after], "passed") else f", and {outcomes}"
             yield f"{reported:,} get another reported score{also}"
-        elif self.pass_score_moves:
+        elif self.pass_score_moves or "passed" in self.columns:
             yield outcomes
         for column, name in (("grade", "grade"), ("scale_score", "scale score")):
             candidates = self._with_another(column)

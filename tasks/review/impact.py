@@ -60,8 +60,9 @@ def _impact(
     scale = estimate.study.subjects[key.subject].scales[key.administration]
     counts = everyone(estimate.study, *key)
     row = table.official[index] if index < len(scale) else None
+    by_standard = table.values().standard
     tipping = passing.tipping_point(table.equated)
-    standard = sum(other.reported_score < passing.score for other in table.standard)
+    standard = passing.index(by_standard.equated) if by_standard else index
     between = slice(min(index, standard), max(index, standard))
     return Impact(
         *key,
@@ -71,7 +72,7 @@ def _impact(
         see=row.see if row else None,
         see_total=row.see_total if row else None,
         pass_rate_before=float(counts[scale.points >= passing.score].sum() / counts.sum()),
-        pass_rate_after=float(counts[index:].sum() / counts.sum()),
+        pass_rate_after=float(counts @ [each.passed for each in table.official] / counts.sum()),
         standard_raw_pass_mark=raw_score_at(scale, standard) if table.standard else None,
         method_dependent_candidates=round(counts[between].sum()) if table.standard else None,
         verdict=judgement.verdict,

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 from data_contracts.plan.file import parse_plan
+from data_contracts.schemas import CONVERSIONS, SCORE_COUNTS
+from tasks.formats.tables import read_tables
 from tasks.releases.changes import Tables, changes
 from tasks.releases.stored import read_release
 from tasks.workspace import Workspace
@@ -166,11 +168,12 @@ def test_a_new_pass_score_is_a_move_but_a_later_standard_is_not(desk, approved):
 @pytest.mark.parametrize(("was", "now"), [(9, None), (None, 9)])
 def test_a_pass_score_that_comes_or_goes_changes_every_result(approved, was, now):
     release = read_release(Workspace(approved), "v0001")
-    content, rows = release.manifest.plan, Tables.of(release).rows
-    sides = []
+    content, sides = release.manifest.plan, []
     for score in (was, now):
         content["subjects"]["nl"]["pass_score"] = score
-        sides.append(Tables(parse_plan(content), rows))
+        plan = parse_plan(content)
+        rows = read_tables(release.folder, [CONVERSIONS, SCORE_COUNTS], plan, format_version=4)
+        sides.append(Tables(plan, rows))
     assert [(c.kind, c.outcome_changes) for c in changes(*sides)] == [("changed", 500)] * 4
 
 

@@ -1,0 +1,1 @@
+"""What earlier versions stored, brought to today's shape as it is loaded."""
