@@ -5,10 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from benchmarks.cases import SHARED, load_study
+from benchmarks.cases import SHARED, load_study, with_method
 from equating_core.sequential.bootstrap import Target, replicate_batch, spread
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.study import Study
+from equating_core.vocabulary import PUBLISHED
 
 
 def against_kequate(case: str, study: Study) -> None:
@@ -34,7 +35,7 @@ def bootstrap_error(study: Study) -> None:
 def main() -> None:
     print("Against kequate (target: 0.001 in scores; 1% plus 0.001 in see)")
     cases = "six-terms", "shifted-covariate", "czech-maths"
-    studies = {case: load_study(SHARED / "cases" / case) for case in cases}
+    studies = {case: with_method(load_study(SHARED / "cases" / case), PUBLISHED) for case in cases}
     with warnings.catch_warnings():
         # kequate gives errors for every score, those that nobody had included.
         warnings.filterwarnings("ignore", "the standard error can be far too small")

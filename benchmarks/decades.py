@@ -14,7 +14,7 @@ YEARS = 20
 
 
 def main(scratch: Path) -> None:
-    folder = copy_case("six-terms", scratch / "workspace")
+    folder = copy_case("six-terms", scratch / "workspace", 'preset = "published"')
     enlarge.more_terms(folder, times=YEARS // 3 + 1)
     waiting = (folder / "extracts").rename(scratch / "waiting")
     (folder / "extracts").mkdir()

@@ -65,7 +65,7 @@ def weighted_sample(random: np.random.Generator, ease: float, related: bool) -> 
 
 def weighted_estimates(new: ScoreTable, reference: ScoreTable) -> dict[str, tuple[Floats, Floats]]:
     """Estimates in the middle of the scale, and their standard errors."""
-    fits = presmooth(new), presmooth(reference)
+    fits = presmooth(new, 6), presmooth(reference, 6)
     margins = new.margin(), reference.margin()
     equatings = {
         "EG on margins": equate(equivalent_groups(*map(presmooth, margins))),
@@ -149,8 +149,8 @@ def impossible_scores() -> None:
         equivalent_groups(ScoreTable.from_counts(counts, gapped), reference), bandwidth=0.6
     )
     for scale in (Scale(0, 19), gapped):
-        fit = presmooth(ScoreTable.from_counts(counts, scale))
-        estimate = equate(equivalent_groups(fit, presmooth(reference)), bandwidth=0.6)
+        fit = presmooth(ScoreTable.from_counts(counts, scale), 6)
+        estimate = equate(equivalent_groups(fit, presmooth(reference, 6)), bandwidth=0.6)
         report_bias(f"scale {scale}", estimate, truth, gapped.points[gapped.possible])
 
 

@@ -37,6 +37,7 @@ from tasks.equating.batches import Batches
 from tasks.workers import cores
 
 ROUNDS = 3
+_PUBLISHED = 'preset = "published"\nbootstrap = 0'
 TUTORIAL = Path(__file__).parents[1] / "docs/tutorial"
 TUTORIAL_PLAN = """
 terms = ["main"]
@@ -105,7 +106,7 @@ def statistics(folder: Path) -> None:
     ]
 
     def link() -> None:
-        equating = equate(nonequivalent_groups(presmooth(tables[0]), presmooth(tables[1])))
+        equating = equate(nonequivalent_groups(presmooth(tables[0], 6), presmooth(tables[1], 6)))
         equating()
         equating.standard_error()
 
@@ -245,7 +246,7 @@ def second_previews(scratch: Path) -> None:
 
 def presets(scratch: Path) -> None:
     every_check = ", ".join(f'"{check}"' for check in CHECKS)
-    methods = {"published": "bootstrap = 0", "balanced": 'preset = "balanced"'}
+    methods = {"published": _PUBLISHED, "balanced": 'preset = "balanced"'}
     runs = {}
     for name, method in methods.items():
         without = f"{method}\n[cross_checks]\nskip = [{every_check}]"
@@ -298,7 +299,7 @@ def growth(scratch: Path) -> None:
         ("a scale of 1,000 points", partial(enlarge.longer_scale, maximum=1000), 10, 4, 1),
     ):
         plain, large = (
-            copy_case("six-terms", scratch / part, "bootstrap = 0") for part in ("plain", "large")
+            copy_case("six-terms", scratch / part, _PUBLISHED) for part in ("plain", "large")
         )
         change(large)
         runs = [(time_and_memory(plain)[0], *time_and_memory(large)) for _ in range(rounds)]
@@ -318,7 +319,7 @@ def main(scratch: Path) -> None:
     second_previews(scratch)
     if options.preview:
         return
-    workspace = copy_case("six-terms", scratch / "six-terms", "bootstrap = 0")
+    workspace = copy_case("six-terms", scratch / "six-terms", _PUBLISHED)
     statistics(workspace)
     one_call()
     commands(workspace, scratch)

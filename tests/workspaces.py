@@ -46,6 +46,7 @@ baseline = "2017-spring"
 links = [{ from = "*", to = "2017-spring", design = "nec", covariates = ["school", "nl_band"] }]
 
 [method]
+preset = "published"
 bootstrap = 6
 """
 NL_PLAN = """
@@ -58,6 +59,7 @@ baseline = "2017-spring"
 links = [{ from = "*", to = "2017-spring", design = "nec", covariates = ["school"] }]
 
 [method]
+preset = "published"
 bootstrap = 0
 """
 
@@ -135,6 +137,13 @@ def edit_plan(folder, old, new):
     plan = (folder / "equating.toml").read_text(encoding="utf-8")
     assert old in plan
     (folder / "equating.toml").write_text(plan.replace(old, new), encoding="utf-8")
+
+
+def upgraded_copy(guard, target):
+    """A workspace of an older release, after the changelog's step for a plan with no preset."""
+    shutil.copytree(DATA / guard, target, copy_function=shutil.copyfile)
+    edit_plan(target, "[method]", '[method]\npreset = "published"')
+    return target
 
 
 def table(folder, name="conversions", release="v0001"):

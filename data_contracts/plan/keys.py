@@ -11,7 +11,7 @@ from data_contracts import limits
 from data_contracts.administration import Administration
 from data_contracts.spelling import fold, vocabulary
 from equating_core import vocabulary as core
-from equating_core.vocabulary import PUBLISHED, Judging
+from equating_core.vocabulary import BALANCED, Judging
 
 STANDARD_COLUMNS = ("year", "term", "subject", "score", "candidate_id", "count")
 PREVIOUS = "previous"
@@ -104,21 +104,21 @@ class Covariate(Section):
 
 
 class Method(Section):
-    preset: core.Preset = "published"
-    presmoothing: bool = PUBLISHED.presmoothing
-    degree: Annotated[int, Field(ge=1, le=12)] | Literal["auto"] = PUBLISHED.degree
+    preset: core.Preset = "balanced"
+    presmoothing: bool = BALANCED.presmoothing
+    degree: Annotated[int, Field(ge=1, le=12)] | Literal["auto"] = BALANCED.degree
     interaction_degree: Annotated[int, Field(ge=0, le=6)] | Literal["auto"] = (
-        PUBLISHED.interaction_degree
+        BALANCED.interaction_degree
     )
-    criterion: core.Criterion = PUBLISHED.criterion
-    cell_totals: core.CellTotals = PUBLISHED.cell_totals
-    weight: Share | core.WeightRule = PUBLISHED.weight
-    kernel: core.KernelName = PUBLISHED.kernel
-    bandwidth: Annotated[float, Field(ge=1e-4, le=1e9)] | core.BandwidthRule = PUBLISHED.bandwidth
-    penalty_weight: Annotated[float, Field(ge=0)] = PUBLISHED.penalty_weight
-    banding: core.Banding = PUBLISHED.banding
+    criterion: core.Criterion = BALANCED.criterion
+    cell_totals: core.CellTotals = BALANCED.cell_totals
+    weight: Share | core.WeightRule = BALANCED.weight
+    kernel: core.KernelName = BALANCED.kernel
+    bandwidth: Annotated[float, Field(ge=1e-4, le=1e9)] | core.BandwidthRule = BALANCED.bandwidth
+    penalty_weight: Annotated[float, Field(ge=0)] = BALANCED.penalty_weight
+    banding: core.Banding = BALANCED.banding
     spikes: list[Score] = []
-    total_error: core.TotalError = "bootstrap"
+    total_error: core.TotalError = "analytic"
     bootstrap: Annotated[int, Field(ge=0, le=limits.REPLICATES)] = 500
     seed: Annotated[int, Field(ge=0)] = 0
     dtm: Positive = 1
@@ -130,8 +130,9 @@ class Method(Section):
         for section in reversed(sections):
             given |= section.model_dump(exclude_unset=True)
         preset = given.get("preset", self.preset)
-        errors = {"total_error": "analytic"} if preset == "balanced" else {}
-        return self.model_validate(core.preset_settings(preset) | errors | given)
+        total_error = "analytic" if preset == "balanced" else "bootstrap"
+        settings = vars(core.PRESETS[preset]) | {"spikes": [], "total_error": total_error}
+        return self.model_validate(settings | given)
 
 
 class Link(Section):

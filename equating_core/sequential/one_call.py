@@ -38,7 +38,7 @@ def sequential_equate(
     scales: Scales,
     covariates: Sequence[str] = (),
     bands: Mapping[str, Sequence[float]],
-    preset: str = "published",
+    preset: str = "balanced",
 ) -> "SequentialEquating":
     """Sequential generalized kernel equating (GKE), for covariates that are test scores too.
 
@@ -60,9 +60,9 @@ def sequential_equate(
     bands : mapping of str to sequence of float
         Each measured covariate's column, and two or more inclusive upper bounds on its reference
         form's scale. The last is that scale's maximum.
-    preset : {"published", "adaptive", "balanced"}, default "published"
-        "published" is the paper's model. "adaptive" chooses the degrees from the data, and splits
-        a score between bands. "balanced" adds overlap weights to that.
+    preset : {"balanced", "published"}, default "balanced"
+        "balanced" chooses the degrees from the data, splits a score between bands, and weights
+        the cells by overlap. "published" is the paper's model, and gives kequate's numbers.
 
     Returns
     -------

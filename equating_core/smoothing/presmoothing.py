@@ -11,7 +11,7 @@ from equating_core.data.errors import EquatingError, within
 from equating_core.data.tables import ScoreTable, not_a_table
 from equating_core.smoothing.fits import Fit
 from equating_core.smoothing.loglinear import Candidate, LogLinear, Model, fit_model
-from equating_core.vocabulary import CellTotals, Criterion, Degree
+from equating_core.vocabulary import BALANCED, CellTotals, Criterion, Degree
 
 _DEGREES = range(2, 11)
 _INTERACTION_DEGREES = range(1, 5)
@@ -19,30 +19,33 @@ _INTERACTION_DEGREES = range(1, 5)
 
 def presmooth(
     table: ScoreTable,
-    degree: Degree = 6,
-    interaction_degree: Degree = 1,
+    degree: Degree | None = None,
+    interaction_degree: Degree | None = None,
     *,
     paired_degree: int | None = None,
-    cell_totals: CellTotals = "modelled",
+    cell_totals: CellTotals | None = None,
     criterion: Criterion = "bic",
     spikes: Sequence[float] = (),
     internal_anchor: bool = False,
 ) -> LogLinear:
     """Fit a Poisson log-linear model to a table. Impossible scores are fitted as 0.
 
+    With no `degree`, the settings are the balanced preset's: the data choose both degrees, and
+    cell totals are exact. With one, the model has linear interactions and modelled cell totals.
+
     Parameters
     ----------
     table : ScoreTable
         The observed counts.
-    degree : int or "auto", default 6
+    degree : int or "auto", optional
         The highest power of the score, and so the number of its moments that the fit keeps.
         "auto" chooses from 2 to 10.
-    interaction_degree : int or "auto", default 1
+    interaction_degree : int or "auto", optional
         The highest power of the score that is multiplied by each covariate's main effects, or by
         the paired score's powers up to the same degree. "auto" chooses from 1 to 4 for each.
     paired_degree : int, optional
-        The highest power of the paired score; by default `degree`.
-    cell_totals : {"modelled", "exact"}, default "modelled"
+        The highest power of the paired score; by default `degree`, fixed or chosen.
+    cell_totals : {"modelled", "exact"}, optional
         "exact" reproduces the size of every cell: each combination of levels, or paired score.
     criterion : {"bic", "hqic", "aic"}, default "bic"
         The information criterion that chooses an "auto" degree.
@@ -70,6 +73,11 @@ def presmooth(
     """
     if not isinstance(table, ScoreTable):
         raise not_a_table(table)
+    usual: tuple[Degree, CellTotals] = 1, "modelled"
+    if degree is None:
+        degree, usual = BALANCED.degree, (BALANCED.interaction_degree, BALANCED.cell_totals)
+    interaction_degree = usual[0] if interaction_degree is None else interaction_degree
+    cell_totals = usual[1] if cell_totals is None else cell_totals
     for name, value, lowest in (
         ("degree", degree, 1),
         ("interaction_degree", interaction_degree, 0),

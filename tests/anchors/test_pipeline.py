@@ -37,7 +37,7 @@ def test_the_textbook_result_of_kequate_through_the_pipeline(shared, samescale, 
         max_score = 36
         baseline = "2001-spring"
         links = [{ from = "*", to = "2001-spring", design = "anchor", anchor = "common" }]
-        method = { degree = 4, penalty_weight = 0, bootstrap = 20 }
+        method = { preset = "published", degree = 4, penalty_weight = 0, bootstrap = 20 }
     """
     outcome = samescale("run", make(tmp_path, {"counts.csv": rows}, plan))
     assert outcome.status == 0, outcome.text

@@ -225,7 +225,7 @@ def test_a_level_that_both_groups_lack_is_dropped():
 
 def test_too_few_distinct_scores_stop_with_the_cause():
     with pytest.raises(EquatingError, match="4 distinct scores cannot fit degree 6"):
-        presmooth(ScoreTable.from_scores([3, 4, 5, 9] * 50, Scale(0, 20)))
+        presmooth(ScoreTable.from_scores([3, 4, 5, 9] * 50, Scale(0, 20)), 6)
 
 
 @pytest.mark.parametrize("cell_totals", ["modelled", "exact"])
@@ -235,7 +235,7 @@ def test_a_fit_without_a_maximum_is_an_error(cell_totals):
         counts, Scale(0, 30), covariates={"kind": ["usual", "perfect"]}
     )
     with pytest.raises(EquatingError, match=r"did not converge.*kind = perfect; candidates: 12"):
-        presmooth(perfect, cell_totals=cell_totals)
+        presmooth(perfect, 6, cell_totals=cell_totals)
 
 
 def test_exact_cells_keep_their_totals_and_an_empty_one_takes_the_models_distribution():
@@ -243,10 +243,10 @@ def test_exact_cells_keep_their_totals_and_an_empty_one_takes_the_models_distrib
         500 * beta_binomial(30, 5, 4)[:, None, None] * [[1, 3], [2, 0]]
     )
     crossed = ScoreTable.from_counts(counts, Scale(0, 30), covariates={"a": "01", "b": "01"})
-    exact = presmooth(crossed, cell_totals="exact")
+    exact = presmooth(crossed, 6, cell_totals="exact")
     assert_allclose(exact.fitted_counts.sum(axis=0), counts.sum(axis=0))
     assert_allclose(exact.conditional.sum(axis=0), 1)
-    assert presmooth(crossed).fitted_counts.sum(axis=0)[1, 1] > 100
+    assert presmooth(crossed, 6).fitted_counts.sum(axis=0)[1, 1] > 100
 
 
 def test_automatic_degrees_follow_the_evidence():
@@ -324,3 +324,14 @@ def test_tables_from_pandas():
     assert_array_equal(by_sex.counts, [[1, 0], [0, 0], [1, 1]])
     counts = frame["score"].value_counts().reindex(scale.points, fill_value=0)
     assert_array_equal(ScoreTable.from_counts(counts, scale).counts, [1, 0, 2])
+
+
+def test_with_no_degree_the_settings_are_balanced_and_with_one_they_are_as_given():
+    form = covariate_table(1, [0.6, 0.4])
+    usual, balanced = presmooth(form), presmooth(form, "auto", "auto", cell_totals="exact")
+    assert (usual.model, usual.candidates) == (balanced.model, balanced.candidates)
+    for degree in (4, "auto"):
+        assert (
+            presmooth(form, degree).model
+            == presmooth(form, degree, 1, cell_totals="modelled").model
+        )

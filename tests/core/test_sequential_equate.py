@@ -19,7 +19,7 @@ MIDDLE = [6, 10, 14]
 
 
 def balanced(new, reference, **changes):
-    return sequential_equate(new, reference, **{**ARGUMENTS, "preset": "balanced", **changes})
+    return sequential_equate(new, reference, **{**ARGUMENTS, **changes})
 
 
 def test_it_matches_kequate_and_its_bootstrap_the_real_error():
@@ -32,6 +32,7 @@ def test_it_matches_kequate_and_its_bootstrap_the_real_error():
         scales=dict.fromkeys(["main_test", "other_test"], Scale(0, 100)),
         covariates=["school_type", "attempt"],
         bands={"other_test": [50, 60, 70, 80, 100]},
+        preset="published",
     )
     expected = pd.read_csv(case / "expected.csv").groupby(["table", "subject"])
     for key, equating in {
@@ -119,7 +120,7 @@ def test_a_wrong_call_says_what_is_wrong(changes, message):
 
 
 def test_a_comparison_warns_of_what_nearest_bands_leave_out():
-    result = sequential_equate(*frames(0), **ARGUMENTS)
+    result = sequential_equate(*frames(0), **ARGUMENTS, preset="published")
     with pytest.warns(UserWarning, match="leaves out the error of equating the covariate"):
         compare(result, result.standard, MIDDLE)
 

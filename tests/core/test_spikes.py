@@ -41,8 +41,11 @@ def test_a_spike_that_nobody_has_gets_no_term():
 
 @pytest.mark.parametrize(("before", "after"), [(90, 70), (1, 0), (0, 3)])
 def test_a_resample_may_gain_or_lose_its_pile(before, after):
-    start, resample = presmooth(with_pile(table(1), before), spikes=[0]), with_pile(table(2), after)
-    expected = presmooth(resample, spikes=[0]).fitted_counts
+    start, resample = (
+        presmooth(with_pile(table(1), before), 6, spikes=[0]),
+        with_pile(table(2), after),
+    )
+    expected = presmooth(resample, 6, spikes=[0]).fitted_counts
     assert_allclose(fit_model(resample, start.model, start).fitted_counts, expected, atol=1e-2)
 
 

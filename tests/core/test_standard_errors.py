@@ -142,7 +142,7 @@ def two_links(seed):
         covariate_table(3 * seed + 1, [0.7, 0.3], size=1000),
         covariate_table(3 * seed + 2, [0.5, 0.5], size=8000),
     )
-    bridge = equate(nonequivalent_groups(presmooth(first), presmooth(spring)))
+    bridge = equate(nonequivalent_groups(presmooth(first, 6), presmooth(spring, 6)))
     return eg(later.margin(), first.margin()), bridge
 
 
@@ -174,7 +174,7 @@ def test_the_difference_between_two_models_of_the_same_data_against_monte_carlo(
 def test_two_models_that_fit_alike_can_be_compared():
     """Without covariates, exact cell totals change the parameters and nothing else."""
     one, other = (
-        equate(equivalent_groups(*(presmooth(table(s), cell_totals=totals) for s in (1, 2))))
+        equate(equivalent_groups(*(presmooth(table(s), 6, cell_totals=totals) for s in (1, 2))))
         for totals in ("modelled", "exact")
     )
     assert_allclose(compare(one, other, [10, 20]).standard_error, 0, atol=1e-6)

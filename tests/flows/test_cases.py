@@ -20,7 +20,7 @@ def case(request, samescale, tmp_path_factory):
     @cache
     def published(name):
         home = DATA if (DATA / name).is_dir() else request.getfixturevalue("shared") / "cases"
-        method = f"bootstrap = {REPLICATES[name]}"
+        method = f'preset = "published"\nbootstrap = {REPLICATES[name]}'
         folder = copy_of(home / name, tmp_path_factory.mktemp(name), method)
         assert samescale("run", folder).status == 0
         return folder

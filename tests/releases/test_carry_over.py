@@ -1,6 +1,5 @@
 """Carrying a table over gives exactly what computing it afresh gives."""
 
-import shutil
 import tempfile
 import tomllib
 from pathlib import Path
@@ -20,7 +19,17 @@ from tasks.equating.stages import equate_subjects
 from tasks.intake.sources import snapshot
 from tasks.review.findings import gather_evidence
 from tasks.workspace import Workspace
-from tests.workspaces import DATA, PLAN, edit_plan, make, manifest, put, results, returning, table
+from tests.workspaces import (
+    PLAN,
+    edit_plan,
+    make,
+    manifest,
+    put,
+    results,
+    returning,
+    table,
+    upgraded_copy,
+)
 
 EL_LINK = '{ from = "*", to = "2017-spring", design = "nec", covariates = ["school", "nl_band"] }'
 BALANCED_SINCE = EL_LINK.replace(
@@ -89,7 +98,7 @@ def test_a_new_year_computes_only_its_own_tables_and_equals_a_first_run(
 
 
 def test_a_format_1_workspace_moves_to_the_balanced_preset_without_a_reason(samescale, tmp_path):
-    folder = shutil.copytree(DATA / "format-1", tmp_path / "kept")
+    folder = upgraded_copy("format-1", tmp_path / "kept")
     edit_plan(folder, EL_LINK, f"{BALANCED_SINCE}, {EL_LINK}")
     put(folder, "2019.csv", results(2019))
     assert samescale("run", folder).status == 0
@@ -118,7 +127,7 @@ def test_a_covariate_used_since_a_term_moves_no_earlier_draw(samescale, tmp_path
         "2017.csv": results(2017).drop(columns=["school", "candidate_id"]),
         "2018.csv": results(2018),
     }
-    folder = make(tmp_path, files, plan + "[method]\nbootstrap = 3")
+    folder = make(tmp_path, files, plan + '[method]\npreset = "published"\nbootstrap = 3')
     assert samescale("run", folder).status == 0
     adjusted = plain.replace('"eg"', f'"nec", covariates = ["{covariate}"], since = "2019-spring"')
     edit_plan(folder, f"{plain}] # el", f"{adjusted}, {plain}]")

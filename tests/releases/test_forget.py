@@ -11,7 +11,6 @@ from tasks.releases import forget
 from tests.intake.formats import as_rows, xlsx
 from tests.releases.test_releases import reseal
 from tests.workspaces import (
-    DATA,
     NL_PLAN,
     PLAN,
     edit_plan,
@@ -22,6 +21,7 @@ from tests.workspaces import (
     results,
     returning,
     table,
+    upgraded_copy,
 )
 
 RESITS = (
@@ -256,7 +256,7 @@ def test_what_cannot_be_forgotten_is_refused(samescale, folder):
 
 
 def test_a_format_1_workspace_stopped_at_each_deletion(samescale, tmp_path, monkeypatch):
-    folder = shutil.copytree(DATA / "format-1", tmp_path / "kept")
+    folder = upgraded_copy("format-1", tmp_path / "kept")
 
     def one_file_then_stop(paths):
         paths[0].unlink()

@@ -232,7 +232,7 @@ def test_strict_refuses_on_any_flag_and_the_plan_sets_the_thresholds(samescale, 
         {},
         (published / "equating.toml").read_text().partition("[flags]")[0]
         + lenient
-        + "[method]\nbootstrap = 6",
+        + '[method]\npreset = "published"\nbootstrap = 6',
     )
     assert samescale("run", published, "--strict").status == 0
     assert manifest(published, "v0002")["flags"] == []

@@ -21,6 +21,7 @@ FIRST, ANCHORED = ("nl", "2017-spring"), ("el", "2018-fall")
 def upgraded(samescale, source, scratch):
     """The first release of this version, for an edit that touches no table."""
     do = Desk(samescale, DATA / source, scratch)
+    edit_plan(do.folder, "[method]", '[method]\npreset = "published"')
     assert "Nothing new" in do("run")
     later = 'standards = [{ since = "2030-fall", pass_score = 10 }]'
     edit_plan(do.folder, "pass_score = 9", f"pass_score = 9\n{later}")

@@ -17,7 +17,9 @@ def disputes(folder, release="v0001"):
 
 
 def test_a_moved_covariate_is_named_and_its_advice_works(shared, samescale, tmp_path):
-    folder = copy_of(shared / "known-truth/changed-mix", tmp_path, "bootstrap = 0")
+    folder = copy_of(
+        shared / "known-truth/changed-mix", tmp_path, 'preset = "published"\nbootstrap = 0'
+    )
     edit_plan(
         folder, "[method]", '[cross_checks]\nskip = ["covariates", "route", "subgroup"]\n[method]'
     )
@@ -111,7 +113,9 @@ def test_subgroups_stand_side_by_side_and_a_balanced_link_is_not_sent_back(sames
     rows["score"] += 3 * gains
     rows["count"] = np.where(gains, 30, 10) * np.where(rows["term"] == "fall", 10, 100)
     plan = NL_PLAN.replace("max_score = 20", "max_score = 26\npass_score = 11")
-    samescale("run", make(tmp_path, {"a.csv": rows}, plan + 'preset = "balanced"\ndtm = 0.02'))
+    samescale(
+        "run", make(tmp_path, {"a.csv": rows}, plan.replace("published", "balanced") + "dtm = 0.02")
+    )
     found = disputes(tmp_path)
     pattern = r"(\d+) for school = lycée and (\d+) for school = střední"
     gained, unchanged = map(int, re.search(pattern, found["subgroup"]["message"]).groups())
