@@ -1,16 +1,19 @@
-"""The annual flow: ingest, validate, equate each subject, review, publish."""
+"""The annual pipeline as a Prefect flow, to call, serve or deploy."""
 
-from flows import display
-from flows.records import ANNUAL_FLOW, flow, recording_refusal, step
-from flows.session import announce, opened
-from tasks.counts.counted import validate_and_count
-from tasks.equating.stages import equate_subjects
-from tasks.releases.carry_over import compare_with_published
-from tasks.releases.publish import publish, write_preview
-from tasks.review.findings import review
+from prefect import flow
+
+from flows.pipeline import pipeline
+from flows.server.recorder import record, run_name
 
 
-@flow(ANNUAL_FLOW, "run")
+@flow(
+    name="samescale-annual",
+    flow_run_name=run_name("run"),
+    persist_result=False,
+    # Prefect stores a failed flow's error whatever we ask. JSON keeps its text alone.
+    result_serializer="json",
+    log_prints=False,
+)
 def annual(
     folder: str,
     reason: str | None = None,
@@ -18,21 +21,13 @@ def annual(
     dask: str | None = None,
     preview: bool = False,
 ) -> None:
-    """Publish a release from a workspace, unless nothing is new; or write a preview of it."""
-    reason = (reason or "").strip() or None
-    with recording_refusal(), opened(folder, dask, even_if_nothing_is_new=preview) as run:
-        if run is None:
-            return
-        history = run.history
-        loaded = step("ingest", run.ingest)
-        with display.warnings_on_refusal(loaded.ingested.warnings):
-            counted = step("validate", validate_and_count, loaded, history.kept)
-        with display.warnings_on_refusal(history.open_warnings(counted)):
-            tables = equate_subjects(counted, history.tables, run.batches, step)
-            tables = step("compare", compare_with_published, tables, history, reason, preview)
-            found = step("review", review, tables, history.evidence)
-            if preview:
-                written = step("preview", write_preview, found, history)
-            else:
-                written = step("publish", publish, found, history, run.warehouse, reason, strict)
-    announce(written)
+    """Publish a release from a samescale workspace, unless nothing is new.
+
+    Args:
+        folder: The workspace, on the machine that runs the flow.
+        reason: Why published tables may change.
+        strict: Publish nothing while a table not yet approved is disputed or flagged.
+        dask: The address of a Dask scheduler for the bootstrap.
+        preview: Write a draft into preview/, and publish nothing.
+    """
+    record(lambda recorder: pipeline(folder, reason, strict, dask, preview, recorder))

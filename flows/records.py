@@ -1,95 +1,39 @@
-"""What a flow records: itself, its steps, a summary and its news. None of it names a candidate.
+"""What a pipeline records: its steps, a summary and its news. None of it names a candidate.
 
-This imports no Prefect, so that a preview need not wait for it. `flows.server.recorder` has
-the recorder that does.
+`flows.server.recorder` has the recorder that tells Prefect.
 """
 
-import contextlib
-import functools
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextvars import ContextVar
-from typing import ParamSpec, TypeVar, TypeVarTuple
+from collections.abc import Callable, Sequence
+from typing import TypeVar, TypeVarTuple
 
-from data_contracts.problems import Refusal
+from data_contracts.manifest import Manifest
 from flows import display
+from tasks.workspace import Workspace
 
-P = ParamSpec("P")
 Ts = TypeVarTuple("Ts")
 T = TypeVar("T")
 
-ANNUAL_FLOW = "samescale-annual"
-_SUMMARY = "samescale-summary"
-
 
 class Recorder:
-    """Does the work, and keeps no record of it."""
-
-    def flow(self, name: str, kind: str | None, work: Callable[P, None]) -> Callable[P, None]:
-        return work
+    """Runs each step with a progress bar, and keeps no record."""
 
     def step(self, name: str, work: Callable[[*Ts], T], *args: *Ts) -> T:
-        return work(*args)
+        with display.working(name):
+            return work(*args)
 
-    def summary(self, markdown: str, key: str) -> None:
+    def summary(self, workspace: Workspace, markdown: str, kind: str = "summary") -> None:
         pass
 
-    def event(self, name: str, resource: Mapping[str, str], payload: Mapping[str, int]) -> None:
+    def published(self, workspace: Workspace, manifest: Manifest, awaits_approval: bool) -> None:
         pass
 
 
-_NO_RECORD = Recorder()
-_recorder = ContextVar("recorder", default=_NO_RECORD)
+NO_RECORD = Recorder()
 
 
-@contextlib.contextmanager
-def recording_with(recorder: Recorder) -> Iterator[None]:
-    token = _recorder.set(recorder)
-    try:
-        yield
-    finally:
-        _recorder.reset(token)
-
-
-def flow(name: str, kind: str | None = None) -> Callable[[Callable[P, None]], Callable[P, None]]:
-    """A Prefect flow, once a server is in use. `kind` starts the name of each of its runs."""
-
-    def decorate(work: Callable[P, None]) -> Callable[P, None]:
-        @functools.wraps(work)
-        def recorded(*args: P.args, **kwargs: P.kwargs) -> None:
-            _recorder.get().flow(name, kind, work)(*args, **kwargs)
-
-        return recorded
-
-    return decorate
-
-
-def step(name: str, work: Callable[[*Ts], T], *args: *Ts) -> T:
-    """A Prefect task, once a server is in use."""
-    with display.working(name):
-        return _recorder.get().step(name, work, *args)
-
-
-@contextlib.contextmanager
-def recording_refusal() -> Iterator[None]:
-    """A refused run has its causes as its summary, without any cell's content."""
-    try:
-        yield
-    except Refusal as refusal:
-        record_lines(["Refused. Nothing was published or changed.", *str(refusal).splitlines()])
-        raise
-
-
-def record_lines(lines: Sequence[str], key: str = _SUMMARY) -> None:
-    record_markdown("\n\n".join(map(escaped, lines)), key)
-
-
-def record_markdown(markdown: str, key: str = _SUMMARY) -> None:
-    _recorder.get().summary(markdown, key)
-
-
-def record_event(name: str, resource: Mapping[str, str], payload: Mapping[str, int]) -> None:
-    _recorder.get().event(name, resource, payload)
+def paragraphs(lines: Sequence[str]) -> str:
+    return "\n\n".join(map(escaped, lines))
 
 
 def escaped(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Around the annual flow's steps: the lock, warehouse and workers, and telling how it ended."""
+"""Around the pipeline's steps: the lock, warehouse and workers, and telling how it ended."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from threadpoolctl import threadpool_limits
 
 from data_contracts.plan.file import read_plan
+from data_contracts.problems import Refusal
 from flows import display, summary
-from flows.records import escaped, record_event, record_lines, record_markdown
+from flows.records import Recorder, escaped, paragraphs
 from flows.summary import Note
 from tasks.counts.counted import Loaded, load
 from tasks.equating.batches import Batches, batches
@@ -24,6 +25,7 @@ from tasks.workspace import Workspace
 
 @dataclass(frozen=True)
 class Run:
+    workspace: Workspace
     history: History
     warehouse: Warehouse
     batches: Batches
@@ -31,14 +33,20 @@ class Run:
 
 
 @contextlib.contextmanager
-def opened(folder: str, dask: str | None, *, even_if_nothing_is_new: bool) -> Iterator[Run | None]:
-    """None, once that is announced, if there is nothing to do."""
+def opened(
+    folder: str, dask: str | None, recorder: Recorder, *, even_if_nothing_is_new: bool
+) -> Iterator[Run | None]:
+    """Lock the workspace and open a run. Yields None if nothing is new."""
     workspace = Workspace.at(folder)
-    with workspace.locked(display.say), listing_problems(workspace, display.say):
+    with (
+        _recording_refusal(workspace, recorder),
+        workspace.locked(display.say),
+        listing_problems(workspace, display.say),
+    ):
         plan = read_plan(workspace.plan)
         if not even_if_nothing_is_new and (news := nothing_new(workspace, plan)):
             display.news(news)
-            record_lines(news)
+            recorder.summary(workspace, paragraphs(news))
             yield None
             return
         history = read_history(workspace)
@@ -55,10 +63,22 @@ def opened(folder: str, dask: str | None, *, even_if_nothing_is_new: bool) -> It
             def ingest() -> Loaded:
                 return load(collect(workspace, plan, scratch), warehouse, scratch)
 
-            yield Run(history, warehouse, cluster, ingest)
+            yield Run(workspace, history, warehouse, cluster, ingest)
 
 
-def announce(written: Written) -> None:
+@contextlib.contextmanager
+def _recording_refusal(workspace: Workspace, recorder: Recorder) -> Iterator[None]:
+    """Give a refused run its causes as its summary, without any cell's content."""
+    try:
+        yield
+    except Refusal as refusal:
+        lines = ["Refused. Nothing was published or changed.", *str(refusal).splitlines()]
+        recorder.summary(workspace, paragraphs(lines))
+        raise
+
+
+def announce(written: Written, workspace: Workspace, recorder: Recorder) -> None:
+    """Print and record the summary of a release or a preview."""
     manifest, report = written.manifest, written.folder / "report.html"
     headings, rows = summary.table(written.plan, manifest, written.rows)
     notes = list(summary.notes(written.plan, manifest))
@@ -77,19 +97,6 @@ def announce(written: Written) -> None:
     bullets = [f"- {escaped(note.text)}" for note in notes]
     grid = [headings, ["---"] * len(headings), *rows]
     lines = [f"| {' | '.join(map(escaped, row))} |" for row in grid]
-    record_markdown("\n".join([f"# {title}", "", *bullets, "", *lines]))
-    if manifest.draft:
-        return
-    flagged = {flag.key for flag in manifest.flags}
-    record_event(
-        "samescale.release.published",
-        resource={
-            "prefect.resource.id": f"samescale.release.{manifest.release}",
-            "prefect.resource.name": manifest.release,
-            "samescale.approval": "required" if awaits_approval else "optional",
-        },
-        payload={
-            "disputed": sum(table.verdict == "disputed" for table in manifest.unapproved),
-            "flagged": sum(table.key in flagged for table in manifest.unapproved),
-        },
-    )
+    recorder.summary(workspace, "\n".join([f"# {title}", "", *bullets, "", *lines]))
+    if not manifest.draft:
+        recorder.published(workspace, manifest, awaits_approval)

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from prefect import flow
 
 from data_contracts.plan.keys import Method
 from data_contracts.plan.study import core_method
@@ -12,12 +13,12 @@ from data_contracts.problems import Problem, Refusal
 from equating_core import EquatingError
 from equating_core.sequential.simulation import SCENARIOS, Accuracy, accuracy, simulate_batch
 from flows import display
-from flows.records import flow, step
+from flows.server.recorder import current_recorder
 from tasks.equating.batches import Batches, batches
 from tasks.review.report.simulation import PAPER_EDIFF, write_results
 
 
-@flow("samescale-simulation")
+@flow(name="samescale-simulation", persist_result=False)
 def simulation(
     out: str,
     scenarios: list[int],
@@ -27,6 +28,7 @@ def simulation(
     dask: str | None = None,
 ) -> None:
     """Run the paper's simulation study, and write its tables and report to `out`."""
+    step = current_recorder().step
     method = Method.model_validate({"preset": preset, "seed": seed}).resolved()
     with batches(dask, display.advance) as cluster:
         results = step("replicate", replicate, scenarios, replications, method, cluster)

@@ -8,12 +8,15 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from functools import partial
+from types import SimpleNamespace
 
 import jinja2
 import pytest
 
+from flows.audit_pipeline import audit_pipeline
 from flows.cli import exit_status
 from flows.cli.commands import app
+from flows.pipeline import pipeline
 from flows.server.connection import connection
 from tasks.expectations_process import validator
 from tests.workspaces import make, results
@@ -68,7 +71,7 @@ def call(*arguments):
 
 @pytest.fixture(scope="session")
 def samescale(server, compiled_templates):
-    """The real flows, but for speed with no Prefect and no worker processes.
+    """The real pipelines, but for speed with no Prefect and no worker processes.
 
     The tests in tests/flows have both.
     """
@@ -77,6 +80,8 @@ def samescale(server, compiled_templates):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("tasks.equating.batches.cores", lambda: 1)
             patch.setattr("flows.cli.commands._prefect", contextlib.nullcontext)
+            patch.setitem(sys.modules, "flows.annual", SimpleNamespace(annual=pipeline))
+            patch.setitem(sys.modules, "flows.audit", SimpleNamespace(audit=audit_pipeline))
             return call(*arguments)
 
     return command

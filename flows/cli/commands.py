@@ -69,12 +69,6 @@ def _prefect(state: Path) -> Iterator[None]:
             yield
 
 
-def _prefect_if_in_use(state: Path) -> contextlib.AbstractContextManager[None]:
-    from flows.server.connection import is_in_use
-
-    return _prefect(state) if is_in_use(state) else contextlib.nullcontext()
-
-
 @app.command()
 def demo(folder: NewFolder) -> None:
     """Write a synthetic six-term workspace and run it."""
@@ -107,16 +101,20 @@ def check(folder: Folder = HERE) -> None:
 @app.command()
 def preview(folder: Folder = HERE, dask: Dask = None) -> None:
     """Do all that run does, into preview/. Publishes nothing."""
+    from flows.server.connection import is_in_use
+
     workspace = Workspace.at(folder)
     read_plan(workspace.plan)
-    with (
-        workspace.locked(display.say),
-        remembering_validator(workspace, ask_again=False),
-        _prefect_if_in_use(workspace.state),
-    ):
-        from flows.annual import annual
+    with workspace.locked(display.say), remembering_validator(workspace, ask_again=False):
+        from flows.pipeline import pipeline
 
-        annual(str(workspace.root), dask=dask, preview=True)
+        if not is_in_use(workspace.state):
+            pipeline(str(workspace.root), dask=dask, preview=True)
+            return
+        with _prefect(workspace.state):
+            from flows.annual import annual
+
+            annual(str(workspace.root), dask=dask, preview=True)
 
 
 @app.command()
@@ -199,14 +197,14 @@ def audit(
     dask: Dask = None,
 ) -> None:
     """Check every hash, and recompute releases from the archive."""
-    from tasks.releases.stored import release_name, release_names
+    from tasks.releases.stored import release_name
 
     workspace = Workspace.at(folder)
-    named = release_name(workspace, release)
+    release_name(workspace, release)  # a wrong name need not wait for the server
     with workspace.locked(display.say), validator(), _prefect(workspace.state):
         from flows.audit import audit as audit_flow
 
-        audit_flow(str(workspace.root), [named] if release else release_names(workspace), dask)
+        audit_flow(str(workspace.root), release, dask)
 
 
 @app.command()

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import inspect
 import multiprocessing
 import os
 import threading
@@ -11,9 +10,9 @@ from contextvars import copy_context
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from prefect import Flow, State
+from prefect import Flow, State, flow
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas import FlowRun, StateType
 from prefect.client.schemas.filters import FlowRunFilter
@@ -26,9 +25,6 @@ from prefect.types.entrypoint import EntrypointType
 
 from flows import display
 from flows.annual import annual
-from flows.records import ANNUAL_FLOW, recording_with
-from flows.server.errors import ErrorGuard, is_ours, trace_without_text
-from flows.server.recorder import PrefectRecorder, private_flow
 from flows.server.timetable import Timetable
 
 _WINDING_UP_SECONDS = 5
@@ -158,27 +154,19 @@ def entry_point(folder: str, strict: bool) -> Flow[[], None]:
     The runner hands this object to each run's process: the server never holds its options.
     """
 
-    @private_flow(name=ANNUAL_FLOW, flow_run_name=lambda: f"scheduled run of {Path(folder).name}")
+    @flow(
+        name=annual.name,
+        flow_run_name=lambda: f"scheduled run of {Path(folder).name}",
+        persist_result=False,
+        result_serializer="json",
+    )
     def scheduled() -> None:
         """Publish a release from the served workspace, unless nothing is new."""
         threading.Thread(target=_end_with_serve, daemon=True).start()
-        ErrorGuard().around(_run_annual)(folder, strict)
+        # Not as a subflow, so that the page shows one run, with its tasks and its summary.
+        annual.fn(folder, strict=strict)
 
-    return cast("Flow[[], None]", scheduled)
-
-
-def _run_annual(folder: str, strict: bool) -> None:
-    """Not as a subflow, so that the page shows one run, with its tasks and its summary."""
-    try:
-        with recording_with(PrefectRecorder()):
-            inspect.unwrap(annual)(folder, strict=strict)
-    except Exception as error:
-        # Prefect will not be told which file or which line it was.
-        if isinstance(error, OSError) and error.filename:
-            display.say(f"Stopped: {error}", "red", stderr=True)
-        elif not is_ours(error):
-            display.say(trace_without_text(error), stderr=True)
-        raise
+    return scheduled
 
 
 def _end_with_serve() -> None:

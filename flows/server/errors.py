@@ -11,9 +11,10 @@ import traceback
 from collections.abc import Callable, Iterator
 from typing import ParamSpec, TypeVar
 
-from prefect.exceptions import PrefectSignal
+from prefect.exceptions import ExternalSignal, PrefectSignal
 
 from data_contracts.problems import Refusal
+from flows import display
 from tasks.workspace import AuditFailedError, MachineError, WrongCallError
 
 P = ParamSpec("P")
@@ -22,7 +23,7 @@ T = TypeVar("T")
 # We word these ourselves, without any cell.
 _OURS = (Refusal, AuditFailedError, MachineError, WrongCallError)
 # Requests to stop, by which Prefect tells a crash or a cancellation from a failure.
-_SIGNALS = (KeyboardInterrupt, SystemExit, PrefectSignal)
+_SIGNALS = (KeyboardInterrupt, SystemExit, PrefectSignal, ExternalSignal)
 
 
 class UnexpectedError(Exception):
@@ -64,10 +65,6 @@ class ErrorGuard:
             raise self.error
 
 
-def is_ours(error: BaseException) -> bool:
-    return isinstance(error, _OURS)
-
-
 def stand_in(error: BaseException) -> Exception:
     for kind in _OURS:
         if isinstance(error, kind):
@@ -78,7 +75,11 @@ def stand_in(error: BaseException) -> Exception:
     return UnexpectedError(type(error).__name__)
 
 
-def trace_without_text(error: BaseException) -> str:
-    """Where an error arose, for a log: the lines of code and the error's type."""
-    frames = "".join(traceback.format_tb(error.__traceback__))
-    return f"Traceback (most recent call last):\n{frames}{type(error).__name__}"
+def print_place(error: BaseException) -> None:
+    """Print the file or the lines of code where an error arose, which its stand-in lacks."""
+    if isinstance(error, OSError) and error.filename:
+        display.say(f"Stopped: {error}", "red", stderr=True)
+    elif not isinstance(error, _OURS):
+        frames = "".join(traceback.format_tb(error.__traceback__))
+        trace = f"Traceback (most recent call last):\n{frames}{type(error).__name__}"
+        display.say(trace, stderr=True)

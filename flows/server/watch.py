@@ -1,7 +1,6 @@
 """The loop of `serve`: start each run that is due, say how it ended, and wait out an outage."""
 
 import contextlib
-import hashlib
 import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -15,6 +14,7 @@ from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 from flows import display
 from flows.server.connection import Server
 from flows.server.deployment import Deployment, RunnerError, entry_point
+from flows.server.recorder import label
 from flows.server.timetable import NEVER, Timetable
 from tasks.workspace import MachineError, Workspace
 
@@ -24,9 +24,7 @@ _SERVER_ERRORS = (httpx.HTTPError, ValueError, ObjectNotFound, RunnerError)
 
 
 def keep_schedule(workspace: Workspace, server: Server, timetable: Timetable, strict: bool) -> None:
-    name = "schedule"
-    if server.process is None:  # the agency's may serve several workspaces
-        name += "-" + hashlib.sha256(bytes(workspace.root)).hexdigest()[:8]
+    name = f"schedule-{label(workspace)}"
     flow = entry_point(str(workspace.root), strict)
     with get_client(sync_client=True) as client:
         try:

@@ -8,6 +8,7 @@ import sys
 import pandas as pd
 import pytest
 
+from tests.commands import call
 from tests.flows.test_serve import eventually
 from tests.workspaces import PLAN, make, table
 
@@ -50,13 +51,10 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
-def test_the_simulation_is_the_same_on_dask(samescale, cluster, tmp_path):
+def test_the_simulation_is_the_same_on_dask(prefect, cluster, tmp_path):
     options = ["--scenarios", "1,5", "--replications", "12", "--seed", "3"]
-    assert samescale("simulate", "--out", tmp_path / "local", *options).status == 0
-    assert (
-        samescale("simulate", "--out", tmp_path / "dask", *options, "--dask", cluster[0]).status
-        == 0
-    )
+    assert call("simulate", "--out", tmp_path / "local", *options).status == 0
+    assert call("simulate", "--out", tmp_path / "dask", *options, "--dask", cluster[0]).status == 0
     local, remote = (
         pd.read_parquet(tmp_path / place / "by_score.parquet") for place in ("local", "dask")
     )
@@ -71,7 +69,7 @@ def test_the_simulation_is_the_same_on_dask(samescale, cluster, tmp_path):
     pd.testing.assert_frame_equal(summary[columns], means[columns])
     assert len(local) == 4 * 101
     assert "5.32" in (tmp_path / "local/report.html").read_text()
-    assert samescale("simulate", "--out", tmp_path, "--scenarios", "13").status == 2
+    assert call("simulate", "--out", tmp_path, "--scenarios", "13").status == 2
 
 
 def test_a_run_survives_a_killed_worker_and_equals_the_local_one(

@@ -1,7 +1,6 @@
 """Whatever goes wrong, no half release shows, no published byte changes, and the next run works."""
 
 import errno
-import importlib
 import shutil
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import duckdb
 import psutil
 import pytest
 
+from flows import pipeline
 from tasks.intake import sources as inputs
 from tasks.releases import publish
 from tests.flows.test_serve import eventually
@@ -20,11 +20,6 @@ import importlib, os, signal
 module = importlib.import_module({module!r})
 setattr(module, {function!r}, lambda *_: os.kill(os.getpid(), signal.SIGKILL))
 """
-
-
-def annual():
-    """The flow's module, which must not be imported before Prefect is pointed at the server."""
-    return importlib.import_module("flows.annual")
 
 
 def releases(folder):
@@ -83,24 +78,24 @@ def test_a_full_disk_at_each_stage_that_writes(samescale, waiting, monkeypatch):
 
 
 def test_of_two_runs_at_once_one_publishes(launch, samescale, waiting, monkeypatch):
-    others, review = [], annual().review
+    others, review = [], pipeline.review
 
     def review_beside_another_run(*arguments):
         others.append(launch("run", waiting))
         assert "Waiting" in others[0].stdout.readline()
         return review(*arguments)
 
-    monkeypatch.setattr(annual(), "review", review_beside_another_run)
+    monkeypatch.setattr(pipeline, "review", review_beside_another_run)
     assert samescale("run", waiting).status == 0
     assert others[0].communicate(timeout=60)[0].startswith("Nothing new")
     assert (others[0].returncode, releases(waiting)) == (0, ["v0001", "v0002"])
 
 
 def test_an_extract_that_changes_mid_run_is_not_published(samescale, waiting, monkeypatch):
-    before, review = hashes(waiting), annual().review
+    before, review = hashes(waiting), pipeline.review
     with monkeypatch.context() as patch:
         patch.setattr(
-            annual(), "review", lambda *a: put(waiting, "2019.csv", results(2019)[1:]) or review(*a)
+            pipeline, "review", lambda *a: put(waiting, "2019.csv", results(2019)[1:]) or review(*a)
         )
         outcome = samescale("run", waiting)
     assert (outcome.status, hashes(waiting)) == (3, before)

@@ -89,7 +89,7 @@ def test_a_refusal_is_recorded_as_text(samescale, prefect, published):
     stored = Path(error["data"]["storage_key"]).read_bytes()
     assert (b"line 5" in stored, b"Novak" in stored) == (True, False)
     assert "line 5" in str(JSONSerializer().loads(stored))
-    assert [part[:26] for part in summary["data"].split("\n\n")] == [
+    assert [part[:26] for part in summary["data"].split("\n\n")[1:]] == [
         "Refused. Nothing was publi",
         "extracts/2019.csv, line 5:",
         "extracts/2019.csv, line 6:",
