@@ -83,11 +83,15 @@ class Counts(Record):
         return self.model_copy(update={"subjects": subjects})
 
     @property
+    def carried_from(self) -> set[str]:
+        """The administrations in which candidates earned their scores on a measured covariate."""
+        carried = (each for subject in self.subjects.values() for each in subject.carried.values())
+        return {name for each in carried for name in set(each.administration) if name}
+
+    @property
     def first_year(self) -> int:
         """Of any score here, those that candidates carried or sat again included."""
-        names = {self.administration}
+        names = {self.administration, *self.carried_from}
         for subject in self.subjects.values():
             names.update(pair.earlier_administration for pair in subject.resits)
-            for carried in subject.carried.values():
-                names.update(filter(None, carried.administration))
         return min(map(year_of, names))

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from data_contracts import limits
-from data_contracts.administration import Administration
+from data_contracts.administration import Administration, Order
 from data_contracts.spelling import fold, vocabulary
 from equating_core import vocabulary as core
 from equating_core.vocabulary import BALANCED, Judging
@@ -293,17 +293,24 @@ class Plan(Section):
         given = {name: anchor for name, anchor in self.anchors.items() if not anchor.items}
         return {**self.subjects, **given}
 
-    def order(self, administration: str) -> int:
-        """A number that rises with time, for a name such as `2018-fall`."""
-        year, term = Administration.parse(administration)
-        return year * len(self.terms) + list(self.terms).index(term)
+    def administration(self, name: str) -> Administration:
+        return Administration.parse(name, self.terms)
 
-    def administration(self, order: int) -> str:
-        year, term = divmod(order, len(self.terms))
-        return str(Administration(year, list(self.terms)[term]))
+    def order(self, administration: str) -> Order:
+        """A key that sorts names by time, and a term's forms in natural order."""
+        return self.administration(administration).order(self.terms)
+
+    def term_number(self, administration: str) -> int:
+        return self.administration(administration).term_number(self.terms)
+
+    def whole_term(self, administration: str) -> str:
+        """The name without its form: `2025-June` for `2025-June-B`."""
+        return str(self.administration(administration).whole_term)
 
     def year_before(self, administration: str) -> str:
-        return self.administration(self.order(administration) - len(self.terms))
+        """The name of the same whole term, a year earlier."""
+        year, term, _ = self.administration(administration)
+        return str(Administration(year - 1, term))
 
     def title(self, subject: str) -> str:
         """An anchor has none, and a removed table's subject may be gone from the plan."""

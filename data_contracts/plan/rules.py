@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator
 
 from data_contracts import limits
+from data_contracts.administration import Administration, year_of
 from data_contracts.plan.administration_rules import administration_breaches
 from data_contracts.plan.anchor_rules import anchor_breaches
 from data_contracts.plan.extract_rules import extract_breaches
@@ -142,8 +143,9 @@ def _shadowed(plan: Plan, name: str) -> Iterator[Breach]:
     """A link with `since` below one that matches its terms would change nothing, in silence."""
     for key, link in _keyed_links(plan, name):
         if link.since is not None:
-            start = plan.order(link.since)
-            coming = map(plan.administration, range(start, start + 100 * len(plan.terms)))
+            start = year_of(link.since)
+            years = range(start, min(start + 100, 10_000))
+            coming = (str(Administration(year, term)) for year in years for term in plan.terms)
             if not any(plan.link(name, administration) is link for administration in coming):
                 remedy = "The first match wins, so put the link with the latest since first."
                 yield key, f"this link would never be used from {link.since} on", remedy

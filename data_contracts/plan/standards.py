@@ -74,9 +74,9 @@ def standard_changes(
     """Those that begin with a `waiting` table, or lie between it and its term a year before."""
     found: list[StandardChange] = []
     for subject in plan.subjects:
-        shown = [plan.order(term) for name, term in waiting if name == subject]
+        shown = [plan.term_number(term) for name, term in waiting if name == subject]
         for before, term in itertools.pairwise(terms_held(plan, accounts, subject)):
-            first_year = range(plan.order(term), plan.order(term) + len(plan.terms))
+            first_year = range(plan.term_number(term), plan.term_number(term) + len(plan.terms))
             if any(order in first_year for order in shown):
                 found += _differences(plan, subject, before, term)
     return found

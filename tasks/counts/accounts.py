@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from data_contracts.administration import term_of
 from data_contracts.counts import Counts
 from data_contracts.manifest import Account, Notice
 from data_contracts.plan.keys import Plan
@@ -96,7 +95,7 @@ def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterato
         study, scales = studies[subject], studies[subject].subjects[subject].scales
         earlier: dict[str, list[str]] = {}
         for name in scales:
-            if peers := earlier.setdefault(term_of(name), []):
+            if peers := earlier.setdefault(plan.administration(name).term, []):
                 table, *others = (
                     ScoreTable(everyone(study, subject, a), scales[a]) for a in (name, *peers)
                 )

@@ -44,7 +44,8 @@ def study(
 
 def cohort(plan: Plan, family: Sequence[str], parts: Sequence[Counts], *, fine: bool) -> Cohort:
     """The order of the profiles decides the bootstrap's draws, and depends on them alone."""
-    blocks = [[_indices(plan, part, name, fine) for name in family] for part in parts]
+    sources = sorted({name for part in parts for name in part.carried_from}, key=plan.order)
+    blocks = [[_indices(plan, part, name, sources, fine) for name in family] for part in parts]
     indices = np.block(blocks)
     starts = np.cumsum([0, *(block.shape[1] for block in blocks[0])])
     sat = (indices[:, starts[:-1]] >= 0).any(axis=1)
@@ -55,7 +56,7 @@ def cohort(plan: Plan, family: Sequence[str], parts: Sequence[Counts], *, fine: 
         if (rows := np.flatnonzero(columns[:, 0] >= 0)).size:
             pairs = [r for p in parts if name in p.subjects for r in p.subjects[name].resits]
             resits = _resits(plan, name, parts[0].administration, pairs)
-            found = _results(plan, name, rows, columns[rows], resits, fine)
+            found = _results(plan, name, rows, columns[rows], sources, resits, fine)
             results[name] = replace(found, anchors=_anchors(plan, name, parts))
     return Cohort(sizes.astype(float), results, year=parts[0].year)
 
@@ -64,8 +65,8 @@ def _covariates(plan: Plan, subject: str, fine: bool) -> Collection[str]:
     return plan.declared() if fine else plan.categorical(subject)
 
 
-def _indices(plan: Plan, counts: Counts, subject: str, fine: bool) -> Indices:
-    """A row a profile: score, levels, where each carried score was earned, and those scores."""
+def _indices(plan: Plan, counts: Counts, subject: str, sources: list[str], fine: bool) -> Indices:
+    """A row a profile: score, levels, each carried score's place in `sources`, and those scores."""
     covariates, measured = _covariates(plan, subject, fine), plan.measured(subject)
     indices = np.full((len(counts.sizes), 1 + len(covariates) + 2 * len(measured)), -1)
     if counted := counts.subjects.get(subject):
@@ -75,7 +76,7 @@ def _indices(plan: Plan, counts: Counts, subject: str, fine: bool) -> Indices:
                 indices[:, at] = _levels(plan, subject, name, counted)
         for at, name in enumerate(measured, 1 + len(covariates)):
             if name in counted.carried:
-                sitting, score = _carried(plan, name, counted.carried[name])
+                sitting, score = _carried(plan, name, counted.carried[name], sources)
                 indices[:, at], indices[:, at + len(measured)] = sitting, score
     return indices
 
@@ -101,28 +102,36 @@ def _levels(plan: Plan, subject: str, covariate: str, counts: SubjectCounts) -> 
     return [indices.get(level or "", -1) for level in counts.levels[covariate]]
 
 
-def _carried(plan: Plan, subject: str, carried: CarriedScores) -> tuple[Indices, Indices]:
-    sources, scores = np.array(carried.administration), np.array(carried.score, dtype=float)
-    sitting, index = np.full((2, len(sources)), -1)
+def _carried(
+    plan: Plan, subject: str, carried: CarriedScores, sources: list[str]
+) -> tuple[Indices, Indices]:
+    earned_in, scores = np.array(carried.administration), np.array(carried.score, dtype=float)
+    sitting, index = np.full((2, len(scores)), -1)
     for source in filter(None, set(carried.administration)):
-        rows = sources == source
-        sitting[rows] = plan.order(source)
+        rows = earned_in == source
+        sitting[rows] = sources.index(source)
         index[rows] = form_scale(plan.subjects[subject], source).index(scores[rows])
     return sitting, index
 
 
 def _results(
-    plan: Plan, subject: str, rows: Indices, indices: Indices, resits: dict[str, Pairs], fine: bool
+    plan: Plan,
+    subject: str,
+    rows: Indices,
+    indices: Indices,
+    sources: list[str],
+    resits: dict[str, Pairs],
+    fine: bool,
 ) -> Results:
     covariates, measured = _covariates(plan, subject, fine), plan.measured(subject)
-    score, levels, sources, scores = np.split(
+    score, levels, places, scores = np.split(
         indices.T.copy(), np.cumsum([1, len(covariates), len(measured)])
     )
     carried = {}
-    for name, source, earned in zip(measured, sources, scores, strict=True):
+    for name, source, earned in zip(measured, places, scores, strict=True):
         sittings = np.unique(source[source >= 0])
         carried[name] = Carried(
-            tuple(map(plan.administration, sittings.tolist())),
+            tuple(sources[at] for at in sittings),
             np.where(source >= 0, np.searchsorted(sittings, source), -1),
             np.maximum(earned, 0),
         )

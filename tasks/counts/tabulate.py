@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
+from data_contracts.administration import Administration
 from data_contracts.counts import AnchorCounts, CarriedScores, Counts, ResitCount, SubjectCounts
 from data_contracts.plan.keys import Plan
 from tasks.counts.anchor_counts import count_anchors, totals
@@ -29,7 +30,7 @@ def _family(
     sittings = np.unique(profiles["sitting"], return_index=True, return_counts=True)
     found = []
     for sitting, start, length in np.transpose(sittings).tolist():
-        administration = plan.administration(sitting)
+        administration = _name(plan, sitting)
         rows = profiles[start : start + length]
         subjects = {}
         for i, name in enumerate(family):
@@ -60,9 +61,14 @@ def _family(
     return found
 
 
+def _name(plan: Plan, sitting: int) -> str:
+    year, term = divmod(sitting, len(plan.terms))
+    return str(Administration(year, list(plan.terms)[term]))
+
+
 def _carried(plan: Plan, profiles: pa.Table, suffix: str) -> CarriedScores:
     sittings = profiles[f"source_{suffix}"].to_pylist()
-    names = {sitting: plan.administration(sitting) for sitting in set(sittings) - {None}}
+    names = {sitting: _name(plan, sitting) for sitting in set(sittings) - {None}}
     scores = profiles[f"carried_{suffix}"].to_pylist()
     return CarriedScores(administration=list(map(names.get, sittings)), score=scores)
 
@@ -80,7 +86,7 @@ class _Parameters(list[object]):
         return f"(CASE {column} {cases} END)::SMALLINT"
 
     def sitting(self, plan: Plan) -> str:
-        """SQL for `Plan.order`."""
+        """SQL for `Administration.term_number`."""
         return f"(year * {len(plan.terms)} + {self.index_of('term', list(plan.terms))})"
 
 
@@ -142,10 +148,10 @@ def _resits(plan: Plan, warehouse: Warehouse, subject: str) -> dict[str, list[Re
     found: dict[str, list[ResitCount]] = {}
     for sitting, earlier, before, score, size in zip(*pairs.to_pydict().values(), strict=True):
         count = ResitCount(
-            earlier_administration=plan.administration(earlier),
+            earlier_administration=_name(plan, earlier),
             earlier_score=before,
             score=score,
             candidates=size,
         )
-        found.setdefault(plan.administration(sitting), []).append(count)
+        found.setdefault(_name(plan, sitting), []).append(count)
     return found

@@ -12,7 +12,6 @@ from itertools import product, repeat
 from pathlib import Path
 from typing import Any
 
-from data_contracts.administration import term_of
 from data_contracts.counts import Counts
 from data_contracts.manifest import Input
 from data_contracts.plan.extract_rules import item_headers
@@ -79,7 +78,7 @@ def _other_keys(then: Plan, now: Plan) -> Iterator[Problem]:
 
 
 def _names(then: Plan, now: Plan, years: Sequence[Counts]) -> Iterator[Problem]:
-    held = {term_of(counts.administration) for counts in years}
+    held = {then.administration(counts.administration).term for counts in years}
     terms = [term for term in then.terms if term in held]
     if [term for term in now.terms if term in held] != terms:
         lost = [f'"{term}" is gone' for term in terms if term not in now.terms]

@@ -26,7 +26,7 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
         for name in equating_order(plan)
         if (of_subject := [table for table in tables if table.record.subject == name])
     ]
-    flags = sorted(for_staff(manifest), key=lambda flag: -plan.order(flag.administration))
+    flags = sorted(for_staff(manifest), key=lambda flag: -plan.term_number(flag.administration))
     repeated = [flag for flag in flags if flag.kind in manifest.repeated_concerns(flag.key)]
     moves = manifest.last_in_use and any(change.kind != "added" for change in manifest.news)
     waiting_keys = [table.record.key for table in waiting]

@@ -83,7 +83,7 @@ def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
     """The newest first."""
     terms = {(row.subject, row.administration): row for row in rows[t.TERMS]}
     impact = {(row.subject, row.administration): row for row in rows[t.IMPACT]}
-    records = sorted(manifest.tables, key=lambda record: -plan.order(record.administration))
+    records = sorted(manifest.tables, key=lambda record: -plan.term_number(record.administration))
     fragments: dict[object, str] = {}
     found = []
     for number, record in enumerate(records, 1):
