@@ -166,6 +166,19 @@ class Change(AboutTable):
     description: str
 
 
+class DecidedCut(AboutTable):
+    """A pass mark, or the cut for a `grade`, that a board's decision sets."""
+
+    grade: str | None
+    raw_cut: float
+    statistical_raw_cut: float | None
+    candidates_between: int
+    raw_cut_low: float | None
+    raw_cut_high: float | None
+    within_range: bool
+    reason: str
+
+
 class Advice(Record):
     """A piece of a remedy: words, or else a `link` or a `setting` to be copied into the plan."""
 
@@ -297,6 +310,7 @@ class Manifest(Record):
     previous: Previous | None
     changes: list[Change]
     last_in_use: LastInUse | None = None
+    decisions: list[DecidedCut] = []
     flags: list[Flag]
     warnings: list[str]
     notices: list[Notice] = []

@@ -160,6 +160,15 @@ class Standard(Section):
     scale_scores: ScaleScores | None = None
 
 
+class Decision(Section):
+    """A board's raw cuts for one table, in place of the statistical ones."""
+
+    administration: str
+    raw_pass_mark: Score | None = None
+    raw_grades: dict[Name, Score] = {}
+    reason: str
+
+
 class Subject(Section):
     max_score: Score
     min_score: Score = 0
@@ -168,6 +177,7 @@ class Subject(Section):
     pass_score: Score | None = None
     grades: dict[Name, Score] = {}
     standards: list[Standard] = []
+    decisions: list[Decision] = []
     scale_scores: ScaleScores = []
     ends: Literal["free", "fixed"] = "free"
     leave_out_scores: list[Score] = []
@@ -324,6 +334,10 @@ class Plan(Section):
                 changed = standard.model_dump(exclude={"since"}, exclude_none=True)
                 settings = settings.model_copy(update=changed)
         return settings
+
+    def decision(self, subject: str, administration: str) -> Decision | None:
+        decisions = self.subjects[subject].decisions
+        return next((each for each in decisions if each.administration == administration), None)
 
     def table_name(self, key: core.Key) -> str:
         return f"{self.title(key.subject)} {key.administration}"

@@ -9,6 +9,7 @@ from data_contracts import limits
 from data_contracts.administration import Administration, year_of
 from data_contracts.plan.administration_rules import administration_breaches
 from data_contracts.plan.anchor_rules import anchor_breaches
+from data_contracts.plan.decision_rules import decision_breaches
 from data_contracts.plan.extract_rules import extract_breaches
 from data_contracts.plan.keys import PREVIOUS, STANDARD_COLUMNS, Anchor, Link, Plan, Subject
 from data_contracts.plan.standard_rules import scale_score_breaches, standard_breaches
@@ -35,6 +36,7 @@ def breaches(plan: Plan) -> list[Breach]:
         targets = dict.fromkeys(link.to for link in subject.links if link.to != PREVIOUS)
         found += [*unreachable(plan, name, targets, held=None), *_shadowed(plan, name)]
         found += [*_size(plan, name), *scale_score_breaches(plan, name)]
+        found += decision_breaches(plan, name)
     return [*found, *_bands(plan), *_circular(plan)]
 
 

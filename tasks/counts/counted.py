@@ -13,6 +13,7 @@ from data_contracts.problems import Problem, Refusal
 from equating_core.sequential.study import Study
 from tasks.counts import accounts, anchor_accounts
 from tasks.counts.corrections import with_kept
+from tasks.counts.decided_terms import misplaced_decisions
 from tasks.counts.item_sets import with_item_sets
 from tasks.counts.kept import Kept
 from tasks.counts.plan_warnings import plan_warnings
@@ -90,7 +91,8 @@ def recount(loaded: Loaded, kept: Kept) -> Counted:
     counts, lost = with_kept(plan, tabulate(plan, warehouse), kept)
     studies = studies_by_subject(plan, counts)
     counts, studies = with_item_sets(plan, warehouse, counts, studies, kept.before)
-    if problems := list(anchor_accounts.unusable_maps(plan, counts, studies)):
+    unusable = anchor_accounts.unusable_maps(plan, counts, studies)
+    if problems := [*unusable, *misplaced_decisions(plan, studies)]:
         raise Refusal(*problems)
     of_subjects = list(accounts.account(plan, counts, studies))
     of_anchors = list(anchor_accounts.anchor_accounts(plan, counts, warehouse))

@@ -26,6 +26,7 @@ RESOLVED: Ignored = {
         "links",
         "method",
         "standards",
+        "decisions",
     },
     Link: {"source", "to", "since", "method"},
 }

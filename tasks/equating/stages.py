@@ -52,7 +52,7 @@ def add_total_errors(batches: Batches, *subjects: Equated) -> Conversions:
     ]
     for key, errors in bootstrap_errors(counted, wanted, batches).items():
         values[key] = replace(values[key], total_errors=errors)
-    tables = {key: conversion_table(plan.subject_at(*key), key, values[key]) for key in values}
+    tables = {key: conversion_table(plan, key, values[key]) for key in values}
     return Conversions(counted, {s.subject: s.estimate for s in subjects}, tables, fresh)
 
 

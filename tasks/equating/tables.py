@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_contracts.manifest import BootstrapRecord
-from data_contracts.plan.keys import Subject
+from data_contracts.plan.keys import Plan, Subject
 from data_contracts.plan.results import result
 from data_contracts.plan.study import form_scale
 from data_contracts.schemas import Conversion, StandardConversion
 from equating_core.data.scale import Floats
 from equating_core.sensitivity.cuts import reported_scores
 from equating_core.vocabulary import Key
+from tasks.equating.decisions import decided_scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,19 +91,25 @@ def _cell(column: Floats | None, at: int) -> float | None:
     return None if column is None else float(column[at])
 
 
-def conversion_table(subject: Subject, key: Key, values: Values) -> ConversionTable:
-    """With the scores and grades that candidates are told, by the standard in force."""
-    official = _official_rows(subject, key, values)
+def conversion_table(plan: Plan, key: Key, values: Values) -> ConversionTable:
+    """Add what candidates are told, by the standard in force and any decision of the board."""
+    subject = plan.subject_at(*key)
+    reported = _reported(subject, values.official)
+    if decision := plan.decision(*key):
+        reported = decided_scores(subject, key, decision, reported)
+    official = _official_rows(subject, key, values, reported)
     standard = _standard_rows(subject, key, values)
     return ConversionTable(values.fingerprint, official, standard, values.total_errors.bootstrap)
 
 
-def _reported(subject: Subject, scores: EquatedScores) -> list[float]:
+def _reported(subject: Subject, scores: EquatedScores) -> Floats:
     baseline = form_scale(subject, subject.baseline)
-    return list(reported_scores(scores.equated, baseline, subject.ends == "fixed").tolist())
+    return reported_scores(scores.equated, baseline, subject.ends == "fixed")
 
 
-def _official_rows(subject: Subject, key: Key, values: Values) -> list[Conversion]:
+def _official_rows(
+    subject: Subject, key: Key, values: Values, reported: Floats
+) -> list[Conversion]:
     raw, scores = form_scale(subject, key.administration).points, values.official
     return [
         Conversion(
@@ -112,9 +119,9 @@ def _official_rows(subject: Subject, key: Key, values: Values) -> list[Conversio
             see=float(scores.see[at]),
             see_total=_cell(values.total_errors.official, at),
             extrapolated=values.extrapolated[at],
-            **result(subject, reported)._asdict(),
+            **result(subject, score)._asdict(),
         )
-        for at, reported in enumerate(_reported(subject, scores))
+        for at, score in enumerate(reported.tolist())
     ]
 
 
@@ -133,5 +140,5 @@ def _standard_rows(subject: Subject, key: Key, values: Values) -> list[StandardC
             difference=float(values.official.equated[at] - scores.equated[at]),
             difference_se=_cell(values.total_errors.difference, at),
         )
-        for at, reported in enumerate(_reported(subject, scores))
+        for at, reported in enumerate(_reported(subject, scores).tolist())
     ]

@@ -29,7 +29,7 @@ _SAFE = {
     *("method", "checks", "flags", "cross_checks", "sign_off"),
     *("max_score", "min_score", "step", "max_score_by_administration", "leave_out_scores"),
     *("pass_score", "grades", "standards", "scale_scores", "ends", "title", "reliability"),
-    *("baseline", "subject", "upper_bounds", "upper_bounds_percent"),
+    *("decisions", "baseline", "subject", "upper_bounds", "upper_bounds_percent"),
     # A link that asks a forgotten term for other sums than were kept is refused in its turn.
     *("items", "internal"),
 }
