@@ -83,6 +83,19 @@ class RawCut(NamedTuple):
     margin_years: float
     margin_unseen: float
     margin_other_links: float
+    statistical_raw_cut: float | None = None
+    reason: str | None = None
+
+
+class Outcome(NamedTuple):
+    subject: str
+    administration: str
+    covariate: str | None
+    level: str | None
+    cut: str | None
+    candidates: int
+    equated_mean: float | None
+    share: float | None
 
 
 class CrossCheck(NamedTuple):
@@ -273,6 +286,7 @@ STANDARD_GKE = Table("standard_gke.parquet", StandardConversion)
 SCORE_COUNTS = Table("score_counts.parquet", ScoreCount)
 IMPACT = Table("impact.parquet", Impact)
 CUTS = Table("cuts.parquet", RawCut)
+OUTCOMES = Table("outcomes.parquet", Outcome)
 CROSS_CHECKS = Table("cross_checks.parquet", CrossCheck)
 TERMS = Table("diagnostics_terms.parquet", TermSummary)
 EDIFF = Table("diagnostics_ediff.parquet", Ediff)
@@ -306,7 +320,7 @@ EVIDENCE: tuple[Table[Any], ...] = (
     ADAPTIVE,
     ITEMS,
 )
-RELEASED: tuple[Table[Any], ...] = (CONVERSIONS, STANDARD_GKE, SCORE_COUNTS, *EVIDENCE)
+RELEASED: tuple[Table[Any], ...] = (CONVERSIONS, STANDARD_GKE, SCORE_COUNTS, OUTCOMES, *EVIDENCE)
 AnyRow = tuple[Any, ...]
 
 

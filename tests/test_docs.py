@@ -33,6 +33,7 @@ HEADINGS = {
     plan.Covariate: "[covariates.NAME]",
     plan.Subject: "[subjects.NAME]",
     plan.Standard: "[subjects.NAME]",
+    plan.Decision: "[subjects.NAME]",
     plan.Link: "[subjects.NAME]",
     plan.Anchor: "[anchors.NAME]",
     plan.Item: "[anchors.NAME]",

@@ -16,8 +16,9 @@ def read_tables(
     rows = t.Rows.read(folder, tables)
     if format_version >= 5:
         return rows
-    others = (row for row in rows if not isinstance(row, t.Conversion))
-    return t.Rows(_with_passed(plan, rows), others)
+    others = (row for row in rows if not isinstance(row, t.Conversion | t.RawCut))
+    cuts = (cut._replace(statistical_raw_cut=cut.raw_cut) for cut in rows[t.CUTS])
+    return t.Rows(_with_passed(plan, rows), cuts, others)
 
 
 def _with_passed(plan: Plan, rows: t.Rows) -> Iterable[t.Conversion]:

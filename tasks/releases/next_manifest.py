@@ -5,6 +5,7 @@ from tasks.releases.carry_over import History
 from tasks.releases.changes import Tables, changes
 from tasks.releases.sign_off import since_last_in_use, with_approvals
 from tasks.releases.stored import number, software
+from tasks.review.decisions import decided_cuts
 from tasks.review.findings import Review
 from tasks.workspace import timestamp
 
@@ -23,6 +24,7 @@ def next_manifest(review: Review, history: History, reason: str | None) -> Manif
         previous=follows,
         changes=changes(history.published, new),
         last_in_use=since_last_in_use(history.ledger, name, new),
+        decisions=list(decided_cuts(review.rows)),
         flags=review.flags,
         warnings=[notice.text(counted.plan) for notice in notices],
         notices=notices,

@@ -1,0 +1,65 @@
+"""Each cut that a board decided, beside the statistical one."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from data_contracts import schemas as t
+from data_contracts.manifest import DecidedCut
+from data_contracts.plan.keys import Plan
+
+
+def decided_cuts(rows: t.Rows) -> Iterator[DecidedCut]:
+    counts, passing = t.by_administration(rows[t.SCORE_COUNTS]), t.by_administration(rows[t.IMPACT])
+    for key, cuts in t.by_administration(rows[t.CUTS]).items():
+        for at, cut in enumerate(cuts):
+            if cut.reason is None or cut.raw_cut is None:
+                continue
+            low, high = sorted([cut.raw_cut, _or_beyond(cut.statistical_raw_cut)])
+            yield DecidedCut(
+                subject=key.subject,
+                administration=key.administration,
+                grade=None if at == 0 and key in passing else cut.cut,
+                raw_cut=cut.raw_cut,
+                statistical_raw_cut=cut.statistical_raw_cut,
+                candidates_between=sum(
+                    row.candidates for row in counts[key] if low <= row.raw_score < high
+                ),
+                raw_cut_low=cut.raw_cut_low,
+                raw_cut_high=cut.raw_cut_high,
+                within_range=(
+                    _or_beyond(cut.raw_cut_low) <= cut.raw_cut <= _or_beyond(cut.raw_cut_high)
+                ),
+                reason=cut.reason,
+            )
+
+
+def _or_beyond(raw_cut: float | None) -> float:
+    """A cut that no raw score reaches lies above them all."""
+    return math.inf if raw_cut is None else raw_cut
+
+
+def decision_sentences(plan: Plan, cuts: Sequence[DecidedCut]) -> Iterator[str]:
+    """Describe the decided cuts of each table, and give its reason once."""
+    for key, reason in {cut.key: cut.reason for cut in cuts}.items():
+        moved = " ".join(_sentence(cut) for cut in cuts if cut.key == key)
+        yield f"{plan.table_name(key)}: {moved} Reason: {reason}"
+
+
+def _sentence(cut: DecidedCut) -> str:
+    name = "pass mark" if cut.grade is None else f"cut for {cut.grade}"
+    statistical, low, high = (
+        "none" if score is None else f"{score:g}"
+        for score in (cut.statistical_raw_cut, cut.raw_cut_low, cut.raw_cut_high)
+    )
+    span = low if low == high else f"{low}–{high}"
+    start = f"The raw {name} is {cut.raw_cut:g}"
+    if cut.raw_cut == cut.statistical_raw_cut:
+        return f"{start}, as the statistical one is."
+    lowered = cut.raw_cut < _or_beyond(cut.statistical_raw_cut)
+    earned = "a pass" if cut.grade is None else f"grade {cut.grade}"
+    return (
+        f"{start}, where the statistical one is {statistical}. "
+        f"That is {'within' if cut.within_range else 'outside'} the range, {span}. "
+        f"Candidates between the two, who {'gain' if lowered else 'lose'} {earned}: "
+        f"{cut.candidates_between:,}."
+    )
