@@ -1,6 +1,7 @@
-"""Sharing a workspace: a group that may write to its folder may also use all that we write there.
+"""Who may read a workspace's files.
 
-No other account gains anything. Windows passes a folder's permissions on by itself.
+Candidates' data is for its owner alone. A group that may write to the workspace's folder shares it,
+and may use all that we write there. Windows passes a folder's permissions on by itself.
 """
 
 import contextlib
@@ -25,6 +26,48 @@ def make_folder(path: Path, mode: int = 0o777) -> None:
     share(path, even_if_closed=True)
 
 
+@contextlib.contextmanager
+def private(new: Path, replaced: Path, workspace: Path) -> Iterator[None]:
+    """Keep a file of candidates' data from other accounts, before and after the block writes it.
+
+    It gets the mode and group of the file whose place it is to take, if there is one.
+    """
+    before = replaced.stat() if replaced.is_file() else None
+    new.touch(0o600)
+    yield
+    _restrict(new, workspace)
+    if before and sys.platform != "win32":
+        with contextlib.suppress(PermissionError):  # we are not in its group, so it stays closed
+            os.chown(new, -1, before.st_gid)
+            new.chmod(stat.S_IMODE(before.st_mode))
+
+
+def close(path: Path, workspace: Path, *, afresh: bool = False) -> None:
+    """Keep a path of ours, and all under it, to its owner and a shared workspace's group.
+
+    A mode that already shuts other accounts out may be someone's choice, and stays. `afresh` sets
+    that too, unless the path was given to another group.
+    """
+    if sys.platform == "win32":
+        return
+    with contextlib.suppress(OSError):  # it is absent, or a colleague's to close
+        status, group = path.stat(), workspace.stat().st_gid
+        is_ours = status.st_uid == os.geteuid()
+        if is_ours and (status.st_mode & stat.S_IRWXO or (afresh and _is_usual(status, group))):
+            _restrict(path, workspace)
+        for child in path.iterdir() if path.is_dir() else ():
+            if not child.is_symlink():
+                close(child, workspace, afresh=afresh)
+
+
+def _restrict(path: Path, workspace: Path) -> None:
+    # Some file systems have no modes, and the owner of a workspace need not be in its group.
+    with contextlib.suppress(PermissionError):
+        path.chmod(path.stat().st_mode & stat.S_IRWXU)
+        if is_shared(workspace):
+            _open_to(workspace.stat().st_gid, path, path.stat())
+
+
 def share(path: Path, *, even_if_closed: bool = False) -> None:
     """Give the parent's group our own rights to a path of ours, and to whatever is under it.
 
@@ -46,7 +89,12 @@ def _is_closed(status: os.stat_result, group: int) -> bool:
     """Whether someone kept it to its owner, or gave it to a group of their own choosing."""
     if status.st_mode & stat.S_IROTH:
         return False
-    return not status.st_mode & stat.S_IRGRP or status.st_gid not in (group, os.getegid())
+    return not (status.st_mode & stat.S_IRGRP and _is_usual(status, group))
+
+
+def _is_usual(status: os.stat_result, group: int) -> bool:
+    """Whether a path has the workspace's group or our own, and not one that was chosen for it."""
+    return status.st_gid in (group, os.getegid())
 
 
 def _open_to(group: int, path: Path, status: os.stat_result) -> None:

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import shutil
+import stat
 import uuid
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
@@ -12,7 +13,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from data_contracts.problems import PLAN_FILE, Problem, Refusal
-from tasks.sharing import is_closed_to_us, is_shared, make_folder, readable_by_group, share
+from tasks.sharing import close, is_shared, make_folder, private, readable_by_group, share
 
 RESTORE = 'Restore it from the backup; "samescale audit" lists all damage.'
 _PATIENCE_SECONDS = 3600
@@ -44,20 +45,8 @@ class Workspace:
         self.audits = root / "audits"
         self.problems = root / "problems.csv"
         # Locks, scratch files and Prefect's records. Safe to delete while nothing runs.
-        self._usual_state = root / ".samescale"
-        # Earlier versions closed that folder to the group, and only its owner can open it.
-        self._spare_state = root / ".samescale-shared"
-        self.states = self._usual_state, self._spare_state
-
-    @property
-    def state(self) -> Path:
-        usual = self._usual_state
-        is_closed = is_closed_to_us(usual) or is_closed_to_us(usual / "lock")
-        return self._spare_state if is_closed and is_shared(self.root) else usual
-
-    @property
-    def passed_questions(self) -> Path:
-        return self.state / "passed-questions"
+        self.state = root / ".samescale"
+        self.passed_questions = self.state / "passed-questions"
 
     @classmethod
     def at(cls, folder: str | Path) -> "Workspace":
@@ -76,31 +65,33 @@ class Workspace:
     @contextlib.contextmanager
     def locked(self, tell: Callable[[str], None]) -> Iterator[None]:
         """Hold the workspace. The system frees the lock when its holder dies."""
-        with readable_by_group(self.root), contextlib.ExitStack() as held:
+        with readable_by_group(self.root):
             make_folder(self.state, 0o700)
-            self._share()
-            # While anyone may be using the spare folder, its lock is the one that all can take.
-            if self._spare_state.exists():
-                held.enter_context(_holding(self._spare_state / "lock", tell))
-            if self.state == self._usual_state:
-                held.enter_context(_holding(self._usual_state / "lock", tell))
-            held.callback(self._share)
-            yield
+            self._set_modes()
+            with _holding(self.state / "lock", tell):
+                try:
+                    yield
+                finally:
+                    self._set_modes()
 
-    def _share(self) -> None:
-        """The plan and the extracts are the users' own files, and are theirs to share."""
-        for state in self.states:
-            share(state, even_if_closed=True)
-        folders = self.archive, self.releases, self.audits, self.preview
-        for path in (*folders, self.approvals, self.warehouse, self.problems):
+    def _set_modes(self) -> None:
+        """Close candidates' data, and share the rest. The plan and the extracts are the users'."""
+        # The state folder's mode tells whether the workspace was shared at the last command.
+        sharing_changed = is_shared(self.root) != is_shared(self.state)
+        for path in (self.archive, self.warehouse, self.problems):
+            close(path, self.root, afresh=sharing_changed)
+            share(path)
+        if sharing_changed or self.state.stat().st_mode & stat.S_IRWXO:
+            close(self.state, self.root, afresh=True)
+        share(self.state, even_if_closed=True)
+        for path in (self.releases, self.audits, self.preview, self.approvals):
             share(path)
 
     @contextlib.contextmanager
     def scratch(self) -> Iterator[Path]:
         """A folder on the workspace's disk, cleared of whatever a killed run left. Lock first."""
-        for state in self.states:
-            shutil.rmtree(state / "scratch", ignore_errors=True)
         parent = self.state / "scratch"
+        shutil.rmtree(parent, ignore_errors=True)
         make_folder(parent)
         folder = parent / uuid.uuid4().hex[:8]
         make_folder(folder, 0o700)
@@ -174,12 +165,16 @@ def flush(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the place of `path`, whole, if the block succeeds."""
+def replacing(path: Path, *, private_to: Workspace | None = None) -> Iterator[Path]:
+    """A temporary path that takes the place of `path`, whole, if the block succeeds.
+
+    A file of candidates' data is `private_to` those who use a workspace, wherever it is written.
+    """
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        yield partial
-        flush(partial)
+        with private(partial, path, private_to.root) if private_to else contextlib.nullcontext():
+            yield partial
+            flush(partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

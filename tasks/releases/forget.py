@@ -95,12 +95,10 @@ def _left_behind(
 
 def _shut_away(workspace: Workspace, scratch: Path) -> Iterator[str]:
     """A killed command leaves copies of the extracts, which only its own account may delete."""
-    for state in workspace.states:
-        suspects = [state] if is_closed_to_us(state) else sorted(state.glob("scratch/*"))
-        for path in suspects:
-            if path != scratch:
-                name = name_in(workspace, path)
-                yield f'{name} is closed to this account until its owner runs "samescale check".'
+    for path in sorted(workspace.state.glob("scratch/*")):
+        if path != scratch:
+            name = name_in(workspace, path)
+            yield f'{name} is closed to this account until its owner runs "samescale check".'
 
 
 def _extracts(workspace: Workspace) -> dict[str, Path]:
@@ -176,7 +174,7 @@ def keep_counts(workspace: Workspace, found: OldExtracts, batches: Batches, scra
         proven[release.name] = forgotten
     make_folder(workspace.kept_counts)
     for path in folder.iterdir():
-        with replacing(workspace.kept_counts / path.name) as partial:
+        with replacing(workspace.kept_counts / path.name, private_to=workspace) as partial:
             shutil.copyfile(path, partial)
     flush(workspace.kept_counts)
     record = ForgetRecord(
@@ -203,9 +201,7 @@ def to_delete(workspace: Workspace, found: OldExtracts) -> tuple[list[Path], lis
     # Nothing tells which years these hold, and nothing reads them.
     leftovers = [workspace.problems, *workspace.archive.glob(".*.partial")]
     leftovers += workspace.root.glob(f".{workspace.problems.name}.*.partial")
-    for state in workspace.states:
-        if not is_closed_to_us(state):
-            leftovers += state.glob("prefect/storage/*")  # where Prefect once kept refusals
+    leftovers += workspace.state.glob("prefect/storage/*")  # where Prefect once kept refusals
     derived = [workspace.warehouse.with_suffix(".duckdb.wal"), workspace.warehouse]
     if not (found.files or _may_hold(workspace.warehouse, found.before)):
         derived = []

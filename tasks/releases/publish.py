@@ -129,12 +129,12 @@ def _require_unchanged(workspace: Workspace, inputs: Inputs) -> None:
 
 
 def _archive(workspace: Workspace, inputs: Inputs) -> None:
-    make_folder(workspace.archive)
+    make_folder(workspace.archive, 0o700)
     for left_by_a_kill in workspace.archive.glob(".*.partial"):
         left_by_a_kill.unlink()
     for file in inputs.files:
         if hash_mismatch(workspace.archive / file.sha256, file.sha256):
-            with replacing(workspace.archive / file.sha256) as partial:
+            with replacing(workspace.archive / file.sha256, private_to=workspace) as partial:
                 shutil.copyfile(inputs.folder / file.sha256, partial)
     flush(workspace.archive)
 

@@ -4,16 +4,14 @@ import contextlib
 import os
 import shutil
 import stat
-import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from tasks.workspace import Workspace
+from tasks.workspace import Workspace, replacing
 from tests.commands import call
-from tests.workspaces import NL_PLAN, make, results
+from tests.workspaces import NL_PLAN, make, put, results
 
 OWNER, COLLEAGUE, STRANGER = 61001, 61002, 61003
 OFFICE, OFFICERS = 61000, 61004
@@ -35,6 +33,43 @@ def test_what_is_written_is_open_to_the_group_whatever_the_umask(samescale, tmp_
     assert {path: mode(path) for path in theirs} == theirs
     ours = {mode(path) for path in tmp_path.rglob("*") if path not in theirs}
     assert ours == {0o770, 0o660, 0o444}
+
+
+def candidates_data(folder):
+    paths = [
+        folder / name for name in ("archive", "warehouse.duckdb", "problems.csv", ".samescale")
+    ]
+    return [path for path in (*paths, *folder.glob("archive/*")) if path.exists()]
+
+
+def test_candidates_data_is_private_and_follows_the_sharing_of_the_workspace(samescale, tmp_path):
+    folder = make(tmp_path, {"a.csv": results().query("subject == 'nl'")}, NL_PLAN)
+    folder.chmod(0o755)
+    assert samescale("run", folder).status == 0
+    assert {mode(path) for path in candidates_data(folder)} == {0o700, 0o600}
+    assert {mode(path) for path in folder.glob("releases/v0001/*")} == {0o444}
+    for root, expected in ((0o775, {0o770, 0o660}), (0o755, {0o700, 0o600})):
+        folder.chmod(root)
+        assert "Nothing new" in samescale("run", folder).text
+        assert {mode(path) for path in candidates_data(folder)} == expected
+    put(folder, "b.csv", "year,term,subject,score\n2018,fall,nl,99\n")
+    for path in candidates_data(folder):
+        path.chmod(mode(path) | 0o044)
+    assert samescale("check", folder).status == 3
+    assert (folder / "problems.csv") in candidates_data(folder)
+    assert {mode(path) for path in candidates_data(folder)} == {0o700, 0o600}
+
+
+@pytest.mark.parametrize(("before", "after"), [(None, 0o600), (0o640, 0o640), (0o444, 0o444)])
+def test_a_private_file_is_closed_while_it_is_written_and_keeps_its_mode(tmp_path, before, after):
+    path = tmp_path / "out.csv"
+    if before:
+        path.touch()
+        path.chmod(before)
+    with replacing(path, private_to=Workspace(tmp_path)) as partial:
+        partial.write_text("names")
+        assert mode(partial) == 0o600
+    assert (path.read_text(), mode(path)) == ("names", after)
 
 
 @pytest.mark.parametrize(
@@ -86,44 +121,39 @@ def acting_as(user):
         os.umask(umask)
 
 
+def readable(folder):
+    return {path.name for path in folder.iterdir() if os.access(path, os.R_OK)}
+
+
 def sign(act, folder):
     return call(act, folder, "--release", "v0001", "--by", "A", "--note", "Seen")
 
 
 @pytest.fixture
 def office(root, first_release, published):
-    """As earlier versions left it, in a folder that does not pass its group on."""
+    """Newly shared, in a folder that does not pass its group on."""
     for act in ("approve", "withdraw"):  # as root, which can read all that they import
         sign(act, published)
     with tempfile.TemporaryDirectory() as temporary:
         folder = shutil.copytree(first_release, Path(temporary), dirs_exist_ok=True)
         for path in folder.rglob("*"):
             os.chown(path, OWNER, OWNER)
-        (folder / ".samescale").chmod(0o700)
         os.chown(folder, OWNER, OFFICE)
         folder.chmod(0o775)
         yield folder
 
 
 def test_two_real_accounts_sign_off_and_a_stranger_cannot(office):
-    for user, act in ((COLLEAGUE, "approve"), (OWNER, "withdraw"), (COLLEAGUE, "approve")):
+    with acting_as(COLLEAGUE):
+        assert 'then run "samescale check"' in sign("approve", office).text
+    for user, act in ((OWNER, "approve"), (COLLEAGUE, "withdraw"), (COLLEAGUE, "approve")):
         with acting_as(user):
             assert sign(act, office).status == 0
     with acting_as(STRANGER):
         refused = sign("withdraw", office)
-        assert not any(os.access(state, os.R_OK) for state in Workspace(office).states)
+        assert readable(office) == {"equating.toml", "extracts", "releases", "approvals.jsonl"}
+    with acting_as(COLLEAGUE):
+        assert readable(office) == {path.name for path in office.iterdir()}
+        assert readable(office / "archive") == {path.name for path in office.glob("archive/*")}
     assert (refused.status, "is closed to this account" in refused.text) == (4, True)
     assert len((office / "approvals.jsonl").read_text().splitlines()) == 3
-
-
-def test_the_owner_waits_for_a_colleague_who_found_the_lock_closed(office):
-    def take():
-        with Workspace(office).locked(sys.exit):
-            pass
-
-    with contextlib.ExitStack() as held:
-        with acting_as(COLLEAGUE):
-            held.enter_context(Workspace(office).locked(print))
-        # A thread may take its own lock again, so the owner needs another.
-        with acting_as(OWNER), ThreadPoolExecutor(1) as other:
-            assert "Waiting" in str(other.submit(take).exception())
