@@ -11,7 +11,6 @@ from tasks.releases.approvals import Entry, Ledger, read_ledger
 from tasks.releases.changes import Tables, moves, official_changes, sentence
 from tasks.releases.precedents import precedents
 from tasks.releases.stored import Release, intact_release, read_release, release_name
-from tasks.releases.upgrades import Upgrades
 from tasks.review.concerns import Concern, concerns
 from tasks.workspace import Workspace, WrongCallError
 
@@ -60,15 +59,42 @@ def covered(ledger: Ledger, manifest: Manifest, tables: Tables) -> dict[Key, str
     changed = manifest.last_in_use.changes if manifest.last_in_use else []
     waiting = {row.key for row in manifest.accounts} - {change.key for change in moves(changed)}
     found: dict[Key, str] = {}
-    upgrades = Upgrades(ledger, manifest)
     for release in ledger.approved():
         different = {change.key for change in official_changes(Tables.of(release), tables)}
         for key in waiting - different:
-            new = manifest.concerns(key) - release.manifest.concerns(key)
-            if not new or new <= upgrades.raised(release.manifest, key):
+            if manifest.concerns(key) <= release.manifest.concerns(key):
                 found[key] = release.name
         waiting -= found.keys()
     return found
+
+
+def unapproved_disputes(ledger: Ledger, release: Release) -> dict[Key, Problem]:
+    """The release's disputed tables that no approval covers now, each with its refusal."""
+    disputed = [table for table in release.manifest.tables if table.disputes]
+    if not disputed or ledger.approval(release.name):
+        return {}
+    tables = Tables.of(release)
+    approved = covered(ledger, _as_of_now(ledger, release, tables), tables)
+    command = f"samescale approve --release {release.name} --by NAME --note TEXT"
+    remedy = (
+        f"Have a psychometrician read releases/{release.name}/report.html. Then change the plan "
+        f'and run again, or accept the table with "{command}".'
+    )
+    return {
+        table.key: Problem(
+            f"{tables.plan.table_name(table.key)} is disputed, and no approval covers it. "
+            f"{table.disputes[0].message}",
+            remedy,
+        )
+        for table in disputed
+        if table.key not in approved
+    }
+
+
+def _as_of_now(ledger: Ledger, release: Release, tables: Tables) -> Manifest:
+    """The release's manifest, set against the release that is now the last in use before it."""
+    last = since_last_in_use(ledger, release.name, tables)
+    return release.manifest.model_copy(update={"last_in_use": last})
 
 
 def with_approvals(ledger: Ledger, manifest: Manifest, tables: Tables) -> Manifest:
@@ -113,8 +139,7 @@ def _agenda(ledger: Ledger, release: Release) -> Agenda:
         settled = {table.key for table in release.manifest.tables if table.approved_in}
         return Agenda(_new_standards(release, settled))
     tables = Tables.of(release)
-    last = since_last_in_use(ledger, release.name, tables)
-    manifest = release.manifest.model_copy(update={"last_in_use": last})
+    manifest = _as_of_now(ledger, release, tables)
     approved = covered(ledger, manifest, tables)
     found = precedents(ledger, manifest, tables.plan, approved)
     manifest = manifest.model_copy(update={"precedents": found})
