@@ -51,24 +51,35 @@ class Input(Record):
 
 
 class Reading(Record):
-    """How one file, or one sheet of it, was read."""
+    """How one file, or one sheet of it, was read. Only a text file has an `encoding`."""
 
     path: str
     format: str
+    encoding: str | None = None
     rows: int
     empty_rows: int
     title_rows: int
+
+
+class Paper(AboutTable):
+    """The headers of the `items` that were added up to a table's raw scores, in their order."""
+
+    items: list[str]
 
 
 class Account(AboutTable):
     """Results, with a frequency table's counts added up: read = used + absent + left out.
 
     `left_out` is by the code of each reason, also where an earlier format stored a sentence.
+    `not_taken` are the empty cells of a file with several scores in a row, which are no results.
+    `rounded` are the scores that `round_scores` moved to a step.
     """
 
     read: int
     used: int
     absent: int
+    not_taken: int = 0
+    rounded: int = 0
     left_out: dict[Annotated[str, AfterValidator(as_code)], int]
 
     @property
@@ -319,6 +330,7 @@ class Manifest(Record):
     plan: dict[str, Any]
     inputs: list[Input]
     readings: list[Reading]
+    papers: list[Paper] | None = None
     accounts: list[Account]
     validation: list[Validation]
     links: list[LinkRecord]

@@ -35,6 +35,7 @@ class Problem:
     `cause` and `remedy` never hold a cell's content, so they may go to Prefect's records.
     `private` values, such as candidate ids, go to the problem file alone.
     `repeats` are the same values, refused in other files or columns.
+    `code` names the kind of problem. Unlike the wording, it stays the same between versions.
     """
 
     cause: str
@@ -47,6 +48,7 @@ class Problem:
     private: bool = False
     unlisted: int = 0
     repeats: Sequence["Problem"] = ()
+    code: str = field(default="", kw_only=True)
 
     def summary(self) -> str:
         """One sentence without any cell's content."""
@@ -84,7 +86,7 @@ class Problem:
 
 
 def in_plan(key: str, cause: str, remedy: str) -> Problem:
-    return Problem(f"{key}: {cause}", remedy, PLAN_FILE)
+    return Problem(f"{key}: {cause}", remedy, PLAN_FILE, code="plan")
 
 
 @dataclass
@@ -105,10 +107,12 @@ class Tally:
         self.values += values[:room]
         self.total += len(lines)
 
-    def problem(self, cause: str, remedy: str, file: str, unit: str, column: str = "") -> Problem:
+    def problem(
+        self, cause: str, remedy: str, file: str, unit: str, column: str = "", *, code: str = ""
+    ) -> Problem:
         private, unlisted = column == "candidate_id", self.total - len(self.lines)
         return Problem(
-            cause, remedy, file, unit, self.lines, column, self.values, private, unlisted
+            cause, remedy, file, unit, self.lines, column, self.values, private, unlisted, code=code
         )
 
 
@@ -129,8 +133,8 @@ class Refusal(Exception):  # noqa: N818
         return Refusal, (str(self),)
 
 
-def refuse(file: str, cause: str, remedy: str) -> Refusal:
-    return Refusal(Problem(cause, remedy, file))
+def refuse(file: str, cause: str, remedy: str, *, code: str = "") -> Refusal:
+    return Refusal(Problem(cause, remedy, file, code=code))
 
 
 def _gathered(problems: Sequence[Problem]) -> tuple[Problem, ...]:

@@ -93,6 +93,7 @@ class Extracts(Section):
     sheet: Name | None = None
     decimal: Literal[".", ","] | None = None
     school_year: Literal["start", "end"] | None = None
+    row_names: bool = False
 
 
 class Covariate(Section):
@@ -173,6 +174,7 @@ class Subject(Section):
     max_score: Score
     min_score: Score = 0
     step: ScaleStep = 1
+    round_scores: bool = False
     max_score_by_administration: dict[str, Score] = {}
     pass_score: Score | None = None
     grades: dict[Name, Score] = {}
@@ -288,6 +290,7 @@ class SignOff(Section):
 class Plan(Section):
     terms: Spellings = {"spring": [], "fall": []}
     extracts: Annotated[list[Extracts], Field(min_length=1)] = [Extracts()]
+    ignore: list[Name] = []
     covariates: dict[Name, Covariate] = {}
     subjects: Annotated[dict[Name, Subject], Field(min_length=1)]
     anchors: dict[Name, Anchor] = {}
