@@ -1,4 +1,4 @@
-"""The rule for a key of the plan that names an administration."""
+"""The rules for a key of the plan that names an administration."""
 
 from collections.abc import Iterator
 
@@ -12,3 +12,11 @@ def administration_breaches(plan: Plan, key: str, *names: str) -> Iterator[Breac
             plan.administration(name)
         except ValueError as error:
             yield key, str(error), f"Write a year, a hyphen and a term ({', '.join(plan.terms)})."
+
+
+def term_breaches(plan: Plan, key: str, name: str) -> Iterator[Breach]:
+    """For a key that holds for all the forms of a term alike."""
+    if found := list(administration_breaches(plan, key, name)):
+        yield from found
+    elif (term := plan.whole_term(name)) != name:
+        yield key, f'"{name}" is not a whole term', f'Write "{term}".'

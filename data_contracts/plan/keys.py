@@ -14,7 +14,8 @@ from equating_core import vocabulary as core
 from equating_core.vocabulary import BALANCED, Judging
 
 STANDARD_COLUMNS = ("year", "term", "subject", "score", "candidate_id", "count")
-PREVIOUS = "previous"
+# Targets of a link that depend on the administration that it is from.
+RELATIVE_TARGETS = "previous", "previous_year"
 # What `init` writes where the files cannot tell a value.
 FILL_IN = "FILL IN"
 
@@ -146,10 +147,6 @@ class Link(Section):
     random_groups: bool = False
     since: str | None = None
     method: Method | None = None
-
-    def matches(self, administration: str) -> bool:
-        pattern = ".*".join(map(re.escape, re.split(r"\*+", self.source)))
-        return re.fullmatch(pattern, administration) is not None
 
 
 class Standard(Section):
@@ -345,20 +342,34 @@ class Plan(Section):
     def table_name(self, key: core.Key) -> str:
         return f"{self.title(key.subject)} {key.administration}"
 
+    def matches(self, pattern: str, administration: str) -> bool:
+        """Whether a link's `from` names this administration, or its whole term."""
+        names, pieces = [self.whole_term(administration)], re.split(r"\*+", pattern)
+        # "*-1" means the term 1, if there is one, and then never a form 1.
+        if pieces[-1].lstrip("0123456789") not in (f"-{term}" for term in self.terms):
+            names.append(administration)
+        return any(re.fullmatch(".*".join(map(re.escape, pieces)), name) for name in names)
+
     def link(self, subject: str, administration: str) -> Link | None:
         """The first link that matches. The baseline has none."""
         settings = self.subjects[subject]
         if administration == settings.baseline:
             return None
-        matching = (link for link in settings.links if link.matches(administration))
+        matching = (link for link in settings.links if self.matches(link.source, administration))
         return next((link for link in matching if self._begun(link, administration)), None)
 
     def target(self, link: Link, administration: str, held: Iterable[str]) -> str | None:
-        """Where a link leads. "previous" is the last one before it among those `held`, if any."""
-        if link.to != PREVIOUS:
+        """Where a link leads. A relative target is a term's first form among those `held`."""
+        if link.to not in RELATIVE_TARGETS:
             return link.to
-        earlier = [name for name in held if self.order(name) < self.order(administration)]
-        return max(earlier, key=self.order, default=None)
+        own = self.administration(administration)
+        earlier = sorted(map(self.administration, held), key=lambda each: each.order(self.terms))
+        if link.to == "previous":
+            earlier = [each for each in earlier if each.order(self.terms) < own.order(self.terms)]
+        else:
+            earlier = [each for each in earlier if each.term == own.term and each.year < own.year]
+        latest = (each for each in earlier if each.whole_term == earlier[-1].whole_term)
+        return next(map(str, latest), None)
 
     def targets(self, subject: str, held: Collection[str]) -> dict[str, str]:
         """Where the link of each of these administrations leads, if it has one."""
@@ -379,6 +390,23 @@ class Plan(Section):
 
     def _begun(self, link: Link, administration: str) -> bool:
         return link.since is None or self.order(link.since) <= self.order(administration)
+
+    def form_header(self, entry: Extracts) -> str | None:
+        """The column that says which form was sat. A covariate named `form` comes first."""
+        return None if "form" in self.declared() else entry.columns.get("form")
+
+    def form_constant(self, entry: Extracts) -> str | None:
+        return None if "form" in self.declared() else entry.constants.get("form")
+
+    @property
+    def has_forms(self) -> bool:
+        """Whether any entry tells forms apart. A column is never taken for one by its header."""
+        return any(
+            self.form_header(entry)
+            or self.form_constant(entry)
+            or "{form}" in f"{entry.files} {entry.sheet}"
+            for entry in self.extracts
+        )
 
     def categorical(self, subject: str | None = None) -> dict[str, list[str]]:
         """The levels of each covariate that a subject's links (or any) read from the extracts."""

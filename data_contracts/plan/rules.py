@@ -3,20 +3,20 @@
 import graphlib
 import itertools
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from data_contracts import limits
-from data_contracts.administration import Administration, year_of
-from data_contracts.plan.administration_rules import administration_breaches
 from data_contracts.plan.anchor_rules import anchor_breaches
 from data_contracts.plan.decision_rules import decision_breaches
 from data_contracts.plan.extract_rules import extract_breaches
-from data_contracts.plan.keys import PREVIOUS, STANDARD_COLUMNS, Anchor, Link, Plan, Subject
+from data_contracts.plan.keys import STANDARD_COLUMNS, Anchor, Plan, Subject
+from data_contracts.plan.link_rules import keyed_links, link_breaches, route_breaches
+from data_contracts.plan.link_rules import unreachable as unreachable
 from data_contracts.plan.standard_rules import scale_score_breaches, standard_breaches
 from data_contracts.problems import Breach, suggestion, unknown
 from data_contracts.spelling import fold, vocabulary
 from data_contracts.steps import in_steps
-from equating_core.vocabulary import DESIGNS, MOST_LEVELS
+from equating_core.vocabulary import MOST_LEVELS
 
 _RESERVED = (*STANDARD_COLUMNS, "administration", "source", "source_file", "source_line", "rowid")
 _COVARIATE_KEYS = {"levels"}, {"subject", "upper_bounds"}, {"subject", "upper_bounds_percent"}
@@ -27,14 +27,13 @@ def breaches(plan: Plan) -> list[Breach]:
     found = [*_names(plan), *_covariates(plan), *_anchors(plan)]
     for name, subject in plan.subjects.items():
         found += [*_scale(f"subjects.{name}", subject), *standard_breaches(plan, name)]
-        found += [*_links(plan, name), *_methods(plan, name)]
+        found += [*link_breaches(plan, name), *_methods(plan, name)]
     for number, extracts in enumerate(plan.extracts, 1):
         found += extract_breaches(plan, f"extracts[{number}]", extracts)
     if found:
         return found
-    for name, subject in plan.subjects.items():
-        targets = dict.fromkeys(link.to for link in subject.links if link.to != PREVIOUS)
-        found += [*unreachable(plan, name, targets, held=None), *_shadowed(plan, name)]
+    for name in plan.subjects:
+        found += route_breaches(plan, name)
         found += [*_size(plan, name), *scale_score_breaches(plan, name)]
         found += decision_breaches(plan, name)
     return [*found, *_bands(plan), *_circular(plan)]
@@ -98,95 +97,13 @@ def _scale(key: str, test: Subject | Anchor) -> Iterator[Breach]:
             yield key, cause, "Check max_score and step."
 
 
-def _keyed_links(plan: Plan, name: str) -> Iterator[tuple[str, Link]]:
-    for number, link in enumerate(plan.subjects[name].links, 1):
-        yield f"subjects.{name}.links[{number}]", link
-
-
-def _links(plan: Plan, name: str) -> Iterator[Breach]:
-    subject = plan.subjects[name]
-    yield from administration_breaches(plan, f"subjects.{name}.baseline", subject.baseline)
-    forms = subject.max_score_by_administration
-    yield from administration_breaches(plan, f"subjects.{name}.max_score_by_administration", *forms)
-    anchors = [anchor for anchor, its in plan.anchors.items() if its.subject == name]
-    for key, link in _keyed_links(plan, name):
-        if link.to != PREVIOUS:
-            yield from administration_breaches(plan, key, link.to)
-        if link.since is not None:
-            yield from administration_breaches(plan, f"{key}.since", link.since)
-        ending = link.source.rpartition("*")[2].lstrip("0123456789")
-        if "*" not in link.source:
-            yield from administration_breaches(plan, key, link.source)
-        elif not any(f"0-{term}".endswith(ending) for term in plan.terms):
-            remedy = f"The terms are {', '.join(plan.terms)}."
-            yield key, f'"{link.source}" can match no term', remedy
-        yield from _design(key, link)
-        yield from unknown(key, "covariate", link.covariates, plan.covariates)
-        if link.anchor is not None and link.anchor not in anchors:
-            remedy = f"Declare it under [anchors]. {suggestion(link.anchor, anchors)}"
-            yield key, f'"{link.anchor}" is not an anchor of {name}', remedy
-
-
-def _design(key: str, link: Link) -> Iterator[Breach]:
-    for design, rules in DESIGNS.items():
-        given = rules.key is not None and getattr(link, rules.key) not in (None, [])
-        if given and design != link.design:
-            cause = f"{rules.key} is for {design} links alone"
-            yield key, cause, "Remove it, or change the design."
-        elif rules.key and design == link.design and not given:
-            yield key, *rules.without_key
-    if link.random_groups and not DESIGNS[link.design].fits_models:
-        yield key, f"random_groups does not apply to {link.design} links", "Remove it."
-    if len(set(link.covariates)) < len(link.covariates):
-        yield key, "a covariate is listed twice", "List it once."
-
-
-def _shadowed(plan: Plan, name: str) -> Iterator[Breach]:
-    """A link with `since` below one that matches its terms would change nothing, in silence."""
-    for key, link in _keyed_links(plan, name):
-        if link.since is not None:
-            start = year_of(link.since)
-            years = range(start, min(start + 100, 10_000))
-            coming = (str(Administration(year, term)) for year in years for term in plan.terms)
-            if not any(plan.link(name, administration) is link for administration in coming):
-                remedy = "The first match wins, so put the link with the latest since first."
-                yield key, f"this link would never be used from {link.since} on", remedy
-
-
-def unreachable(
-    plan: Plan, name: str, administrations: Iterable[str], held: Collection[str] | None
-) -> Iterator[Breach]:
-    """`held` are those with results. While it is None, a link to "previous" is taken on trust."""
-    key, baseline = f"subjects.{name}.links", plan.subjects[name].baseline
-    for administration in administrations:
-        path = [administration]
-        while (last := path[-1]) != baseline:
-            link = plan.link(name, last)
-            if link is None:
-                cause = f"no link matches {last}, so it cannot reach the baseline {baseline}"
-                yield key, cause, f'Add a link with from = "{last}".'
-                break
-            target = plan.target(link, last, held or ())
-            if target is None:
-                if held is not None:
-                    cause = f'{last} links to "previous", but {name} has no earlier results'
-                    yield key, cause, f'Add a link with from = "{last}" above that one.'
-                break
-            path.append(target)
-            if path.count(target) > 1:
-                cycle = " → ".join(path)
-                cause = f"the links form a cycle that never reaches the baseline: {cycle}"
-                yield key, cause, "The first match wins, so put the link to the baseline first."
-                break
-
-
 def _methods(plan: Plan, name: str) -> Iterator[Breach]:
     """Each method section, with the links that follow it, and the scores that are left out."""
     subject = plan.subjects[name]
     yield from _scores(f"subjects.{name}.leave_out_scores", name, subject, subject.leave_out_scores)
     measured = {column for column, covariate in plan.covariates.items() if covariate.subject}
     sections = [(f"subjects.{name}", subject.method, [k for k in subject.links if not k.method])]
-    sections += [(key, k.method, [k]) for key, k in _keyed_links(plan, name) if k.method]
+    sections += [(key, k.method, [k]) for key, k in keyed_links(plan, name) if k.method]
     for place, method, links in sections:
         key = f"{place}.method"
         degree = method.degree

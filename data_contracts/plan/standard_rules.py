@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
-from data_contracts.plan.administration_rules import administration_breaches
+from data_contracts.plan.administration_rules import term_breaches
 from data_contracts.plan.keys import Plan, Standard, Subject
 from data_contracts.plan.scale_scores import scale_score
 from data_contracts.plan.standards import Period, periods
@@ -37,7 +37,7 @@ def standard_breaches(plan: Plan, name: str) -> Iterator[Breach]:
             yield f"{key}.grades", "two grades start at the same score", "Give each its own."
         if isinstance(standard, Subject):
             continue
-        yield from administration_breaches(plan, f"{key}.since", standard.since)
+        yield from term_breaches(plan, f"{key}.since", standard.since)
         if sum(other.since == standard.since for other in subject.standards) > 1:
             cause = f"two standards begin in {standard.since}"
             yield f"subjects.{name}.standards", cause, "Make them one."

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from data_contracts.manifest import Account
 from data_contracts.plan.keys import Plan, Subject
+from data_contracts.plan.link_rules import can_match_a_term
 from data_contracts.plan.results import result
 from data_contracts.plan.standards import Period, periods, terms_held
 from data_contracts.plan.study import form_scale
@@ -27,8 +28,15 @@ def _terms_without_results(plan: Plan, name: str, held: Sequence[str]) -> Iterat
     named = dict.fromkeys(subject.max_score_by_administration, "max_score_by_administration")
     named |= {link.source: "links" for link in subject.links if "*" not in link.source}
     for term, key in named.items():
-        if term not in held:
+        if not any(plan.matches(term, each) for each in held):
             yield f"subjects.{name}.{key} names {term}, which has no results. {_CHECK_THE_YEAR}"
+    for link in subject.links:
+        is_for_forms = "*" in link.source and not can_match_a_term(plan, link.source)
+        if is_for_forms and not any(plan.matches(link.source, each) for each in held):
+            yield (
+                f'subjects.{name}.links has from = "{link.source}", which matches no term, and no '
+                "form that has results. Check its spelling, unless that form is still to come."
+            )
 
 
 def _beginnings_out_of_reach(plan: Plan, name: str, held: Sequence[str]) -> Iterator[str]:
@@ -44,7 +52,7 @@ def _beginnings_out_of_reach(plan: Plan, name: str, held: Sequence[str]) -> Iter
                     f"the last with results is {last}. {_CHECK_THE_YEAR}"
                 )
     for since in standards:
-        if plan.order(since) < plan.order(first):
+        if plan.term_number(since) < plan.term_number(first):
             yield (
                 f'subjects.{name}.standards has since = "{since}", so it applies from the very '
                 f"first term with results, {first}. Check the year."
