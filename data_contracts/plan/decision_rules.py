@@ -1,11 +1,11 @@
 """The rules for a board's decisions that the plan alone can settle."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from data_contracts.plan.administration_rules import administration_breaches
-from data_contracts.plan.keys import Decision, Plan, Subject
+from data_contracts.plan.keys import Decision, Plan, StandardInForce, Subject
 from data_contracts.problems import Breach, unknown
 
 
@@ -20,18 +20,17 @@ class StandardCut(NamedTuple):
     decided: float | None
 
 
-def standard_cuts(standard: Subject, decision: Decision) -> list[StandardCut]:
-    """List every cut of a standard, the lowest first."""
-    from data_contracts.plan.study import form_scale  # other plans are read without NumPy
-
+def standard_cuts(
+    standard: StandardInForce, decision: Decision, points: Sequence[float]
+) -> list[StandardCut]:
+    """List every cut of a standard, the lowest first. `points` are the baseline's scale."""
     cuts = [
         (f"the cut for {grade}", score, decision.raw_grades.get(grade))
         for grade, score in standard.grades.items()
     ]
     if standard.pass_score is not None:
         cuts.insert(0, ("the pass mark", standard.pass_score, decision.raw_pass_mark))
-    points = form_scale(standard, standard.baseline).points
-    found = [StandardCut(name, float(points[points >= at][0]), raw) for name, at, raw in cuts]
+    found = [StandardCut(name, min(p for p in points if p >= at), raw) for name, at, raw in cuts]
     return sorted(found, key=lambda cut: cut.score)
 
 
@@ -55,15 +54,18 @@ def decision_breaches(plan: Plan, name: str) -> Iterator[Breach]:
 
 
 def _cut_breaches(key: str, decision: Decision, standard: Subject) -> Iterator[Breach]:
+    from data_contracts.plan.study import form_scale  # other plans are read without NumPy
+
     if decision.raw_pass_mark is None and not decision.raw_grades:
         yield key, "it decides nothing", 'Give "raw_pass_mark" or "raw_grades".'
     if decision.raw_pass_mark is not None and standard.pass_score is None:
         cause = f"{decision.administration} has no pass score"
         yield f"{key}.raw_pass_mark", cause, 'Give the subject a "pass_score".'
     yield from unknown(f"{key}.raw_grades", "grade", decision.raw_grades, standard.grades)
-    decided = [
-        (cut, cut.decided) for cut in standard_cuts(standard, decision) if cut.decided is not None
-    ]
+    cuts = standard_cuts(
+        standard, decision, form_scale(standard, standard.baseline).points.tolist()
+    )
+    decided = [(cut, cut.decided) for cut in cuts if cut.decided is not None]
     for (lower, low), (higher, high) in itertools.pairwise(decided):
         cause = f"the cuts are out of order: {lower.name} is {low:g}, and {higher.name} {high:g}"
         if lower.score == higher.score and low != high:

@@ -167,25 +167,41 @@ class Decision(Section):
     reason: str
 
 
-class Subject(Section):
+class StandardInForce(Section):
+    """The keys that turn an equated score into a candidate's result."""
+
+    pass_score: Score | None = None
+    grades: dict[Name, Score] = {}
+    scale_scores: ScaleScores = []
+    ends: Literal["free", "fixed"] = "free"
+
+    def grade(self, reported_score: float) -> str | None:
+        earned = [grade for grade, lowest in self.grades.items() if reported_score >= lowest]
+        return max(earned, key=self.grades.__getitem__, default=None)
+
+
+class TableKeys(StandardInForce):
+    """A subject's keys that specify its tables. They act on counts, so `forget` freezes none."""
+
     max_score: Score
     min_score: Score = 0
     step: ScaleStep = 1
-    round_scores: bool = False
     max_score_by_administration: dict[str, Score] = {}
-    pass_score: Score | None = None
-    grades: dict[Name, Score] = {}
     standards: list[Standard] = []
     decisions: list[Decision] = []
-    scale_scores: ScaleScores = []
-    ends: Literal["free", "fixed"] = "free"
     leave_out_scores: list[Score] = []
     reliability: Annotated[float, Field(gt=0, lt=1)] | None = None
     title: Name | None = None
-    spellings: list[Name] = []
     baseline: str
     links: list[Link] = []
     method: Method = Method()
+
+
+class Subject(TableKeys):
+    """The keys that are added here say how the subject's results are read."""
+
+    round_scores: bool = False
+    spellings: list[Name] = []
 
     def maximum(self, administration: str) -> float:
         return self.max_score_by_administration.get(administration, self.max_score)
@@ -197,10 +213,6 @@ class Subject(Section):
     @property
     def baseline_ends(self) -> tuple[float, float]:
         return self.min_score, self.maximum(self.baseline)
-
-    def grade(self, reported_score: float) -> str | None:
-        earned = [grade for grade, lowest in self.grades.items() if reported_score >= lowest]
-        return max(earned, key=self.grades.__getitem__, default=None)
 
     @property
     def covariates(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from data_contracts.plan.keys import Subject
+from data_contracts.plan.keys import StandardInForce
 from data_contracts.plan.scale_scores import scale_score
 
 
@@ -15,7 +15,7 @@ class Result(NamedTuple):
     passed: bool | None
 
 
-def result(standard: Subject, reported_score: float) -> Result:
+def result(standard: StandardInForce, reported_score: float) -> Result:
     """Decide a candidate's result. Conversion tables store it, and all else reads it there."""
     return Result(
         reported_score,

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from data_contracts.manifest import BootstrapRecord, MethodName
+from data_contracts.plan.specification import specification
 from data_contracts.problems import Problem, Refusal
 from equating_core.data.scale import Floats
 from equating_core.sequential.bootstrap import Replicates, Target, replicate_batch, spread, targets
@@ -31,14 +32,14 @@ def _replicates(counted: Counted, wanted: Sequence[Key], batches: Batches) -> Re
     plan = counted.plan
     groups: dict[object, list[Key]] = {}
     for key in wanted:
-        method = plan.method_for(*key)
+        method = specification(plan, key).method
         then, family = plan_in_force(plan, counted.studies[key.subject], key)
         draws = method.seed, method.bootstrap, then.model_dump_json(), *family
         groups.setdefault(draws, []).append(key)
     jobs = []
     for keys in groups.values():
         first = keys[0]
-        method = plan.method_for(*first)
+        method = specification(plan, first).method
         whole = counted.studies[first.subject]
         drawn = build_study(*plan_in_force(plan, whole, first), counted.counts, fine=False)
         job = partial(replicate_batch, _only_behind(drawn, keys), targets(whole, keys), method.seed)

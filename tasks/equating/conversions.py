@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from data_contracts.plan.keys import Plan
+from data_contracts.plan.specification import specification
 from data_contracts.problems import Problem, Refusal
 from equating_core import EquatingError
 from equating_core.data.digest import digest
@@ -16,7 +17,6 @@ from equating_core.sequential.study import Study
 from equating_core.sequential.total_error import differentiable, total_gradients
 from equating_core.vocabulary import Key, TotalError
 from tasks.counts.counted import Counted
-from tasks.equating.fingerprints import NOT_IN_VALUES, plan_digest
 from tasks.equating.tables import ConversionTable, EquatedScores, TotalErrors, Values
 
 
@@ -57,7 +57,7 @@ def equate(
 
 def total_error(plan: Plan, study: Study, key: Key) -> TotalError | None:
     """How a table gets `see_total`. Nearest bands anywhere behind it leave only the bootstrap."""
-    method = plan.method_for(*key)
+    method = specification(plan, key).method
     if method.total_error == "analytic" and differentiable(study, *key):
         return "analytic"
     return "bootstrap" if method.bootstrap else None
@@ -74,10 +74,13 @@ def plan_in_force(plan: Plan, study: Study, key: Key) -> tuple[Plan, list[str]]:
 
 
 def _fingerprint(plan: Plan, study: Study, key: Key) -> str:
-    settings = plan_digest(plan, study, key, NOT_IN_VALUES)
-    parts: list[object] = [study.fingerprint(*key), settings, study.depends_on_bands(key.subject)]
-    if total_error(plan, study, key) == "bootstrap":
+    """Values follow from the study alone, and from how their total errors are found."""
+    errors = total_error(plan, study, key)
+    parts: list[object] = [study.fingerprint(*key), errors, study.depends_on_bands(key.subject)]
+    if errors == "bootstrap":
+        method = specification(plan, key).method
         then, family = plan_in_force(plan, study, key)
+        parts += [method.seed, method.bootstrap]
         parts += [(name, then.categorical(name), then.measured(name)) for name in family]
     return digest(parts)
 

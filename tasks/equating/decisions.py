@@ -3,21 +3,19 @@
 import numpy as np
 
 from data_contracts.plan.decision_rules import standard_cuts
-from data_contracts.plan.keys import Decision, Subject
-from data_contracts.plan.study import form_scale
+from data_contracts.plan.keys import Decision
+from data_contracts.plan.specification import Specification
 from data_contracts.problems import PLAN_FILE, refuse
 from equating_core.data.scale import Floats
-from equating_core.vocabulary import Key
 
 
-def decided_scores(standard: Subject, key: Key, decision: Decision, reported: Floats) -> Floats:
+def decided_scores(specified: Specification, decision: Decision, reported: Floats) -> Floats:
     """Move the fewest `reported` scores, by the least, so that each cut lies where it was decided.
 
     A cut that stands for the same score as a decided one moves with it. No other cut may move.
     """
-    raw = form_scale(standard, key.administration).points
-    baseline = form_scale(standard, standard.baseline)
-    cuts, decided = standard_cuts(standard, decision), reported
+    key, raw, baseline = specified.key, specified.scale.points, specified.baseline_scale
+    cuts, decided = standard_cuts(specified.standard, decision, baseline.points.tolist()), reported
     raw_cuts = {cut.score: cut.decided for cut in cuts if cut.decided is not None}
     for score, raw_cut in raw_cuts.items():
         below = baseline.nearest(score - baseline.step)

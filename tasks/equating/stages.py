@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar, TypeVarTuple
 
 from data_contracts.plan.rules import equating_order
+from data_contracts.plan.specification import specification
 from data_contracts.schemas import AnyRow, Rows, ScoreCount
 from equating_core.sequential.counting import everyone
 from equating_core.sequential.estimate import Estimate
@@ -52,7 +53,7 @@ def add_total_errors(batches: Batches, *subjects: Equated) -> Conversions:
     ]
     for key, errors in bootstrap_errors(counted, wanted, batches).items():
         values[key] = replace(values[key], total_errors=errors)
-    tables = {key: conversion_table(plan, key, values[key]) for key in values}
+    tables = {key: conversion_table(specification(plan, key), values[key]) for key in values}
     return Conversions(counted, {s.subject: s.estimate for s in subjects}, tables, fresh)
 
 

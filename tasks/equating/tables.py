@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_contracts.manifest import BootstrapRecord
-from data_contracts.plan.keys import Plan, Subject
 from data_contracts.plan.results import result
-from data_contracts.plan.study import form_scale
+from data_contracts.plan.specification import Specification
 from data_contracts.schemas import Conversion, StandardConversion
 from equating_core.data.scale import Floats
 from equating_core.sensitivity.cuts import reported_scores
-from equating_core.vocabulary import Key
 from tasks.equating.decisions import decided_scores
 
 
@@ -91,47 +89,44 @@ def _cell(column: Floats | None, at: int) -> float | None:
     return None if column is None else float(column[at])
 
 
-def conversion_table(plan: Plan, key: Key, values: Values) -> ConversionTable:
+def conversion_table(specified: Specification, values: Values) -> ConversionTable:
     """Add what candidates are told, by the standard in force and any decision of the board."""
-    subject = plan.subject_at(*key)
-    reported = _reported(subject, values.official)
-    if decision := plan.decision(*key):
-        reported = decided_scores(subject, key, decision, reported)
-    official = _official_rows(subject, key, values, reported)
-    standard = _standard_rows(subject, key, values)
+    reported = _reported(specified, values.official)
+    if specified.decision:
+        reported = decided_scores(specified, specified.decision, reported)
+    official = _official_rows(specified, values, reported)
+    standard = _standard_rows(specified, values)
     return ConversionTable(values.fingerprint, official, standard, values.total_errors.bootstrap)
 
 
-def _reported(subject: Subject, scores: EquatedScores) -> Floats:
-    baseline = form_scale(subject, subject.baseline)
-    return reported_scores(scores.equated, baseline, subject.ends == "fixed")
+def _reported(specified: Specification, scores: EquatedScores) -> Floats:
+    fixed_ends = specified.standard.ends == "fixed"
+    return reported_scores(scores.equated, specified.baseline_scale, fixed_ends)
 
 
-def _official_rows(
-    subject: Subject, key: Key, values: Values, reported: Floats
-) -> list[Conversion]:
-    raw, scores = form_scale(subject, key.administration).points, values.official
+def _official_rows(specified: Specification, values: Values, reported: Floats) -> list[Conversion]:
+    raw, scores = specified.scale.points, values.official
     return [
         Conversion(
-            *key,
+            *specified.key,
             raw_score=float(raw[at]),
             equated_score=float(scores.equated[at]),
             see=float(scores.see[at]),
             see_total=_cell(values.total_errors.official, at),
             extrapolated=values.extrapolated[at],
-            **result(subject, score)._asdict(),
+            **result(specified.standard, score)._asdict(),
         )
         for at, score in enumerate(reported.tolist())
     ]
 
 
-def _standard_rows(subject: Subject, key: Key, values: Values) -> list[StandardConversion]:
-    raw, scores = form_scale(subject, key.administration).points, values.standard
+def _standard_rows(specified: Specification, values: Values) -> list[StandardConversion]:
+    raw, scores = specified.scale.points, values.standard
     if scores is None:
         return []
     return [
         StandardConversion(
-            *key,
+            *specified.key,
             raw_score=float(raw[at]),
             equated_score=float(scores.equated[at]),
             reported_score=reported,
@@ -140,5 +135,5 @@ def _standard_rows(subject: Subject, key: Key, values: Values) -> list[StandardC
             difference=float(values.official.equated[at] - scores.equated[at]),
             difference_se=_cell(values.total_errors.difference, at),
         )
-        for at, reported in enumerate(_reported(subject, scores).tolist())
+        for at, reported in enumerate(_reported(specified, scores).tolist())
     ]

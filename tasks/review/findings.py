@@ -7,6 +7,7 @@ from importlib.metadata import version
 from data_contracts import schemas as t
 from data_contracts.manifest import Flag, LinkRecord, ModelCheck, Notice, TableRecord, Validation
 from data_contracts.plan.keys import Plan
+from data_contracts.plan.specification import specification
 from data_contracts.plan.study import judging
 from data_contracts.schemas import Rows
 from equating_core.data.digest import digest
@@ -15,7 +16,6 @@ from equating_core.sequential.cache import Cache
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.study import Study
 from equating_core.vocabulary import CHECKS, Key
-from tasks.equating.fingerprints import NOT_IN_REVIEW, plan_digest
 from tasks.equating.outgoing import validate_tables
 from tasks.equating.stages import Conversions
 from tasks.equating.tables import ConversionTable
@@ -106,7 +106,9 @@ def _fingerprint(plan: Plan, study: Study, judge: Judge, key: Key, table: Conver
         [study.fingerprint(*source) for source in sources],
         table.fingerprint,
         judge.fingerprint(key),
-        plan_digest(plan, study, key, NOT_IN_REVIEW),
+        [specification(plan, table).fingerprint for table in study.tables_behind(*key)],
+        plan.flags.model_dump(),
+        plan.cross_checks.model_dump(),
         plan.as_of(key.administration).categorical(key.subject),
         plan.declared(),
         [anchor.model_dump() for anchor in plan.anchors.values()],  # advice quotes a whole line
@@ -124,7 +126,8 @@ def _evidence(
     table: ConversionTable,
     fingerprint: str,
 ) -> Evidence:
-    dtm, gaps = plan.method_for(*key).dtm, rejected_models.bic_gaps(estimate, key)
+    specified = specification(plan, key)
+    dtm, gaps = specified.method.dtm, rejected_models.bic_gaps(estimate, key)
     judgement = judge.judge(key, table.errors, dtm)
     is_wide = judgement.is_wide
     record = TableRecord(
@@ -140,9 +143,9 @@ def _evidence(
         fingerprint=table.fingerprint,
         review_fingerprint=fingerprint,
     )
-    ediffs = [(row.raw_score, abs(row.difference)) for row in table.standard if plan.link(*key)]
+    ediffs = [(row.raw_score, abs(row.difference)) for row in table.standard if specified.link]
     rows = Rows(
-        cut_rows(plan, estimate, key, table, judgement),
+        cut_rows(specified, estimate, table, judgement),
         (t.Ediff(*key, score, ediff, dtm, ediff > dtm) for score, ediff in ediffs),
         check_rows(estimate, key, judgement),
         item_rows(key, judgement.screens),

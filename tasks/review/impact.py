@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from data_contracts.plan.keys import Plan, Subject
-from data_contracts.plan.study import form_scale
+from data_contracts.plan.keys import Plan
+from data_contracts.plan.specification import Specification, specification
 from data_contracts.schemas import Impact, RawCut
 from equating_core.data.scale import Scale
 from equating_core.sensitivity.cuts import Cut
@@ -15,12 +15,13 @@ from tasks.equating.tables import ConversionTable
 
 
 def pass_mark(plan: Plan, key: Key) -> Cut | None:
-    subject = plan.subject_at(*key)
-    return None if subject.pass_score is None else _cut(subject, subject.pass_score)
+    specified = specification(plan, key)
+    score = specified.standard.pass_score
+    return None if score is None else _cut(specified, score)
 
 
-def _cut(subject: Subject, score: float) -> Cut:
-    return Cut(score, form_scale(subject, subject.baseline), subject.ends == "fixed")
+def _cut(specified: Specification, score: float) -> Cut:
+    return Cut(score, specified.baseline_scale, specified.standard.ends == "fixed")
 
 
 def raw_score_at(scale: Scale, index: int) -> float | None:
@@ -29,11 +30,11 @@ def raw_score_at(scale: Scale, index: int) -> float | None:
 
 
 def cut_rows(
-    plan: Plan, estimate: Estimate, key: Key, table: ConversionTable, judgement: Judgement
+    specified: Specification, estimate: Estimate, table: ConversionTable, judgement: Judgement
 ) -> Iterator[RawCut | Impact]:
     """A row for the pass mark and for each grade, the highest first; and the impact of the pass."""
-    subject, equated = plan.subject_at(*key), table.equated
-    scale, counts = form_scale(subject, key.administration), everyone(estimate.study, *key)
+    key, standard, equated = specified.key, specified.standard, table.equated
+    scale, counts = specified.scale, everyone(estimate.study, *key)
     margin, sd = judgement.margin, estimate.sd(key.subject)
 
     def row(name: str, cut: Cut) -> RawCut:
@@ -46,11 +47,12 @@ def cut_rows(
         in_doubt = round(counts[low:high].sum())
         return RawCut(*key, name, cut.score, raw, raw_low, raw_high, in_doubt, *points)
 
-    if passing := pass_mark(plan, key):
+    if standard.pass_score is not None:
+        passing = _cut(specified, standard.pass_score)
         yield (passing_row := row("pass", passing))
         yield _impact(estimate, table, passing, passing_row, judgement)
-    for grade, lowest in sorted(subject.grades.items(), key=lambda pair: -pair[1]):
-        yield row(grade, _cut(subject, lowest))
+    for grade, lowest in sorted(standard.grades.items(), key=lambda pair: -pair[1]):
+        yield row(grade, _cut(specified, lowest))
 
 
 def _impact(

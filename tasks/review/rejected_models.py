@@ -9,6 +9,7 @@ import numpy as np
 from data_contracts import schemas as t
 from data_contracts.manifest import ModelCheck, TableRecord
 from data_contracts.plan.keys import Plan
+from data_contracts.plan.specification import specification
 from data_contracts.schemas import Rows, by_administration
 from equating_core import EquatingError
 from equating_core.sequential.counting import link_groups
@@ -85,7 +86,7 @@ def model_checks(plan: Plan, records: Sequence[TableRecord], rows: Rows) -> Iter
         rejected = sorted((name for name in gaps if gaps[name] > _CLEAR_BIC_GAP), key=plan.order)
         if not rejected:
             continue
-        methods = (plan.method_for(*record.key) for record in modelled)
+        methods = (specification(plan, record.key).method for record in modelled)
         models = {(m.degree, m.interaction_degree, m.cell_totals) for m in methods}
         published = PUBLISHED.degree, PUBLISHED.interaction_degree, PUBLISHED.cell_totals
         model = "the published model" if models == {published} else "the plan's model"

@@ -13,7 +13,6 @@ from equating_core.vocabulary import Key
 from tasks.counts.counted import Counted, loading, studies_by_subject
 from tasks.counts.tabulate import tabulate
 from tasks.equating.batches import Batches
-from tasks.equating.fingerprints import NOT_IN_REVIEW, NOT_IN_VALUES, RESOLVED, plan_digest
 from tasks.equating.stages import equate_subjects
 from tasks.intake.sources import Inputs, snapshot
 from tasks.review.findings import gather_evidence
@@ -58,7 +57,7 @@ SECTIONS = {
     keys.Method: ["method"],
 }
 EG_SINCE = {"from": "*", "to": "2017-spring", "design": "eg", "since": "2017-fall"}
-# Another value for each key that a fingerprint passes over.
+# Another value for each key.
 OTHER = {
     keys.Plan: {
         "extracts": [{"missing": ["", "7"]}],
@@ -86,6 +85,8 @@ OTHER = {
         "pass_score": 11,
         "grades": {"A": 15},
         "ends": "fixed",
+        "reliability": 0.7,
+        "decisions": [{"administration": "2017-fall", "raw_pass_mark": 3, "reason": "An alarm"}],
     },
     keys.Link: {
         "source": "*-fall",
@@ -94,7 +95,7 @@ OTHER = {
         "method": {"degree": 3},
         "random_groups": True,
     },
-    keys.Method: {"dtm": 0.01},
+    keys.Method: {"dtm": 0.01, "total_error": "bootstrap", "weight": 0.9},
 }
 # Under these, the same files give other counts.
 READING = {"extracts", "terms", "when_empty"}
@@ -140,20 +141,11 @@ def before(counts_under):
     return counts, work_out(parse_plan(BASE), counts)
 
 
-PASSED_OVER = [
-    (section, key)
-    for section in SECTIONS
-    for key in sorted(
-        {k for listed in (RESOLVED, NOT_IN_VALUES, NOT_IN_REVIEW) for k in listed.get(section, ())}
-    )
-    if (section, key) != (keys.Anchor, "items")  # tests/anchors/test_maps.py edits a map
-]
+KEYS = [(section, key) for section in SECTIONS for key in OTHER[section]]
 
 
-@pytest.mark.parametrize(("section", "key"), PASSED_OVER, ids=lambda x: getattr(x, "__name__", x))
-def test_after_a_key_that_is_passed_over_changes_nothing_is_stale(
-    counts_under, before, section, key
-):
+@pytest.mark.parametrize(("section", "key"), KEYS, ids=lambda x: getattr(x, "__name__", x))
+def test_after_a_key_changes_nothing_is_stale(counts_under, before, section, key):
     plan = changed(section, key, OTHER[section][key])
     counts = counts_under(plan) if key in READING else before[0]
     carried, afresh = (
@@ -163,28 +155,15 @@ def test_after_a_key_that_is_passed_over_changes_nothing_is_stale(
     assert carried == afresh
 
 
-@pytest.mark.parametrize("ignored", [NOT_IN_VALUES, NOT_IN_REVIEW], ids=["values", "review"])
-def test_every_other_key_enters(before, ignored):
-    plan = parse_plan(BASE)
-    study = studies_by_subject(plan, before[0])["el"]
-    original, tried = plan_digest(plan, study, KEY, ignored), set()
-    sections = [
-        *(plan, plan.flags, plan.cross_checks, plan.covariates["band"], plan.anchors["ref"]),
-        *(plan.subjects["nl"], plan.link(*KEY), plan.method_for("nl", "2017-fall")),
-    ]
-    passed_over = {key for listed in (RESOLVED, ignored) for key in listed[keys.Plan]}
-    sections = [s for s in sections if not any(s is getattr(plan, key) for key in passed_over)]
-    for section in sections:
-        skipped = {*RESOLVED.get(type(section), ()), *ignored.get(type(section), ())}
-        for key in type(section).model_fields.keys() - skipped:
-            value = vars(section)[key]
-            # Behind Pydantic's back, since any other value will do.
-            names = {"covariates": ["band", "school"], "anchor": "ref"}
-            vars(section)[key] = names.get(key, None if value else 0.125)
-            assert plan_digest(plan, study, KEY, ignored) != original, key
-            vars(section)[key] = value
-            tried.add(key)
-    assert {"gain", "seed", "upper_bounds", "reliability", "anchor"} <= tried
+def test_a_line_for_a_later_term_leaves_tables_and_reviews_carried_over(before):
+    content = copy.deepcopy(BASE)
+    content["subjects"]["nl"] |= {
+        "links": [EG_SINCE | {"since": "2018-spring"}, *BASE["subjects"]["nl"]["links"]],
+        "standards": [{"since": "2018-spring", "pass_score": 11}],
+        "max_score_by_administration": {"2018-spring": 22},
+    }
+    _, evidence = work_out(parse_plan(content), before[0], *before[1])
+    assert all(now is then for now, then in zip(evidence, before[1][1], strict=True))
 
 
 def test_a_digest_is_of_values_alone():
