@@ -26,11 +26,17 @@ from tasks.review.unequated import shown_verdict, why_not_equated
 
 _RANGES_NOTE = "The right raw cut may lie anywhere in its range. Empty means that none reaches it."
 _RANGES_NUMBERS = "Score", "Raw cut", "Lowest", "Highest", "In doubt", "Margin"
+_DECISIONS_NOTE = "The cut in force decides results. The range is that of the statistical cut."
+_DECISIONS_HEADER = (
+    *("Subject", "Term", "Cut", "In force", "Statistical", "Candidates between"),
+    *("Lowest", "Highest", "Within the range", "Reason"),
+)
 _STYLES: dict[str, dict[str, object]] = {
     "plain": {},
     "title": {"bold": True, "font_size": 13},
     "verdict": {"italic": True, "align": "right"},
     "header": {"bold": True, "bottom": 1, "align": "right"},
+    "text": {"text_wrap": True, "indent": 1},
     "label": {"align": "right"},
     "grade": {"bold": True, "align": "right"},
     "raw score": {"bold": True},
@@ -66,16 +72,21 @@ def write_spreadsheet(path: Path, plan: Plan, manifest: Manifest, rows: Rows) ->
             above = ["Verdict", *(verdicts[key] for key in tables)]
             heading = f"{release}: reported scores for {title}, on the scale of {baseline}"
             note = _reading_note(tables, marks) + _unequated_note(plan, manifest, subject)
+            note += _decided_note(manifest, subject)
             _add(book, title, heading, note, above, ["Raw score", *terms], _scores(tables, marks))
             raw_cuts = [_grade_cuts(cuts.get(key, []), has_pass=key in marks) for key in tables]
             if any(raw_cuts):
                 name, heading = f"{title[:24]} grades", f"{release}: grades for {title}"
                 note = "The lowest raw score that earns each grade, or a higher one."
+                note += _decided_note(manifest, subject)
                 _add(book, name, heading, note, above, ["Grade", *terms], _grades(raw_cuts))
         if cuts:
             heading = f"{release}: pass marks and grade cuts"
             header = ["Subject", "Term", "Verdict", "Cut", *_RANGES_NUMBERS]
             _add(book, "Ranges", heading, _RANGES_NOTE, [], header, _ranges(plan, rows, verdicts))
+        if manifest.decisions:
+            heading, body = f"{release}: raw cuts that the board set", _decisions(plan, manifest)
+            _add(book, "Decisions", heading, _DECISIONS_NOTE, [], _DECISIONS_HEADER, body)
 
 
 def _reading_note(tables: Mapping[Key, list[Conversion]], marks: Mapping[Key, object]) -> str:
@@ -93,6 +104,12 @@ def _unequated_note(plan: Plan, manifest: Manifest, subject: str) -> str:
         for record in manifest.tables
         if record.subject == subject and (cause := why_not_equated(plan, manifest, record))
     )
+
+
+def _decided_note(manifest: Manifest, subject: str) -> str:
+    decided = (cut.administration for cut in manifest.decisions if cut.subject == subject)
+    terms = ", ".join(dict.fromkeys(decided))
+    return f" The board set cuts of {terms}: see the sheet Decisions." if terms else ""
 
 
 def _grade_cuts(cuts: Sequence[RawCut], has_pass: bool) -> dict[str, float | None]:
@@ -126,6 +143,19 @@ def _ranges(plan: Plan, rows: Rows, verdicts: Mapping[Key, str]) -> Iterator[Seq
         raw_cuts = cut.raw_cut, cut.raw_cut_low, cut.raw_cut_high
         numbers = cut.score, *raw_cuts, cut.candidates_in_doubt, round(cut.margin, 2)
         yield [*((text, "label") for text in labels), *((value, "plain") for value in numbers)]
+
+
+def _decisions(plan: Plan, manifest: Manifest) -> Iterator[Sequence[_Cell]]:
+    for cut in manifest.decisions:
+        labels = plan.title(cut.subject), cut.administration, cut.grade or "pass"
+        cuts = cut.raw_cut, cut.statistical_raw_cut
+        numbers = *cuts, cut.candidates_between, cut.raw_cut_low, cut.raw_cut_high
+        yield [
+            *((text, "label") for text in labels),
+            *((value, "plain") for value in numbers),
+            ("yes" if cut.within_range else "no", "label"),
+            (cut.reason, "text"),
+        ]
 
 
 def _add(

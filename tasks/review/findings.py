@@ -26,6 +26,7 @@ from tasks.review.drifted_items import item_rows
 from tasks.review.flags import flags, link_notices
 from tasks.review.impact import cut_rows, pass_mark
 from tasks.review.link_records import link_records
+from tasks.review.outcomes import outcomes
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
     validation = validate_tables(conversions.counted, converted)
     evidence = gather_evidence(conversions, known)
     rows = Rows(converted, *(found.rows for found in evidence.values()))
+    rows = Rows(rows, outcomes(plan, conversions.counted.studies, rows))
     records = [
         found.record.model_copy(update={"carried_over": key not in conversions.fresh})
         for key, found in evidence.items()

@@ -1,10 +1,10 @@
 """What a table means for passes and grades: each raw cut, its range, and who is in doubt."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from data_contracts.plan.keys import Plan
 from data_contracts.plan.specification import Specification, specification
-from data_contracts.schemas import Impact, RawCut
+from data_contracts.schemas import Conversion, Impact, RawCut
 from equating_core.data.scale import Scale
 from equating_core.sensitivity.cuts import Cut
 from equating_core.sensitivity.verdicts import Judgement
@@ -35,24 +35,43 @@ def cut_rows(
     """A row for the pass mark and for each grade, the highest first; and the impact of the pass."""
     key, standard, equated = specified.key, specified.standard, table.equated
     scale, counts = specified.scale, everyone(estimate.study, *key)
-    margin, sd = judgement.margin, estimate.sd(key.subject)
+    margin, sd, decision = judgement.margin, estimate.sd(key.subject), specified.decision
 
-    def row(name: str, cut: Cut) -> RawCut:
+    def row(name: str, cut: Cut, earning: Sequence[Conversion], is_decided: bool) -> RawCut:
+        """`earning` has the table's rows that earn it. A cut may move with a decided one."""
         index = cut.index(equated)
         low, high = cut.span(equated, sd * margin.total, judgement.disputing_tables())
-        at = min(index, len(scale) - 1)
-        parts = margin.sampling[at], margin.drift, margin.unseen, margin.other_links
-        points = [float(sd * part) for part in (margin.total[at], *parts)]
-        raw, raw_low, raw_high = (raw_score_at(scale, each) for each in (index, low, high))
-        in_doubt = round(counts[low:high].sum())
-        return RawCut(*key, name, cut.score, raw, raw_low, raw_high, in_doubt, *points)
+        at, statistical = min(index, len(scale) - 1), raw_score_at(scale, index)
+        in_force = earning[0].raw_score if earning else None
+        is_set = is_decided or in_force != statistical
+        return RawCut(
+            *key,
+            cut=name,
+            score=cut.score,
+            raw_cut=in_force,
+            raw_cut_low=raw_score_at(scale, low),
+            raw_cut_high=raw_score_at(scale, high),
+            candidates_in_doubt=round(counts[low:high].sum()),
+            margin=float(sd * margin.total[at]),
+            margin_sampling=float(sd * margin.sampling[at]),
+            margin_years=float(sd * margin.drift),
+            margin_unseen=float(sd * margin.unseen),
+            margin_other_links=float(sd * margin.other_links),
+            statistical_raw_cut=statistical,
+            reason=decision.reason if decision and is_set else None,
+        )
 
     if standard.pass_score is not None:
         passing = _cut(specified, standard.pass_score)
-        yield (passing_row := row("pass", passing))
+        passes = [each for each in table.official if each.passed]
+        is_decided = decision is not None and decision.raw_pass_mark is not None
+        yield (passing_row := row("pass", passing, passes, is_decided))
         yield _impact(estimate, table, passing, passing_row, judgement)
-    for grade, lowest in sorted(standard.grades.items(), key=lambda pair: -pair[1]):
-        yield row(grade, _cut(specified, lowest))
+    grades = sorted(standard.grades, key=standard.grades.__getitem__, reverse=True)
+    for rank, grade in enumerate(grades, 1):
+        earning = [each for each in table.official if each.grade in grades[:rank]]
+        is_decided = decision is not None and grade in decision.raw_grades
+        yield row(grade, _cut(specified, standard.grades[grade]), earning, is_decided)
 
 
 def _impact(

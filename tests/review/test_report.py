@@ -200,18 +200,17 @@ def test_the_headline_leads_to_a_dispute_and_its_remedy(folders, page):
     assert "Approval is required" in page.inner_text(".headline")
     page.locator(".headline a", has_text="2019-spring").click()
     assert first.message in page.inner_text(":target")
-    page.locator(":target code").first.click()
+    page.locator(".remedy", has_text="2019-spring").locator("code").first.click()
     assert page.evaluate("getSelection().toString()") == "leave_out_scores = [0]"
     assert f"pile: {first.raw_pass_mark:g}" in page.locator(".disputes .label").all_inner_texts()
 
 
 def test_links_of_every_design_are_explained(folders, page):
     show(page, folders["designs"])
-    text = page.inner_text("body")
-    assert "The method changes from 2018-fall" in text
-    assert "by the balanced preset, degree = 4. This applies to 2019-spring." in text
+    assert "the balanced preset, degree = 4" in page.inner_text(".methods")
+    text = page.text_content("body")
     assert "2017-fall is not equated" in text
-    assert "500 candidates who also sat 2018-spring, and assumes that they gained 0.2 SD" in text
+    assert "500 candidates who also sat 2018-spring, and assumes that they gained 0.2 st" in text
     assert "untried on real re-sitters" in text
     assert "analytic" in page.inner_text(".methods")
     assert "bootstrap" not in page.text_content("body")
@@ -250,10 +249,9 @@ def test_approved_tables_leave_the_first_screen(folders, page, tmp_path):
     text, disputed = page.inner_text("body"), sum(t.verdict == "disputed" for t in others)
     assert page.locator(".standings tbody tr:visible").count() == 1
     assert page.locator(".dispute:visible").count() == 0
-    assert "No unapproved table is disputed" in text
-    assert f"4 tables approved before and unchanged, {disputed} of them disputed" in text
-    assert "4 tables carried over" in text
-    assert "The years before 2018 come from kept counts" in text
+    assert "No conflict was found in the one table to review" in text
+    assert f"4 tables approved before and unchanged ({disputed} disputed)" in text
+    assert "records from before 2018 were deleted" in text
 
 
 def test_the_first_screen_has_the_new_standard_and_then_what_is_new(folders, page, tmp_path):
@@ -267,7 +265,7 @@ def test_the_first_screen_has_the_new_standard_and_then_what_is_new(folders, pag
     show_altered(page, folders["designs"], tmp_path / "report.html", precedents=[accepted])
     assert "the pass score goes from 9 to 10" in page.inner_text(".headline")
     new, _, repeated = page.inner_text(".precedents").partition("As accepted")
-    assert "2019-spring: disputed (pile" in new
+    assert "2019-spring: disputed, as a pile" in new
     assert ("2018-fall: uncertain" in new, "2018-fall: uncertain" in repeated) == (False, True)
     assert page.locator(".dispute, .doubt").last.inner_text().startswith(f"{MARKUP} 2018-fall is")
     assert page.locator("img").count() == 0
@@ -293,6 +291,35 @@ def test_the_workbook_has_each_verdict_and_range(folders):
     assert [list(row[3:9]) for row in book["Ranges"].iter_rows(5, values_only=True)] == cuts.iloc[
         :, 2:8
     ].values.tolist()
+
+
+@pytest.mark.parametrize("name", ["one link", "twenty terms", "designs"])
+def test_the_boards_pages_have_no_command_and_no_line_of_the_plan(folders, name):
+    page = (folders[name] / "releases/v0001/report.html").read_text(encoding="utf-8")
+    board, _, specialist = page.partition("<body>")[2].partition('id="specialist"')
+    for technical in ("<code", "samescale ", "equating.toml"):
+        assert technical not in board
+    assert "samescale approve" in specialist
+    assert "GKE" not in board
+
+
+def test_the_trends_have_a_point_for_each_year_and_level(folders, page):
+    show(page, folders["twenty terms"])
+    figure = page.locator(".trend").first
+    assert figure.locator(".key span").all_inner_texts() == [" everyone", " střední", " lycée"]
+    panel = figure.locator(".panel", has_text="Pass rate, fall")
+    drawn = [line.get_attribute("points").split() for line in panel.locator("polyline").all()]
+    heights = np.array([[float(point.split(",")[1]) for point in line] for line in drawn])
+    rows = table(folders["twenty terms"], "outcomes").query("subject == 'nl'")
+    shares = rows[rows.administration.str.endswith("fall")].share.to_numpy().reshape(10, 3)
+    assert np.corrcoef(heights.ravel(), shares.T.ravel())[0, 1] < -0.9999
+
+
+def test_each_subgroup_is_named_in_the_chart_of_checks(folders, page):
+    show(page, folders["twenty terms"])
+    labels = " ".join(page.locator(".picture .label").all_inner_texts())
+    assert "lycée (school)" in labels
+    assert "subgroup" not in labels
 
 
 def test_a_name_that_looks_like_a_formula_stays_text(folders):

@@ -11,7 +11,8 @@ from data_contracts.plan.rules import equating_order
 from data_contracts.plan.standards import standard_changes
 from data_contracts.schemas import Rows
 from tasks.review.concerns import when_accepted
-from tasks.review.flags import MEANINGS, for_specialists, for_staff
+from tasks.review.flags import for_specialists, for_staff
+from tasks.review.outcomes import FEWEST_CANDIDATES
 from tasks.review.report.charts import Charts, Series
 from tasks.review.report.page import render
 from tasks.review.report.standing import standings
@@ -30,6 +31,7 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
     repeated = [flag for flag in flags if flag.kind in manifest.repeated_concerns(flag.key)]
     moves = manifest.last_in_use and any(change.kind != "added" for change in manifest.news)
     waiting_keys = [table.record.key for table in waiting]
+    notices = manifest.open_notices()
     figures = conversions, ediff, adaptive, distributions, anchor_items
     render(
         path,
@@ -40,13 +42,16 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
         waiting=waiting,
         approved=[table for table in tables if table.record.approved_in],
         needs_note=moves or any(table.concerns for table in waiting),
+        needs_reason=any(c.kind != "added" and not c.only_adds for c in manifest.changes),
         standards=standard_changes(plan, manifest.accounts, waiting_keys),
         when_accepted=when_accepted(manifest),
         flags=flags,
         new_flags=[flag for flag in flags if flag not in repeated],
         repeated_flags=repeated,
-        warnings=[notice.text(plan) for notice in manifest.open_notices()],
-        meanings=MEANINGS,
+        warnings=[notice.text(plan) for notice in notices if notice.table],
+        general_warnings=[notice.message for notice in notices if not notice.table],
+        settled_warnings=[each.text(plan) for each in manifest.notices if each not in notices],
+        fewest_candidates=FEWEST_CANDIDATES,
         other_flags=for_specialists(manifest),
         figures={draw.__name__: draw for draw in figures},
     )

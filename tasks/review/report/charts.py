@@ -15,6 +15,8 @@ from equating_core.data.scale import Floats
 
 LEFT, RIGHT, TOP, BOTTOM = 46, 286, 10, 160
 _LINE_HEIGHT = 11
+# Of a trend's vertical axis, as a share of its largest value.
+_LEAST_SPAN = 0.2
 
 
 @dataclass(frozen=True)
@@ -70,17 +72,28 @@ class Panel:
     y_ticks: Sequence[Tick]
 
 
-def panels(charts: Charts, shared: bool) -> list[Panel]:
-    """A panel for each title. With `shared`, all have the same vertical axis."""
+def panels(charts: Charts, shared: bool, yearly: bool = False) -> list[Panel]:
+    """A panel for each title. With `shared`, all have the same vertical axis.
+
+    If they are `yearly`, they have the same years too, and the vertical axis is never so narrow
+    that a trifle looks like a trend.
+    """
     everything = [series for chart in charts.values() for series in chart]
-    return [_panel(name, chart, everything if shared else chart) for name, chart in charts.items()]
+    return [
+        _panel(name, chart, everything if shared else chart, yearly)
+        for name, chart in charts.items()
+    ]
 
 
-def _panel(title: str, chart: Sequence[Series], extent: Sequence[Series]) -> Panel:
-    xs = np.concatenate([np.asarray(series.x, dtype=float) for series in chart])
+def _panel(title: str, chart: Sequence[Series], extent: Sequence[Series], yearly: bool) -> Panel:
+    xs = np.concatenate([np.asarray(each.x, dtype=float) for each in (extent if yearly else chart)])
     ys = np.concatenate([series.edges().ravel() for series in extent])
     pad = 0.03 * np.ptp(ys) or 1
-    x_range, y_range = (xs.min(), xs.max()), (ys.min() - pad, ys.max() + pad)
+    x_range = xs.min(), xs.max()
+    if yearly:
+        pad = max(2 * pad, (_LEAST_SPAN * np.abs(ys).max() - np.ptp(ys)) / 2)
+        x_range = xs.min() - 0.5, xs.max() + 0.5
+    y_range = ys.min() - pad, ys.max() + pad
 
     def places(x: ArrayLike, y: ArrayLike) -> list[tuple[float, float]]:
         across = np.interp(np.asarray(x, dtype=float), x_range, (LEFT, RIGHT))
@@ -103,7 +116,8 @@ def _panel(title: str, chart: Sequence[Series], extent: Sequence[Series]) -> Pan
         if series.labels
         for text, (x, y) in zip(series.labels, places(series.x, series.y), strict=True)
     ]
-    x_ticks, y_ticks = ticks(*x_range, LEFT, RIGHT), ticks(*y_range, BOTTOM, TOP)
+    x_ticks = ticks(*x_range, LEFT, RIGHT, least_step=1 if yearly else 0)
+    y_ticks = ticks(*y_range, BOTTOM, TOP)
     return Panel(title, bands, lines, _apart(labels), x_ticks, y_ticks)
 
 
@@ -116,10 +130,11 @@ def _apart(labels: Sequence[Label]) -> list[Label]:
     return moved
 
 
-def ticks(low: float, high: float, start: int, end: int) -> list[Tick]:
+def ticks(low: float, high: float, start: int, end: int, least_step: float = 0) -> list[Tick]:
     """At most six round values."""
     unit = 10.0 ** math.floor(math.log10((high - low) / 5))
     step = next(unit * factor for factor in (1, 2, 5, 10) if (high - low) / (unit * factor) <= 5.5)
+    step = max(step, least_step)
     values = [step * k for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
     return [
         Tick(f"{v:g}", round(float(np.interp(v, (low, high), (start, end))), 1)) for v in values

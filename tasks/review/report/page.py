@@ -1,17 +1,33 @@
 """Rendering a template to a file, with everything escaped."""
 
+import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 
 from data_contracts import schemas
+from data_contracts.manifest import Advice
 from equating_core.vocabulary import CHECKS, DESIGNS
 from tasks.review.advice import MARGIN_CAUSES
+from tasks.review.flags import MEANINGS
 from tasks.review.report import charts
 
 
 def _number(value: float | None, pattern: str = "g") -> str:
     return "—" if value is None else format(value, pattern)
+
+
+def _words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def _plain_advice(advice: Sequence[Advice]) -> str:
+    """Keep the whole sentences that come before the first line for the plan."""
+    whole = itertools.takewhile(
+        lambda part: part.kind == "words" and part.text.rstrip().endswith("."), advice
+    )
+    return "".join(part.text for part in whole).strip()
 
 
 def render(path: Path, template: str, **context: object) -> None:
@@ -23,8 +39,15 @@ def render(path: Path, template: str, **context: object) -> None:
         lstrip_blocks=True,
     )
     table_name = pass_context(lambda page, about: page["plan"].table_name(about.key))
-    environment.filters.update(n=_number, table_name=table_name)
+    environment.filters.update(
+        n=_number, table_name=table_name, words=_words, plain_advice=_plain_advice
+    )
     environment.globals.update(
-        frame=charts, t=schemas, checks=CHECKS, designs=DESIGNS, margin_causes=MARGIN_CAUSES
+        frame=charts,
+        t=schemas,
+        checks=CHECKS,
+        designs=DESIGNS,
+        margin_causes=MARGIN_CAUSES,
+        meanings=MEANINGS,
     )
     path.write_text(environment.get_template(template).render(**context), encoding="utf-8")

@@ -1,12 +1,13 @@
 """Where each table stands: its line on the first screen, its checks, and their picture."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from data_contracts import schemas as t
-from data_contracts.manifest import CheckRecord, Manifest, TableRecord
+from data_contracts.manifest import CheckRecord, DecidedCut, Manifest, TableRecord
 from data_contracts.plan.keys import Link, Plan
 from data_contracts.schemas import Rows
 from equating_core.vocabulary import CHECKS
@@ -19,10 +20,19 @@ _NARROWEST = 6
 
 
 @dataclass(frozen=True)
+class WholeTerm:
+    """The passes of a term, over all its forms."""
+
+    pass_score: float
+    pass_rate_after: float
+
+
+@dataclass(frozen=True)
 class Standing:
     """`fragment` names its explanation in the page. With no pass score, it has no `impact`.
 
-    `repeated` has those of its `concerns` that have a precedent.
+    `repeated` has those of its `concerns` that have a precedent. `decided` is its pass mark, if
+    the board set that.
     """
 
     fragment: str
@@ -30,7 +40,8 @@ class Standing:
     record: TableRecord
     term: t.TermSummary
     impact: t.Impact | None
-    year_before: t.Impact | None
+    decided: DecidedCut | None
+    year_before: WholeTerm | None
     link: Link | None
     maximum: float
     verdict: str
@@ -73,6 +84,10 @@ class Standing:
         return sorted(shown, key=lambda check: list(CHECKS).index(check.check))
 
     @property
+    def drawn_checks(self) -> list[CheckRecord]:
+        return [check for check in self.shown_checks if check.difference is not None]
+
+    @property
     def folded_checks(self) -> list[CheckRecord]:
         """Inherited checks of a kind that disputes nothing, so that a span's ends stay together."""
         disputing = {check.check for check in self.record.disputes}
@@ -84,6 +99,8 @@ def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
     terms = {(row.subject, row.administration): row for row in rows[t.TERMS]}
     impact = {(row.subject, row.administration): row for row in rows[t.IMPACT]}
     records = sorted(manifest.tables, key=lambda record: -plan.term_number(record.administration))
+    decided = {cut.key: cut for cut in manifest.decisions if cut.grade is None}
+    whole_terms = _whole_terms(plan, rows[t.IMPACT])
     fragments: dict[object, str] = {}
     found = []
     for number, record in enumerate(records, 1):
@@ -94,7 +111,8 @@ def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
             record=record,
             term=terms[record.key],
             impact=impact.get(record.key),
-            year_before=impact.get((record.subject, plan.year_before(record.administration))),
+            decided=decided.get(record.key),
+            year_before=whole_terms.get((record.subject, plan.year_before(record.administration))),
             link=plan.link(*record.key),
             maximum=plan.subjects[record.subject].maximum(record.administration),
             verdict=shown_verdict(plan, manifest, record),
@@ -103,6 +121,17 @@ def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
             repeated=repeated,
         )
         found.append(standing)
+    return found
+
+
+def _whole_terms(plan: Plan, impact: Sequence[t.Impact]) -> dict[tuple[str, str], WholeTerm]:
+    forms = defaultdict(list)
+    for row in impact:
+        forms[row.subject, plan.whole_term(row.administration)].append(row)
+    found = {}
+    for term, rows in forms.items():
+        rates, sizes = zip(*((row.pass_rate_after, row.candidates) for row in rows), strict=True)
+        found[term] = WholeTerm(rows[0].pass_score, float(np.average(rates, weights=sizes)))
     return found
 
 
@@ -158,7 +187,9 @@ def picture(plan: Plan, subject: str, standings: Sequence[Standing]) -> Picture 
     if not strips:
         return None
     spans: list[Strip | Mark] = [*strips, *(mark for strip in strips for mark in strip.marks)]
-    low, high = min(span.low for span in spans), max(span.high for span in spans)
+    ends = [end for span in spans for end in (span.low, span.high)]
+    ends += [strip.official for strip in strips]
+    low, high = min(ends), max(ends)
     settings = plan.subjects[subject]
     if not passing:
         return Picture(strips, 0, 1.5 * high or settings.step, passing)
@@ -167,7 +198,7 @@ def picture(plan: Plan, subject: str, standings: Sequence[Standing]) -> Picture 
 
 
 def _strip(plan: Plan, standing: Standing) -> Strip:
-    checks = [check for check in standing.shown_checks if check.difference is not None]
+    checks = standing.drawn_checks
     # Where a pass mark is drawn that no raw score reaches.
     beyond = standing.maximum + plan.subjects[standing.record.subject].step
     if impact := standing.impact:
@@ -177,7 +208,19 @@ def _strip(plan: Plan, standing: Standing) -> Strip:
     else:
         official, low, high = 0, 0, standing.record.margin_points or 0
         values = [round(check.difference or 0, 1) for check in checks]
-    return Strip(standing, official, low, high, _marks(checks, values))
+    marks = _marks(checks, values)
+    if decided := standing.decided:
+        at = beyond if decided.statistical_raw_cut is None else decided.statistical_raw_cut
+        marks.insert(0, Mark("statistical mark", at, at, disputes=False))
+    return Strip(standing, official, low, high, marks)
+
+
+def _label(check: CheckRecord) -> str:
+    """Name a subgroup by its covariate and level, and any other check by its own name."""
+    if check.covariate is None:
+        return check.check
+    level = check.variant.removeprefix(f"{check.covariate} = ")
+    return f"{level} ({check.covariate})".replace("_", " ")
 
 
 def _marks(checks: Sequence[CheckRecord], values: Sequence[float]) -> list[Mark]:
@@ -188,7 +231,7 @@ def _marks(checks: Sequence[CheckRecord], values: Sequence[float]) -> list[Mark]
         groups.setdefault(group, []).append((check, value))
     marks = []
     for members in groups.values():
-        names = ", ".join(dict.fromkeys(check.check for check, _ in members))
+        names = ", ".join(dict.fromkeys(_label(check) for check, _ in members))
         ends = [value for _, value in members]
         disputes = any(check.outcome == "disputes" for check, _ in members)
         marks.append(Mark(names, min(ends), max(ends), disputes))

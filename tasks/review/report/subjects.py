@@ -1,15 +1,17 @@
 """One subject's part of a release, as the templates ask for it."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from data_contracts import schemas as t
 from data_contracts.administration import year_of
 from data_contracts.manifest import FittedModel, Flag, LinkRecord, Manifest
-from data_contracts.plan.keys import Link, Method, Plan, Subject
+from data_contracts.plan.keys import Method, Plan, Subject
 from data_contracts.schemas import Row, Rows, Table
 from tasks.review.flags import for_specialists
 from tasks.review.report.standing import Picture, Standing, picture
+from tasks.review.report.trends import Trend, trends
 
 # The report states these table by table, since a table may not get what its method asks for.
 _ON_ERRORS = {"total_error", "bootstrap", "seed"}
@@ -32,6 +34,10 @@ class SubjectView:
     @property
     def settings(self) -> Subject:
         return self.plan.subjects[self.name]
+
+    @property
+    def baseline(self) -> str:
+        return self.settings.baseline
 
     @property
     def administrations(self) -> list[str]:
@@ -87,14 +93,42 @@ class SubjectView:
         keys = method.model_dump(exclude=_ON_ERRORS)
         return method.preset, {key: value for key, value in keys.items() if value != preset[key]}
 
-    def method_changes(self) -> list[tuple[Link, list[str]]]:
-        """Each link of the plan that begins late or has its own method, with its terms."""
-        oldest_first = self.standings[::-1]
+    def trends(self) -> list[Trend]:
+        outcomes = [row for row in self.release_rows[t.OUTCOMES] if row.subject == self.name]
+        passing = set(map(self.plan.whole_term, self.rows(t.IMPACT)))
+        return list(trends(self.plan, outcomes, passing))
+
+    def new_pass_scores(self) -> list[str]:
+        """The terms whose pass score differs from the last one before them."""
+        oldest_first = [s.impact for s in reversed(self.standings) if s.impact]
         return [
-            (link, names)
-            for link in self.settings.links
-            if link.since or link.method
-            if (names := [s.record.administration for s in oldest_first if s.link is link])
+            now.administration
+            for before, now in itertools.pairwise(oldest_first)
+            if before.pass_score != now.pass_score
+        ]
+
+    def decided_pass_marks(self) -> list[str]:
+        return [s.record.administration for s in reversed(self.standings) if s.decided]
+
+    def new_methods(self) -> list[tuple[str, str]]:
+        """Each new table that is not equated as its term was a year before, with that table."""
+        added = {change.key for change in self.manifest.news if change.kind == "added"}
+        methods = {
+            s.record.administration: (
+                s.link.design,
+                s.link.covariates,
+                self.method(s.record.key[1]),
+            )
+            for s in self.standings
+            if s.link
+        }
+        first_forms = {self.plan.whole_term(name): name for name in reversed(methods)}
+        return [
+            (name, before)
+            for name, method in methods.items()
+            if (self.name, name) in added
+            and (before := first_forms.get(self.plan.year_before(name)))
+            and methods[before] != method
         ]
 
     def group_rows(self, table: Table[Row], link: LinkRecord, model: FittedModel) -> list[Row]:
