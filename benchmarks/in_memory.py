@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 import tasks.examples
-from data_contracts.administration import year_of
 from data_contracts.plan.file import read_plan
 from data_contracts.plan.keys import Plan
 from data_contracts.plan.study import core_covariates, core_subject
@@ -44,7 +43,8 @@ def study_of(plan: Plan, results: pd.DataFrame) -> Study:
             scores = latest[subject][rows["candidate_id"].to_numpy(), 1]
             pairs = _pairs(rows["score"].to_numpy(), scores)
             found[subject] = replace(found[subject], anchors={anchor: pairs})
-        cohorts[name] = replace(cohort, results=found, year=year_of(name))
+        held = plan.administration(name)
+        cohorts[name] = replace(cohort, results=found, year=held.year, term=held.term)
     subjects = {subject: core_subject(plan, subject, names) for subject in plan.subjects}
     as_totals = {name: core_anchor(plan, name, []) for name in plan.anchors}
     return Study(subjects, core_covariates(plan), cohorts, as_totals)

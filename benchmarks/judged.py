@@ -66,11 +66,11 @@ def judged(plan: Plan, study: Study, truth: Callable[[str, str], Floats]) -> Ite
         raw = estimate.conversion(*key).scale.points
         true, sd = truth(*key), estimate.sd(key.subject)
         errors = standard_errors(total_gradients(estimate, *key, raw), len(raw))
-        found = judge.judge(key, errors, plan.method_for(*key).dtm)
+        found = judge.judge(key, errors, plan.method_for(*key).dtm, passing[key])
         grades = plan.subjects[key.subject].grades.values()
         cuts = []
         for cut in (passing[key], *(Cut(score, passing[key].baseline) for score in grades)):
-            low, high = cut.span(equated, sd * found.margin.total, found.disputing_tables())
+            low, high = cut.span(equated, sd * found.margin.total, found.rival_tables())
             cuts.append((low, cut.index(true), high))
         checks = tuple(dict.fromkeys(each.check for each in found.findings if each.disputes))
         retired = next((each.equated for each in found.findings if each.check == "items"), equated)

@@ -43,6 +43,7 @@ class AnchorCounts(Record):
 
     `headers` has each set of items that a file gave it from, and it is `internal` if they seem to
     be part of the subject's score. `sums` are over all of them, then over the sets that were used.
+    `questions` are the folded headers of the subject's whole form, in order, if that is known.
     """
 
     read: int
@@ -53,6 +54,7 @@ class AnchorCounts(Record):
     headers: list[list[str]] = Field(default_factory=list)
     internal: bool = False
     sums: list[ItemSumCounts] = Field(default_factory=list)
+    questions: list[str] = Field(default_factory=list)
 
 
 class SubjectCounts(Record):

@@ -18,9 +18,13 @@ _DIGEST = re.compile(rb'(?<=\n  "digest": ")[0-9a-f]{64}')
 
 Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 FileName = Annotated[str, Field(pattern=r"^\w[\w.]*$")]
-MarginCause = Literal["sampling", "years", "covariate", "sizes", "anchor", "resit", "identity"]
+MarginCause = Literal[
+    "sampling", "years", "covariate", "sizes", "anchor", "resit", "identity", "moved"
+]
+CheckOutcome = Literal["agrees", "warns", "disputes", "not_run"]
 FlagKind = Literal[
     "wide_margin",
+    "anchor_moved",
     "pass_mark_error",
     "large_shift",
     "poor_overlap",
@@ -221,7 +225,7 @@ class CheckRecord(Record):
 
     check: str
     variant: str
-    outcome: Literal["agrees", "disputes", "not_run"]
+    outcome: CheckOutcome
     message: str
     remedy: str = ""
     advice: list[Advice] = []
@@ -240,11 +244,23 @@ class CheckRecord(Record):
         return 2 * in_order.index(self.check)
 
 
+class MovedAnchor(Record):
+    """The mean position of a link's items in its two forms, from 0 (first) to 1 (last)."""
+
+    administration: str
+    target: str
+    anchor: str
+    new_position: float
+    reference_position: float
+    distance: float
+
+
 class TableRecord(AboutTable):
     """A table's verdict, and the fingerprints by which a later run can carry it over.
 
     The margin is taken where the verdict is judged. If it is wide, `margin_cause` is its largest
-    part, and `margin_advice` says so in words, with what would help.
+    part. Otherwise that is "moved" if there are `anchor_moves`: links of the chain whose items
+    moved too far. `margin_advice` says all this in words, with what would help.
     `bic_gaps` is how far a larger model beats the plan's in each of the link's groups.
     `approved_in` is an earlier release whose approval covers the table.
     """
@@ -254,12 +270,21 @@ class TableRecord(AboutTable):
     margin_points: float | None = None
     margin_cause: MarginCause | None = None
     margin_advice: list[Advice] = []
+    anchor_moves: list[MovedAnchor] = []
     checks: list[CheckRecord]
     bic_gaps: dict[str, float]
     fingerprint: Sha256
     review_fingerprint: Sha256
     carried_over: bool = False
     approved_in: str | None = None
+
+    @property
+    def uncertain_by(self) -> set[str]:
+        """The kinds of flag that make the verdict "uncertain"; none under any other verdict."""
+        if self.verdict != "unchecked":
+            return set()
+        raised = {"wide_margin": self.margin_cause != "moved", "anchor_moved": self.anchor_moves}
+        return {kind for kind in raised if raised[kind]}
 
     @property
     def disputes(self) -> list[CheckRecord]:

@@ -214,6 +214,8 @@ class ScreenedItem(NamedTuple):
     delta: float | None
     z: float
     drifted: bool
+    new_position: float | None = None
+    reference_position: float | None = None
 
 
 class AdaptiveDifference(NamedTuple):

@@ -111,7 +111,7 @@ VERDICTS: dict[Verdict, str] = {
     "unchecked": "uncertain",
 }
 
-Check = Literal["model", "subgroup", "resit", "pile", "shift", "anchor", "items"]
+Check = Literal["model", "subgroup", "resit", "pile", "shift", "anchor", "items", "cohort"]
 # Older releases hold their findings, and a plan may still skip them.
 RetiredCheck = Literal["covariates", "route"]
 
@@ -134,6 +134,9 @@ CHECKS: dict[str, CheckRules] = {
     "pile": CheckRules("without a pile of blank or extreme scores", "a pile of scores moves it"),
     "items": CheckRules("without any anchor item that has drifted", "an anchor item has drifted"),
     "anchor": CheckRules("through an anchor that its link does not use", "the anchor disagrees"),
+    "cohort": CheckRules(
+        "as if the groups were equally able", "the candidates or the anchor have changed", 0.2
+    ),
     "resit": CheckRules("from those who sat again", "re-sitters' scores disagree", 0.2),
     "shift": CheckRules(
         "as if the forms were equally hard", "unlike groups, and a large shift", 0.5, uses_dtm=False
@@ -145,9 +148,13 @@ CHECKS: dict[str, CheckRules] = {
 
 @dataclass(frozen=True)
 class Judging:
-    """The settings of the checks and the margin. All but `skip` are in standard deviations."""
+    """The settings of the checks and the margin.
+
+    `max_anchor_move` is a share of a form's length. The other numbers are in standard deviations.
+    """
 
     skip: tuple[str, ...] = ()
     resit_gain: tuple[float, ...] = (0, 0.4)
     cohort_sd: float = 0.03
     max_margin: float = 0.2
+    max_anchor_move: float = 0.15

@@ -145,6 +145,7 @@ class Link(Section):
     anchor: str | None = None
     gain: Gain | None = None
     random_groups: bool = False
+    unlike_groups: bool = False
     since: str | None = None
     method: Method | None = None
 
@@ -284,6 +285,7 @@ class Flags(Section):
     max_shift: Positive = 0.1
     max_failed_replicates: Share = 0.05
     max_margin: Positive = Judging.max_margin
+    max_anchor_move: Share = Judging.max_anchor_move
 
 
 class CrossChecks(Section):

@@ -64,6 +64,8 @@ def _design(key: str, link: Link) -> Iterator[Breach]:
             yield key, *rules.without_key
     if link.random_groups and not DESIGNS[link.design].fits_models:
         yield key, f"random_groups does not apply to {link.design} links", "Remove it."
+    if link.random_groups and link.unlike_groups:
+        yield key, "random groups cannot be unlike groups", "Remove one of the two keys."
     if len(set(link.covariates)) < len(link.covariates):
         yield key, "a covariate is listed twice", "List it once."
 

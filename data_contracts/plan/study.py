@@ -20,9 +20,13 @@ def core_method(method: keys.Method) -> Method:
 
 
 def judging(plan: keys.Plan) -> Judging:
-    checks = plan.cross_checks
+    checks, flags = plan.cross_checks, plan.flags
     return Judging(
-        tuple(checks.skip), tuple(checks.resit_gain), checks.cohort_sd, plan.flags.max_margin
+        tuple(checks.skip),
+        tuple(checks.resit_gain),
+        checks.cohort_sd,
+        flags.max_margin,
+        flags.max_anchor_move,
     )
 
 
@@ -39,6 +43,7 @@ def core_subject(plan: keys.Plan, name: str, administrations: Sequence[str]) -> 
                 link.random_groups,
                 link.anchor,
                 _mapped_items(plan, link, administration, target),
+                unlike_groups=link.unlike_groups,
             )
     scales = {form: form_scale(subject, form) for form in administrations}
     return Subject(

@@ -14,6 +14,7 @@ from typing import assert_never, get_args
 import numpy as np
 
 from equating_core.data.errors import EquatingError
+from equating_core.sensitivity.cohorts import as_equivalent_groups
 from equating_core.sensitivity.drift import Screen, screen_links
 from equating_core.sequential.anchor_links import unused_anchors
 from equating_core.sequential.counting import (
@@ -41,12 +42,17 @@ _RESIT_SHARE, _RESIT_SIZE = 0.1, 200
 
 @dataclass(frozen=True)
 class Alternative:
-    """The links of one check, or of one `variant` of it, such as a subgroup; and the result."""
+    """The links of one check, or of one `variant` of it, such as a subgroup; and the result.
+
+    One that is `overruled` has a single link, through an anchor, in place of one between random
+    groups. Those are the better evidence, so it can only warn, and no other table inherits it.
+    """
 
     check: Check
     variant: str
     links: dict[Key, Link]
     estimate: Estimate
+    overruled: bool = False
 
 
 @dataclass(frozen=True)
@@ -72,8 +78,12 @@ def alternatives(
             try:
                 if check in settings.skip:
                     raise EquatingError(SKIPPED)
-                for variant, link in _rule(check, marks, settings)(study, *key):
-                    variants.setdefault(variant, {})[key] = link
+                for variant, link in _rule(check, official, marks, settings)(study, *key):
+                    if _is_overruled(link, study.links[key]):
+                        estimate = official.with_links({key: link})
+                        found.append(Alternative(check, variant, {key: link}, estimate, True))
+                    else:
+                        variants.setdefault(variant, {})[key] = link
             except EquatingError as error:
                 not_run[key].append(NotRun(check, error.cause))
         for variant, links in sorted(variants.items()):
@@ -81,7 +91,12 @@ def alternatives(
     return found, not_run
 
 
-def _rule(check: Check, marks: Mapping[Key, int], settings: Judging) -> Rule:
+def _is_overruled(link: Link, planned: Link) -> bool:
+    """A planned link that itself goes through an anchor makes no use of its random groups."""
+    return link.anchor is not None and planned.compares_groups and planned.random_groups
+
+
+def _rule(check: Check, official: Estimate, marks: Mapping[Key, int], settings: Judging) -> Rule:
     match check:
         case "model":
             return _model
@@ -95,6 +110,10 @@ def _rule(check: Check, marks: Mapping[Key, int], settings: Judging) -> Rule:
             return _anchor
         case "items":
             return partial(_items, settings)
+        case "cohort":
+            return lambda study, subject, name: iter(
+                [("", as_equivalent_groups(official, Key(subject, name), settings.max_margin))]
+            )
         case "shift":  # it changes no link: `Judge` compares the table with the raw scores
             return lambda study, subject, name: iter(())
         case _:

@@ -29,7 +29,12 @@ class Cut:
         return int(np.count_nonzero(~self._reached(equated)))
 
     def span(self, equated: Floats, margin: Floats, others: Iterable[Floats]) -> tuple[int, int]:
-        """Its lowest and highest index, under the table ± its margin and under `others`.
+        """Its lowest and highest index, under the table and `others`, each ± the same margin."""
+        ends = [end for table in (equated, *others) for end in self._within(table, margin)]
+        return min(ends), max(ends)
+
+    def _within(self, equated: Floats, margin: Floats) -> tuple[int, int]:
+        """Its lowest and highest index under one table ± a margin.
 
         The margin can flare out where nobody scores, so that table ± margin is not increasing.
         Each end is therefore the first that is met, going outward from the table's own cut.
@@ -40,8 +45,7 @@ class Cut:
             low -= 1
         while high < len(equated) and not at_worst[high]:
             high += 1
-        indices = [low, high, *map(self.index, others)]
-        return min(indices), max(indices)
+        return low, high
 
     def tipping_point(self, equated: Floats) -> tuple[float, int] | None:
         """The smallest shift of all equated scores that moves it, and the index that it tips."""

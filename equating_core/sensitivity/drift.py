@@ -26,20 +26,26 @@ from equating_core.sequential.anchors import ByTotal, Items
 from equating_core.sequential.study import Link, Study
 
 _DELTA_PER_LOG_ODDS = 2.35
-# ETS's category C, and the significance that any dispute takes.
+# The size at which ETS calls a difference large, and the significance that any dispute takes. The
+# test is against no difference, so this names more items than ETS's category C would.
 _LARGE_DELTA, _SIGNIFICANT = 1.5, 2.5
 _MOST_DRIFTED_PERCENT = 30
 
 
 @dataclass(frozen=True)
 class ItemDrift:
-    """Each group's mean as a share of the item's points. `delta` is positive if it got easier."""
+    """One item in a link's two groups: their means as shares of its points, and its positions.
+
+    `delta` is positive if it got easier.
+    """
 
     item: str
     new_share: float
     reference_share: float
     delta: float
     z: float
+    new_position: float | None
+    reference_position: float | None
     drifted: bool = False
 
     @property
@@ -135,6 +141,8 @@ def _compare(study: Study, administration: str, link: Link, items: Items) -> dic
             reference_share=float(shares[1]),
             delta=mantel_haenszel_delta(new, reference),
             z=mantel_z(new, reference, points),
+            new_position=item.positions.get(administration),
+            reference_position=item.positions.get(link.target),
         )
     return figures
 

@@ -32,6 +32,7 @@ from equating_core.sequential.counting import (
 )
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.resit import correlation
+from equating_core.sequential.study import Study, Subject
 
 # The designs that have an allowance.
 Allowed = Literal["anchor", "resit", "identity"]
@@ -82,32 +83,66 @@ def margin(
     estimate: Estimate, subject: str, administration: str, errors: Floats, cohort_sd: float
 ) -> Margin:
     """`errors` are the table's standard errors, in points."""
-    forms, compared = estimate.study.subjects[subject], []
+    forms = estimate.study.subjects[subject]
     allowances: dict[Allowed, float] = defaultdict(float)
     for name in forms.chain(administration):
         if (link := forms.links[name]).random_groups:
             continue
         match link.design:
             case "eg" | "nec":
-                compared.append((name, link.target))
+                pass
             case "anchor":  # with its sign, as the bias of a chain through one anchor adds up
                 allowances["anchor"] += _anchor_allowance(estimate, subject, name)
             case "resit" | "identity":
                 allowances[link.design] = math.hypot(allowances[link.design], _FIXED[link.design])
             case _:
                 assert_never(link.design)
-    # A year that the chain crosses and crosses back cancels.
-    crossings, size_ratio = Counter[int](), 1.0
-    for ends in compared:
-        new, reference = (estimate.study.cohorts[end].year for end in ends)
+    compared = compared_links(forms, forms.chain(administration))
+    return Margin(
+        sampling=_Z * errors / (estimate.sd(subject) or 1),
+        years=years_spanned(estimate.study, subject, administration),
+        cohort_sd=cohort_sd,
+        seen=seen_difference(estimate, subject, compared),
+        size_ratio=_size_ratio(estimate, subject, compared),
+        allowances=allowances,
+    )
+
+
+def compared_links(forms: Subject, administrations: Sequence[str]) -> list[str]:
+    """Those whose links take the groups as equally able, though chance did not make them so."""
+    links = {name: forms.links[name] for name in administrations}
+    return [name for name, link in links.items() if link.compares_groups and not link.random_groups]
+
+
+def years_spanned(study: Study, subject: str, administration: str) -> int:
+    """The years over which a table's chain takes groups as equally able: at least 1, if it does.
+
+    A year that the chain crosses and crosses back cancels.
+    """
+    forms, crossings = study.subjects[subject], Counter[int]()
+    compared = compared_links(forms, forms.chain(administration))
+    for name in compared:
+        new, reference = (study.cohorts[end].year for end in (name, forms.links[name].target))
         crossings.update(range(reference, new))
         crossings.subtract(range(new, reference))
-        new_size, reference_size = (estimate.table(Group(subject, end)).size for end in ends)
-        size_ratio *= new_size / reference_size
-    years = max(sum(map(abs, crossings.values())), 1) if compared else 0
-    seen = seen_difference(estimate, subject, [name for name, _ in compared])
-    sampling = _Z * errors / (estimate.sd(subject) or 1)
-    return Margin(sampling, years, cohort_sd, seen, size_ratio, allowances)
+    return max(sum(map(abs, crossings.values())), 1) if compared else 0
+
+
+def unseen_in_link(estimate: Estimate, subject: str, administration: str) -> float:
+    """The margin's *unseen* for one link alone, in SD."""
+    links = compared_links(estimate.study.subjects[subject], [administration])
+    seen, ratio = seen_difference(estimate, subject, links), _size_ratio(estimate, subject, links)
+    return Margin(np.zeros(0), 0, 0, seen, ratio, {}).unseen
+
+
+def _size_ratio(estimate: Estimate, subject: str, links: Sequence[str]) -> float:
+    """The product, over these links, of the new group's size over its reference's."""
+    ratio = 1.0
+    for name in links:
+        ends = name, estimate.study.subjects[subject].links[name].target
+        new, reference = (estimate.table(Group(subject, end)).size for end in ends)
+        ratio *= new / reference
+    return ratio
 
 
 def _anchor_allowance(estimate: Estimate, subject: str, administration: str) -> float:

@@ -1,9 +1,10 @@
-"""A table's margin and its checks, and the verdict that follows from them."""
+"""Judging a table: its margin, and whether each check differs from it by enough to dispute it."""
 
-import itertools
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
@@ -13,73 +14,21 @@ from equating_core.data.scale import Floats
 from equating_core.kernel.designs import subtract_jacobians
 from equating_core.kernel.equating import extrapolated
 from equating_core.kernel.standard_errors import standard_errors
-from equating_core.sensitivity.checks import (
-    Alternative,
-    NotRun,
-    alternatives,
-    item_screens,
-)
-from equating_core.sensitivity.drift import Screen
-from equating_core.sensitivity.margin import Margin, margin
+from equating_core.sensitivity.checks import Alternative, NotRun, alternatives, item_screens
+from equating_core.sensitivity.cohorts import cohort_error, suspect_links
+from equating_core.sensitivity.cuts import Cut
+from equating_core.sensitivity.judgement import Finding, Judgement, Outcome
+from equating_core.sensitivity.margin import margin
+from equating_core.sensitivity.positions import anchor_move, moves_in_chain
 from equating_core.sequential.cache import memoized
 from equating_core.sequential.counting import everyone, scores_used
 from equating_core.sequential.estimate import Estimate
-from equating_core.sequential.study import Link
 from equating_core.sequential.total_error import total_gradients
-from equating_core.vocabulary import CHECKS, Check, Judging, Key, Verdict
+from equating_core.vocabulary import CHECKS, Check, Judging, Key
 
 # In standard errors. A table has up to ten checks, so a dispute takes more than the usual two.
 _SIGNIFICANT = 2.5
-
-
-@dataclass(frozen=True, eq=False)
-class Finding:
-    """A table worked out again under `links`, those of a check that it rests on.
-
-    `difference` is from the official table: signed at the pass mark or, without one, the mean
-    distance over the candidates. The `items` check has the `screens` of those links. It disputes a
-    table even if it cannot be worked out again: `failure` then says why, and `equated` is official.
-    """
-
-    check: Check
-    variant: str
-    links: Mapping[Key, Link]
-    equated: Floats
-    difference: float
-    disputes: bool
-    screens: Mapping[Key, Screen] = field(default_factory=dict)
-    failure: str | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Judgement:
-    """`weights` say where it is judged: at the raw pass mark, or else over its candidates."""
-
-    margin: Margin
-    max_margin: float
-    weights: Floats
-    findings: Sequence[Finding] = ()
-    not_run: Sequence[NotRun] = ()
-    screens: Sequence[Screen] = ()
-
-    @property
-    def judged_margin(self) -> float:
-        return float(self.weights @ self.margin.total)
-
-    @property
-    def is_wide(self) -> bool:
-        return self.judged_margin > self.max_margin
-
-    @property
-    def verdict(self) -> Verdict:
-        if any(finding.disputes for finding in self.findings):
-            return "disputed"
-        return "unchecked" if self.is_wide else "consistent"
-
-    def disputing_tables(self) -> list[Floats]:
-        """The resit check disputes with its nearer end, but stands for the range between both."""
-        whole = {f.check for f in self.findings if f.disputes} & {"resit"}
-        return [f.equated for f in self.findings if f.disputes or f.check in whole]
+_GRAVITY = get_args(Outcome)
 
 
 class Judge:
@@ -96,48 +45,72 @@ class Judge:
     def fingerprint(self, key: Key) -> str:
         """Equal for two tables whose checks follow from the same counts by the same methods."""
         study = self._official.study
-        ends = list(itertools.chain(*self._touching(key).values()))
+        ends = [end for group in self._touching(key) for end in group]
         checks = [(end.check, end.variant, end.estimate.study.fingerprint(*key)) for end in ends]
         screens = [self._screens[table] for end in ends for table in end.links]
+        behind = study.links_behind(*key)
         internal = [
             study.anchors[link.anchor].is_internal(table.administration, link.target)
-            for table, link in study.links_behind(*key).items()
+            for table, link in behind.items()
             if link.anchor
         ]
-        return digest(study.fingerprint(*key), checks, self._not_run.get(key), screens, internal)
+        moves = [
+            anchor_move(study, table.administration, link)
+            for links in (behind, *(end.links for end in ends))
+            for table, link in links.items()
+        ]
+        not_run = self._not_run.get(key)
+        return digest(study.fingerprint(*key), checks, not_run, screens, internal, moves)
 
-    def judge(self, key: Key, errors: Floats, dtm: float) -> Judgement:
-        """`errors` are the table's standard errors. They and `dtm` are in points."""
-        settings, weights = self._settings, self._weights(key)
-        found = margin(self._official, *key, errors, settings.cohort_sd)
+    def judge(self, key: Key, errors: Floats, dtm: float, passing: Cut | None) -> Judgement:
+        """Run the checks on one table. Its standard `errors` and `dtm` are in points."""
+        settings, official = self._settings, self._official
+        found = margin(official, *key, errors, settings.cohort_sd)
+        so_far = Judgement(found, settings.max_margin, self._weights(key))
         if key not in self._not_run:  # the baseline
-            return Judgement(found, settings.max_margin, weights)
+            return so_far
         findings, not_run = [], list(self._not_run[key])
-        for (check, variant), ends in self._touching(key).items():
+        for ends in self._touching(key):
+            first = ends[0]
             try:
-                if check == "items":
-                    findings.append(self._items(key, ends[0], dtm))
-                else:
-                    findings += self._compare(key, ends, dtm)
+                match first.check:
+                    case "items":
+                        findings.append(self._items(key, first, dtm, so_far))
+                    case "cohort":
+                        findings.append(self._cohort(key, first, errors, dtm))
+                    case "pile" if passing and _moves_cut(passing, key, official, first.estimate):
+                        findings.append(self._finding(key, first, self._weights(key), True))
+                    case _:
+                        findings += self._compare(key, ends, dtm)
             except EquatingError as error:
-                not_run.append(NotRun(check, error.cause, variant))
+                not_run.append(NotRun(first.check, error.cause, first.variant))
         if "shift" not in settings.skip:
             if found.unseen > settings.max_margin:
                 findings.append(self._shift(key, errors, dtm))
             else:
                 not_run.append(NotRun("shift", "its groups are too alike to put a shift in doubt"))
-        screens = self._screens[key]
-        return Judgement(found, settings.max_margin, weights, findings, not_run, screens)
+        return replace(
+            so_far,
+            findings=_one_for_each_variant(findings),
+            not_run=not_run,
+            screens=self._screens[key],
+            anchor_moves=moves_in_chain(official.study, *key, settings.max_anchor_move),
+        )
 
-    def _touching(self, key: Key) -> dict[tuple[Check, str], list[Alternative]]:
-        """Each with the links that a table rests on. The resit check's two ends go together."""
+    def _touching(self, key: Key) -> list[list[Alternative]]:
+        """The alternatives that change a table, each with the links that the table rests on.
+
+        Each stands alone in its list, but for the resit check's two ends.
+        """
         groups = defaultdict(list)
         for each in self._alternatives:
+            if each.overruled and key not in each.links:
+                continue
             behind = each.estimate.study.links_behind(*key)
             if links := {table: link for table, link in behind.items() if table in each.links}:
                 variant = "" if each.check == "resit" else each.variant
-                groups[each.check, variant].append(replace(each, links=links))
-        return groups
+                groups[each.check, variant, each.overruled].append(replace(each, links=links))
+        return list(groups.values())
 
     def _compare(self, key: Key, ends: Sequence[Alternative], dtm: float) -> list[Finding]:
         check = ends[0].check
@@ -145,19 +118,41 @@ class Judge:
         own_resits = check == "resit" and key in ends[0].links
         weights = self._resit_weights(key, others) if own_resits else self._weights(key)
         distance, nearest = _distance(key, official, others, weights)
-        disputes = distance > self._threshold(key, check, dtm) and _is_significant(
+        differs = distance > self._threshold(key, check, dtm) and _is_significant(
             key, [official, *others], nearest, weights, split_bands=check != "model"
         )
-        findings = []
-        for at, end in enumerate(ends):
-            equated = end.estimate.equated(*key)
-            difference = self._difference(key, equated, weights)
-            leads = disputes and at == nearest
-            findings.append(Finding(check, end.variant, end.links, equated, difference, leads))
-        return findings
+        return [
+            self._finding(key, end, weights, differs and at == nearest)
+            for at, end in enumerate(ends)
+        ]
 
-    def _items(self, key: Key, end: Alternative, dtm: float) -> Finding:
-        """Drift in a table's chain disputes it. Drift behind its bands must move it by over dtm."""
+    def _finding(self, key: Key, end: Alternative, weights: Floats, differs: bool) -> Finding:
+        equated = end.estimate.equated(*key)
+        difference = self._difference(key, equated, weights)
+        outcome = _outcome(end, differs)
+        return Finding(end.check, end.variant, end.links, equated, difference, outcome)
+
+    def _cohort(self, key: Key, end: Alternative, errors: Floats, dtm: float) -> Finding:
+        """Dispute a gap from the EG table that sampling and cohorts' drift do not explain."""
+        weights, least = self._weights(key), self._threshold(key, "cohort", dtm)
+        found = self._finding(key, end, weights, differs=False)
+        if abs(found.difference) <= least:
+            return found
+        scores = end.estimate.conversion(*key).scale.points
+        by_fit = total_gradients(_with_split_bands(end.estimate), *key, scores)
+        both = np.nan_to_num(errors), np.nan_to_num(standard_errors(by_fit, len(scores)))
+        error = cohort_error(end.estimate, key, both, self._settings.cohort_sd)
+        if abs(found.difference) <= _SIGNIFICANT * float(weights @ error):
+            return found
+        suspects = suspect_links(self._official, key, end.links, weights, least)
+        return replace(found, outcome="disputes", suspects=suspects)
+
+    def _items(self, key: Key, end: Alternative, dtm: float, so_far: Judgement) -> Finding:
+        """Drift in a table's chain disputes it. Drift behind its bands must move it by over dtm.
+
+        Between unlike groups sound items stand out too, so where the margin is wide, leaving them
+        out must also move the table by over half of it.
+        """
         screens = {
             table: found
             for table in end.links
@@ -171,13 +166,16 @@ class Judge:
                 equated = end.estimate.equated(*key)
             except EquatingError as error:
                 failure = error.cause
-        difference = self._difference(key, equated, self._weights(key))
+        difference = self._difference(key, equated, so_far.weights)
         in_chain = any(table.subject == key.subject for table in drifted)
-        moved = failure is not None or abs(difference) > self._threshold(key, "items", dtm)
+        moved = math.inf if failure else abs(difference)
+        outcome = _outcome(end, in_chain or moved > self._threshold(key, "items", dtm))
+        half_margin = so_far.judged_margin * self._official.sd(key.subject) / 2
+        if outcome == "disputes" and so_far.is_wide and moved <= half_margin:
+            outcome = "doubts"
         screens = drifted or screens
         links = {table: end.links[table] for table in screens}
-        disputes = in_chain or moved
-        return Finding("items", end.variant, links, equated, difference, disputes, screens, failure)
+        return Finding("items", end.variant, links, equated, difference, outcome, screens, failure)
 
     def _shift(self, key: Key, errors: Floats, dtm: float) -> Finding:
         """Forms of one blueprint seldom differ much, so between unlike groups that is suspect."""
@@ -186,7 +184,8 @@ class Judge:
         stretched = np.linspace(baseline.minimum, baseline.maximum, len(weights))
         difference = self._difference(key, stretched, weights)
         least = max(self._threshold(key, "shift", dtm), _SIGNIFICANT * float(weights @ errors))
-        return Finding("shift", "", {}, stretched, difference, abs(difference) > least)
+        outcome: Outcome = "disputes" if abs(difference) > least else "agrees"
+        return Finding("shift", "", {}, stretched, difference, outcome)
 
     def _threshold(self, key: Key, check: Check, dtm: float) -> float:
         rules = CHECKS[check]
@@ -215,6 +214,28 @@ class Judge:
         if not weights[reached].any():
             raise EquatingError("its re-sitters do not score near the pass mark")
         return weights * reached / float(weights[reached].sum())
+
+
+def _outcome(end: Alternative, differs: bool) -> Outcome:
+    if not differs:
+        return "agrees"
+    return "overruled" if end.overruled else "disputes"
+
+
+def _moves_cut(cut: Cut, key: Key, official: Estimate, other: Estimate) -> bool:
+    return cut.index(other.equated(*key)) != cut.index(official.equated(*key))
+
+
+def _one_for_each_variant(findings: Sequence[Finding]) -> list[Finding]:
+    """Keep the gravest finding of each variant.
+
+    A table between random groups has two through one anchor: its own, and what it inherits.
+    """
+    kept: dict[tuple[Check, str], Finding] = {}
+    for found in findings:
+        both = kept.get((found.check, found.variant), found), found
+        kept[found.check, found.variant] = max(both, key=lambda f: _GRAVITY.index(f.outcome))
+    return list(kept.values())
 
 
 def _distance(

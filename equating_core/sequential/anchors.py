@@ -22,10 +22,14 @@ Items = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Item:
-    """`columns` has its column in each administration that has it."""
+    """An anchor's item, with its column in each administration that has it.
+
+    Its `positions` are the middle of its place among a form's questions, from 0 to 1, where known.
+    """
 
     points: float
     columns: Mapping[str, str]
+    positions: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

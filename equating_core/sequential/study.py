@@ -26,7 +26,8 @@ class Link:
 
     `gain` is what re-sitters learned, in standard deviations of the baseline's scores.
     An anchor link takes these `items` of its `anchor` or, with none, the whole of it.
-    With `random_groups`, candidates were assigned to the two forms by chance.
+    With `random_groups`, candidates were assigned to the two forms by chance. With
+    `unlike_groups`, they are known to differ.
     Checks narrow both groups: to a covariate and its level (`within`), or by the scores that are
     `left_out`, as indices of the scale with -1 for the highest.
     """
@@ -41,6 +42,7 @@ class Link:
     items: Items = ()
     within: tuple[str, str] | None = None
     left_out: tuple[int, ...] = ()
+    unlike_groups: bool = False
 
     @property
     def compares_groups(self) -> bool:
@@ -113,13 +115,15 @@ class Results:
 class Cohort:
     """An administration's candidates, counted by distinct profile across subjects.
 
-    `sample` identifies them where the administration's name does not.
+    `sample` identifies them where the administration's name does not. `term` is the same for one
+    term of every year, and for all its forms.
     """
 
     sizes: Floats
     results: Mapping[str, Results]
     sample: Hashable = None
     year: int = 0
+    term: str = ""
 
     @cached_property
     def digest(self) -> str:

@@ -145,7 +145,10 @@ def _summed(warehouse: Warehouse, subject: str, administration: str) -> list[_Su
         subject,
         administration,
     )
-    return [_Summed(*row) for row in rows]
+    return [
+        _Summed(source, sheet, wide, sorted(headers, key=fold))
+        for source, sheet, wide, headers in rows
+    ]
 
 
 def _is_part_of(anchor: _Summed, subject: Sequence[_Summed]) -> bool:

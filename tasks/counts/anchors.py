@@ -1,6 +1,7 @@
 """An anchor in the terms of the statistics: its items, and the sums that were counted of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,8 +34,19 @@ def core_anchor(plan: Plan, name: str, counts: Sequence[Counts]) -> Anchor:
         for term, counted in terms.items()
         if (counted.internal if anchor.internal is None else anchor.internal)
     )
-    items = mapped or _items_by_header(terms, anchor.step)
+    known = mapped or _items_by_header(terms, anchor.step)
+    items = {name: _with_positions(item, terms) for name, item in known.items()}
     return Anchor(anchor.subject, form_scale(anchor, ""), items, bool(mapped), internal_in)
+
+
+def _with_positions(item: Item, terms: dict[str, AnchorCounts]) -> Item:
+    """An item's position is the middle of its place among a form's questions, from 0 to 1."""
+    positions = {
+        term: (counted.questions.index(item.columns[term]) + 0.5) / len(counted.questions)
+        for term, counted in terms.items()
+        if item.columns.get(term) in counted.questions
+    }
+    return replace(item, positions=positions)
 
 
 def _items_by_header(terms: dict[str, AnchorCounts], step: float) -> dict[str, Item]:

@@ -58,7 +58,8 @@ def cohort(plan: Plan, family: Sequence[str], parts: Sequence[Counts], *, fine: 
             resits = _resits(plan, name, parts[0].administration, pairs)
             found = _results(plan, name, rows, columns[rows], sources, resits, fine)
             results[name] = replace(found, anchors=_anchors(plan, name, parts))
-    return Cohort(sizes.astype(float), results, year=parts[0].year)
+    held = plan.administration(parts[0].administration)
+    return Cohort(sizes.astype(float), results, year=held.year, term=held.term)
 
 
 def _covariates(plan: Plan, subject: str, fine: bool) -> Collection[str]:

@@ -78,7 +78,14 @@ def _is_worse(flag: Flag, accepted: Flag) -> bool:
             return False
         case "poor_overlap":
             return flag.value * _WORSE_FLAG < accepted.value
-        case "wide_margin" | "pass_mark_error" | "large_shift" | "poor_fit" | "failed_replicates":
+        case (
+            "wide_margin"
+            | "anchor_moved"
+            | "pass_mark_error"
+            | "large_shift"
+            | "poor_fit"
+            | "failed_replicates"
+        ):
             return flag.value > _WORSE_FLAG * accepted.value
         case _:
             assert_never(flag.kind)

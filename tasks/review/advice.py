@@ -9,12 +9,13 @@ from data_contracts.plan.file import toml, toml_key
 from data_contracts.plan.keys import Plan
 from equating_core.data.errors import EquatingError
 from equating_core.sensitivity.checks import last_sat
-from equating_core.sensitivity.margin import seen_difference
-from equating_core.sensitivity.verdicts import Finding, Judgement
+from equating_core.sensitivity.judgement import Finding, Judgement
+from equating_core.sensitivity.margin import compared_links, seen_difference
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.piles import piles
 from equating_core.sequential.study import Link, Study
 from equating_core.vocabulary import Key
+from tasks.review.changed_anchors import move_record, where_items_stood
 from tasks.review.drifted_items import retiring_advice
 
 # What follows the verdict "uncertain" in the report.
@@ -26,11 +27,14 @@ MARGIN_CAUSES: dict[MarginCause, str] = {
     "anchor": "unlike groups",
     "resit": "it assumes a re-sit gain",
     "identity": "it is not equated",
+    "moved": "the common items have moved",
 }
 _ANCHOR = "Only outside evidence, such as an anchor, can narrow that."
 
 
-def dispute_advice(plan: Plan, study: Study, finding: Finding, key: Key) -> Iterator[Advice]:
+def dispute_advice(
+    plan: Plan, study: Study, finding: Finding, key: Key, wide_margin: bool
+) -> Iterator[Advice]:
     """For the link of the table `key`, which is the disputed table or one that it rests on."""
     section = _section(key)
     match finding.check:
@@ -73,7 +77,9 @@ def dispute_advice(plan: Plan, study: Study, finding: Finding, key: Key) -> Iter
             purpose = "If the anchor was sat in earnest in both terms, then to act on it"
             yield from _link(plan, purpose, key, target, keys)
         case "items":
-            yield from retiring_advice(plan, study, key, finding.screens[key])
+            yield from retiring_advice(plan, study, key, finding.screens[key], wide_margin)
+        case "cohort":
+            yield from _cohort_advice(plan, finding)
         case "pile":
             scores = f"[{pile_scores(study, key, finding.links[key])}]"
             yield Advice(text="If those are blank scripts, set ")
@@ -83,6 +89,39 @@ def dispute_advice(plan: Plan, study: Study, finding: Finding, key: Key) -> Iter
             yield Advice(text=f" under [{section}.method].")
         case _:
             assert_never(finding.check)
+
+
+def _cohort_advice(plan: Plan, finding: Finding) -> Iterator[Advice]:
+    """The plan's lines for each reading: the groups differ, or the anchor has changed."""
+    suspects = finding.suspects
+    first, link = suspects[0], finding.links[suspects[0]]
+    differ, changed = "If the candidates really differ", "If the anchor has changed"
+    if not link.random_groups:
+        yield Advice(
+            text="The scores cannot tell which, so look for outside evidence, such as the same "
+            "candidates' results in other subjects. "
+        )
+    if len(suspects) > 1:
+        names = ", ".join(map(plan.table_name, suspects))
+        yield Advice(text=f"It adds up over the links of {names}. {differ}, add ")
+        yield Advice(text="unlike_groups = true", kind="setting")
+        yield Advice(text=f" to those links. {changed}, give them ")
+        yield Advice(text='design = "eg"', kind="setting")
+        yield Advice(text=" and no anchor.")
+    elif link.random_groups:
+        keys = 'design = "eg", random_groups = true'
+        yield from _link(plan, "To do without the anchor", first, link.target, keys)
+    else:
+        named = (planned := plan.link(*first)) and planned.anchor
+        through = f", anchor = {toml(named)}" if named else ""
+        keys = f'design = "anchor"{through}, unlike_groups = true'
+        yield from _link(plan, differ, first, link.target, keys)
+        yield Advice(text=" ")
+        yield from _link(plan, changed, first, link.target, 'design = "eg"')
+    if not link.random_groups:
+        yield Advice(
+            text=" The anchor check may dispute an EG link in its turn, which takes a note."
+        )
 
 
 def pile_scores(study: Study, key: Key, link: Link) -> str:
@@ -103,8 +142,10 @@ def _other_link(plan: Plan, study: Study, key: Key) -> Iterator[Advice]:
         )
 
 
-def margin_cause(judgement: Judgement) -> MarginCause:
-    """The margin's largest part."""
+def margin_cause(judgement: Judgement) -> MarginCause | None:
+    """What makes a table uncertain: a wide margin's largest part, or a moved anchor."""
+    if not judgement.is_wide:
+        return "moved" if judgement.anchor_moves else None
     margin = judgement.margin
     # A covariate can be adjusted for, so it is named whenever it alone would make the margin wide.
     by_covariate = margin.from_covariates > min(margin.from_sizes, judgement.max_margin)
@@ -121,9 +162,13 @@ def margin_cause(judgement: Judgement) -> MarginCause:
 def margin_advice(
     plan: Plan, estimate: Estimate, key: Key, judgement: Judgement
 ) -> Iterator[Advice]:
-    """A sentence on the margin's largest part, and what would help."""
+    """Why a table is uncertain, and what would help. Nothing, if it is not."""
     margin, start = judgement.margin, "The margin is mostly from"
+    if judgement.anchor_moves:
+        yield Advice(text=_on_moved_anchor(judgement) + " " * judgement.is_wide)
     match cause := margin_cause(judgement):
+        case None | "moved":
+            pass
         case "sampling":
             yield Advice(text=f"{start} sampling: few candidates lie behind the table. ")
             yield from _fewer_errors(estimate.study, key)
@@ -155,6 +200,20 @@ def margin_advice(
             assert_never(cause)
 
 
+def _on_moved_anchor(judgement: Judgement) -> str:
+    moves = [move_record(move) for move in judgement.anchor_moves]
+    checks = (found for found in judgement.findings if found.check == "cohort")
+    checked = {key.administration for found in checks for key in found.links}
+    allowance = "So the range also covers the table that equally able groups would give."
+    if not checked >= {move.administration for move in moves}:
+        allowance = "No check can tell how much that did here, so the range may be too narrow."
+    return (
+        f"The anchor has moved: {where_items_stood(moves)}. A question tends to be harder late "
+        f"in a paper, and the link mistakes that for a change in the candidates. {allowance} "
+        "In future papers, keep the common items in the same places."
+    )
+
+
 def _fewer_errors(study: Study, key: Key) -> Iterator[Advice]:
     forms = study.subjects[key.subject]
     links = [forms.links[name] for name in forms.chain(key.administration)]
@@ -171,19 +230,18 @@ def _fewer_errors(study: Study, key: Key) -> Iterator[Advice]:
 def _moved_covariate(plan: Plan, estimate: Estimate, key: Key, covariate: str) -> Iterator[Advice]:
     """For the link of the chain across which it moved the most."""
     forms = estimate.study.subjects[key.subject]
-    caution = f"is wrong if {covariate} has changed its meaning"
+    caution = f"That helps only if each kind of {covariate} is as able in one term as in the other."
     moves = {
         name: abs(seen_difference(estimate, key.subject, [name]).get(covariate, 0))
-        for name in forms.chain(key.administration)
-        if forms.links[name].compares_groups and not forms.links[name].random_groups
+        for name in compared_links(forms, forms.chain(key.administration))
     }
     link = forms.links[name := max(moves, key=moves.__getitem__)]
     if covariate in link.covariates:
-        yield Advice(text=f"The link adjusts for it, which {caution}. {_ANCHOR}")
+        yield Advice(text=f"The link adjusts for it. {caution} {_ANCHOR}")
     elif moves[name] == math.inf:
         yield Advice(text=f"The groups share no level of it, so no link can adjust. {_ANCHOR}")
     else:
-        yield Advice(text=f"Adjusting for it can move the table nearer the truth, but {caution}. ")
+        yield Advice(text=f"Adjusting for it can move the table nearer the truth. {caution} ")
         # Without since, a covariate that is new to the links would move earlier bootstraps.
         covariates = toml([*link.covariates, covariate])
         keys = f'design = "nec", covariates = {covariates}, since = {toml(name)}'

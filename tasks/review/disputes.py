@@ -6,18 +6,29 @@ from typing import assert_never
 
 import numpy as np
 
-from data_contracts.manifest import Advice, CheckRecord, as_sentences
+from data_contracts.manifest import Advice, CheckOutcome, CheckRecord, as_sentences
 from data_contracts.plan.keys import Plan
 from data_contracts.schemas import CrossCheck
-from equating_core.sensitivity.verdicts import Finding, Judgement
+from equating_core.sensitivity.judgement import Finding, Judgement, Outcome
 from equating_core.sequential.counting import everyone, scores_used
 from equating_core.sequential.estimate import Estimate
 from equating_core.vocabulary import CHECKS, Key
 from tasks.review.advice import dispute_advice, pile_scores
+from tasks.review.changed_anchors import both_readings, move_sentence, overruled_sentence
 from tasks.review.drifted_items import drift_sentences
 from tasks.review.impact import pass_mark, raw_score_at
 
 _MOST_NAMED = 3
+_RECORDED: dict[Outcome, CheckOutcome] = {
+    "agrees": "agrees",
+    "overruled": "warns",
+    "doubts": "warns",
+    "disputes": "disputes",
+}
+_IN_DOUBT = (
+    "That is little beside the table's wide margin, and sound items often stand out between unlike "
+    "groups. So the range allows for it, and an item should be retired only on outside evidence."
+)
 
 
 def check_rows(estimate: Estimate, key: Key, judgement: Judgement) -> Iterator[CrossCheck]:
@@ -33,7 +44,7 @@ def check_rows(estimate: Estimate, key: Key, judgement: Judgement) -> Iterator[C
 def check_records(
     plan: Plan, estimate: Estimate, key: Key, judgement: Judgement
 ) -> list[CheckRecord]:
-    wording = _Wording(plan, estimate, key, judgement.findings)
+    wording = _Wording(plan, estimate, key, judgement)
     not_run = [
         CheckRecord(check=each.check, variant=each.variant, outcome="not_run", message=each.reason)
         for each in judgement.not_run
@@ -52,7 +63,7 @@ class _Wording:
     plan: Plan
     estimate: Estimate
     key: Key
-    findings: Sequence[Finding]
+    judgement: Judgement
 
     def record(self, found: Finding) -> CheckRecord:
         inherited = bool(found.links) and self.key not in found.links
@@ -67,12 +78,14 @@ class _Wording:
             message = f"{start} from each subgroup alone, {self._side_by_side(siblings)}."
         if found.check == "items":
             message = self._on_items(found, named, message)
+        if found.outcome != "agrees":
+            message = self._explained(found, message)
         advice = self._advice(found, named) if found.disputes else []
         return CheckRecord(
             check=found.check,
             covariate=_covariate(found),
             variant=found.variant,
-            outcome="disputes" if found.disputes else "agrees",
+            outcome=_RECORDED[found.outcome],
             message=message,
             remedy=as_sentences(advice),
             advice=advice,
@@ -81,6 +94,21 @@ class _Wording:
             raw_pass_mark=None if found.failure else mark,
             outcome_changes=None if found.failure else changes,
         )
+
+    def _explained(self, found: Finding, message: str) -> str:
+        """Add how to read a finding that sets an anchor against its groups."""
+        study = self.estimate.study
+        if found.check == "cohort":
+            readings = both_readings(self.estimate, self.key, self.judgement, found)
+            return f"{readings}{self._move(found)} {message}"
+        if found.outcome == "doubts":
+            return f"{message} {_IN_DOUBT}"
+        if found.outcome == "overruled":
+            message += f" {overruled_sentence(study, self.key, found)}"
+        return message + (self._move(found) if found.check == "anchor" else "")
+
+    def _move(self, found: Finding) -> str:
+        return move_sentence(self.estimate.study, found, self.plan.flags.max_anchor_move)
 
     def _on_items(self, found: Finding, tables: Sequence[Key], effect: str) -> str:
         sentences = [drift_sentences(self.plan, table, found.screens[table]) for table in tables]
@@ -92,7 +120,8 @@ class _Wording:
 
     def _advice(self, found: Finding, tables: Sequence[Key]) -> list[Advice]:
         """Each distinct remedy once, with a space between them."""
-        remedies = (tuple(dispute_advice(self.plan, self.estimate.study, found, t)) for t in tables)
+        study, is_wide = self.estimate.study, self.judgement.is_wide
+        remedies = (tuple(dispute_advice(self.plan, study, found, t, is_wide)) for t in tables)
         advice: list[Advice] = []
         for remedy in dict.fromkeys(remedies):
             if advice:
@@ -116,15 +145,16 @@ class _Wording:
             case "items":
                 drifted = ", ".join(item.item for item in found.screens[table].drifted)
                 return f"through the anchor {found.variant} without {drifted}"
-            case "shift":
-                return CHECKS["shift"].description
+            case "shift" | "cohort":
+                return CHECKS[found.check].description
             case _:
                 assert_never(found.check)
 
     def _subgroups_beside(self, found: Finding) -> list[Finding]:
         """The findings from each level of the same covariate, this one included."""
         covariate = _covariate(found)
-        return [other for other in self.findings if covariate and _covariate(other) == covariate]
+        others = self.judgement.findings
+        return [other for other in others if covariate and _covariate(other) == covariate]
 
     def _side_by_side(self, subgroups: Sequence[Finding]) -> str:
         """No one of them is more likely to be right than the others, so none of them leads."""

@@ -24,6 +24,8 @@ def item_rows(key: Key, screens: Sequence[Screen]) -> Iterator[ScreenedItem]:
                 delta=finite(item.delta),
                 z=item.z,
                 drifted=item.drifted,
+                new_position=item.new_position,
+                reference_position=item.reference_position,
             )
 
 
@@ -59,13 +61,18 @@ def _sentence(item: ItemDrift, header: str, table: str, screen: Screen) -> str:
     )
 
 
-def retiring_advice(plan: Plan, study: Study, table: Key, screen: Screen) -> Iterator[Advice]:
+def retiring_advice(
+    plan: Plan, study: Study, table: Key, screen: Screen, wide_margin: bool
+) -> Iterator[Advice]:
     name, them = str(screen.link.anchor), "it" if len(screen.drifted) == 1 else "them"
     section = f"anchors.{toml_key(name)}"
-    yield Advice(
-        text="Find out why: a leak, a new wording or key, or a wrong column. Between very unlike "
-        f"groups, an item can also differ for no such fault. To retire {them}, "
-    )
+    yield Advice(text="Find out why: a leak, a new wording or key, or a wrong column. ")
+    if wide_margin:
+        yield Advice(
+            text="Sound items often stand out between unlike groups, and leaving them out can make "
+            f"the table worse. So retire {them} only on outside evidence of such a fault. "
+        )
+    yield Advice(text=f"To retire {them}, ")
     if plan.anchors[name].items:
         yield from _without_cells(plan, table.administration, screen, section)
     else:

@@ -21,9 +21,10 @@ from tasks.equating.stages import Conversions
 from tasks.equating.tables import ConversionTable
 from tasks.review import diagnostics, rejected_models
 from tasks.review.advice import margin_advice, margin_cause
+from tasks.review.changed_anchors import move_record
 from tasks.review.disputes import check_records, check_rows
 from tasks.review.drifted_items import item_rows
-from tasks.review.flags import flags, link_notices
+from tasks.review.flags import check_notices, flags, link_notices
 from tasks.review.impact import cut_rows, pass_mark
 from tasks.review.link_records import link_records
 from tasks.review.outcomes import outcomes
@@ -72,7 +73,7 @@ def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
         validation,
         flags(plan, rows, records, bootstrap),
         list(rejected_models.model_checks(plan, records, rows)),
-        list(link_notices(conversions.estimates, rows)),
+        [*check_notices(records), *link_notices(conversions.estimates, rows)],
     )
 
 
@@ -130,16 +131,16 @@ def _evidence(
 ) -> Evidence:
     specified = specification(plan, key)
     dtm, gaps = specified.method.dtm, rejected_models.bic_gaps(estimate, key)
-    judgement = judge.judge(key, table.errors, dtm)
-    is_wide = judgement.is_wide
+    judgement = judge.judge(key, table.errors, dtm, pass_mark(plan, key))
     record = TableRecord(
         subject=key.subject,
         administration=key.administration,
         verdict=judgement.verdict,
         margin_sd=judgement.judged_margin,
         margin_points=judgement.judged_margin * estimate.sd(key.subject),
-        margin_cause=margin_cause(judgement) if is_wide else None,
-        margin_advice=list(margin_advice(plan, estimate, key, judgement)) if is_wide else [],
+        margin_cause=margin_cause(judgement),
+        margin_advice=list(margin_advice(plan, estimate, key, judgement)),
+        anchor_moves=[move_record(move) for move in judgement.anchor_moves],
         checks=check_records(plan, estimate, key, judgement),
         bic_gaps=gaps,
         fingerprint=table.fingerprint,

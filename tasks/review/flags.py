@@ -22,10 +22,12 @@ from equating_core.sequential.diagnostics import NARROW_SHARE
 from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.links import fitted_resits
 from equating_core.vocabulary import Key
+from tasks.review.changed_anchors import where_items_stood
 from tasks.review.concerns import wide_margin
 
 # For a reader who is not a statistician. A wide margin is shown as the verdict instead.
 MEANINGS: dict[FlagKind, str] = {
+    "anchor_moved": "The common items stood in other places in the two papers",
     "pass_mark_error": "Few candidates lie behind the pass mark",
     "large_shift": "Scores move a long way from their raw values",
     "poor_overlap": "The candidates are very unlike those they are compared with",
@@ -48,6 +50,8 @@ def flags(
         match kind:
             case "wide_margin":
                 return _wide_margins(plan, records)
+            case "anchor_moved":
+                return _moved_anchors(plan, records)
             case "pass_mark_error":
                 return _pass_mark_errors(plan, tables)
             case "large_shift":
@@ -97,10 +101,19 @@ def _flag(kind: FlagKind, key: Key, value: float, threshold: float, message: str
 def _wide_margins(plan: Plan, records: Sequence[TableRecord]) -> Iterator[Flag]:
     limit = plan.flags.max_margin
     for record in records:
-        if record.verdict == "unchecked" and record.margin_sd is not None:
+        if "wide_margin" in record.uncertain_by and record.margin_sd is not None:
             advice = as_sentences(record.margin_advice).rstrip(".")
             message = f"{wide_margin(record, limit)}. {advice}"
             yield _flag("wide_margin", record.key, record.margin_sd, limit, message)
+
+
+def _moved_anchors(plan: Plan, records: Sequence[TableRecord]) -> Iterator[Flag]:
+    """On a table whose own anchor has moved, and on every table whose chain runs through it."""
+    limit = plan.flags.max_anchor_move
+    for record in records:
+        if moves := record.anchor_moves:
+            distance = max(move.distance for move in moves)
+            yield _flag("anchor_moved", record.key, distance, limit, where_items_stood(moves))
 
 
 def _pass_mark_errors(plan: Plan, tables: Rows) -> Iterator[Flag]:
@@ -196,6 +209,15 @@ def _failures(plan: Plan, bootstrap: Sequence[BootstrapRecord]) -> Iterator[Flag
             yield _flag("failed_replicates", row.key, share, limit, message)
 
 
+def check_notices(records: Sequence[TableRecord]) -> Iterator[Notice]:
+    """What a check found that is no dispute, but that staff should hear of, for each link once."""
+    for record in records:
+        for check in record.checks:
+            if check.outcome == "warns" and not check.inherited:
+                message = f"the {check.check} check warns. {check.message}"
+                yield Notice(message=message, table=record.key)
+
+
 def link_notices(estimates: Mapping[str, Estimate], rows: Rows) -> Iterator[Notice]:
     """Where the plan asks more of a link than it can give on these data."""
     # Overlap weights pass over the kinds of candidate that one group lacks.
@@ -203,7 +225,8 @@ def link_notices(estimates: Mapping[str, Estimate], rows: Rows) -> Iterator[Noti
         if row.method == "sequential" and row.share_used < NARROW_SHARE:
             message = (
                 f"its link rests on {row.share_used:.0%} of the candidates of {row.sample}. "
-                "The other group has nobody like the rest."
+                "The rest are of kinds that the term it is compared with does not have, so they "
+                "get the same table but had no part in making it."
             )
             yield Notice(message=message, table=Key(row.subject, row.administration))
     for subject, estimate in estimates.items():

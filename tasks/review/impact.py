@@ -7,7 +7,7 @@ from data_contracts.plan.specification import Specification, specification
 from data_contracts.schemas import Conversion, Impact, RawCut
 from equating_core.data.scale import Scale
 from equating_core.sensitivity.cuts import Cut
-from equating_core.sensitivity.verdicts import Judgement
+from equating_core.sensitivity.judgement import Judgement
 from equating_core.sequential.counting import everyone
 from equating_core.sequential.estimate import Estimate
 from equating_core.vocabulary import Key
@@ -40,7 +40,7 @@ def cut_rows(
     def row(name: str, cut: Cut, earning: Sequence[Conversion], is_decided: bool) -> RawCut:
         """`earning` has the table's rows that earn it. A cut may move with a decided one."""
         index = cut.index(equated)
-        low, high = cut.span(equated, sd * margin.total, judgement.disputing_tables())
+        low, high = cut.span(equated, sd * margin.total, judgement.rival_tables())
         at, statistical = min(index, len(scale) - 1), raw_score_at(scale, index)
         in_force = earning[0].raw_score if earning else None
         is_set = is_decided or in_force != statistical

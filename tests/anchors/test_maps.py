@@ -175,7 +175,7 @@ def test_two_leaked_items_under_equal_headers(shared, samescale, tmp_path):
     succeeds(samescale, "run", folder)
     assert table(folder, "diagnostics_items").query("drifted")["item"].tolist() == ["a.11", "a.12"]
     (impact,) = table(folder, "impact").query("verdict == 'disputed'").itertuples()
-    assert (impact.raw_pass_mark, impact.raw_pass_mark_high) == (13, 15)
+    assert (impact.raw_pass_mark, impact.raw_pass_mark_high) == (13, 16)
 
 
 def with_cell(value):

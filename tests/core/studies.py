@@ -32,13 +32,13 @@ def study_of(tables, links, resits=None, years=None, **subject):
     return Study({"maths": Subject(baseline, scales, links, **subject)}, covariates, cohorts)
 
 
-def judged(study, key, mark=None, dtm=1, **settings):
+def judged(study, key, mark=None, dtm=1, passing=None, **settings):
     """With the raw pass mark at the index `mark`."""
     estimate, key = Estimate(study), Key(*key)
     points = estimate.conversion(*key).scale.points
     errors = standard_errors(total_gradients(estimate, *key, points), len(points))
     judge = Judge(estimate, {} if mark is None else {key: mark}, Judging(**settings))
-    return judge.judge(key, errors, dtm)
+    return judge.judge(key, errors, dtm, passing)
 
 
 def frames(seed, size=3000):

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from equating_core import Scale, ScoreTable
 from equating_core.sensitivity.cuts import Cut
 from equating_core.sequential.diagnostics import shared_covariates
+from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.piles import blanks, piles
 from equating_core.sequential.study import Link
 from equating_core.vocabulary import BALANCED, Check, Method
@@ -55,6 +56,16 @@ def test_blank_scripts_are_caught_by_the_pile_unless_both_groups_have_them():
     assert pile.equated[14] == pytest.approx(14, abs=0.3)
     alike = study_of({"old": term(0, blank=1500), "new": term(1, blank=1500)}, {"new": Link("old")})
     assert "pile" in {own.check for own in judged(alike, KEY).not_run}
+
+
+@pytest.mark.parametrize("score", [14, 18, 26, 30])
+def test_a_pile_too_small_for_dtm_disputes_just_where_it_moves_the_pass_mark(score):
+    study = study_of({"old": term(0), "new": term(1, blank=400)}, {"new": Link("old")})
+    passing, official = Cut(score, SCALE), Estimate(study).equated(*KEY)
+    found = judged(study, KEY, passing.index(official), dtm=3, passing=passing)
+    (pile,) = (finding for finding in found.findings if finding.check == "pile")
+    assert passing.index(pile.equated) == score
+    assert pile.disputes == (passing.index(official) != score) == (score < 20)
 
 
 def test_a_few_scripts_that_are_nearly_blank_do_not_hide_the_pile():
@@ -104,7 +115,7 @@ def test_a_large_shift_is_disputed_only_between_unlike_groups(mark, points, size
     lower = ScoreTable.from_counts(np.roll(counts, -points, 0), SCALE, covariates={"kind": "ab"})
     found = judge(lower, mark=mark)
     assert ("shift" in disputing(found)) == disputed
-    assert [table.tolist() for table in found.disputing_tables()] == [[*range(41)]] * disputed
+    assert [table.tolist() for table in found.rival_tables()] == [[*range(41)]] * disputed
 
 
 def test_a_shift_allows_for_a_form_of_another_length():
@@ -140,7 +151,7 @@ def test_the_resit_check_disputes_only_outside_its_range(ease, disputed):
     found = judged(study, KEY, MARK)
     assert [finding.check for finding in found.findings] == ["resit", "resit"]
     assert sum(finding.disputes for finding in found.findings) == disputed
-    assert len(found.disputing_tables()) == 2 * disputed
+    assert len(found.rival_tables()) == 2 * disputed
 
 
 def test_a_skipped_check_says_so_and_leaves_the_verdict_to_the_margin():
@@ -169,7 +180,7 @@ def test_the_tipping_point_is_the_least_shift_that_moves_the_mark(shift, slope, 
     if tipping > 1e-6:
         assert {passing.index(equated + sign * (tipping - 1e-6)) for sign in (-1, 1)} == {place}
     low, high = passing.span(equated, np.full(41, error), [equated + 3])
-    assert (low, high) == (passing.index(equated + max(error, 3)), passing.index(equated - error))
+    assert (low, high) == (passing.index(equated + 3 + error), passing.index(equated - error))
     assert low <= passing.index(equated + 3) <= place <= high
 
 

@@ -26,12 +26,12 @@ def test_a_moved_covariate_is_named_and_its_advice_works(shared, samescale, tmp_
     assert samescale("run", folder, "--strict").status == 3
     text = samescale("run", folder).text
     assert "Uncertain: nl 2018-spring" in text
-    assert "is wrong if school_type has changed its meaning" in text
+    assert "only if each kind of school_type is as able in one term" in text
     assert "wide_margin" in [flag["kind"] for flag in manifest(folder)["flags"]]
     row, cut = table(folder, "impact").iloc[1], table(folder, "cuts").iloc[1]
     assert row[["verdict", "raw_pass_mark"]].tolist() == ["unchecked", 23]
     assert cut["raw_cut_low"] == row["raw_pass_mark_low"] <= 22
-    assert cut["margin"] == pytest.approx(math.hypot(*cut.iloc[-4:]))
+    assert cut["margin"] == pytest.approx(math.hypot(*cut.filter(like="margin_")))
     counts = table(folder, "score_counts").query("administration == '2018-spring'")
     doubtful = counts["raw_score"].between(cut["raw_cut_low"], cut["raw_cut_high"], "left")
     assert cut["candidates_in_doubt"] == counts["candidates"][doubtful].sum()

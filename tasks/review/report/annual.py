@@ -32,7 +32,7 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
     moves = manifest.last_in_use and any(change.kind != "added" for change in manifest.news)
     waiting_keys = [table.record.key for table in waiting]
     notices = manifest.open_notices()
-    figures = conversions, ediff, adaptive, distributions, anchor_items
+    figures = conversions, ediff, adaptive, distributions, anchor_items, item_positions
     render(
         path,
         "annual.html",
@@ -112,12 +112,8 @@ def distributions(terms: dict[str, list[t.Residual]]) -> Charts:
 
 def anchor_items(terms: dict[str, list[t.ScreenedItem]]) -> Charts:
     """Each item's share of its points in a term, against that in the link's target."""
-    screens: dict[str, list[t.ScreenedItem]] = {}
-    for name, rows in terms.items():
-        for row in rows:
-            screens.setdefault(f"{row.anchor}: {name} against {row.target}", []).append(row)
     charts = {}
-    for title, rows in screens.items():
+    for title, rows in _by_link(terms).items():
         charts[title] = [Series("guide", [0, 100], [0, 100])]
         if sound := [row for row in rows if not row.drifted]:
             charts[title].append(Series("dots items", *_percentages(sound)))
@@ -125,6 +121,25 @@ def anchor_items(terms: dict[str, list[t.ScreenedItem]]) -> Charts:
             names = [row.item for row in drifted]
             charts[title].append(Series("dots drifted", *_percentages(drifted), labels=names))
     return charts
+
+
+def item_positions(terms: dict[str, list[t.ScreenedItem]]) -> Charts:
+    """How far through its form each item stood in a term, against that in the link's target."""
+    charts = {}
+    for title, rows in _by_link(terms).items():
+        positions = np.array([(row.reference_position, row.new_position) for row in rows], float)
+        if (known := 100 * positions[~np.isnan(positions).any(axis=1)]).size:
+            dots = Series("dots items", known[:, 0], known[:, 1])
+            charts[title] = [Series("guide", [0, 100], [0, 100]), dots]
+    return charts
+
+
+def _by_link(terms: dict[str, list[t.ScreenedItem]]) -> dict[str, list[t.ScreenedItem]]:
+    screens: dict[str, list[t.ScreenedItem]] = {}
+    for name, rows in terms.items():
+        for row in rows:
+            screens.setdefault(f"{row.anchor}: {name} against {row.target}", []).append(row)
+    return screens
 
 
 def _percentages(rows: list[t.ScreenedItem]) -> tuple[list[float], list[float]]:

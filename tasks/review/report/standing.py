@@ -65,7 +65,7 @@ class Standing:
     @property
     def repeats_its_verdict(self) -> bool:
         """Whether all that makes it disputed or uncertain has a precedent."""
-        grounds = {dispute.check for dispute in self.record.disputes} or {"wide_margin"}
+        grounds = {dispute.check for dispute in self.record.disputes} or self.record.uncertain_by
         return grounds <= self.repeated
 
     @property
@@ -139,7 +139,7 @@ def _explanation(record: TableRecord, repeated: set[str]) -> object:
     """Uncertain tables share one, if they have the same advice and the same part of the page."""
     if record.verdict != "unchecked":
         return record.key
-    part = record.approved_in is None, "wide_margin" in repeated
+    part = record.approved_in is None, record.uncertain_by <= repeated
     return part, record.margin_cause, tuple(record.margin_advice)
 
 

@@ -1,0 +1,62 @@
+"""An anchor that has changed as a whole, from the extracts to a release and its report."""
+
+import pandas as pd
+import pytest
+
+from tests.anchors.exams import answers, mapped
+from tests.anchors.test_maps import TWO, record, succeeds
+from tests.workspaces import edit_plan, make, manifest, table
+
+THROUGH = 'design = "anchor", anchor = "common"'
+
+
+def two_years(folder, new, plan=None):
+    return make(folder, {"2021.csv": answers(2021), "2022.csv": new}, plan or mapped(TWO))
+
+
+def check(folder, name, release="v0001"):
+    (found,) = (each for each in record(folder, 2022, release)["checks"] if each["check"] == name)
+    return found
+
+
+def flags(folder, release="v0001"):
+    return {flag["kind"]: flag for flag in manifest(folder, release)["flags"]}
+
+
+def test_a_weaker_year_gets_both_readings_and_unlike_groups_answers_it(samescale, tmp_path):
+    text = succeeds(samescale, "run", two_years(tmp_path, answers(2022, ability=-0.55)))
+    assert "weaker than those of 2021-spring. Either they are, or the anchor has become h" in text
+    offered = [p["text"] for p in check(tmp_path, "cohort")["advice"] if p["kind"] == "link"]
+    ends = 'from = "2022-spring", to = "2021-spring"'
+    assert offered[1:] == [f'{{ {ends}, design = "eg" }}']
+
+    edit_plan(tmp_path, "links = [", f"links = [{offered[0]}, ")
+    succeeds(samescale, "run", tmp_path)
+    before, after = (record(tmp_path, 2022, release) for release in ("v0001", "v0002"))
+    assert (before["verdict"], after["verdict"]) == ("disputed", "consistent")
+    assert before["margin_sd"] == after["margin_sd"]
+    pd.testing.assert_frame_equal(table(tmp_path), table(tmp_path, release="v0002"))
+
+
+def test_a_leak_only_warns_between_random_groups(samescale, tmp_path):
+    plan = mapped(TWO).replace(THROUGH, 'design = "eg", random_groups = true')
+    text = succeeds(samescale, "run", two_years(tmp_path, answers(2022, leaked=[7, 8, 9]), plan))
+    assert record(tmp_path, 2022)["verdict"] == "consistent"
+    for name in ("anchor", "items"):
+        assert (check(tmp_path, name)["outcome"], check(tmp_path, name)["advice"]) == ("warns", [])
+    assert "So the anchor has changed." in text
+
+
+@pytest.mark.parametrize(("leaked", "verdict"), [([0], "unchecked"), ([7, 8, 9], "disputed")])
+def test_under_a_wide_margin_drift_disputes_only_if_it_moves_the_table_far(
+    samescale, tmp_path, leaked, verdict
+):
+    plan = mapped(TWO).replace(THROUGH, f"{THROUGH}, unlike_groups = true")
+    new = answers(2022, leaked, ability=-2)
+    text = succeeds(samescale, "run", two_years(tmp_path, new, plan))
+    assert record(tmp_path, 2022)["verdict"] == verdict
+    assert f"item{leaked[0]} (column" in text
+    assert "only on outside evidence" in text
+    (impact,) = table(tmp_path, "impact").query("administration == '2022-spring'").itertuples()
+    margin = record(tmp_path, 2022)["margin_points"]
+    assert impact.raw_pass_mark_high >= check(tmp_path, "items")["raw_pass_mark"] + int(margin / 2)
