@@ -4,6 +4,7 @@ from benchmarks import (
     agreement,
     anchor_items,
     anchors,
+    booklets,
     margins,
     presets,
     real_groups,
@@ -11,6 +12,7 @@ from benchmarks import (
     resit_link,
     scenarios,
     total_error,
+    worn_anchors,
 )
 
 if __name__ == "__main__":
@@ -24,6 +26,8 @@ if __name__ == "__main__":
         margins,
         anchors,
         anchor_items,
+        booklets,
+        worn_anchors,
         resit_link,
     ):
         part.main()

@@ -5,16 +5,14 @@ something outside both forms. The leaks are simulated. Each trial is read from f
 """
 
 import itertools
-import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.cases import load_study
+from benchmarks.cases import study_from_files
 from benchmarks.judged import OFF, Judged, judged, rms, share
 from benchmarks.two_forms import FILES, Exam, deal_forms, true_link
 from data_contracts.plan.file import parse_plan
@@ -28,7 +26,6 @@ _SETTINGS = {
     "extracts": [
         {"files": "extracts/{year}.csv", "constants": {"term": "spring", "subject": "test"}}
     ],
-    "method": {"preset": "balanced", "degree": 6},
 }
 
 
@@ -77,18 +74,15 @@ def table(trial: Trial, leaked: int = 0, known_to: float = 0) -> Judged | None:
     }
     longest = exam.maxima[trial.new].sum()
     true = true_link(with_leak.total(trial.new), exam.total(trial.reference), longest)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "extracts").mkdir()
-        for year, rows in terms.items():
-            sample = rows.sample(min(len(rows), GROUP_SIZE), random_state=random)
-            sample.to_csv(folder / "extracts" / f"{year}.csv", index=False)
-        pass_score = terms[2001]["score"].quantile(0.2, interpolation="higher")
-        plan = _plan(trial, int(pass_score))
-        try:
-            (found,) = judged(plan, load_study(folder, plan), lambda *_: true)
-        except EquatingError:
-            return None
+    samples = {
+        year: rows.sample(min(len(rows), GROUP_SIZE), random_state=random)
+        for year, rows in terms.items()
+    }
+    plan = _plan(trial, int(terms[2001]["score"].quantile(0.2, interpolation="higher")))
+    try:
+        (found,) = judged(plan, study_from_files(plan, samples), lambda *_: true)
+    except EquatingError:
+        return None
     return found
 
 
@@ -143,7 +137,9 @@ def report(title: str, results: Sequence[Judged | None]) -> None:
     unnoticed = [table.verdict == "consistent" and abs(table.error) > OFF for table in tables]
     lines = {
         "refused": len(results) - len(tables),
+        "disputed": share([table.verdict == "disputed" for table in tables]),
         "disputed by items": share(["items" in table.disputed_by for table in tables]),
+        "disputed by cohort": share(["cohort" in table.disputed_by for table in tables]),
         f"no conflict found, yet over {OFF} SD off": share(unnoticed),
         "true mark in range": share([table.held[0] for table in tables]),
         "error": f"{rms([table.error for table in tables]):.3f} SD",
@@ -157,13 +153,16 @@ def main() -> None:
     alike = list(trials(lengths=(8, 20), slopes=(-0.4, 0, 0.4), seeds=4))
     leaks = itertools.cycle(itertools.product((1, 2), (0.4, 0.6, 0.8, 1.0)))
     report(
-        "One or two items known to 40% or more (targets: unnoticed at most 3%, in range 85%, "
-        "0.10 SD without the named items)",
+        "One or two items known to 40% or more (targets: disputed 95%, in range 95%, unnoticed "
+        "at most 3%, 0.10 SD without the named items)",
         [table(trial, *leak) for trial, leak in zip(alike, leaks, strict=False)],
     )
     report("No leak (target: at most 8% disputed)", [table(trial) for trial in alike])
     report("Three items known to 20%", [table(trial, 3, 0.2) for trial in alike])
-    report("Natural groups, no leak", [table(trial) for trial in natural_groups()])
+    report(
+        "Natural groups, no leak (target: at most 25% disputed by items)",
+        [table(trial) for trial in natural_groups()],
+    )
     unlike = trials(lengths=(5,), slopes=(-1.8, -1.2, 1.2, 1.8), seeds=6)
     report(
         "Five items, groups 0.6 SD or more apart (target: in range 90%)",

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -44,6 +45,15 @@ def load_study(folder: Path, plan: Plan | None = None) -> Study:
         _, studies = with_item_sets(plan, loaded.warehouse, counts, studies, forgotten=0)
     (study,) = set(studies.values())
     return study
+
+
+def study_from_files(plan: Plan, years: Mapping[int, pd.DataFrame]) -> Study:
+    """Each year's rows are saved as `extracts/YEAR.csv`, and read as a run reads them."""
+    with tempfile.TemporaryDirectory() as name:
+        (Path(name) / "extracts").mkdir()
+        for year, rows in years.items():
+            rows.to_csv(Path(name) / "extracts" / f"{year}.csv", index=False)
+        return load_study(Path(name), plan)
 
 
 def with_method(study: Study, method: Method) -> Study:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from equating_core.data.scale import Floats, Indices
+from equating_core.data.scale import Floats, Indices, Mask
 
 # Wide enough for a form's expected score to run from none to all of its items.
 _ABILITIES = np.linspace(-20, 20, 8001)
@@ -48,8 +48,12 @@ class SyntheticForm:
 
     def sit(self, abilities: Floats, random: np.random.Generator) -> Indices:
         """Each candidate answers every item. Returns their totals."""
+        return np.asarray(self.answers(abilities, random).sum(axis=1), dtype=np.intp)
+
+    def answers(self, abilities: Floats, random: np.random.Generator) -> Mask:
+        """Whether each candidate (row) gets each item (column) right."""
         chances = self._chances(abilities)
-        return np.asarray((random.random(chances.shape) < chances).sum(axis=1), dtype=np.intp)
+        return random.random(chances.shape) < chances
 
     def true_scores(self, baseline: "SyntheticForm") -> Floats:
         """For each raw score, the expected score on `baseline` at the ability that expects it."""
