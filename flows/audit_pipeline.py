@@ -7,7 +7,7 @@ from flows.records import NO_RECORD, Recorder, paragraphs
 from tasks.equating.batches import batches
 from tasks.expectations_process import validator
 from tasks.releases.audit import Computed, audit_release, save_record
-from tasks.releases.stored import release_name, release_names
+from tasks.releases.past import Past
 from tasks.workspace import AuditFailedError, Workspace
 
 
@@ -22,12 +22,13 @@ def audit_pipeline(
         batches(dask, display.advance) as cluster,
         threadpool_limits(1),
     ):
-        named = release_name(workspace, release)
+        past = Past(workspace)
+        named = past.named(release)
         audits = [
-            recorder.step(f"audit {name}", audit_release, workspace, name, cluster, computed)
-            for name in ([named] if release else release_names(workspace))
+            recorder.step(f"audit {name}", audit_release, past, name, cluster, computed)
+            for name in ([named] if release else past.folders)
         ]
-        record, path = save_record(workspace, audits)
+        record, path = save_record(past, audits)
     recorder.summary(workspace, paragraphs(record.lines()), "audit")
     for line in [*record.lines(), f"The record is in {path}"]:
         display.say(line)

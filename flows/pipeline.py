@@ -8,7 +8,7 @@ from flows.records import NO_RECORD, Recorder
 from flows.session import announce, opened
 from tasks.counts.counted import validate_and_count
 from tasks.equating.stages import equate_subjects
-from tasks.releases.carry_over import compare_with_published
+from tasks.releases.comparison import compare_with_published, open_warnings
 from tasks.releases.publish import publish, write_preview
 from tasks.review.findings import review
 
@@ -26,16 +26,16 @@ def pipeline(
     with opened(folder, dask, recorder, even_if_nothing_is_new=preview) as run:
         if run is None:
             return
-        history = run.history
+        past = run.past
         loaded = step("ingest", run.ingest)
         with display.warnings_on_refusal(loaded.ingested.warnings):
-            counted = step("validate", validate_and_count, loaded, history.kept)
-        with display.warnings_on_refusal(history.open_warnings(counted)):
-            tables = equate_subjects(counted, history.tables, run.batches, step)
-            tables = step("compare", compare_with_published, tables, history, reason, preview)
-            found = step("review", review, tables, history.evidence)
+            counted = step("validate", validate_and_count, loaded, past.kept)
+        with display.warnings_on_refusal(open_warnings(past, counted)):
+            tables = equate_subjects(counted, run.carried.tables, run.batches, step)
+            tables = step("compare", compare_with_published, tables, past, reason, preview)
+            found = step("review", review, tables, run.carried.evidence)
             if preview:
-                written = step("preview", write_preview, found, history)
+                written = step("preview", write_preview, found, past)
             else:
-                written = step("publish", publish, found, history, run.warehouse, reason, strict)
-    announce(written, run.workspace, recorder)
+                written = step("publish", publish, found, past, run.warehouse, reason, strict)
+    announce(written, past.workspace, recorder)

@@ -16,8 +16,9 @@ from tasks.equating.batches import Batches, batches
 from tasks.expectations_process import validator
 from tasks.intake.problem_file import listing_problems
 from tasks.intake.warehouse import Warehouse, new_warehouse
-from tasks.releases.carry_over import History, read_history
+from tasks.releases.carry_over import CarriedOver, carried_over
 from tasks.releases.frozen_keys import check_frozen_keys
+from tasks.releases.past import Past
 from tasks.releases.pending import collect, nothing_new
 from tasks.releases.publish import Written
 from tasks.workspace import Workspace
@@ -25,8 +26,8 @@ from tasks.workspace import Workspace
 
 @dataclass(frozen=True)
 class Run:
-    workspace: Workspace
-    history: History
+    past: Past
+    carried: CarriedOver
     warehouse: Warehouse
     batches: Batches
     ingest: Callable[[], Loaded]
@@ -43,14 +44,14 @@ def opened(
         workspace.locked(display.say),
         listing_problems(workspace, display.say),
     ):
-        plan = read_plan(workspace.plan)
-        if not even_if_nothing_is_new and (news := nothing_new(workspace, plan)):
+        plan, past = read_plan(workspace.plan), Past(workspace)
+        if not even_if_nothing_is_new and (news := nothing_new(past, plan)):
             display.news(news)
             recorder.summary(workspace, paragraphs(news))
             yield None
             return
-        history = read_history(workspace)
-        check_frozen_keys(workspace, plan, history.kept)
+        carried = carried_over(past)
+        check_frozen_keys(past, plan)
         with (
             validator(),
             batches(dask, display.advance) as cluster,
@@ -61,9 +62,9 @@ def opened(
         ):
 
             def ingest() -> Loaded:
-                return load(collect(workspace, plan, scratch), warehouse, scratch)
+                return load(collect(past, plan, scratch), warehouse, scratch)
 
-            yield Run(workspace, history, warehouse, cluster, ingest)
+            yield Run(past, carried, warehouse, cluster, ingest)
 
 
 @contextlib.contextmanager
@@ -82,6 +83,7 @@ def announce(written: Written, workspace: Workspace, recorder: Recorder) -> None
     manifest, report = written.manifest, written.folder / "report.html"
     headings, rows = summary.table(written.plan, manifest, written.rows)
     notes = list(summary.notes(written.plan, manifest))
+    notes += [Note(line, warns=True) for line in written.changed_settings]
     notes += [Note(line, warns=written.preview_outdated) for line in written.against_preview]
     notes += [Note(f"Warning: {warning}", warns=True) for warning in written.warnings]
     display.say()

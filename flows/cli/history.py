@@ -6,33 +6,33 @@ from typing import Any
 
 from data_contracts.problems import Refusal
 from flows import display
-from tasks.releases.approvals import Ledger, read_ledger
-from tasks.releases.stored import Release, intact_release, read_release, release_name
+from tasks.releases.past import Past
+from tasks.releases.stored import Release
 from tasks.workspace import Workspace, WrongCallError
 
 _FACTS = "Published (UTC)", "Tables", "Disputed", "Flags", "State", "Digest starts"
 
 
 def show_releases(workspace: Workspace, as_json: bool) -> None:
-    ledger = read_ledger(workspace)
-    in_use = ledger.in_use()
-    releases = [_describe(ledger, name) | {"in_use": name == in_use} for name in ledger.names]
+    past = Past(workspace)
+    in_use = past.in_use()
+    releases = [_describe(past, name) | {"in_use": name == in_use} for name in past.names]
     if as_json:
         print(json.dumps(releases, indent=2))
     elif releases:
         headings = ["Release", *_FACTS, "Reason"]
-        rows = [_row(ledger, release) for release in releases]
+        rows = [_row(past, release) for release in releases]
         display.table(headings, rows, text_columns=len(headings), key_columns=1)
     else:
         display.say('No releases yet. Make one with "samescale run".')
 
 
-def _describe(ledger: Ledger, name: str) -> dict[str, Any]:
+def _describe(past: Past, name: str) -> dict[str, Any]:
     try:
-        manifest = read_release(ledger.workspace, name).manifest
+        manifest = past.read(name).manifest
     except Refusal as refusal:
         return {"release": name, "approved": False, "problem": str(refusal)}
-    entries = [e for e in ledger.entries if (e.release, e.digest) == (name, manifest.digest)]
+    entries = [e for e in past.entries if (e.release, e.digest) == (name, manifest.digest)]
     shown = {"by", "at", "note"}
     kinds = Counter(c.kind for c in manifest.changes if c.table == "conversions.parquet")
     disputed = sum(table.verdict == "disputed" for table in manifest.tables)
@@ -44,18 +44,18 @@ def _describe(ledger: Ledger, name: str) -> dict[str, Any]:
         "changes": {kind: kinds[kind] for kind in ("added", "changed", "removed")},
         "disputed": disputed if manifest.tables else None,
         "flags": len(manifest.flags),
-        "approved": ledger.approval(name) in entries,
+        "approved": past.approval(name) in entries,
         "approvals": [e.model_dump(include=shown) for e in entries if not e.withdrawn],
-        "withdrawn": bool(ledger.withdrawal(name)),
+        "withdrawn": bool(past.withdrawal(name)),
         "withdrawals": [e.model_dump(include=shown) for e in entries if e.withdrawn],
     }
 
 
-def _row(ledger: Ledger, release: dict[str, Any]) -> list[str]:
+def _row(past: Past, release: dict[str, Any]) -> list[str]:
     if "problem" in release:
         return [release["release"], *[""] * len(_FACTS), release["problem"]]
     counts = [f"{count} {kind}" for kind, count in release["changes"].items() if count]
-    acts = [entry.act for entry in ledger.entries if entry.digest == release["digest"]]
+    acts = [entry.act for entry in past.entries if entry.digest == release["digest"]]
     state = "; ".join(acts) or "not approved"
     return [
         release["release"],
@@ -70,29 +70,29 @@ def _row(ledger: Ledger, release: dict[str, Any]) -> list[str]:
 
 
 def show_diff(workspace: Workspace, old: str | None, new: str | None) -> None:
-    ledger = read_ledger(workspace)
-    new = release_name(workspace, new)
-    earlier = ledger.before(new)
+    past = Past(workspace)
+    new = past.named(new)
+    earlier = past.before(new)
     if old is None and not earlier:
         raise WrongCallError(f"{new} is the first release, so there is none to compare it with.")
-    before = release_name(workspace, old or earlier[-1])
-    after = intact_release(workspace, new)
-    _compare(ledger, intact_release(workspace, before), after)
-    last = ledger.last_in_use(new)
+    before = past.named(old or earlier[-1])
+    after = past.read(new).intact()
+    _compare(past, past.read(before).intact(), after)
+    last = past.last_in_use(new)
     if last and last != before and before in earlier:
         display.warn([f"{before} is not the last release in use before {new}: {last} is."])
         if old is None:
-            _compare(ledger, intact_release(workspace, last), after)
+            _compare(past, past.read(last).intact(), after)
 
 
-def _compare(ledger: Ledger, before: Release, after: Release) -> None:
+def _compare(past: Past, before: Release, after: Release) -> None:
     from tasks.releases.changes import Tables, changes, listed, moves, other_inputs
 
     found = changes(Tables.of(before), Tables.of(after))
     display.say(f"From {before.name} to {after.name}", "bold")
     unchanged = [] if moves(found) else [f"Every conversion of {before.name} is unchanged."]
-    for line in [*listed(found), *unchanged, *other_inputs(before, after)]:
+    for line in [*listed(found), *unchanged, *other_inputs(past, before, after)]:
         display.say(line)
-    for name in [*ledger.between(before.name, after.name), after.name]:
-        if reason := read_release(ledger.workspace, name).manifest.reason:
+    for name in [*past.between(before.name, after.name), after.name]:
+        if reason := past.read(name).manifest.reason:
             display.say(f"Reason given for {name}: {reason}")

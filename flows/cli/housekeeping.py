@@ -12,20 +12,20 @@ from tasks.counts.counted import loading, validate_and_count
 from tasks.equating.batches import batches
 from tasks.releases import forget as forgetting
 from tasks.releases.frozen_keys import check_frozen_keys
-from tasks.releases.kept_counts import kept_now
+from tasks.releases.past import Past
 from tasks.releases.pending import collect
 from tasks.sharing import why_denied
 from tasks.workspace import MachineError, Workspace
 
 
 def check(workspace: Workspace, plan: Plan) -> None:
-    kept = kept_now(workspace)
-    check_frozen_keys(workspace, plan, kept)
+    past = Past(workspace)
+    check_frozen_keys(past, plan)
     with workspace.scratch() as scratch, contextlib.ExitStack() as stack:
         with display.working("ingest"):
-            loaded = stack.enter_context(loading(collect(workspace, plan, scratch), scratch))
+            loaded = stack.enter_context(loading(collect(past, plan, scratch), scratch))
         with display.warnings_on_refusal(loaded.ingested.warnings), display.working("validate"):
-            counted = validate_and_count(loaded, kept)
+            counted = validate_and_count(loaded, past.kept)
         warnings = counted.warnings + loaded.warehouse.install(workspace)
     summary.show_accounts(plan, counted.accounts)
     passed = f"The plan and the extracts passed {len(counted.validation)} checks."
@@ -33,10 +33,11 @@ def check(workspace: Workspace, plan: Plan) -> None:
 
 
 def forget(workspace: Workspace, before: int, yes: bool) -> None:
+    past = Past(workspace)
     with workspace.scratch() as scratch:
         with display.working("find the files of those years"):
-            found = forgetting.find_old(workspace, before, scratch)
-        paths, linked = forgetting.to_delete(workspace, found)
+            found = forgetting.find_old(past, before, scratch)
+        paths, linked = forgetting.to_delete(past, found)
         display.warn([*found.warnings, *linked])
         if not (paths or linked):
             done = f"No records of years before {before} are left in the files that were read."
@@ -50,12 +51,13 @@ def forget(workspace: Workspace, before: int, yes: bool) -> None:
             )
             display.say("Nothing was deleted. To go ahead, add --yes; it cannot be undone.", "bold")
         if yes:
-            _go_ahead(workspace, found, paths, scratch)
+            _go_ahead(past, found, paths, scratch)
 
 
 def _go_ahead(
-    workspace: Workspace, found: forgetting.OldExtracts, paths: Sequence[Path], scratch: Path
+    past: Past, found: forgetting.OldExtracts, paths: Sequence[Path], scratch: Path
 ) -> None:
+    workspace = past.workspace
     forgetting.require_deletable(paths)
     if found.files:
         with (
@@ -63,7 +65,7 @@ def _go_ahead(
             threadpool_limits(1),
             display.working("recompute every release from counts"),
         ):
-            record = forgetting.keep_counts(workspace, found, cluster, scratch)
+            record = forgetting.keep_counts(past, found, cluster, scratch)
         display.say(f"Every release follows from the counts. The record is in {record}")
     held = forgetting.delete(paths)
     if deleted := [path for path in paths if path not in held]:

@@ -7,8 +7,8 @@ from data_contracts.problems import Refusal
 from equating_core.vocabulary import Key
 from flows import display
 from tasks.releases import sign_off
-from tasks.releases.approvals import Ledger, read_ledger
 from tasks.releases.changes import sentence
+from tasks.releases.past import Past
 from tasks.releases.sign_off import Agenda
 from tasks.workspace import Workspace, require_text
 
@@ -17,15 +17,15 @@ def approve(folder: Path, release: str | None, by: str, note: str | None) -> Non
     workspace = Workspace.at(folder)
     require_text(by + (note or ""))
     with workspace.locked(display.say):
-        approval, agenda = sign_off.approve(workspace, release, by, note)
+        approval, agenda = sign_off.approve(Past(workspace), release, by, note)
     _show_agenda(agenda)
     display.say(f"{approval.release} is approved by {approval.by}.", "bold green")
     display.say(f"Its digest, for the minutes: {approval.digest}")
     record = workspace.approvals.name
     display.say(f"{record} is a record, not a signature: it takes the name on trust.")
-    ledger = read_ledger(workspace)
-    in_use = ledger.in_use()
-    if in_use and approval.release in ledger.before(in_use):
+    past = Past(workspace)
+    in_use = past.in_use()
+    if in_use and approval.release in past.before(in_use):
         display.warn([f"{in_use} is newer, and stays in use until it is withdrawn."])
     _warn_of_new_among_old(agenda, approval.release)
 
@@ -59,26 +59,27 @@ def withdraw(folder: Path, release: str, by: str, note: str) -> None:
     workspace = Workspace.at(folder)
     require_text(by + note)
     with workspace.locked(display.say):
-        was_in_use = read_ledger(workspace).in_use()
-        withdrawal = sign_off.withdraw(workspace, release, by, note)
-        ledger = read_ledger(workspace)
+        before = Past(workspace)
+        was_in_use = before.in_use()
+        withdrawal = sign_off.withdraw(before, release, by, note)
+        past = Past(workspace)
+        in_use = past.in_use()
     display.say(f"{withdrawal.release} is withdrawn by {withdrawal.by}.", "bold green")
-    in_use = ledger.in_use()
     if in_use is None:
         display.warn(['No release is in use now, so "samescale convert" will refuse.'])
-    elif withdrawal.release in ledger.before(in_use):
+    elif withdrawal.release in past.before(in_use):
         display.warn([f"{in_use} is newer, and stays in use until it is withdrawn."])
         display.say("No table in use changes.")
     elif in_use == was_in_use:
         display.say(f"{in_use} is in use, as before. No table in use changes.")
     else:
         display.say(f"{in_use} is in use in its place.")
-        _show_fallback(ledger, withdrawal.release, in_use)
+        _show_fallback(past, withdrawal.release, in_use)
 
 
-def _show_fallback(ledger: Ledger, withdrawn: str, in_use: str) -> None:
+def _show_fallback(past: Past, withdrawn: str, in_use: str) -> None:
     try:
-        fallback = sign_off.fallback(ledger, withdrawn, in_use)
+        fallback = sign_off.fallback(past, withdrawn, in_use)
     except Refusal as refusal:
         display.warn([f"The two releases cannot be compared. {refusal}"])
         return

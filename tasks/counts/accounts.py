@@ -1,5 +1,6 @@
 """Where every result went, and whether a term's results look fit for use."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -89,8 +90,26 @@ def check_left_out(plan: Plan, accounts: Sequence[Account], has_ids: bool) -> li
     return warnings
 
 
+def term_sizes(plan: Plan, studies: Mapping[str, Study]) -> Iterator[tuple[Key, float, float]]:
+    """Each whole term's candidates, beside the median of the same term in earlier years."""
+    for subject in equating_order(plan):
+        sizes: dict[str, float] = defaultdict(float)
+        for name in studies[subject].subjects[subject].scales:
+            sizes[plan.whole_term(name)] += everyone(studies[subject], subject, name).sum()
+        earlier: dict[str, list[float]] = defaultdict(list)
+        for name, size in sizes.items():
+            if peers := earlier[plan.administration(name).term]:
+                yield Key(subject, name), size, float(np.median(peers))
+            peers.append(size)
+
+
 def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterator[Notice]:
-    """Half an upload is valid data, so compare each administration with its term's earlier ones."""
+    """Warn of each administration whose size, mean or mix is far from its term's earlier ones."""
+    other_sizes = {
+        key: [f"its size is {size:,.0f} candidates against {usual:,.0f}"]
+        for key, size, usual in term_sizes(plan, studies)
+        if abs(size / usual - 1) > plan.checks.warn_size_change
+    }
     for subject in equating_order(plan):
         study, scales = studies[subject], studies[subject].subjects[subject].scales
         earlier: dict[str, list[str]] = {}
@@ -100,7 +119,8 @@ def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterato
                     ScoreTable(everyone(study, subject, a), scales[a]) for a in (name, *peers)
                 )
                 differences = [
-                    *_other_scores(plan, table, others),
+                    *other_sizes.pop(Key(subject, plan.whole_term(name)), ()),
+                    *_other_mean(plan, table, others),
                     *_other_covariates(plan, study, subject, name, peers),
                 ]
                 if differences:
@@ -110,10 +130,7 @@ def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterato
             peers.append(name)
 
 
-def _other_scores(plan: Plan, table: ScoreTable, peers: Sequence[ScoreTable]) -> Iterator[str]:
-    size = float(np.median([peer.size for peer in peers]))
-    if abs(table.size / size - 1) > plan.checks.warn_size_change:
-        yield f"its size is {table.size:,.0f} candidates against {size:,.0f}"
+def _other_mean(plan: Plan, table: ScoreTable, peers: Sequence[ScoreTable]) -> Iterator[str]:
     # Forms of other lengths are stretched to this one's.
     low, span = table.scale.minimum, table.scale.maximum - table.scale.minimum
     mean, sd = np.median(

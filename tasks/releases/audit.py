@@ -1,5 +1,6 @@
 """Auditing releases: checking their hashes, recomputing them, and the dated record of both."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -13,21 +14,21 @@ from tasks.counts.kept import Kept
 from tasks.equating.batches import Batches
 from tasks.equating.stages import equate_subjects
 from tasks.equating.tables import ConversionTable
-from tasks.intake.sources import Inputs
-from tasks.releases.approvals import Entry, read_entries, record_findings
+from tasks.releases.approval_record import Entry
 from tasks.releases.changes import TOLERANCE, Tables, changes, sentence
-from tasks.releases.kept_counts import kept_for
-from tasks.releases.stored import Release, read_release, software
-from tasks.workspace import Workspace, hash_mismatch, is_hidden, timestamp, write_dated
+from tasks.releases.past import Past
+from tasks.releases.stored import Release, damaged, software
+from tasks.workspace import hash_mismatch, is_hidden, timestamp, write_dated
 
 # By fingerprint, the tables that one audit has worked out so far. It holds nothing published.
 Computed = dict[str, ConversionTable]
 
 
 class ReleaseAudit(BaseModel):
-    """A release passes if `findings` is empty. `software_differences` alone do not fail it.
+    """The audit of one release, which passes if `findings` is empty.
 
-    Nor do `faults`: its tables follow from its files, but a run would now refuse those.
+    `software_differences` do not fail it. Nor do `faults`: its tables follow from its files, but
+    a run would now refuse those.
 
     A year is in both lists if its extracts were read, and its counts gave the scores that its
     candidates carried from a forgotten year.
@@ -74,30 +75,28 @@ class AuditRecord(BaseModel):
         return lines + [f"  {finding}" for finding in self.approval_findings]
 
 
-def audit_release(
-    workspace: Workspace, name: str, batches: Batches, computed: Computed
-) -> ReleaseAudit:
+def audit_release(past: Past, name: str, batches: Batches, computed: Computed) -> ReleaseAudit:
     """Check a release's hashes and, if it is intact, recompute it. Hold the workspace's lock."""
     audit = ReleaseAudit(release=name)
     try:
-        release = read_release(workspace, name)
-        kept = kept_for(release)
+        release = past.read(name)
+        kept = past.kept_for(release)
     except Refusal as refusal:
         return ReleaseAudit(release=name, findings=[str(refusal)])
-    damaged, published = damage(release), {MANIFEST_FILE, *release.manifest.outputs}
-    findings = damaged + [
+    damage, published = damaged_files(past, release), {MANIFEST_FILE, *release.manifest.outputs}
+    findings = damage + [
         f"releases/{name}/{file}: it was not published with the release."
         for file in sorted(path.name for path in release.folder.iterdir())
         if file not in published and not is_hidden(file)
     ]
-    findings += broken_chain(release)
-    if not damaged:
+    findings += broken_chain(past, release)
+    if not damage:
         try:
-            inputs = Inputs(release.plan, release.remaining_inputs(), workspace.archive)
+            inputs = past.archived_inputs(release)
         except Refusal as refusal:
             findings.append(f"{name} cannot be recomputed from its plan: {refusal}")
         else:
-            with workspace.scratch() as scratch, loading(inputs, scratch) as loaded:
+            with past.workspace.scratch() as scratch, loading(inputs, scratch) as loaded:
                 audit = recompute(release, loaded, kept, computed, batches)
     audit.digest, audit.findings = release.manifest.digest, findings + audit.findings
     now = software()
@@ -109,31 +108,51 @@ def audit_release(
     return audit
 
 
-def damage(release: Release) -> list[str]:
+def damaged_files(past: Past, release: Release) -> list[str]:
     """Each file of the release, or of its archived extracts, that is not as it was."""
-    findings = [problem.summary() for problem in release.damage()]
-    for file in release.remaining_inputs():
+    findings = [problem.summary() for problem in release.damage]
+    for file in past.remaining_inputs(release):
         if cause := hash_mismatch(release.workspace.archive / file.sha256, file.sha256):
             findings.append(f"archive/{file.sha256} (received as {file.path}): {cause}.")
     return findings
 
 
-def broken_chain(release: Release) -> list[str]:
-    """Each manifest holds its predecessor's digest, so one sealed anew after an edit shows."""
+def broken_chain(past: Past, release: Release) -> list[str]:
+    """A finding if the release's predecessor is missing, or was sealed anew after an edit."""
     previous = release.manifest.previous
     if previous is None:
         return []
     place = f"releases/{previous.release}/{MANIFEST_FILE}"
     try:
-        same = read_release(release.workspace, previous.release).manifest.digest == previous.digest
+        same = past.read(previous.release).manifest.digest == previous.digest
     except Refusal:
         return [f"{place}: {release.name} follows it, but it is missing or unreadable."]
     return [] if same else [f"{place}: it is not the manifest that {release.name} followed."]
 
 
-def save_record(workspace: Workspace, audits: list[ReleaseAudit]) -> tuple[AuditRecord, Path]:
-    approvals = list(record_findings(workspace))
-    entries = {} if approvals else {entry.release: entry for entry in read_entries(workspace)}
+def _approval_findings(past: Past) -> Iterator[str]:
+    """Whatever in the record of approvals disagrees with itself or with the releases."""
+    try:
+        hashes = {entry.sha256 for entry in past.entries}
+    except Refusal as refusal:
+        yield str(refusal)
+        return
+    for entry in past.entries:
+        try:
+            entry.check_digest(past.read(entry.release))
+        except Refusal as refusal:
+            yield str(refusal)
+    for name in past.folders:
+        with contextlib.suppress(Refusal):  # the release's own audit reports that
+            last = past.read(name).manifest.last_approval
+            if last and last not in hashes:
+                cause = f"it has lost an approval given before {name}"
+                yield str(damaged(past.workspace.approvals.name, cause))
+
+
+def save_record(past: Past, audits: list[ReleaseAudit]) -> tuple[AuditRecord, Path]:
+    approvals = list(_approval_findings(past))
+    entries = {} if approvals else {entry.release: entry for entry in past.entries}
     record = AuditRecord(
         created=timestamp(),
         passed=not (approvals or any(audit.findings for audit in audits)),
@@ -142,7 +161,7 @@ def save_record(workspace: Workspace, audits: list[ReleaseAudit]) -> tuple[Audit
         approval_findings=approvals,
         withdrawals=[entry for entry in entries.values() if entry.withdrawn],
     )
-    return record, write_dated(workspace.audits, record.model_dump_json(indent=2))
+    return record, write_dated(past.workspace.audits, record.model_dump_json(indent=2))
 
 
 def recompute(
@@ -172,10 +191,8 @@ def recompute(
 def _differences(release: Release, rows: Rows, counted: Counted) -> Iterator[str]:
     folder = f"releases/{release.name}"
     published, recomputed = Tables.of(release), Tables(counted.plan, rows)
-    found = changes(published, recomputed)
-    if not found and release.manifest.format_version > 1:  # the other way, an emptied column shows
-        found = changes(recomputed, published)
-    for change in found:
+    # The other way round, an emptied column shows too.
+    for change in changes(published, recomputed) or changes(recomputed, published):
         yield f"{folder}/{change.table} differs when recomputed: {sentence(change)}."
     if counted.accounts != release.manifest.accounts:
         yield f"{folder}/{MANIFEST_FILE}: its row accounts differ when recomputed."

@@ -1,15 +1,17 @@
 """What moves between two sets of conversion tables."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
 from data_contracts import schemas as t
-from data_contracts.manifest import Change
+from data_contracts.manifest import Change, Manifest
+from data_contracts.plan.differences import differences
 from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import Key
-from tasks.formats.tables import read_tables
+from tasks.formats.tables import with_extrapolation
+from tasks.releases.past import Past
 from tasks.releases.stored import Release
 
 # In score points. Processors and library versions differ in the last digits, far below this.
@@ -25,12 +27,18 @@ class Tables:
 
     plan: Plan
     rows: t.Rows
+    manifest: Manifest | None = None
 
     @classmethod
     def of(cls, release: Release) -> "Tables":
-        files = t.CONVERSIONS, t.STANDARD_GKE, t.SCORE_COUNTS
-        plan = release.plan
-        return cls(plan, read_tables(release.folder, files, plan, release.manifest.format_version))
+        rows = release.rows(t.CONVERSIONS, t.STANDARD_GKE, t.SCORE_COUNTS)
+        return cls(release.plan, rows, release.manifest)
+
+    def beside(self, other: "Tables") -> "Tables":
+        """These tables, with whatever their format did not record taken from the `other` ones."""
+        if self.manifest is None:
+            return self
+        return replace(self, rows=with_extrapolation(self.rows, other.rows, self.manifest))
 
     @property
     def held(self) -> list[Key]:
@@ -57,18 +65,16 @@ def needing_a_reason(found: Iterable[Change]) -> list[Change]:
 
 
 def _moved(before: Sequence[Row], after: Sequence[Row]) -> list[str]:
-    """The columns that differ. To mark extrapolated scores for the first time moves nothing."""
+    """The columns in which two versions of a table differ."""
     if len(before) != len(after):
         return ["raw_score"]
     if not before or before == after:
         return []
-    moved = []
-    for column in before[0]._fields:
-        old, new = _values(before, column), _values(after, column)
-        is_first_marking = column == "extrapolated" and _is_empty(before, column)
-        if not is_first_marking and not all(map(_same, old, new)):
-            moved.append(column)
-    return moved
+    return [
+        column
+        for column in before[0]._fields
+        if not all(map(_same, _values(before, column), _values(after, column)))
+    ]
 
 
 def _values(rows: Sequence[Row], column: str) -> list[object]:
@@ -87,8 +93,8 @@ def _same(old: object, new: object) -> bool:
 
 
 def _changes(table: t.Table[Row], old: Tables, new: Tables) -> Iterator[Change]:
-    before = t.by_administration(old.rows[table])
-    after = t.by_administration(new.rows[table])
+    before = t.by_administration(old.beside(new).rows[table])
+    after = t.by_administration(new.beside(old).rows[table])
     old_counts = t.by_administration(old.rows[t.SCORE_COUNTS])
     counts = old_counts | t.by_administration(new.rows[t.SCORE_COUNTS])
     is_official = table.file == t.CONVERSIONS.file
@@ -219,10 +225,10 @@ def listed(found: Iterable[Change]) -> list[str]:
     return [f"{change.kind.capitalize()}: {sentence(change)}." for change in found]
 
 
-def other_inputs(old: Release, new: Release) -> Iterator[str]:
-    """A line for each extract that differs, and one if the plan does."""
-    before = {file.path: file.sha256 for file in old.remaining_inputs()}
-    after = {file.path: file.sha256 for file in new.remaining_inputs()}
+def other_inputs(past: Past, old: Release, new: Release) -> Iterator[str]:
+    """A line for each extract and each setting that differs."""
+    before = {file.path: file.sha256 for file in past.remaining_inputs(old)}
+    after = {file.path: file.sha256 for file in past.remaining_inputs(new)}
     for path in sorted(before | after):
         if path not in before:
             yield f"Extract added: {path}"
@@ -230,16 +236,9 @@ def other_inputs(old: Release, new: Release) -> Iterator[str]:
             yield f"Extract removed: {path}"
         elif before[path] != after[path]:
             yield f"Extract changed: {path}"
-    if old.plan.model_dump_json() != new.plan.model_dump_json():
-        yield "The plan differs."
+    yield from (f"Setting: {each}." for each in differences(old.plan, new.plan))
 
 
 def with_published_digits(before: Sequence[Row], after: Sequence[Row]) -> Sequence[Row]:
     """Where a table is unchanged, publish the very same digits again."""
-    if _moved(before, after):
-        return after
-    # Format 1 did not mark extrapolated scores.
-    return [
-        old._replace(extrapolated=new.extrapolated) if isinstance(old, t.Conversion) else old
-        for old, new in zip(before, after, strict=True)
-    ]
+    return after if _moved(before, after) else before

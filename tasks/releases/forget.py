@@ -8,11 +8,12 @@ import errno
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import duckdb
 
+from data_contracts.forget_record import ForgetRecord
 from data_contracts.manifest import Forgotten, Input, KeptCounts
 from data_contracts.plan.file import read_plan
 from data_contracts.problems import Problem, Refusal
@@ -20,18 +21,18 @@ from tasks.counts.counted import Loaded, loading, recount, years_by_file
 from tasks.counts.kept import read_kept, write_counts
 from tasks.counts.tabulate import tabulate
 from tasks.equating.batches import Batches
-from tasks.intake.sources import Inputs, find, fingerprint, name_in
-from tasks.releases.audit import Computed, broken_chain, damage, recompute
-from tasks.releases.kept_counts import kept_for
+from tasks.intake.sources import find, fingerprint, name_in
+from tasks.releases.audit import Computed, broken_chain, damaged_files, recompute
+from tasks.releases.past import Past
 from tasks.releases.pending import collect
-from tasks.releases.stored import ForgetRecord, Release, forgotten_files, read_releases, software
+from tasks.releases.stored import Release, software
 from tasks.sharing import is_closed_to_us, make_folder
 from tasks.workspace import RESTORE, Workspace, flush, replacing, timestamp, write_dated
 
 
 @dataclass(frozen=True)
 class OldExtracts:
-    """`files` are the extracts, not yet forgotten, that hold the years `before` one."""
+    """The extracts, not yet forgotten, that hold the years `before` one."""
 
     before: int
     releases: Sequence[Release]
@@ -39,46 +40,47 @@ class OldExtracts:
     warnings: Sequence[str]
 
 
-def find_old(workspace: Workspace, before: int, scratch: Path) -> OldExtracts:
-    """Refuses what cannot be forgotten without losing a later year, or something unpublished."""
-    releases = read_releases(workspace)
-    damaged = [finding for release in releases for finding in damage(release)]
-    damaged += [finding for release in releases for finding in broken_chain(release)]
+def find_old(past: Past, before: int, scratch: Path) -> OldExtracts:
+    """Find the extracts to forget. Refuse if a later year, or anything unpublished, would go."""
+    workspace, latest = past.workspace, past.read(past.named(None))
+    releases = [past.read(name) for name in past.folders]
+    damaged = [finding for release in releases for finding in damaged_files(past, release)]
+    damaged += [finding for release in releases for finding in broken_chain(past, release)]
     if damaged:
         raise Refusal(*(Problem(finding, RESTORE) for finding in dict.fromkeys(damaged)))
     years: dict[Input, set[int]] = {}
     seen: list[object] = []
     for release in releases:
-        plan = release.plan
-        reading = plan.extracts, plan.spellings()
-        files = [file for file in release.remaining_inputs() if (file, reading) not in seen]
+        archived = past.archived_inputs(release)
+        reading = archived.plan.extracts, archived.plan.spellings()
+        files = [file for file in archived.files if (file, reading) not in seen]
         seen += [(file, reading) for file in files]
-        with loading(Inputs(plan, files, workspace.archive), scratch) as loaded:
+        with loading(replace(archived, files=files), scratch) as loaded:
             _add_years(years, loaded)
-    inputs = collect(workspace, read_plan(workspace.plan), scratch)
+    inputs = collect(past, read_plan(workspace.plan), scratch)
     with loading(inputs, scratch) as loaded:
         if loaded.ingested.problems:
             raise Refusal(*loaded.ingested.problems)
         _add_years(years, loaded)
     old = [file for file, held in years.items() if held and min(held) < before]
-    _check_forgettable(before, {file: years[file] for file in old}, inputs.files, releases[-1])
+    _check_forgettable(before, {file: years[file] for file in old}, inputs.files, latest)
     # A file or a sheet that was not read may hold old records too, or the only copy of new ones.
     warnings = [text for text in loaded.ingested.warnings if text not in inputs.warnings]
-    left = [*_left_behind(workspace, releases, inputs.files, old), *_shut_away(workspace, scratch)]
+    left = [*_left_behind(past, releases, inputs.files, old), *_shut_away(workspace, scratch)]
     warnings += [f"{text} It may hold old records." for text in left]
-    if old and inputs.plan != releases[-1].plan:
+    if old and inputs.plan != latest.plan:
         warnings.append(
-            f"The plan has changed since {releases[-1].name}, and the years are counted as they "
+            f"The plan has changed since {latest.name}, and the years are counted as they "
             "were then. If they are to be read another way, run first."
         )
     return OldExtracts(before, releases, old, warnings)
 
 
 def _left_behind(
-    workspace: Workspace, releases: Sequence[Release], read: Sequence[Input], old: Sequence[Input]
+    past: Past, releases: Sequence[Release], read: Sequence[Input], old: Sequence[Input]
 ) -> Iterator[str]:
-    """Nothing tells which years these hold, so they are left for a person to judge."""
-    doomed = _doomed(workspace, old)
+    """Name the files whose years are unknown, which are left for a person to judge."""
+    workspace, doomed = past.workspace, _doomed(past, old)
     names = {file.path for file in read}
     for file in fingerprint(_extracts(workspace)):
         if file.sha256 not in doomed and file.path not in names:
@@ -94,7 +96,7 @@ def _left_behind(
 
 
 def _shut_away(workspace: Workspace, scratch: Path) -> Iterator[str]:
-    """A killed command leaves copies of the extracts, which only its own account may delete."""
+    """Name the copies of extracts that another account's killed command has left."""
     for path in sorted(workspace.state.glob("scratch/*")):
         if path != scratch:
             name = name_in(workspace, path)
@@ -102,14 +104,14 @@ def _shut_away(workspace: Workspace, scratch: Path) -> Iterator[str]:
 
 
 def _extracts(workspace: Workspace) -> dict[str, Path]:
-    """Those that the plan reads, and every other file in `extracts`, hidden ones too."""
+    """The files that the plan reads, and every other file in `extracts`, hidden ones too."""
     others = (path for path in sorted(workspace.root.glob("extracts/**/*")) if path.is_file())
     read = find(workspace, read_plan(workspace.plan))[0]
     return read | {name_in(workspace, path): path for path in others}
 
 
-def _doomed(workspace: Workspace, old: Sequence[Input]) -> set[str]:
-    return forgotten_files(workspace) | {file.sha256 for file in old}
+def _doomed(past: Past, old: Sequence[Input]) -> set[str]:
+    return past.forgotten_files | {file.sha256 for file in old}
 
 
 def _add_years(years: dict[Input, set[int]], loaded: Loaded) -> None:
@@ -144,18 +146,18 @@ def _check_forgettable(
         raise Refusal(*problems)
 
 
-def keep_counts(workspace: Workspace, found: OldExtracts, batches: Batches, scratch: Path) -> Path:
+def keep_counts(past: Past, found: OldExtracts, batches: Batches, scratch: Path) -> Path:
     """Recompute each release from its counts, then archive them. Returns the dated record."""
-    doomed = {file.sha256 for file in found.files}
+    workspace, doomed = past.workspace, {file.sha256 for file in found.files}
     folder = scratch / "counts"
     folder.mkdir()
     proven, computed = {}, Computed()
     for release in found.releases:
-        plan, files = release.plan, release.remaining_inputs()
-        with loading(Inputs(plan, files, workspace.archive), scratch) as loaded:
-            whole = recount(loaded, kept_for(release)).counts
-        staying = [file for file in files if file.sha256 not in doomed]
-        with loading(Inputs(plan, staying, workspace.archive), scratch) as loaded:
+        plan, archived = release.plan, past.archived_inputs(release)
+        with loading(archived, scratch) as loaded:
+            whole = recount(loaded, past.kept_for(release)).counts
+        staying = [file for file in archived.files if file.sha256 not in doomed]
+        with loading(replace(archived, files=staying), scratch) as loaded:
             alone = {(c.administration, *c.subjects): c for c in tabulate(plan, loaded.warehouse)}
             entries = []
             for counts in whole:
@@ -189,12 +191,12 @@ def keep_counts(workspace: Workspace, found: OldExtracts, batches: Batches, scra
     return path
 
 
-def to_delete(workspace: Workspace, found: OldExtracts) -> tuple[list[Path], list[str]]:
+def to_delete(past: Past, found: OldExtracts) -> tuple[list[Path], list[str]]:
     """The files that may hold old rows, and a warning for each that only a link leads to.
 
     What lies behind a link may be a master copy, or another workspace's, so it is never deleted.
     """
-    doomed = _doomed(workspace, found.files)
+    workspace, doomed = past.workspace, _doomed(past, found.files)
     paths = _extracts(workspace)
     extracts = [paths[file.path] for file in fingerprint(paths) if file.sha256 in doomed]
     archived = [workspace.archive / name for name in sorted(doomed)]
@@ -217,7 +219,7 @@ def to_delete(workspace: Workspace, found: OldExtracts) -> tuple[list[Path], lis
 
 
 def _may_hold(warehouse: Path, before: int) -> bool:
-    """`check` stores years that no release has, and they outlast their files."""
+    """Whether the warehouse may hold old years, as `check` stores some that no release has."""
     try:
         with duckdb.connect(warehouse, True, {"enable_external_access": False}) as connection:
             old = connection.execute("FROM results WHERE year < ? LIMIT 1", [before])
@@ -227,14 +229,14 @@ def _may_hold(warehouse: Path, before: int) -> bool:
 
 
 def require_deletable(paths: Sequence[Path]) -> None:
-    """Call before the point of no return."""
+    """Raise PermissionError, before the point of no return, if a file could not be deleted."""
     for path in paths:
         if is_closed_to_us(path.parent):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
 
 
 def delete(paths: Sequence[Path]) -> list[Path]:
-    """In their order. The derived files go first, so that a kill never leaves them alone behind.
+    """Delete files in order: the derived ones first, so that a kill never leaves them alone.
 
     Returns those that are held open, which do not keep the others from going.
     """
@@ -250,7 +252,7 @@ def delete(paths: Sequence[Path]) -> list[Path]:
 
 
 def rebuild_warehouse(workspace: Workspace, scratch: Path) -> list[str]:
-    """From the extracts that stay. Returns any warning."""
-    inputs = collect(workspace, read_plan(workspace.plan), scratch)
+    """Build the warehouse from the extracts that stay. Returns any warning."""
+    inputs = collect(Past(workspace), read_plan(workspace.plan), scratch)
     with loading(inputs, scratch) as loaded:
         return loaded.warehouse.install(workspace)

@@ -18,11 +18,9 @@ from data_contracts.plan.extract_rules import item_headers
 from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.problems import Problem, Refusal, in_plan
 from data_contracts.spelling import fold, readings, vocabulary
-from tasks.counts.kept import Kept
 from tasks.intake.layout import meaning
 from tasks.intake.sources import Source, sources_of
-from tasks.releases.stored import forget_records, last_release_at
-from tasks.workspace import Workspace
+from tasks.releases.past import Past
 
 # These act on the counts, so they reach every year alike.
 _SAFE = {
@@ -43,12 +41,12 @@ _NAMED = "subjects", "anchors", "covariates"
 _Settings = dict[str, object]
 
 
-def check_frozen_keys(workspace: Workspace, plan: Plan, kept: Kept) -> None:
-    """Holds the plan against the one that was in force at each `forget`."""
-    for record in forget_records(workspace):
-        release = last_release_at(workspace, record)
-        then, staying = release.plan, release.remaining_inputs()
-        years = [counts for counts in kept.years if counts.year < record.before]
+def check_frozen_keys(past: Past, plan: Plan) -> None:
+    """Refuse a plan that would count a forgotten year otherwise than it was counted."""
+    for record in past.forget_records:
+        release = past.latest_at(record)
+        then, staying = release.plan, past.remaining_inputs(release)
+        years = [counts for counts in past.kept.years if counts.year < record.before]
         gone = [file for file in record.files if file in release.manifest.inputs]
         found = list(_names(then, plan, years)) or [
             *_other_keys(then, plan),

@@ -1,8 +1,8 @@
 """The manifest of the next release, from its review and the releases before it."""
 
 from data_contracts.manifest import Manifest, Previous
-from tasks.releases.carry_over import History
 from tasks.releases.changes import Tables, changes
+from tasks.releases.past import Past
 from tasks.releases.sign_off import since_last_in_use, with_approvals
 from tasks.releases.stored import number, software
 from tasks.review.decisions import decided_cuts
@@ -10,8 +10,8 @@ from tasks.review.findings import Review
 from tasks.workspace import timestamp
 
 
-def next_manifest(review: Review, history: History, reason: str | None) -> Manifest:
-    conversions, previous = review.conversions, history.release
+def next_manifest(review: Review, past: Past, reason: str | None) -> Manifest:
+    conversions, previous = review.conversions, past.latest
     counted = conversions.counted
     name = f"v{number(previous.name) + 1 if previous else 1:04d}"
     notices = [*counted.notices, *review.notices]
@@ -22,8 +22,8 @@ def next_manifest(review: Review, history: History, reason: str | None) -> Manif
         created=timestamp(),
         reason=reason,
         previous=follows,
-        changes=changes(history.published, new),
-        last_in_use=since_last_in_use(history.ledger, name, new),
+        changes=changes(Tables.of(previous) if previous else None, new),
+        last_in_use=since_last_in_use(past, name, new),
         decisions=list(decided_cuts(review.rows)),
         flags=review.flags,
         warnings=[notice.text(counted.plan) for notice in notices],
@@ -38,7 +38,7 @@ def next_manifest(review: Review, history: History, reason: str | None) -> Manif
         links=review.links,
         bootstrap=[record for table in conversions.tables.values() for record in table.bootstrap],
         tables=review.records,
-        forgotten=previous.forgotten() if previous else None,
-        last_approval=history.ledger.last_hash(),
+        forgotten=past.forgotten(previous) if previous else None,
+        last_approval=past.last_hash(),
     )
-    return with_approvals(history.ledger, manifest, new)
+    return with_approvals(past, manifest, new)

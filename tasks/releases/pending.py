@@ -5,29 +5,34 @@ from dataclasses import replace
 from pathlib import Path
 
 from data_contracts.manifest import Input
+from data_contracts.plan.differences import differences
 from data_contracts.plan.keys import Plan
+from equating_core.vocabulary import preset_settings
 from tasks.intake.sources import Inputs, find, fingerprint, snapshot
-from tasks.releases.approvals import read_ledger
-from tasks.releases.stored import forgotten_files, intact_release, release_names
-from tasks.workspace import Workspace
+from tasks.releases.past import Past
+from tasks.releases.stored import Release
+
+_PRESET_KEYS = tuple(
+    f"method.{key}" for key in ("preset", "total_error", *preset_settings("balanced"))
+)
 
 
-def extracts_to_read(workspace: Workspace, plan: Plan) -> tuple[list[Input], list[str]]:
-    paths, warnings = find(workspace, plan)
-    return _not_forgotten(workspace, fingerprint(paths), warnings)
+def extracts_to_read(past: Past, plan: Plan) -> tuple[list[Input], list[str]]:
+    paths, warnings = find(past.workspace, plan)
+    return _not_forgotten(past, fingerprint(paths), warnings)
 
 
-def collect(workspace: Workspace, plan: Plan, scratch: Path) -> Inputs:
-    """The same extracts, as copies that cannot change under the run."""
-    inputs = snapshot(workspace, plan, scratch)
-    files, warnings = _not_forgotten(workspace, inputs.files, inputs.warnings)
+def collect(past: Past, plan: Plan, scratch: Path) -> Inputs:
+    """The extracts to read, as copies that cannot change under the run."""
+    inputs = snapshot(past.workspace, plan, scratch)
+    files, warnings = _not_forgotten(past, inputs.files, inputs.warnings)
     return replace(inputs, files=files, warnings=warnings)
 
 
 def _not_forgotten(
-    workspace: Workspace, files: Sequence[Input], warnings: Sequence[str]
+    past: Past, files: Sequence[Input], warnings: Sequence[str]
 ) -> tuple[list[Input], list[str]]:
-    gone = forgotten_files(workspace)
+    gone = past.forgotten_files
     still_here = [
         f'{file.path} was forgotten, and is not read. Run "samescale forget" again to delete it.'
         for file in files
@@ -36,17 +41,27 @@ def _not_forgotten(
     return [file for file in files if file.sha256 not in gone], [*warnings, *still_here]
 
 
-def nothing_new(workspace: Workspace, plan: Plan) -> list[str]:
-    """If the latest release has this plan and these extracts: any warnings, then that news."""
-    names = release_names(workspace)
-    release = intact_release(workspace, names[-1]) if names else None
-    files, warnings = extracts_to_read(workspace, plan)
-    # Compared as text, since the order of terms and levels matters.
-    if release is None or release.plan.model_dump_json() != plan.model_dump_json():
+def nothing_new(past: Past, plan: Plan) -> list[str]:
+    """Any warnings and then that news, if the latest release has this plan and these extracts."""
+    release = past.latest
+    files, warnings = extracts_to_read(past, plan)
+    if not (release and _same_plan(release, plan) and past.remaining_inputs(release) == files):
         return []
-    if release.remaining_inputs() != files:
-        return []
-    if withdrawal := read_ledger(workspace).withdrawal(release.name):
+    if withdrawal := past.withdrawal(release.name):
         warnings.append(withdrawal.sentence())
     news = f"Nothing new: the plan and the extracts are unchanged since {release.folder}"
     return [*warnings, news]
+
+
+def _same_plan(release: Release, plan: Plan) -> bool:
+    """Whether a plan is a release's, but for a preset's settings on which no table rests."""
+    found = differences(release.plan, plan)
+    if any(not each.key.endswith(_PRESET_KEYS) for each in found):
+        return False
+    tables = [row.key for row in release.manifest.accounts if row.subject in plan.subjects]
+    equated = [key for key in tables if (link := plan.link(*key)) and link.design != "identity"]
+    return all(
+        release.plan.method_for(*key).model_dump(exclude={"preset"})
+        == plan.method_for(*key).model_dump(exclude={"preset"})
+        for key in equated
+    )

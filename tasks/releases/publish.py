@@ -12,9 +12,10 @@ from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import Rows
 from tasks.intake.sources import Inputs
 from tasks.intake.warehouse import Warehouse
-from tasks.releases.carry_over import History
 from tasks.releases.changes import Tables, listed, official_changes, other_inputs
+from tasks.releases.comparison import changed_settings
 from tasks.releases.next_manifest import next_manifest
+from tasks.releases.past import Past
 from tasks.releases.pending import extracts_to_read
 from tasks.releases.preview_folder import (
     is_preview,
@@ -24,7 +25,7 @@ from tasks.releases.preview_folder import (
 )
 from tasks.releases.sign_off import open_concerns
 from tasks.releases.spreadsheet import write_spreadsheet
-from tasks.releases.stored import Release
+from tasks.releases.stored import Release, read_release
 from tasks.review.findings import Review
 from tasks.review.report.annual import write_report
 from tasks.sharing import make_folder
@@ -40,7 +41,7 @@ from tasks.workspace import (
 
 @dataclass(frozen=True)
 class Written:
-    """A release or a preview in its `folder`. The last three came too late for its manifest."""
+    """A release or a preview in its `folder`, with what its manifest does not say."""
 
     folder: Path
     plan: Plan
@@ -49,14 +50,15 @@ class Written:
     warnings: Sequence[str] = ()
     preview_outdated: bool = False
     against_preview: Sequence[str] = ()
+    changed_settings: Sequence[str] = ()
 
 
 def publish(
-    review: Review, history: History, warehouse: Warehouse, reason: str | None, strict: bool
+    review: Review, past: Past, warehouse: Warehouse, reason: str | None, strict: bool
 ) -> Written:
     """Archive the extracts, then make the release visible."""
-    workspace, inputs = history.ledger.workspace, review.conversions.counted.inputs
-    manifest = next_manifest(review, history, reason)
+    workspace, inputs = past.workspace, review.conversions.counted.inputs
+    manifest = next_manifest(review, past, reason)
     approved = [table.key for table in manifest.tables if table.approved_in]
     if strict and (concerns := open_concerns(manifest, approved)):
         cause = f"--strict publishes nothing while there are disputes or flags ({len(concerns)})"
@@ -70,25 +72,26 @@ def publish(
             flush(path)
             path.chmod(0o444)
         flush(staged)
-        _require_unchanged(workspace, inputs)
+        _require_unchanged(past, inputs)
         _archive(workspace, inputs)
         make_folder(workspace.releases)
         warnings = warehouse.install(workspace)
         staged.rename(folder)
     flush(workspace.releases)
-    previewed = _against_preview(workspace, Release(workspace, folder, manifest))
+    previewed = _against_preview(past, Release(workspace, folder, manifest))
     return Written(folder, inputs.plan, manifest, review.rows, warnings, *previewed)
 
 
-def write_preview(review: Review, history: History) -> Written:
+def write_preview(review: Review, past: Past) -> Written:
     """What `publish` would write, marked as a draft, in place of the last preview."""
-    workspace, plan = history.ledger.workspace, review.conversions.counted.plan
+    workspace, plan = past.workspace, review.conversions.counted.plan
     folder = workspace.preview
     require_preview_or_nothing(folder)
-    manifest = next_manifest(review, history, None).model_copy(update={"draft": True})
+    manifest = next_manifest(review, past, None).model_copy(update={"draft": True})
     with _staged(workspace, plan, manifest, review.rows) as staged:
         replace_preview(folder, staged)
-    return Written(folder, plan, manifest, review.rows)
+    settings = changed_settings(past, plan)
+    return Written(folder, plan, manifest, review.rows, changed_settings=settings)
 
 
 @contextlib.contextmanager
@@ -120,8 +123,8 @@ def _remove(folder: Path) -> None:
         shutil.rmtree(folder)
 
 
-def _require_unchanged(workspace: Workspace, inputs: Inputs) -> None:
-    now, _ = extracts_to_read(workspace, inputs.plan)
+def _require_unchanged(past: Past, inputs: Inputs) -> None:
+    now, _ = extracts_to_read(past, inputs.plan)
     changed = {file.path for file in set(now).symmetric_difference(inputs.files)}
     if changed:
         cause, remedy = "it changed during the run", "Run again once the upload is complete."
@@ -139,21 +142,21 @@ def _archive(workspace: Workspace, inputs: Inputs) -> None:
     flush(workspace.archive)
 
 
-def _against_preview(workspace: Workspace, release: Release) -> tuple[bool, list[str]]:
+def _against_preview(past: Past, release: Release) -> tuple[bool, list[str]]:
     """Whether the preview was outdated, and so is removed, and the lines that say how."""
+    workspace = past.workspace
     if not is_preview(workspace.preview):
         return False, [f"{release.name} was not previewed."]
     try:
-        manifest = Manifest.model_validate_json((workspace.preview / MANIFEST_FILE).read_bytes())
-        preview = Release(workspace, workspace.preview, manifest)
-        comparable = not preview.damage(release.name)
-    except (OSError, ValueError):
+        preview = read_release(workspace, release.name, workspace.preview).intact()
+        comparable = preview.manifest.release == release.name
+    except (OSError, Refusal):
         comparable = False
     if not comparable:
         lines = [f"{release.name} was not previewed: preview/ is of another run, or was edited."]
     elif found := [
         *listed(official_changes(Tables.of(preview), Tables.of(release))),
-        *other_inputs(preview, release),
+        *other_inputs(past, preview, release),
     ]:
         lines = [f"{release.name} differs from the last preview:", *(f"  {f}" for f in found)]
     elif preview.manifest.software != release.manifest.software:

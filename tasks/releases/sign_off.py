@@ -7,12 +7,13 @@ from data_contracts.manifest import Change, LastInUse, Manifest
 from data_contracts.plan.standards import standard_changes
 from data_contracts.problems import Problem, Refusal
 from equating_core.vocabulary import Key
-from tasks.releases.approvals import Entry, Ledger, read_ledger
+from tasks.releases.approval_record import Entry, add_entry
 from tasks.releases.changes import Tables, moves, official_changes, sentence
+from tasks.releases.past import Past
 from tasks.releases.precedents import precedents
-from tasks.releases.stored import Release, intact_release, read_release, release_name
+from tasks.releases.stored import Release
 from tasks.review.concerns import Concern, concerns
-from tasks.workspace import Workspace, WrongCallError
+from tasks.workspace import WrongCallError
 
 
 @dataclass(frozen=True)
@@ -39,18 +40,18 @@ class Fallback:
     unchanged: Sequence[Key]
 
 
-def since_last_in_use(ledger: Ledger, name: str, tables: Tables) -> LastInUse | None:
-    if (last := ledger.last_in_use(name)) is None:
+def since_last_in_use(past: Past, name: str, tables: Tables) -> LastInUse | None:
+    if (last := past.last_in_use(name)) is None:
         return None
-    between = ledger.between(last, name)
+    between = past.between(last, name)
     return LastInUse(
         release=last,
-        changes=official_changes(Tables.of(ledger.release(last)), tables),
-        reasons={n: read_release(ledger.workspace, n).manifest.reason for n in between},
+        changes=official_changes(Tables.of(past.release(last)), tables),
+        reasons={n: past.read(n).manifest.reason for n in between},
     )
 
 
-def covered(ledger: Ledger, manifest: Manifest, tables: Tables) -> dict[Key, str]:
+def covered(past: Past, manifest: Manifest, tables: Tables) -> dict[Key, str]:
     """The tables that an approval covers, each with the first release in which it was approved.
 
     Its values and pass score must be those approved, and no dispute or flag may be new. Nothing
@@ -59,7 +60,7 @@ def covered(ledger: Ledger, manifest: Manifest, tables: Tables) -> dict[Key, str
     changed = manifest.last_in_use.changes if manifest.last_in_use else []
     waiting = {row.key for row in manifest.accounts} - {change.key for change in moves(changed)}
     found: dict[Key, str] = {}
-    for release in ledger.approved():
+    for release in past.approved():
         different = {change.key for change in official_changes(Tables.of(release), tables)}
         for key in waiting - different:
             if manifest.concerns(key) <= release.manifest.concerns(key):
@@ -68,13 +69,13 @@ def covered(ledger: Ledger, manifest: Manifest, tables: Tables) -> dict[Key, str
     return found
 
 
-def unapproved_disputes(ledger: Ledger, release: Release) -> dict[Key, Problem]:
+def unapproved_disputes(past: Past, release: Release) -> dict[Key, Problem]:
     """The release's disputed tables that no approval covers now, each with its refusal."""
     disputed = [table for table in release.manifest.tables if table.disputes]
-    if not disputed or ledger.approval(release.name):
+    if not disputed or past.approval(release.name):
         return {}
     tables = Tables.of(release)
-    approved = covered(ledger, _as_of_now(ledger, release, tables), tables)
+    approved = covered(past, _as_of_now(past, release, tables), tables)
     command = f"samescale approve --release {release.name} --by NAME --note TEXT"
     remedy = (
         f"Have a psychometrician read releases/{release.name}/report.html. Then change the plan "
@@ -91,20 +92,20 @@ def unapproved_disputes(ledger: Ledger, release: Release) -> dict[Key, Problem]:
     }
 
 
-def _as_of_now(ledger: Ledger, release: Release, tables: Tables) -> Manifest:
+def _as_of_now(past: Past, release: Release, tables: Tables) -> Manifest:
     """The release's manifest, set against the release that is now the last in use before it."""
-    last = since_last_in_use(ledger, release.name, tables)
+    last = since_last_in_use(past, release.name, tables)
     return release.manifest.model_copy(update={"last_in_use": last})
 
 
-def with_approvals(ledger: Ledger, manifest: Manifest, tables: Tables) -> Manifest:
+def with_approvals(past: Past, manifest: Manifest, tables: Tables) -> Manifest:
     """The manifest, with the tables that are covered and the concerns that have a precedent."""
-    approved = covered(ledger, manifest, tables)
+    approved = covered(past, manifest, tables)
     records = [
         table.model_copy(update={"approved_in": approved.get(table.key)})
         for table in manifest.tables
     ]
-    found = precedents(ledger, manifest, tables.plan, approved)
+    found = precedents(past, manifest, tables.plan, approved)
     return manifest.model_copy(update={"tables": records, "precedents": found})
 
 
@@ -118,34 +119,31 @@ def _as_problem(concern: Concern) -> Problem:
     return Problem(f"{label}: {concern.statement}", concern.advice)
 
 
-def approve(
-    workspace: Workspace, name: str | None, by: str, note: str | None
-) -> tuple[Entry, Agenda]:
-    """A new line of the record, and what it decided. Hold the workspace's lock."""
+def approve(past: Past, name: str | None, by: str, note: str | None) -> tuple[Entry, Agenda]:
+    """Record an approval, and return it with what it decided. Hold the workspace's lock."""
     if not by.strip():
         raise WrongCallError("--by needs the name of whoever approves.")
-    release = intact_release(workspace, release_name(workspace, name))
-    ledger = read_ledger(workspace)
-    agenda = _agenda(ledger, release)
+    release = past.read(past.named(name)).intact()
+    agenda = _agenda(past, release)
     note = (note or "").strip() or None
     if agenda.needs_a_note and not note:
         raise _for_want_of_a_note(release, agenda)
-    return ledger.add(release, by.strip(), note), agenda
+    return add_entry(release, past.last_hash(), by.strip(), note), agenda
 
 
-def _agenda(ledger: Ledger, release: Release) -> Agenda:
-    """As things stand now: approvals may have come and gone since the release was made."""
-    if ledger.approval(release.name):
+def _agenda(past: Past, release: Release) -> Agenda:
+    """What approving decides now, since approvals may have come and gone after the release."""
+    if past.approval(release.name):
         settled = {table.key for table in release.manifest.tables if table.approved_in}
         return Agenda(_new_standards(release, settled))
     tables = Tables.of(release)
-    manifest = _as_of_now(ledger, release, tables)
-    approved = covered(ledger, manifest, tables)
-    found = precedents(ledger, manifest, tables.plan, approved)
+    manifest = _as_of_now(past, release, tables)
+    approved = covered(past, manifest, tables)
+    found = precedents(past, manifest, tables.plan, approved)
     manifest = manifest.model_copy(update={"precedents": found})
     return Agenda(
         standards=_new_standards(release, approved),
-        history=list(_history(ledger, manifest)),
+        history=list(_history(past, manifest)),
         concerns=concerns(manifest, approved),
     )
 
@@ -157,8 +155,8 @@ def _new_standards(release: Release, approved: Collection[Key]) -> list[str]:
     return [f"New standard in {change.sentence(plan)}" for change in changes]
 
 
-def _history(ledger: Ledger, manifest: Manifest) -> Iterator[str]:
-    if withdrawal := ledger.withdrawal(manifest.release):
+def _history(past: Past, manifest: Manifest) -> Iterator[str]:
+    if withdrawal := past.withdrawal(manifest.release):
         yield withdrawal.sentence()
     last = manifest.last_in_use
     if last and (moved := moves(last.changes)):
@@ -176,20 +174,19 @@ def _for_want_of_a_note(release: Release, agenda: Agenda) -> Refusal:
     return Refusal(*agenda.standards, *agenda.history, *problems, Problem(cause, remedy))
 
 
-def withdraw(workspace: Workspace, name: str, by: str, note: str) -> Entry:
-    """Add a line to the record, even for a release with damaged files. Hold the lock."""
+def withdraw(past: Past, name: str, by: str, note: str) -> Entry:
+    """Record a withdrawal, even for a release with damaged files. Hold the lock."""
     if not (by.strip() and note.strip()):
         raise WrongCallError("--by needs the name of whoever withdraws, and --note the reason.")
-    release = read_release(workspace, release_name(workspace, name))
-    ledger = read_ledger(workspace)
-    if withdrawal := ledger.withdrawal(name):
+    release = past.read(past.named(name))
+    if withdrawal := past.withdrawal(name):
         raise WrongCallError(f"{withdrawal.sentence()} There is nothing to do.")
-    return ledger.add(release, by.strip(), note.strip(), withdrawn=True)
+    return add_entry(release, past.last_hash(), by.strip(), note.strip(), withdrawn=True)
 
 
-def fallback(ledger: Ledger, withdrawn: str, in_use: str) -> Fallback:
-    """It is refused if either release is damaged."""
-    old, new = ledger.release(withdrawn), ledger.release(in_use)
+def fallback(past: Past, withdrawn: str, in_use: str) -> Fallback:
+    """Compare the release in use with a withdrawn one. It is refused if either is damaged."""
+    old, new = past.release(withdrawn), past.release(in_use)
     before, after = Tables.of(old), Tables.of(new)
     changes = official_changes(before, after)
     different = {change.key for change in changes}

@@ -148,8 +148,8 @@ def test_a_scheduled_crash_gives_prefect_its_type_and_the_log_its_place(
     from flows.server.deployment import entry_point
 
     cell = "Dvorak"
-    monkeypatch.setattr("flows.session.read_history", lambda _: {}[cell])
+    monkeypatch.setattr("flows.session.carried_over", lambda _: {}[cell])
     state = entry_point(str(make(tmp_path)), strict=False)(return_state=True)
     assert state.message.endswith("UnexpectedError: KeyError")
     log = capfd.readouterr().err
-    assert ("read_history(workspace)" in log, cell in log) == (True, False)
+    assert ("carried_over(past)" in log, cell in log) == (True, False)

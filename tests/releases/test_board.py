@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from data_contracts.manifest import CheckRecord, Flag
-from tasks.releases.approvals import read_ledger
+from tasks.releases.past import Past
 from tasks.releases.precedents import precedents
 from tasks.releases.stored import read_release
 from tasks.workspace import Workspace
@@ -163,7 +163,7 @@ def test_a_concern_is_new_if_it_is_much_worse_or_has_other_grounds(
     earlier = replace(first, manifest=with_concern(first.manifest, ("nl", "2017-fall"), **accepted))
     monkeypatch.setattr("tasks.releases.precedents.read_release", lambda *_: earlier)
     later = with_concern(second.manifest, FALL, **found)
-    assert len(precedents(read_ledger(workspace), later, second.plan, [])) == repeats
+    assert len(precedents(Past(workspace), later, second.plan, [])) == repeats
 
 
 def test_a_subject_with_only_its_baseline_is_not_equated(samescale, tmp_path):

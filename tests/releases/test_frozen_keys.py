@@ -8,7 +8,7 @@ from data_contracts.plan.file import read_plan
 from data_contracts.plan.keys import Extracts, Plan, Subject
 from data_contracts.problems import Refusal
 from tasks.releases.frozen_keys import check_frozen_keys
-from tasks.releases.kept_counts import kept_now
+from tasks.releases.past import Past
 from tasks.releases.stored import Release
 from tasks.workspace import Workspace
 from tests.workspaces import make, results
@@ -84,9 +84,8 @@ def edited(edits, text=PLAN):
 
 
 def refusal(workspace, plan):
-    kept = kept_now(workspace)
     try:
-        check_frozen_keys(workspace, plan, kept)
+        check_frozen_keys(Past(workspace), plan)
     except Refusal as refused:
         return str(refused)
     return ""

@@ -168,11 +168,12 @@ def test_a_new_pass_score_is_a_move_but_a_later_standard_is_not(desk, approved):
 @pytest.mark.parametrize(("was", "now"), [(9, None), (None, 9)])
 def test_a_pass_score_that_comes_or_goes_changes_every_result(approved, was, now):
     release = read_release(Workspace(approved), "v0001")
+    older = release.manifest.model_copy(update={"format_version": 4})
     content, sides = release.manifest.plan, []
     for score in (was, now):
         content["subjects"]["nl"]["pass_score"] = score
         plan = parse_plan(content)
-        rows = read_tables(release.folder, [CONVERSIONS, SCORE_COUNTS], plan, format_version=4)
+        rows = read_tables(release.folder, [CONVERSIONS, SCORE_COUNTS], plan, older)
         sides.append(Tables(plan, rows))
     assert [(c.kind, c.outcome_changes) for c in changes(*sides)] == [("changed", 500)] * 4
 
