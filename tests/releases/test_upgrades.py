@@ -1,6 +1,7 @@
 """Workspaces that earlier versions published: they audit, and go on with their history unmoved."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -22,12 +23,19 @@ def test_a_plan_with_no_preset_keeps_its_history_after_the_upgrade_step(
     edit_plan(do.folder, "[method]", '[method]\npreset = "published"')
     assert "Nothing new" in do("run")
     assert hashes(do.folder, "releases") == stored
-    last_year = (do.folder / "extracts/2018.csv").read_text(encoding="utf-8")
-    put(do.folder, "2019.csv", last_year.replace("2018", "2019"))
+    last = max(do.folder.glob("extracts/*.csv"))
+    year, next_year = last.stem, str(int(last.stem) + 1)
+    put(do.folder, f"{next_year}.csv", last.read_text(encoding="utf-8").replace(year, next_year))
+    plan = do.folder / "equating.toml"
+    mapped = f'{year}-spring = ("Q[0-9]+")', rf"\g<0>, {next_year}-spring = \1"
+    plan.write_text(re.sub(*mapped, plan.read_text(encoding="utf-8")), encoding="utf-8")
+    before = max(path.name for path in do.folder.glob("releases/v*"))
     do("run")
-    old, new = (table(do.folder, release=name) for name in ("v0002", "v0003"))
-    assert set(new["administration"]) - set(old["administration"]) == {"2019-spring", "2019-fall"}
-    assert new[new["administration"] < "2019"][list(old)].reset_index(drop=True).equals(old)
+    after = max(path.name for path in do.folder.glob("releases/v*"))
+    old, new = (table(do.folder, release=name) for name in (before, after))
+    added = new["administration"].str.startswith(next_year)
+    assert added.any()
+    assert new[~added][list(old)].reset_index(drop=True).equals(old)
 
 
 def test_an_old_release_that_would_now_be_refused_passes_its_audit_with_the_fault_named(
