@@ -130,7 +130,7 @@ def broken_chain(past: Past, release: Release) -> list[str]:
     return [] if same else [f"{place}: it is not the manifest that {release.name} followed."]
 
 
-def _approval_findings(past: Past) -> Iterator[str]:
+def approval_findings(past: Past) -> Iterator[str]:
     """Whatever in the record of approvals disagrees with itself or with the releases."""
     try:
         hashes = {entry.sha256 for entry in past.entries}
@@ -151,7 +151,7 @@ def _approval_findings(past: Past) -> Iterator[str]:
 
 
 def save_record(past: Past, audits: list[ReleaseAudit]) -> tuple[AuditRecord, Path]:
-    approvals = list(_approval_findings(past))
+    approvals = list(approval_findings(past))
     entries = {} if approvals else {entry.release: entry for entry in past.entries}
     record = AuditRecord(
         created=timestamp(),

@@ -11,6 +11,7 @@ from equating_core.vocabulary import preset_settings
 from tasks.intake.sources import Inputs, find, fingerprint, snapshot
 from tasks.releases.past import Past
 from tasks.releases.stored import Release
+from tasks.workspace import Workspace
 
 _PRESET_KEYS = tuple(
     f"method.{key}" for key in ("preset", "total_error", *preset_settings("balanced"))
@@ -41,8 +42,9 @@ def _not_forgotten(
     return [file for file in files if file.sha256 not in gone], [*warnings, *still_here]
 
 
-def nothing_new(past: Past, plan: Plan) -> list[str]:
+def nothing_new(past: Past | Workspace, plan: Plan) -> list[str]:
     """Any warnings and then that news, if the latest release has this plan and these extracts."""
+    past = past if isinstance(past, Past) else Past(past)
     release = past.latest
     files, warnings = extracts_to_read(past, plan)
     if not (release and _same_plan(release, plan) and past.remaining_inputs(release) == files):

@@ -111,3 +111,9 @@ def read_forget_records(workspace: Workspace) -> list[ForgetRecord]:
 
 def intact_release(workspace: Workspace, name: str) -> Release:
     return read_release(workspace, name).intact()
+
+
+def release_name(workspace: Workspace, wanted: str | None) -> str:
+    from tasks.releases.past import Past
+
+    return Past(workspace).named(wanted)

@@ -6,7 +6,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tasks.releases.approvals import record_findings
+from tasks.releases.audit import approval_findings
+from tasks.releases.past import Past
 from tasks.workspace import Workspace
 from tests.workspaces import edit_plan, hashes, manifest, put, results, table
 
@@ -83,7 +84,7 @@ def test_convert_waits_for_an_approval(samescale, published, convert):
         ("", "lost an approval given before v0002"),
     ):
         record.write_text(lines)
-        assert finding in " ".join(record_findings(Workspace(published)))
+        assert finding in " ".join(approval_findings(Past(Workspace(published))))
 
 
 def test_a_slip_in_the_plan_does_not_switch_off_a_new_sign_off(published, convert):
