@@ -32,7 +32,7 @@ from equating_core.sequential.bootstrap import replicate_batch, targets
 from equating_core.sequential.counting import Group
 from equating_core.sequential.estimate import Estimate
 from equating_core.vocabulary import CHECKS
-from flows.server.connection import NO_TELEMETRY
+from flows import NO_TELEMETRY
 from tasks.equating.batches import Batches
 from tasks.workers import cores
 

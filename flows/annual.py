@@ -1,6 +1,8 @@
 """The annual pipeline as a Prefect flow, to call, serve or deploy."""
 
-from prefect import flow
+from typing import Any
+
+from prefect import State, flow
 
 from flows.pipeline import pipeline
 from flows.server.recorder import record, run_name
@@ -20,7 +22,7 @@ def annual(
     strict: bool = False,
     dask: str | None = None,
     preview: bool = False,
-) -> None:
+) -> State[Any] | None:
     """Publish a release from a samescale workspace, unless nothing is new.
 
     Args:
@@ -30,4 +32,4 @@ def annual(
         dask: The address of a Dask scheduler for the bootstrap.
         preview: Write a draft into preview/, and publish nothing.
     """
-    record(lambda recorder: pipeline(folder, reason, strict, dask, preview, recorder))
+    return record(lambda recorder: pipeline(folder, reason, strict, dask, preview, recorder))

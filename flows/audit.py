@@ -1,6 +1,8 @@
 """The audit as a Prefect flow, to call, serve or deploy."""
 
-from prefect import flow
+from typing import Any
+
+from prefect import State, flow
 
 from flows.audit_pipeline import audit_pipeline
 from flows.server.recorder import record, run_name
@@ -13,7 +15,7 @@ from flows.server.recorder import record, run_name
     result_serializer="json",
     log_prints=False,
 )
-def audit(folder: str, release: str | None = None, dask: str | None = None) -> None:
+def audit(folder: str, release: str | None = None, dask: str | None = None) -> State[Any] | None:
     """Audit a samescale workspace and save a dated record. The flow fails if any release does.
 
     Args:
@@ -21,4 +23,4 @@ def audit(folder: str, release: str | None = None, dask: str | None = None) -> N
         release: One release, such as v0001. By default, all of them.
         dask: The address of a Dask scheduler for the bootstrap.
     """
-    record(lambda recorder: audit_pipeline(folder, release, dask, recorder))
+    return record(lambda recorder: audit_pipeline(folder, release, dask, recorder))

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from prefect import flow
+from prefect import State, flow
 
 from data_contracts.plan.keys import Method
 from data_contracts.plan.study import core_method
@@ -13,7 +14,8 @@ from data_contracts.problems import Problem, Refusal
 from equating_core import EquatingError
 from equating_core.sequential.simulation import SCENARIOS, Accuracy, accuracy, simulate_batch
 from flows import display
-from flows.server.recorder import current_recorder
+from flows.records import Recorder
+from flows.server.recorder import record
 from tasks.equating.batches import Batches, batches
 from tasks.review.report.simulation import PAPER_EDIFF, write_results
 
@@ -26,10 +28,21 @@ def simulation(
     seed: int,
     preset: str,
     dask: str | None = None,
-) -> None:
+) -> State[Any] | None:
     """Run the paper's simulation study, and write its tables and report to `out`."""
-    step = current_recorder().step
     method = Method.model_validate({"preset": preset, "seed": seed}).resolved()
+    return record(partial(_study, out, scenarios, replications, method, dask))
+
+
+def _study(
+    out: str,
+    scenarios: list[int],
+    replications: int,
+    method: Method,
+    dask: str | None,
+    recorder: Recorder,
+) -> None:
+    step = recorder.step
     with batches(dask, display.advance) as cluster:
         results = step("replicate", replicate, scenarios, replications, method, cluster)
     summary = step("report", write_results, Path(out), results, replications, method)

@@ -40,7 +40,7 @@ def prefect(server, tmp_path_factory):
     with connection(tmp_path_factory.mktemp("server")) as running:
         running.wait()
         yield running
-        from flows.server.recorder import flush_records
+        from flows.server.reporting import flush_records
 
         flush_records()
 

@@ -5,6 +5,7 @@ import errno
 import gc
 import io
 import os
+import signal
 import sys
 import traceback
 from collections.abc import Iterator
@@ -14,11 +15,12 @@ from pathlib import Path
 from data_contracts.problems import Refusal
 from flows import display
 from flows.cli.commands import app
+from flows.stopping import Stopped, is_interrupted_query, on_sigterm
 from tasks.sharing import why_denied
 from tasks.workers import collect_less_often
 from tasks.workspace import AuditFailedError, MachineError, WrongCallError
 
-DIFFERENT, WRONG_CALL, REFUSED, FAILED = 1, 2, 3, 4
+DIFFERENT, WRONG_CALL, REFUSED, FAILED, STOPPED = 1, 2, 3, 4, 143
 _SAFE = "No half release was published, and no earlier one was touched."
 
 
@@ -29,9 +31,11 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     collect_less_often()
+    signal.signal(signal.SIGTERM, on_sigterm)
     try:
         with exit_status():
-            app(prog_name="samescale")
+            # Otherwise Typer expands *, [...] and %NAME% in every argument, even in a reason.
+            app(prog_name="samescale", windows_expand_args=False)
     finally:
         gc.freeze()  # spares a second of collecting garbage on the way out
 
@@ -56,7 +60,9 @@ def exit_status() -> Iterator[None]:
         raise _stop(FAILED, message) from None
     except (KeyboardInterrupt, SystemExit):
         raise
-    except BaseException:  # Python's own status, 1, would read as a failed audit
+    except BaseException as error:  # Python's own status, 1, would read as a failed audit
+        if isinstance(error, Stopped) or is_interrupted_query(error):
+            raise _stop(STOPPED, f"{str(error).rstrip('.')}. {_SAFE}") from None
         traceback.print_exc()
         raise _stop(FAILED, f"This is a fault in samescale; please report it. {_SAFE}") from None
 

@@ -63,7 +63,7 @@ def _prefect(state: Path) -> Iterator[None]:
     from flows.server.connection import connection
 
     with connection(state) as server:
-        from flows.server.recorder import reporting_to
+        from flows.server.reporting import reporting_to
 
         with reporting_to(server):
             yield

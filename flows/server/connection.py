@@ -8,32 +8,32 @@ import json
 import os
 import secrets
 import shutil
+import socket
 import sqlite3
 import subprocess
 import sys
 import time
+import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from urllib.parse import urlsplit
+from urllib.request import getproxies
 
 import httpx
 from filelock import Timeout
 
+from flows import NO_TELEMETRY, display
 from tasks.sharing import make_folder, share
 from tasks.workspace import MachineError, WrongCallError, file_lock, replacing
 
 _START_SECONDS = 300
 # While another request holds its database, Prefect answers 503 and expects to be asked again.
 _BUSY_TRIES = 10
-NO_TELEMETRY = {
-    "DO_NOT_TRACK": "1",
-    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
-    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
-}
 _ALWAYS = {
-    **NO_TELEMETRY,
+    **NO_TELEMETRY,  # again, since `use_home` clears them
     "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
@@ -60,18 +60,31 @@ _TEMPORARY_SERVER = {
     "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
     **{f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in _SCHEDULING + _UPKEEP},
 }
+_SERVED_ELSEWHERE = (
+    "The server that serves this workspace cannot be reached from this machine, "
+    "so Prefect's page will not show this run, and its automations will not fire."
+)
+_LOOPBACK = "127.0.0.1", "localhost"
 _DATABASE = "prefect.db"
 _NEW_PROCESS_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 
 
 @dataclass(frozen=True)
 class Server:
-    """`process` is set if this command started the server, which then ends with it."""
+    """A server's address. `process` is set if this command started it, and it then ends with it.
+
+    `host` is the machine on whose loopback `serve` keeps it.
+    """
 
     api: str
     login: str | None = None
     process: subprocess.Popen[bytes] | None = None
     home: Path | None = None
+    host: str | None = None
+
+    @property
+    def is_agencys(self) -> bool:
+        return self.login is None
 
     def request(self, method: str, path: str, body: object = None) -> httpx.Response:
         user, _, password = (self.login or "").partition(":")
@@ -89,14 +102,20 @@ class Server:
         cause = f"does not answer, or refuses the login ({type(error).__name__})"
         return f"The Prefect server at {self.api} {cause}."
 
+    def answers(self) -> bool:
+        try:
+            self.request("POST", "/flows/count", {})
+        except httpx.HTTPError:
+            return False
+        return True
+
     def wait(self) -> None:
         """Return once a server that this command started answers."""
         if self.process is None or self.home is None:
             return
         deadline = time.monotonic() + _START_SECONDS
         while self.process.poll() is None and time.monotonic() < deadline:
-            with contextlib.suppress(httpx.HTTPError):
-                self.request("POST", "/flows/count", {})
+            if self.answers():
                 _mark_ready(self.home)
                 return
             time.sleep(0.1)
@@ -112,25 +131,51 @@ def connection(state: Path) -> Iterator[Server]:
     """Point Prefect at a server. `state` is the folder in which a workspace keeps its own."""
     if server := agency_server():
         yield server
-    elif is_served(state):
-        server = Server(**json.loads((state / "server.json").read_text()))
+        return
+    mention_profile()
+    if server := served_here(state):
         _point_at(server, state / "prefect")
         yield server
-    else:
-        with start_server(state, 0, lasting=False) as server:
-            yield server
+        return
+    with contextlib.ExitStack() as stack:
+        if is_served(state):  # its database is in use, and SQLite cannot share one across machines
+            display.warn([_SERVED_ELSEWHERE])
+            state = Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
+        yield stack.enter_context(start_server(state, 0, lasting=False))
 
 
 def agency_server() -> Server | None:
     if not (api := os.environ.get("PREFECT_API_URL")):
         return None
-    _quieten()
+    os.environ.update(_ALWAYS)
+    if any(f"//{host}" in api for host in _LOOPBACK):
+        _bypass_proxy()
     return Server(api)
+
+
+def mention_profile() -> None:
+    """Warn that the server in the user's Prefect profile, perhaps a private one, is not used."""
+    with contextlib.suppress(OSError, RuntimeError, ValueError, KeyError):  # none, or no server
+        home = Path(os.getenv("PREFECT_HOME") or "~/.prefect")
+        path = Path(os.getenv("PREFECT_PROFILES_PATH") or home / "profiles.toml").expanduser()
+        stored = tomllib.loads(path.read_text(encoding="utf-8"))
+        name = os.getenv("PREFECT_PROFILE") or stored["active"]
+        host = urlsplit(stored["profiles"][name]["PREFECT_API_URL"]).netloc.rpartition("@")[2]
+        unused = f'Your Prefect profile "{name}" names the server {host}, which is not used.'
+        display.warn([f"{unused} To record there, set PREFECT_API_URL in the environment."])
 
 
 def is_in_use(state: Path) -> bool:
     """Whether there is a server to report to, without starting one."""
-    return bool(os.environ.get("PREFECT_API_URL")) or is_served(state)
+    return bool(os.environ.get("PREFECT_API_URL") or served_here(state))
+
+
+def served_here(state: Path) -> Server | None:
+    """The server of a `serve` on this machine. On a shared drive, it may be on another."""
+    if not is_served(state):
+        return None
+    server = Server(**json.loads((state / "server.json").read_text()))
+    return server if server.host == socket.gethostname() and server.answers() else None
 
 
 def is_served(state: Path) -> bool:
@@ -191,7 +236,8 @@ def use_home(home: Path) -> None:
     for name in [name for name in os.environ if name.startswith("PREFECT_")]:
         del os.environ[name]
     os.environ.update(PREFECT_HOME=str(home), PREFECT_PROFILES_PATH=str(home / "profiles.toml"))
-    _quieten()
+    os.environ.update(_ALWAYS)
+    _bypass_proxy()
 
 
 def _point_at(server: Server, home: Path) -> None:
@@ -199,10 +245,15 @@ def _point_at(server: Server, home: Path) -> None:
     os.environ.update(PREFECT_API_URL=server.api, PREFECT_API_AUTH_STRING=server.login or "")
 
 
-def _quieten() -> None:
-    os.environ.update(_ALWAYS)
-    bypassed = [os.getenv("NO_PROXY", ""), os.getenv("no_proxy", ""), "127.0.0.1,localhost"]
-    hosts = ",".join(sorted({host for listed in bypassed for host in listed.split(",") if host}))
+def _bypass_proxy() -> None:
+    """Keep calls to loopback away from any proxy.
+
+    Once NO_PROXY is set, Python ignores the system's proxy on Windows and macOS, so that is
+    copied to the environment, for a server's notifications.
+    """
+    proxies = getproxies()
+    hosts = ",".join(dict.fromkeys([*proxies.pop("no", "").split(","), *_LOOPBACK])).strip(",")
+    os.environ.update({f"{scheme}_proxy": url for scheme, url in proxies.items()})
     os.environ.update(NO_PROXY=hosts, no_proxy=hosts)
 
 

@@ -20,7 +20,7 @@ from prefect.client.schemas.sorting import FlowRunSort
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
 from prefect.schedules import Cron
-from prefect.states import Cancelled, Crashed
+from prefect.states import Cancelled, Cancelling, Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from flows import display
@@ -127,11 +127,13 @@ class Deployment:
         if errors:
             raise RunnerError from errors[0]
 
-    def cancel(self, run: FlowRun) -> None:
-        state = self.state_of(run)
+    def cancel(self, run: FlowRun, runner: threading.Thread) -> None:
+        """Cancel a run that is under way, and give it a moment to clear its scratch files."""
+        state, message = self.state_of(run), "serve was stopped during this run."
         if state and (state.is_pending() or state.is_running()):
-            cancelled: State[Any] = Cancelled(message="serve was stopped during this run.")
-            self.client.set_flow_run_state(run.id, cancelled, force=True)
+            self.client.set_flow_run_state(run.id, Cancelling(message=message), force=True)
+            runner.join(_WINDING_UP_SECONDS)
+            self.client.set_flow_run_state(run.id, Cancelled(message=message), force=True)
 
     def state_of(self, run: FlowRun) -> State[Any] | None:
         """None if someone deleted the run."""

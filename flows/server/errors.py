@@ -7,14 +7,16 @@ stand-in, and the error itself goes round it to the caller.
 import contextlib
 import functools
 import os
+import signal
 import traceback
 from collections.abc import Callable, Iterator
 from typing import ParamSpec, TypeVar
 
-from prefect.exceptions import ExternalSignal, PrefectSignal
+from prefect.exceptions import CancelledRun, PrefectSignal, TerminationSignal
 
 from data_contracts.problems import Refusal
 from flows import display
+from flows.stopping import is_interrupted_query
 from tasks.workspace import AuditFailedError, MachineError, WrongCallError
 
 P = ParamSpec("P")
@@ -23,7 +25,7 @@ T = TypeVar("T")
 # We word these ourselves, without any cell.
 _OURS = (Refusal, AuditFailedError, MachineError, WrongCallError)
 # Requests to stop, by which Prefect tells a crash or a cancellation from a failure.
-_SIGNALS = (KeyboardInterrupt, SystemExit, PrefectSignal, ExternalSignal)
+_SIGNALS = (KeyboardInterrupt, SystemExit, PrefectSignal, TerminationSignal, CancelledRun)
 
 
 class UnexpectedError(Exception):
@@ -44,12 +46,14 @@ class ErrorGuard:
             self.error = None
             try:
                 return work(*args, **kwargs)
-            except _SIGNALS:
-                raise
             except BaseException as error:  # a panic in a Rust library is no Exception
-                self.error = error
+                found = TerminationSignal(signal.SIGTERM) if is_interrupted_query(error) else error
+            if isinstance(found, _SIGNALS):
+                found.__context__ = None  # the error that was being handled when it came
+                raise found
+            self.error = found
             # Raised in the handler, the stand-in would have the error as its context.
-            raise stand_in(self.error)
+            raise stand_in(found)
 
         return guarded
 

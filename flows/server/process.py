@@ -4,11 +4,14 @@ It prints its port at once, so that its parent can import Prefect while it start
 """
 
 import os
+import signal
 import socket
 import sys
 import threading
 
 from tasks.workers import collect_less_often
+
+_GRACE_SECONDS = 15
 
 
 def main(port: int) -> None:
@@ -17,6 +20,8 @@ def main(port: int) -> None:
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
+    # A service manager signals every process at once, and the command has yet to record its end.
+    signal.signal(signal.SIGTERM, lambda *_: threading.Timer(_GRACE_SECONDS, os._exit, [0]).start())
     collect_less_often()
     listener = socket.create_server(("127.0.0.1", port))
     port = listener.getsockname()[1]
@@ -29,7 +34,10 @@ def main(port: int) -> None:
     from prefect.server.api.server import create_app
 
     config = uvicorn.Config(create_app(final=True), log_level="warning", access_log=False)
-    uvicorn.Server(config).run([listener])
+    # Off the main thread, uvicorn leaves the signals alone.
+    serving = threading.Thread(target=uvicorn.Server(config).run, args=[[listener]])
+    serving.start()
+    serving.join()
 
 
 if __name__ == "__main__":

@@ -1,40 +1,36 @@
-"""Recording with Prefect: a pipeline's steps as tasks, its summary, and its news as an event.
+"""Recording with Prefect: a pipeline's steps as tasks, its summary, and its news as an event."""
 
-A command waits for its server before a flow, and afterwards for the records on their way there.
-"""
-
-import contextlib
 import hashlib
 import re
-import time
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, TypeVarTuple
 
-import httpx
-from prefect import get_client, task
+from prefect import State, get_client, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext, refresh_global_settings_context
 from prefect.events import emit_event
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
+from prefect.exceptions import CancelledRun
 from prefect.runtime import flow_run, task_run
+from prefect.states import Cancelled
 from prefect.utilities.annotations import opaque
 
 from data_contracts.manifest import Manifest
 from flows import display
 from flows.records import Recorder, escaped
-from flows.server.connection import Server
 from flows.server.errors import ErrorGuard, print_place
+from flows.server.events_socket import check_events_socket
 from tasks.intake.sources import StillWritingError
-from tasks.workspace import MachineError, Workspace, WrongCallError
+from tasks.workspace import Workspace
 
 Ts = TypeVarTuple("Ts")
 T = TypeVar("T")
 
-_RECORDING_SECONDS = 20
+# A worker imports Prefect first, and so read its settings before `flows` turned telemetry off.
+refresh_global_settings_context()
 
 
 class PrefectRecorder(Recorder):
@@ -42,7 +38,7 @@ class PrefectRecorder(Recorder):
 
     def __init__(self) -> None:
         self.guard = ErrorGuard()
-        # The task runs whose end `reporting_to` waits for the server to know.
+        # The task runs whose end a command waits for the server to know.
         self.started: set[str] = set()
 
     def step(self, name: str, work: Callable[[*Ts], T], *args: *Ts) -> T:
@@ -55,6 +51,7 @@ class PrefectRecorder(Recorder):
             self.started.add(str(task_run.id))
             return opaque(work(*values))
 
+        _end_if_cancelled()
         guard = ErrorGuard()
         recorded = task(
             name=name,
@@ -95,24 +92,39 @@ class PrefectRecorder(Recorder):
         )
 
 
-_of_command: ContextVar[PrefectRecorder | None] = ContextVar("recorder", default=None)
+# Set while the flow's caller is one of our commands.
+COMMAND: ContextVar[PrefectRecorder | None] = ContextVar("command", default=None)
 
 
-def current_recorder() -> PrefectRecorder:
-    return _of_command.get() or PrefectRecorder()
+def record(pipeline: Callable[[Recorder], None]) -> State[Any] | None:
+    """Run a pipeline as the body of a Prefect flow, and return its state if it is cancelled.
 
-
-def record(pipeline: Callable[[Recorder], None]) -> None:
-    """Run a pipeline as the body of a Prefect flow, which gets only a stand-in for any error.
-
-    So does a worker or a parent flow. Our own commands alone get the error itself.
+    Prefect, a worker and a parent flow get only a stand-in for any error. A command alone gets
+    the error itself.
     """
-    recorder = current_recorder()
+    command = COMMAND.get()
+    if command is None:
+        check_events_socket()
+    recorder = command or PrefectRecorder()
     try:
         recorder.guard.around(pipeline)(recorder)
-    finally:
-        if recorder.guard.error and not _of_command.get():
+        _end_if_cancelled("It was cancelled too late: its work was done.")
+    except CancelledRun as cancelled:
+        return Cancelled(message=str(cancelled))
+    except Exception:
+        if command is None and recorder.guard.error:
             print_place(recorder.guard.error)
+        raise
+    return None
+
+
+def _end_if_cancelled(message: str = "It was cancelled, and published nothing.") -> None:
+    """Raise CancelledRun if someone has asked for that. Prefect signals only a deployment's run."""
+    if (context := FlowRunContext.get()) and context.flow_run:
+        with get_client(sync_client=True) as client:
+            state = client.read_flow_run(context.flow_run.id).state
+        if state and (state.is_cancelling() or state.is_cancelled()):
+            raise CancelledRun(message)
 
 
 def label(workspace: Workspace) -> str:
@@ -131,54 +143,3 @@ def run_name(kind: str) -> Callable[[], str]:
         return f"{'preview' if given.get('preview') else kind} of {workspace}"
 
     return name
-
-
-@contextlib.contextmanager
-def reporting_to(server: Server) -> Iterator[None]:
-    """Connect a command to its server, for the one flow that the block calls."""
-    connect(server)
-    recorder = PrefectRecorder()
-    token = _of_command.set(recorder)
-    try:
-        with recorder.guard.revealing():
-            yield
-    except httpx.HTTPError as error:
-        raise MachineError(
-            f"The Prefect server failed during the run ({type(error).__name__}). "
-            "Check that it is up and that its disk has space. "
-            '"samescale releases" shows whether the run had published.'
-        ) from error
-    finally:
-        _of_command.reset(token)
-        if server.process and server.process.poll() is None:
-            _await_records(server, recorder.started)
-
-
-def connect(server: Server) -> None:
-    try:
-        with display.working("connect to Prefect"), get_client(sync_client=True) as client:
-            server.wait()
-            client.read_flows(limit=1)  # needs the login, and Prefect Cloud has it too
-    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
-        remedy = "Check it, or unset PREFECT_API_URL to use a server of our own."
-        raise WrongCallError(f"{server.unreachable(error)} {remedy}") from None
-
-
-def flush_records() -> None:
-    APILogWorker.drain_all(timeout=_RECORDING_SECONDS)
-    EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
-
-
-def _await_records(server: Server, started: set[str]) -> None:
-    """Task records travel as events, and would be lost with a server that stopped at once."""
-    flush_records()
-    ends = ["COMPLETED", "FAILED", "CRASHED"]
-    ended = {"id": {"any_": list(started)}, "state": {"type": {"any_": ends}}}
-    deadline = time.monotonic() + _RECORDING_SECONDS
-    with contextlib.suppress(httpx.HTTPError):
-        while time.monotonic() < deadline:
-            recorded = server.request("POST", "/task_runs/count", {"task_runs": ended}).json()
-            if recorded == len(started):
-                return
-            time.sleep(0.05)
-    display.warn(["Prefect's history may lack some of this run's tasks."])

@@ -6,12 +6,12 @@ Prefect reads its settings on import, so whatever imports it is imported late.
 import contextlib
 import json
 import signal
-from collections.abc import Iterator
+import socket
 
 from filelock import Timeout
 
 from flows import display
-from flows.server.connection import Server, agency_server, start_server, use_home
+from flows.server.connection import agency_server, mention_profile, start_server, use_home
 from tasks.sharing import readable_by_group
 from tasks.workspace import Workspace, WrongCallError, file_lock, replacing
 
@@ -32,32 +32,26 @@ def serve(workspace: Workspace, cron: str, timezone: str, port: int, strict: boo
             stack.callback(address.unlink, missing_ok=True)
             agency = agency_server()
             if agency is None:
+                mention_profile()
                 use_home(workspace.state / "prefect")
-            from flows.server.recorder import connect
+            from prefect.context import refresh_global_settings_context
+
+            from flows.server.reporting import connect
             from flows.server.timetable import Timetable
 
             timetable = Timetable(cron, timezone, workspace.state / "next-run")
             timetable.check()
-            server = agency or stack.enter_context(_own_server(workspace, port))
+            server = agency or stack.enter_context(
+                start_server(workspace.state, port, lasting=True)
+            )
+            refresh_global_settings_context()  # Prefect was imported before the address was known
             connect(server)
             if server.process:
                 with replacing(address) as partial:
                     partial.touch(mode=0o600)  # for those alone who may change the workspace
-                    found = {"api": server.api, "login": server.login}
+                    found = {"api": server.api, "login": server.login, "host": socket.gethostname()}
                     partial.write_text(json.dumps(found, indent=2))
         from flows.server.watch import keep_schedule
 
         keep_schedule(workspace, server, timetable, strict)
     display.say("Stopped serving.")
-
-
-@contextlib.contextmanager
-def _own_server(workspace: Workspace, port: int) -> Iterator[Server]:
-    """Prefect was imported to check the cron line, and so has to be told the address."""
-    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
-
-    with (
-        start_server(workspace.state, port, lasting=True) as server,
-        temporary_settings({PREFECT_API_URL: server.api, PREFECT_API_AUTH_STRING: server.login}),
-    ):
-        yield server

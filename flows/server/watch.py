@@ -124,7 +124,7 @@ class Watch:
                     runner.join(_POLL_SECONDS)
             except KeyboardInterrupt:
                 with contextlib.suppress(*_SERVER_ERRORS):
-                    self._deployment.cancel(run)
+                    self._deployment.cancel(run, runner)
                 raise
 
     def _move_on(self, now: datetime) -> None:

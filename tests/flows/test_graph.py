@@ -17,7 +17,7 @@ from tests.workspaces import PLAN, make, manifest, put, results
 
 
 def test_the_tasks_form_the_papers_diagram_and_hold_no_data(samescale, prefect, published):
-    from flows.server.recorder import flush_records
+    from flows.server.reporting import flush_records
 
     put(published, "2019.csv", results(2019))
     assert samescale("run", published).status == 0
@@ -71,7 +71,7 @@ def test_a_pickled_refusal_has_no_cell_even_once_dask_has_changed_how_errors_pic
 def test_a_refusal_is_recorded_as_text(samescale, prefect, published):
     from prefect.serializers import JSONSerializer
 
-    from flows.server.recorder import flush_records
+    from flows.server.reporting import flush_records
 
     rows = results(2019).astype(object)
     rows.loc[3, "score"], rows.loc[4, "school"] = "Novak", "none"
@@ -123,7 +123,7 @@ class Panic(BaseException):
 def test_prefect_gets_only_the_type_of_an_unexpected_error(
     prefect, tmp_path, monkeypatch, capsys, place, error
 ):
-    from flows.server.recorder import flush_records
+    from flows.server.reporting import flush_records
 
     def crash(*_):
         raise error from ValueError(error.args[-1])
