@@ -47,10 +47,15 @@ def read_plan(path: Path) -> Plan:
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if wide else "utf-8-sig")
-        content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise refuse(PLAN_FILE, f"line {line} is not UTF-8", "Save the plan as UTF-8.") from None
+    return parse_text(text)
+
+
+def parse_text(text: str) -> Plan:
+    try:
+        content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         remedy = "Correct that line; text needs straight quotes around it."
         raise refuse(PLAN_FILE, f"it is not valid TOML: {error}", remedy) from None

@@ -18,7 +18,7 @@ from data_contracts.spelling import fold, vocabulary
 from data_contracts.steps import in_steps
 from equating_core.vocabulary import MOST_LEVELS
 
-_RESERVED = (*STANDARD_COLUMNS, "administration", "source", "source_file", "source_line", "rowid")
+RESERVED = (*STANDARD_COLUMNS, "administration", "source", "source_file", "source_line", "rowid")
 _COVARIATE_KEYS = {"levels"}, {"subject", "upper_bounds"}, {"subject", "upper_bounds_percent"}
 
 
@@ -53,7 +53,7 @@ def _names(plan: Plan) -> Iterator[Breach]:
 def _covariates(plan: Plan) -> Iterator[Breach]:
     for name, covariate in plan.covariates.items():
         key = f"covariates.{name}"
-        if fold(name) in map(fold, _RESERVED):
+        if fold(name) in map(fold, RESERVED):
             remedy = 'Rename it, and give the header under "columns".'
             yield key, "this name is taken by a standard column", remedy
         given = set(covariate.model_dump(exclude_none=True, exclude={"when_empty"}))
