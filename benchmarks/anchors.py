@@ -51,6 +51,7 @@ def real_items() -> None:
         print(
             f"  {', '.join(kinds)}: {error(linked):.3f} SD off, and {error(plain):.2f} by EG; "
             f"true mark in range {share([each.held[0] for each in linked])}; "
+            f"disputed by cohort {share(['cohort' in each.disputed_by for each in linked])}; "
             f"EG disputed by anchor {share(['anchor' in each.disputed_by for each in plain])}"
         )
 

@@ -23,7 +23,7 @@ RIGHT, OFF, GROSS = 0.08, 0.15, 0.35
 
 @dataclass(frozen=True)
 class Judged:
-    """A table. `error` is at the true raw pass mark; it and `margin` are in SD.
+    """A table. `error` and `standard_error` are at the true raw pass mark, and in SD like `margin`.
 
     `cuts` has the low end, the truth and the high end of the pass mark, and then of each grade.
     `error_without_drift` is the error once any items that the `items` check names are retired.
@@ -37,6 +37,7 @@ class Judged:
     mark: int
     cuts: Sequence[tuple[int, int, int]]
     error_without_drift: float
+    standard_error: float
 
     @property
     def held(self) -> list[bool]:
@@ -76,8 +77,9 @@ def judged(plan: Plan, study: Study, truth: Callable[[str, str], Floats]) -> Ite
         retired = next((each.equated for each in found.findings if each.check == "items"), equated)
         true_mark = cuts[0][1]
         error, mended = ((table - true)[true_mark] / sd for table in (equated, retired))
+        stated = errors[true_mark] / sd
         yield Judged(
-            key, found.verdict, checks, error, found.judged_margin, marks[key], cuts, mended
+            key, found.verdict, checks, error, found.judged_margin, marks[key], cuts, mended, stated
         )
 
 

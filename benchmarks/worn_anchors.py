@@ -1,11 +1,11 @@
 """The `cohort` check over eleven years of anchor links: `python -m benchmarks.worn_anchors`.
 
-The programmes are synthetic, with items drawn from a real exam's. Each year, 2,000 candidates sit
-80 items, and are linked to the year before through 30 of them. Ten of those are renewed a year, and
-an item keeps its place in the paper.
+The programmes are synthetic, and each draws its items from one of four real exams. Each year, 2,000
+candidates sit 80 items, and are linked to the year before through 30 of them. Ten of those are
+renewed a year, and an item keeps its place in the paper.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -14,13 +14,13 @@ from scipy.stats import norm
 
 from benchmarks.cases import study_from_files
 from benchmarks.judged import OFF, Judged, judged, rms, share
-from benchmarks.two_forms import Exam
+from benchmarks.two_forms import FILES, Exam
 from data_contracts.plan.file import parse_plan
 from data_contracts.plan.keys import Plan
 from equating_core.data.scale import Floats, Indices
 from tasks.examples.synthetic import SyntheticForm
 
-PROGRAMMES = 30
+PROGRAMMES_AN_EXAM = 12
 YEARS = range(2001, 2012)
 _CANDIDATES, _ITEMS, _COMMON, _RENEWED = 2000, 80, 30, 10
 # A form holds the common items of two links: to the year before, and from the year after.
@@ -31,12 +31,17 @@ _LOGISTIC = 1.7
 
 
 @cache
-def real_items() -> SyntheticForm:
-    """The medical school's items, by Lord's formulas from their ease and biserial correlation."""
-    points = Exam.read("medical-items").points
-    ease, rest = points.mean(axis=0), points.sum(axis=1, keepdims=True) - points
-    pearson = np.array([np.corrcoef(*pair)[0, 1] for pair in zip(points.T, rest.T, strict=True)])
+def real_items(file: str) -> SyntheticForm:
+    """An exam's items, by Lord's formulas from their ease and biserial correlation.
+
+    Only full marks count as right. An item that hardly goes with the rest is left out.
+    """
+    exam = Exam.read(file)
+    right, rest = exam.points == exam.maxima, exam.points.sum(axis=1, keepdims=True) - exam.points
+    ease = right.mean(axis=0)
+    pearson = np.array([np.corrcoef(*pair)[0, 1] for pair in zip(right.T, rest.T, strict=True)])
     biserial = pearson * np.sqrt(ease * (1 - ease)) / norm.pdf(norm.ppf(ease))
+    ease, biserial = ease[biserial > 0.1], biserial[biserial > 0.1]
     slopes = _LOGISTIC * biserial / np.sqrt(1 - biserial**2)
     return SyntheticForm(slopes, -norm.ppf(ease) / biserial)
 
@@ -47,9 +52,11 @@ def reused_items(year: int) -> Indices:
     return numbers[np.argsort(numbers % _REUSED)]
 
 
-def draw_forms(wear: float, random: np.random.Generator) -> dict[int, SyntheticForm]:
+def draw_forms(
+    real: SyntheticForm, wear: float, random: np.random.Generator
+) -> dict[int, SyntheticForm]:
     """Each earlier use makes an item `wear` logits easier."""
-    real, forms = real_items(), {}
+    forms = {}
     bank = random.integers(len(real.slopes), size=_REUSED + _RENEWED * len(YEARS))
     uses = np.zeros(len(bank))
     for year in YEARS:
@@ -81,10 +88,10 @@ def plan_for(pass_score: int) -> Plan:
     return parse_plan({"extracts": [extracts], "subjects": {"test": subject}, "anchors": anchors})
 
 
-def programme(seed: int, wear: float, trend: Floats) -> list[Judged]:
+def programme(file: str, seed: int, wear: float, trend: Floats) -> list[Judged]:
     """Ten tables, the earliest first. `trend` is added to each year's mean ability."""
-    random = np.random.default_rng(seed)
-    forms, answers = draw_forms(wear, random), {}
+    random = np.random.default_rng([list(FILES).index(file), seed])
+    forms, answers = draw_forms(real_items(file), wear, random), {}
     for year, mean in zip(YEARS, random.normal(trend, _COHORT_SD), strict=True):
         right = forms[year].answers(random.normal(mean, 1, _CANDIDATES), random)
         answers[year] = pd.DataFrame(right.astype(int)).add_prefix("Q")
@@ -93,10 +100,13 @@ def programme(seed: int, wear: float, trend: Floats) -> list[Judged]:
     return list(judged(plan, study_from_files(plan, answers), lambda _, name: truth[name]))
 
 
-def report(title: str, programmes: Sequence[Sequence[Judged]]) -> None:
+def report(title: str, by_exam: Mapping[str, Sequence[Sequence[Judged]]]) -> None:
+    programmes = [own for exam in by_exam.values() for own in exam]
+    late = [table for own in programmes for table in own[4:]]
     tables = [table for own in programmes for table in own]
     by_year = np.mean([[t.verdict == "disputed" for t in own] for own in programmes], axis=0)
     unnoticed = [table.verdict == "consistent" and abs(table.error) > OFF for table in tables]
+    overstated = rms([t.standard_error for t in late]) / rms([t.error for t in late])
     lines = {
         "disputed": share([table.verdict == "disputed" for table in tables]),
         "by cohort": share(["cohort" in table.disputed_by for table in tables]),
@@ -104,7 +114,12 @@ def report(title: str, programmes: Sequence[Sequence[Judged]]) -> None:
         "true mark in range": share([table.held[0] for table in tables]),
         f"no conflict found, yet over {OFF} SD off": share(unnoticed),
         "error": f"{rms([table.error for table in tables]):.2f} SD",
+        "from the fifth year on, the stated error over the real one": f"{overstated:.2f}",
     }
+    for file, exam in by_exam.items():
+        disputed = share([table.verdict == "disputed" for own in exam for table in own])
+        last = rms([own[-1].error for own in exam])
+        lines[file] = f"disputed {disputed}; the last table {last:.2f} SD off"
     print(title, *(f"{name}: {value}" for name, value in lines.items()), sep="\n  ", flush=True)
 
 
@@ -121,7 +136,8 @@ def main() -> None:
             np.where(years == 5, -0.3, 0),
         ),
     ):
-        report(title, [programme(seed, wear, trend) for seed in range(PROGRAMMES)])
+        seeds = range(PROGRAMMES_AN_EXAM)
+        report(title, {file: [programme(file, n, wear, trend) for n in seeds] for file in FILES})
 
 
 if __name__ == "__main__":
