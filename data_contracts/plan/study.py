@@ -5,12 +5,23 @@ from dataclasses import fields
 
 from data_contracts.plan import keys
 from equating_core import Scale
+from equating_core.data.scale import Floats
 from equating_core.sequential.study import Bands, Link, Subject
 from equating_core.vocabulary import Judging, Method
 
 
 def form_scale(subject: keys.Subject | keys.Anchor, administration: str) -> Scale:
     return Scale(subject.min_score, subject.maximum(administration), subject.step)
+
+
+def rounded_scores(subject: keys.Subject, administration: str, scores: Floats) -> Floats:
+    """Put each score that lies between two steps on the nearest, if `round_scores` asks for it."""
+    if not subject.round_scores:
+        return scores
+    scale, rounded = form_scale(subject, administration), scores.copy()
+    between = (scale.minimum < scores) & (scores < scale.maximum)
+    rounded[between] = scale.nearest(scores[between])
+    return rounded
 
 
 def core_method(method: keys.Method) -> Method:

@@ -177,7 +177,10 @@ def _resit(gains: Collection[float], study: Study, subject: str, name: str) -> V
 
 
 def _resit_share(study: Study, subject: str, name: str) -> float:
-    most = max(resit_counts(study, subject, name).values(), default=0)
+    """The largest share of its candidates that sat one earlier term, on any of its forms."""
+    sizes = resit_counts(study, subject, name)
+    terms = (study.forms_in_term(subject, earlier) for earlier in sizes)
+    most = max((sum(sizes.get(form, 0) for form in forms) for forms in terms), default=0)
     return float(most / everyone(study, subject, name).sum())
 
 

@@ -136,13 +136,19 @@ def unseen_in_link(estimate: Estimate, subject: str, administration: str) -> flo
 
 
 def _size_ratio(estimate: Estimate, subject: str, links: Sequence[str]) -> float:
-    """The product, over these links, of the new group's size over its reference's."""
+    """The product, over these links, of the size of the new group's term over its reference's."""
     ratio = 1.0
     for name in links:
         ends = name, estimate.study.subjects[subject].links[name].target
-        new, reference = (estimate.table(Group(subject, end)).size for end in ends)
+        new, reference = (term_size(estimate, subject, end) for end in ends)
         ratio *= new / reference
     return ratio
+
+
+def term_size(estimate: Estimate, subject: str, administration: str) -> float:
+    """The candidates of all a term's forms, since a cohort is no smaller for being split."""
+    forms = estimate.study.forms_in_term(subject, administration)
+    return sum(estimate.table(Group(subject, form)).size for form in forms)
 
 
 def _anchor_allowance(estimate: Estimate, subject: str, administration: str) -> float:

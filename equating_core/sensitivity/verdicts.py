@@ -18,7 +18,7 @@ from equating_core.sensitivity.checks import Alternative, NotRun, alternatives, 
 from equating_core.sensitivity.cohorts import cohort_error, suspect_links
 from equating_core.sensitivity.cuts import Cut
 from equating_core.sensitivity.judgement import Finding, Judgement, Outcome
-from equating_core.sensitivity.margin import margin
+from equating_core.sensitivity.margin import margin, term_size
 from equating_core.sensitivity.positions import anchor_move, moves_in_chain
 from equating_core.sequential.cache import memoized
 from equating_core.sequential.counting import everyone, scores_used
@@ -60,7 +60,8 @@ class Judge:
             for table, link in links.items()
         ]
         not_run = self._not_run.get(key)
-        return digest(study.fingerprint(*key), checks, not_run, screens, internal, moves)
+        sizes = [term_size(self._official, *table) for table in study.tables_behind(*key)]
+        return digest(study.fingerprint(*key), checks, not_run, screens, internal, moves, sizes)
 
     def judge(self, key: Key, errors: Floats, dtm: float, passing: Cut | None) -> Judgement:
         """Run the checks on one table. Its standard `errors` and `dtm` are in points."""

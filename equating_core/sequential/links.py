@@ -135,7 +135,7 @@ def _fit_resits(
     counts = np.zeros([len(scales[name]) for name in ends])
     if pairs := study.cohorts[administration].results[subject].resits.get(target):
         sample = f"{administration}\nre-sits of {subject}"
-        counts[pairs.score, pairs.paired] = estimate.sizes(pairs.sizes, sample)
+        np.add.at(counts, (pairs.score, pairs.paired), estimate.sizes(pairs.sizes, sample))
     counts *= np.outer(*map(partial(scores_used, study, subject), ends, piles))
     with estimate.naming(subject, f"{administration} to {target}"):
         length = (len(earlier.scale) - 1) * _items_per_step(estimate, subject)

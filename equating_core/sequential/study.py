@@ -154,6 +154,14 @@ class Study:
             for administration, link in forms.links.items()
         }
 
+    def forms_in_term(self, subject: str, administration: str) -> list[str]:
+        """A subject's administrations in the same year and term as this one, itself included."""
+        own = self.cohorts[administration]
+        if not own.term:
+            return [administration]
+        held = ((name, self.cohorts[name]) for name in self.subjects[subject].scales)
+        return [name for name, its in held if (its.year, its.term) == (own.year, own.term)]
+
     def sums(self, anchor: str, administration: str, items: Items) -> ItemSums:
         known = self.anchors[anchor].items
         columns = sorted(known[name].columns[administration] for name in items)

@@ -7,7 +7,7 @@ import numpy as np
 
 from data_contracts.counts import AnchorCounts, Counts, ItemSumCounts, TotalCounts
 from data_contracts.plan.keys import Plan
-from data_contracts.plan.study import form_scale
+from data_contracts.plan.study import form_scale, rounded_scores
 from data_contracts.spelling import fold
 from equating_core.sequential.anchors import Anchor, ByTotal, Item, ItemSet, ItemSums
 
@@ -67,16 +67,18 @@ def _items_by_header(terms: dict[str, AnchorCounts], step: float) -> dict[str, I
 
 def core_item_sums(plan: Plan, counts: Sequence[Counts]) -> dict[ItemSet, ItemSums]:
     return {
-        ItemSet(name, administration, tuple(sums.columns)): core_sums(sums)
+        ItemSet(name, term, tuple(sums.columns)): core_sums(plan, name, term, sums)
         for name in plan.anchors
-        for administration, counted in anchor_terms(plan, name, counts).items()
+        for term, counted in anchor_terms(plan, name, counts).items()
         for sums in counted.sums
     }
 
 
-def core_sums(sums: ItemSumCounts) -> ItemSums:
+def core_sums(plan: Plan, anchor: str, administration: str, sums: ItemSumCounts) -> ItemSums:
     columns = {column: _by_total(counted) for column, counted in sums.columns.items()}
-    return ItemSums(_by_total(sums.score), columns)
+    subject, by_score = plan.subjects[plan.anchors[anchor].subject], _by_total(sums.score)
+    scores = rounded_scores(subject, administration, by_score.points)
+    return ItemSums(replace(by_score, points=scores), columns)
 
 
 def _by_total(counted: TotalCounts) -> ByTotal:

@@ -35,7 +35,7 @@ class _OnDemand(dict[ItemSet, ItemSums]):
         self.added[wanted] = item_sums(
             self._plan, self._warehouse, anchor, administration, headers, wanted.columns
         )
-        self[wanted] = core_sums(self.added[wanted])
+        self[wanted] = core_sums(self._plan, anchor, administration, self.added[wanted])
         return self[wanted]
 
 

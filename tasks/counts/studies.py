@@ -7,10 +7,10 @@ import numpy as np
 
 from data_contracts.counts import CarriedScores, Counts, ResitCount, SubjectCounts
 from data_contracts.plan.keys import Plan
-from data_contracts.plan.study import core_covariates, core_subject, form_scale
+from data_contracts.plan.study import core_covariates, core_subject, form_scale, rounded_scores
 from data_contracts.problems import Problem, Refusal
 from data_contracts.spelling import fold, vocabulary
-from equating_core.data.scale import Indices
+from equating_core.data.scale import Floats, Indices
 from equating_core.sequential.counting import distinct_rows
 from equating_core.sequential.study import Carried, Cohort, Pairs, Results, Study
 from tasks.counts.anchors import core_anchor, core_item_sums
@@ -83,10 +83,12 @@ def _indices(plan: Plan, counts: Counts, subject: str, sources: list[str], fine:
 
 
 def _scores(
-    plan: Plan, subject: str, administration: str, scores: Sequence[float | None]
+    plan: Plan, subject: str, administration: str, scores: Sequence[float | None] | Floats
 ) -> Indices:
     values, indices = np.array(scores, dtype=float), np.full(len(scores), -1)
     known = ~np.isnan(values)
+    if subject in plan.subjects:  # a forgotten year may have been counted before round_scores
+        values = rounded_scores(plan.subjects[subject], administration, values)
     indices[known] = form_scale(plan.tests[subject], administration).index(values[known])
     return indices
 
@@ -111,7 +113,7 @@ def _carried(
     for source in filter(None, set(carried.administration)):
         rows = earned_in == source
         sitting[rows] = sources.index(source)
-        index[rows] = form_scale(plan.subjects[subject], source).index(scores[rows])
+        index[rows] = _scores(plan, subject, source, scores[rows])
     return sitting, index
 
 

@@ -15,6 +15,7 @@ from equating_core.sequential.estimate import Estimate
 from equating_core.sequential.piles import piles
 from equating_core.sequential.study import Link, Study
 from equating_core.vocabulary import Key
+from tasks.counts.pooled_forms import form_question
 from tasks.review.changed_anchors import move_record, where_items_stood
 from tasks.review.drifted_items import retiring_advice
 
@@ -130,16 +131,29 @@ def pile_scores(study: Study, key: Key, link: Link) -> str:
 
 
 def _other_link(plan: Plan, study: Study, key: Key) -> Iterator[Advice]:
+    questions = (_form_question(study, key, covariate) for covariate in plan.declared())
+    if question := next(filter(None, questions), None):
+        yield Advice(text=f"{question} ")
     try:
         target = last_sat(study, *key)
     except EquatingError:
         yield Advice(
-            text="Adjust for what tells them apart, or check the table against a good anchor."
+            text="Otherwise, check the table against a good anchor."
+            if question
+            else "Adjust for what tells them apart, or check the table against a good anchor."
         )
     else:
         yield from _link(
             plan, "To rest on those who sat again instead", key, target, _resit_keys(plan)
         )
+
+
+def _form_question(study: Study, key: Key, covariate: str) -> str | None:
+    """About either end of a table's link."""
+    new, reference = key.administration, study.links[key].target
+    return form_question(study, key, covariate, [reference]) or form_question(
+        study, Key(key.subject, reference), covariate, [new]
+    )
 
 
 def margin_cause(judgement: Judgement) -> MarginCause | None:
@@ -236,7 +250,9 @@ def _moved_covariate(plan: Plan, estimate: Estimate, key: Key, covariate: str) -
         for name in compared_links(forms, forms.chain(key.administration))
     }
     link = forms.links[name := max(moves, key=moves.__getitem__)]
-    if covariate in link.covariates:
+    if question := _form_question(estimate.study, Key(key.subject, name), covariate):
+        yield Advice(text=question)
+    elif covariate in link.covariates:
         yield Advice(text=f"The link adjusts for it. {caution} {_ANCHOR}")
     elif moves[name] == math.inf:
         yield Advice(text=f"The groups share no level of it, so no link can adjust. {_ANCHOR}")

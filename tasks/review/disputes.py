@@ -8,6 +8,7 @@ import numpy as np
 
 from data_contracts.manifest import Advice, CheckOutcome, CheckRecord, as_sentences
 from data_contracts.plan.keys import Plan
+from data_contracts.plan.specification import specification
 from data_contracts.schemas import CrossCheck
 from equating_core.sensitivity.judgement import Finding, Judgement, Outcome
 from equating_core.sequential.counting import everyone, scores_used
@@ -170,7 +171,7 @@ class _Wording:
         study, difference = self.estimate.study, found.difference
         official, counts = self.estimate.equated(*self.key), everyone(study, *self.key)
         if (passing := pass_mark(self.plan, self.key)) is None:
-            dtm = self.plan.method_for(*self.key).dtm
+            dtm = specification(self.plan, self.key).method.dtm
             far = scores_used(study, *self.key) & (np.abs(found.equated - official) > dtm)
             words = f"scores move by {difference:.1f} points on average"
             return (

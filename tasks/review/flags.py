@@ -16,7 +16,7 @@ from data_contracts.manifest import (
     as_sentences,
 )
 from data_contracts.plan.keys import Plan
-from data_contracts.plan.study import form_scale
+from data_contracts.plan.specification import specification
 from data_contracts.schemas import Rows, by_administration
 from equating_core.sequential.diagnostics import NARROW_SHARE
 from equating_core.sequential.estimate import Estimate
@@ -133,8 +133,7 @@ def _shifts(plan: Plan, tables: Rows) -> Iterator[Flag]:
     """The largest move among the middle 90% of candidates, after allowing for a form's length."""
     limit, sizes = plan.flags.max_shift, by_administration(tables[t.SCORE_COUNTS])
     for key, rows in by_administration(tables[t.CONVERSIONS]).items():
-        settings = plan.subjects[key.subject]
-        baseline = form_scale(settings, settings.baseline)
+        baseline = specification(plan, key).baseline_scale
         unshifted = np.linspace(baseline.minimum, baseline.maximum, len(rows))
         shifts = [row.equated_score for row in rows] - unshifted
         at_or_below = np.cumsum([row.candidates for row in sizes[key]])

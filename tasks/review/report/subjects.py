@@ -8,7 +8,9 @@ from data_contracts import schemas as t
 from data_contracts.administration import year_of
 from data_contracts.manifest import FittedModel, Flag, LinkRecord, Manifest
 from data_contracts.plan.keys import Method, Plan, Subject
+from data_contracts.plan.specification import specification
 from data_contracts.schemas import Row, Rows, Table
+from equating_core.vocabulary import Key
 from tasks.review.flags import for_specialists
 from tasks.review.report.standing import Picture, Standing, picture
 from tasks.review.report.trends import Trend, trends
@@ -88,7 +90,7 @@ class SubjectView:
 
     def method(self, administration: str) -> tuple[str, dict[str, object]]:
         """The preset, and the keys that depart from it."""
-        method = self.plan.method_for(self.name, administration)
+        method = specification(self.plan, Key(self.name, administration)).method
         preset = Method(preset=method.preset).resolved().model_dump()
         keys = method.model_dump(exclude=_ON_ERRORS)
         return method.preset, {key: value for key, value in keys.items() if value != preset[key]}
