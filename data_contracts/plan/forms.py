@@ -4,31 +4,37 @@ As a baseline or a link's target it means the first form. As a key it means ever
 key of its own. Forms need no declaring, so the plan alone cannot settle either.
 """
 
+import contextlib
+import itertools
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from data_contracts.plan.keys import Anchor, Item, Plan, Subject
 from data_contracts.problems import Breach
+from equating_core.vocabulary import Key
 
 T = TypeVar("T")
 # By the name of a whole term, the names of its forms in order. Terms without forms are left out.
 _Forms = Mapping[str, list[str]]
 
 
-def with_forms(plan: Plan, held: Mapping[str, Iterable[str]]) -> Plan:
-    """Write each form's own name into the plan. `held` has each subject's administrations."""
-    forms = {name: _by_term(plan, held.get(name, ())) for name in plan.subjects}
+def with_forms(plan: Plan, held: Iterable[Key]) -> Plan:
+    """Write each form's own name into the plan, for the administrations that are `held`."""
+    names: dict[str, set[str]] = defaultdict(set)
+    for subject, name in held:
+        with contextlib.suppress(ValueError):  # an earlier release's term may have left the plan
+            if plan.administration(name).form:
+                names[subject].add(name)
+    forms = {subject: _by_term(plan, names[subject]) for subject in plan.subjects}
     subjects = {name: _subject(subject, forms[name]) for name, subject in plan.subjects.items()}
     anchors = {name: _anchor(each, forms[each.subject]) for name, each in plan.anchors.items()}
     return plan.model_copy(update={"subjects": subjects, "anchors": anchors})
 
 
-def _by_term(plan: Plan, held: Iterable[str]) -> _Forms:
-    forms: dict[str, list[str]] = {}
-    for name in sorted(set(held), key=plan.order):
-        if plan.administration(name).form:
-            forms.setdefault(plan.whole_term(name), []).append(name)
-    return forms
+def _by_term(plan: Plan, forms: Iterable[str]) -> _Forms:
+    in_order = sorted(forms, key=plan.order)
+    return {term: list(names) for term, names in itertools.groupby(in_order, plan.whole_term)}
 
 
 def _subject(subject: Subject, forms: _Forms) -> Subject:

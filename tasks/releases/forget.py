@@ -16,6 +16,7 @@ import duckdb
 from data_contracts.forget_record import ForgetRecord
 from data_contracts.manifest import Forgotten, Input, KeptCounts
 from data_contracts.plan.file import read_plan
+from data_contracts.plan.forms import with_forms
 from data_contracts.problems import Problem, Refusal
 from tasks.counts.counted import Loaded, loading, recount, years_by_file
 from tasks.counts.kept import read_kept, write_counts
@@ -68,7 +69,8 @@ def find_old(past: Past, before: int, scratch: Path) -> OldExtracts:
     warnings = [text for text in loaded.ingested.warnings if text not in inputs.warnings]
     left = [*_left_behind(past, releases, inputs.files, old), *_shut_away(workspace, scratch)]
     warnings += [f"{text} It may hold old records." for text in left]
-    if old and inputs.plan != latest.plan:
+    tables = (row.key for row in latest.manifest.accounts)
+    if old and with_forms(inputs.plan, tables) != latest.plan:
         warnings.append(
             f"The plan has changed since {latest.name}, and the years are counted as they "
             "were then. If they are to be read another way, run first."

@@ -4,8 +4,7 @@ Changing one would reach the other years alone, and so set the two ends of a lin
 So every key is frozen, one added to the plan in future too, unless it is listed here as safe.
 """
 
-import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence, Set
 from dataclasses import replace
 from fnmatch import fnmatch
 from itertools import product, repeat
@@ -15,26 +14,34 @@ from typing import Any
 from data_contracts.counts import Counts
 from data_contracts.manifest import Input
 from data_contracts.plan.extract_rules import item_headers
-from data_contracts.plan.keys import Extracts, Plan
+from data_contracts.plan.keys import Extracts, Plan, TableKeys
 from data_contracts.problems import Problem, Refusal, in_plan
 from data_contracts.spelling import fold, readings, vocabulary
 from tasks.intake.layout import meaning
 from tasks.intake.sources import Source, sources_of
 from tasks.releases.past import Past
 
-# These act on the counts, so they reach every year alike.
-_SAFE = {
-    *("method", "checks", "flags", "cross_checks", "sign_off"),
-    *("max_score", "min_score", "step", "max_score_by_administration", "leave_out_scores"),
-    *("pass_score", "grades", "standards", "scale_scores", "ends", "title", "reliability"),
-    *("decisions", "baseline", "subject", "upper_bounds", "upper_bounds_percent"),
-    # A link that asks a forgotten term for other sums than were kept is refused in its turn.
-    *("items", "internal"),
+# By section, the keys that enter only the specification and the review of tables. They act on the
+# counts, so they reach every year alike. A link that asks a forgotten term for other sums of an
+# anchor's items than were kept is refused in its turn.
+_SAFE: dict[str, Set[str]] = {
+    "": {"method", "checks", "flags", "cross_checks", "sign_off"},
+    "subjects": TableKeys.model_fields.keys(),
+    "anchors": {"subject", "max_score", "min_score", "step", "items", "internal"},
+    "covariates": {"subject", "upper_bounds", "upper_bounds_percent"},
 }
 # These may change in some ways, which the functions below tell apart.
-_PARTLY_SAFE = {"extracts", "terms", "spellings", "levels", "when_empty", "links"}
-# Keys of [[extracts]] that only settle what would otherwise have been refused.
-_SAFE_TO_SET = "decimal", "school_year", "constants.year", "constants.term", "constants.subject"
+_PARTLY_SAFE = {
+    "": {"extracts", "ignore", "terms"},
+    "subjects": {"spellings", "round_scores"},
+    "anchors": {"spellings"},
+    "covariates": {"levels", "when_empty"},
+}
+# Keys of [[extracts]] that only settle what would otherwise be refused.
+_SAFE_TO_SET = (
+    *("decimal", "school_year", "encoding", "sheet"),
+    *("constants.year", "constants.term", "constants.subject"),
+)
 # A section of these tables may come or go, and its columns with it.
 _NAMED = "subjects", "anchors", "covariates"
 # How one file is read, by key.
@@ -52,25 +59,25 @@ def check_frozen_keys(past: Past, plan: Plan) -> None:
             *_other_keys(then, plan),
             *_regrouped(then, plan),
             *_uncounted_covariates(then, plan, years),
-            *_entries(then, plan, gone, staying),
+            *_entries(then, plan, gone, staying, years),
         ]
         why = f", but the years before {record.before} are forgotten, and cannot be counted again"
         if found:
             raise Refusal(*dict.fromkeys(replace(p, cause=p.cause + why) for p in found))
 
 
-def _sections(plan: Plan, *tables: str) -> dict[str, dict[str, Any]]:
-    keys = plan.model_dump(include=set(tables))
-    return {name: section for table in keys.values() for name, section in table.items()}
-
-
 def _other_keys(then: Plan, now: Plan) -> Iterator[Problem]:
-    pairs = {"": (then.model_dump(exclude=set(_NAMED)), now.model_dump(exclude=set(_NAMED)))}
+    old, new = then.model_dump(), now.model_dump()
+    sections = [("", "", old, new)]
     for table in _NAMED:
-        old, new = _sections(then, table), _sections(now, table)
-        pairs |= {f"{table}.{name}.": (old[name], new[name]) for name in old if name in new}
-    for place, (was, is_now) in pairs.items():
-        for key in sorted(is_now.keys() - _SAFE - _PARTLY_SAFE):
+        both = (name for name in old[table] if name in new[table])
+        sections += [(table, f"{table}.{n}.", old[table][n], new[table][n]) for n in both]
+        del old[table], new[table]
+    for table, place, was, is_now in sections:
+        frozen = is_now.keys() - _SAFE[table] - _PARTLY_SAFE[table]
+        if was.get("round_scores"):  # the kept scores were rounded to this step
+            frozen.add("step")
+        for key in sorted(frozen):
             if is_now[key] != was[key]:
                 yield in_plan(place + key, "it has changed", "Put it back as it was.")
 
@@ -133,17 +140,19 @@ def _counted(then: Plan, now: Plan, counts: Counts, subject: str, name: str) -> 
 
 
 def _entries(
-    then: Plan, now: Plan, gone: Sequence[Input], staying: Sequence[Input]
+    then: Plan, now: Plan, gone: Sequence[Input], staying: Sequence[Input], years: Sequence[Counts]
 ) -> Iterator[Problem]:
     """Each forgotten file must be read as it was. An entry that read no other file may go."""
     shared = [s.extracts for file in staying for s in sources_of(then, file.path, Path())]
     changed: dict[str, str] = {}
     for file in gone:
         old, new = (sources_of(plan, file.path, Path()) for plan in (then, now))
-        was, is_now = list(_settings(then, now, old)), list(_settings(now, then, new))
+        was, is_now = _settings(then, now, old), _settings(now, then, new)
         if len(was) == len(is_now):
-            for first, second in zip(was, is_now, strict=True):
+            for (old_entry, first), (entry, second) in zip(was, is_now, strict=True):
                 changed |= dict.fromkeys(_differing(first, second), file.path)
+                if _missing_differs(then, old_entry, entry, years):
+                    changed["missing"] = file.path
         elif new or any(source.extracts in shared for source in old):
             changed["files"] = file.path
     for key, path in changed.items():
@@ -168,9 +177,10 @@ def _entry_remedy(plan: Plan, key: str) -> str:
     )
 
 
-def _settings(plan: Plan, other: Plan, sources: list[Source]) -> Iterator[_Settings]:
+def _settings(plan: Plan, other: Plan, sources: list[Source]) -> list[tuple[Extracts, _Settings]]:
     """How each source is read, apart from the names that the `other` plan's entries lack."""
     unshared = {*plan.tests, *plan.covariates} - {*other.tests, *other.covariates}
+    found = []
     for source in sources:
         entry = source.extracts
         told = {"count": "1", **entry.constants, **source.captured}
@@ -178,11 +188,12 @@ def _settings(plan: Plan, other: Plan, sources: list[Source]) -> Iterator[_Setti
         subjects = {*entry.scores, *filter(None, item_headers(entry))}
         if unshared.issuperset(subjects or [constants.get("subject")]):
             continue
-        keys = entry.model_dump(exclude={"files"}, exclude_none=True)
+        # A file with row names is refused without that key, so no value of it can miscount one.
+        keys = entry.model_dump(exclude={"files", "missing", "row_names"}, exclude_none=True)
         keys["constants"] = constants
-        keys["missing"] = _possible_scores(entry, [plan, other])
         keys["items (the covariates that it matches)"] = _matched_covariates(plan, entry, unshared)
-        yield _flattened(keys, unshared)
+        found.append((entry, _flattened(keys, unshared)))
+    return found
 
 
 def _flattened(keys: dict[str, Any], without: Collection[str]) -> _Settings:
@@ -204,9 +215,24 @@ def _matched_covariates(plan: Plan, entry: Extracts, without: Collection[str]) -
     return {header for header in headers if any(fnmatch(header, p) for p in patterns)}
 
 
-def _possible_scores(entry: Extracts, plans: Sequence[Plan]) -> set[float]:
-    """The `missing` codes that could be points. Unlisted, any other would have been refused."""
-    tests = [test for plan in plans for test in plan.tests.values()]
-    low = -math.inf if entry.items else min(test.min_score for test in tests)
-    high = max(maximum for test in tests for maximum in test.maxima)
-    return {code for text in entry.missing for code in readings(text)[:1] if low <= code <= high}
+def _missing_differs(plan: Plan, was: Extracts, entry: Extracts, years: Sequence[Counts]) -> bool:
+    """Whether a code that could be points has left `missing`, or one that was earned has joined.
+
+    Any other code, such as 9 for an omitted item, only settles what would otherwise be refused.
+    """
+    old, new = ({n for text in each.missing for n in readings(text)[:1]} for each in (was, entry))
+    low = min(test.min_score for test in plan.tests.values())
+    high = max(maximum for test in plan.tests.values() for maximum in test.maxima)
+    if any(low <= code <= high for code in old - new):
+        return True
+    if entry.items and any(code == 0 or (code < 0 and low < 0) for code in new - old):
+        return True
+    from_columns = entry.scores if entry.scores or entry.items else plan.tests
+    earned = (scores for each in years for name, scores in _scores(each) if name in from_columns)
+    return any(not (new - old).isdisjoint(scores) for scores in earned)
+
+
+def _scores(counts: Counts) -> Iterator[tuple[str, Sequence[float | None]]]:
+    for name, subject in counts.subjects.items():
+        yield name, subject.score
+        yield from ((anchor, pairs.anchor_score) for anchor, pairs in subject.anchors.items())

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from data_contracts.manifest import Input
 from data_contracts.plan.differences import differences
+from data_contracts.plan.forms import with_forms
 from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import preset_settings
 from tasks.intake.sources import Inputs, find, fingerprint, snapshot
@@ -57,6 +58,7 @@ def nothing_new(past: Past | Workspace, plan: Plan) -> list[str]:
 
 def _same_plan(release: Release, plan: Plan) -> bool:
     """Whether a plan is a release's, but for a preset's settings on which no table rests."""
+    plan = with_forms(plan, (row.key for row in release.manifest.accounts))
     found = differences(release.plan, plan)
     if any(not each.key.endswith(_PRESET_KEYS) for each in found):
         return False

@@ -6,8 +6,7 @@ from typing import assert_never
 from data_contracts.manifest import CheckRecord, Flag, Manifest, Precedent
 from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import Key
-from tasks.releases.approvals import Ledger
-from tasks.releases.stored import read_release
+from tasks.releases.past import Past
 
 # A figure that is more than this many times as bad as the accepted one is news again.
 _WORSE_FLAG = 1.5
@@ -15,22 +14,26 @@ _WORSE_DISPUTE = 2
 
 
 def precedents(
-    ledger: Ledger, manifest: Manifest, plan: Plan, covered: Collection[Key]
+    past: Past, manifest: Manifest, plan: Plan, covered: Collection[Key]
 ) -> list[Precedent]:
     """From the last standing approval that decided on the table, or on its term a year before."""
     waiting = [row.key for row in manifest.accounts if row.key not in covered]
     waiting = [key for key in waiting if manifest.concerns(key)]
     found: dict[Key, list[Precedent]] = {}
-    for name in filter(ledger.approval, reversed(ledger.before(manifest.release))):
+    for name in filter(past.approval, reversed(past.before(manifest.release))):
         if len(found) == len(waiting):
             break
-        accepted = read_release(ledger.workspace, name).manifest
-        decided = _decided(accepted)
-        for key in waiting:
-            subject, term = key
-            for earlier in (key, Key(subject, plan.year_before(term))):
-                if earlier in decided and key not in found:
-                    found[key] = list(_raised_again(manifest, key, accepted, earlier))
+        release = past.read(name)
+        accepted, whole_term = release.manifest, release.plan.whole_term
+        decided = sorted(_decided(accepted))
+        for key in (key for key in waiting if key not in found):
+            before = key.subject, plan.year_before(key.administration)
+            forms = [form for form in decided if (form.subject, whole_term(form[1])) == before]
+            if earlier := [key] if key in decided else forms:
+                again = [
+                    p for form in earlier for p in _raised_again(manifest, key, accepted, form)
+                ]
+                found[key] = list({precedent.concern: precedent for precedent in again}.values())
     return [precedent for key in waiting for precedent in found.get(key, [])]
 
 

@@ -161,7 +161,7 @@ def test_a_concern_is_new_if_it_is_much_worse_or_has_other_grounds(
     workspace = Workspace(second_year[0])
     first, second = (read_release(workspace, name) for name in ("v0001", "v0002"))
     earlier = replace(first, manifest=with_concern(first.manifest, ("nl", "2017-fall"), **accepted))
-    monkeypatch.setattr("tasks.releases.precedents.read_release", lambda *_: earlier)
+    monkeypatch.setattr("tasks.releases.past.Past.read", lambda *_: earlier)
     later = with_concern(second.manifest, FALL, **found)
     assert len(precedents(Past(workspace), later, second.plan, [])) == repeats
 

@@ -42,6 +42,7 @@ bootstrap = 0
 """
 BIOLOGY = ("[method]", '[subjects.bio]\nmax_score = 9\nbaseline = "2018-fall"\n[method]')
 ANCHOR = ("[method]", '[anchors.core]\nsubject = "nl"\nmax_score = 9\n[method]')
+DECISION = '{ administration = "2018-fall", raw_pass_mark = 8, reason = "An alarm" }'
 BY_SEX = '["school"]', '["school", "sex"]'
 
 
@@ -107,9 +108,8 @@ def verdict(workspace, tmp_path):
         ([('"english"', '"oral"')], "extracts.scores.el"),
         ([in_entry('columns = { school = "type" }')], "extracts.columns.school"),
         ([in_entry("constants = { count = 2 }")], "extracts.constants.count"),
-        ([in_entry('missing = ["-1"]')], "extracts.missing"),
-        ([in_entry('sheet = "final"')], "extracts.sheet"),
-        ([in_entry('encoding = "cp1250"')], "extracts.encoding"),
+        ([in_entry('missing = ["0"]')], "extracts.missing"),
+        ([in_entry('missing = ["15"]')], "extracts.missing"),
         ([("{year}", "*"), in_entry("constants = { year = 2018 }")], "extracts.constants.year"),
         ([("{year}", "2018"), ('"q*"', '"q1"')], "extracts.files"),
         ([(ENTRY, ENTRY.replace("q*", "q1").replace("{year}.", "{year}*.") + ENTRY)], "items.nl"),
@@ -141,7 +141,11 @@ def test_what_decided_the_counts_is_frozen(verdict, edits, cause):
         [(ENTRY, ENTRY.replace("{year}", "2019").replace("q*", "item*") + ENTRY)],
         [("extracts/{year}.csv", "extracts/**/{year}.*")],
         [in_entry('decimal = ","\nschool_year = "end"\nconstants = { count = 1 }')],
-        [in_entry('missing = ["ABS", "99"]')],
+        [in_entry('missing = ["ABS", "99", "-1", "0.5"]')],
+        [in_entry('sheet = "final"\nencoding = "cp1250"\nrow_names = true')],
+        [("terms =", 'ignore = ["extracts/notes*"]\nterms ='), in_subject("round_scores = true")],
+        [in_subject(f"pass_score = 9\ndecisions = [{DECISION}]")],
+        [('design = "eg"', 'design = "eg", unlike_groups = true')],
         [('spring = ["1"],', 'spring = ["1", "jaro"], summer = [],'), ('["cz"]', '["cz", "cj"]')],
         [in_subject('pass_score = 9\ngrades = { A = 15 }\ntitle = "Czech"\nends = "fixed"')],
         [in_subject('standards = [{ since = "2018-fall", pass_score = 9 }]')],
@@ -167,6 +171,7 @@ class LaterExtracts(Extracts):
 
 class LaterSubject(Subject):
     rounding: str = "none"
+    items: str = "all"
 
 
 class LaterPlan(Plan):
@@ -184,6 +189,7 @@ class LaterPlan(Plan):
         ([ANCHOR, ('"english"', '"english", core = "anchor"')], ""),
         ([in_entry("skip_rows = 1")], "extracts.skip_rows"),
         ([in_subject('rounding = "up"')], "subjects.nl.rounding"),
+        ([in_subject('items = "some"')], "subjects.nl.items"),
         ([("terms =", 'duplicates = "best"\nterms =')], "duplicates"),
     ],
 )
