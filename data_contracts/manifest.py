@@ -32,6 +32,7 @@ FlagKind = Literal[
     "poor_fit",
     "failed_replicates",
 ]
+ChangeKind = Literal["added", "changed", "rescored", "removed"]
 MethodName = Literal["sequential", "standard"]
 
 
@@ -163,22 +164,55 @@ class ModelCheck(Record):
     message: str
 
 
-class Change(AboutTable):
-    """How one conversion table differs from the previous release's.
+class Totals(Record):
+    """Of one table's results. `passes` is None without a pass score."""
 
-    One that `only_adds` gives it a first pass score, grades or scale scores.
+    candidates: int = 0
+    passes: int | None = None
+    mean_reported: float | None = None
+
+
+class Effect(Record):
+    """Candidates' old scores on the old table, against their new scores on the new one.
+
+    Where `counted` is "net", they could not be matched, and only `before` and `after` are known.
+    """
+
+    counted: Literal["each", "net"] | None = None
+    now_pass: int | None = None
+    now_fail: int | None = None
+    reported_gains: int | None = None
+    reported_losses: int | None = None
+    reported_changes: int | None = None
+    outcome_changes: int | None = None
+    grade_changes: int | None = None
+    scale_score_changes: int | None = None
+    raw_score_changes: int | None = None
+    form_changes: int | None = None
+    results_added: int | None = None
+    results_removed: int | None = None
+    before: Totals = Totals()
+    after: Totals = Totals()
+
+
+class Change(Effect, AboutTable):
+    """How one conversion table, and its candidates' results, differ from another release's.
+
+    A `rescored` table is the same, but its candidates or their raw scores are not. One that
+    `only_adds` gives it a first pass score, grades or scale scores.
     """
 
     table: str
-    kind: Literal["added", "changed", "removed"]
+    kind: ChangeKind
     largest_move: float = 0
     candidates: int = 0
-    reported_changes: int = 0
-    outcome_changes: int = 0
-    grade_changes: int = 0
-    scale_score_changes: int = 0
     only_adds: bool = False
     description: str
+
+    @property
+    def moves(self) -> bool:
+        """Whether a table that was there before is now different, or gone."""
+        return self.kind in ("changed", "removed")
 
 
 class DecidedCut(AboutTable):
@@ -297,7 +331,11 @@ class TableRecord(AboutTable):
         """The first of a covariate's levels stands for all, which its message has side by side."""
         found: dict[tuple[str, str, bool], CheckRecord] = {}
         for check in self.disputes:
-            grounds = check.check, check.covariate or check.variant, check.inherited
+            grounds = (
+                check.check,
+                check.covariate or check.variant,
+                check.inherited and not check.covariate,
+            )
             found.setdefault(grounds, check)
         return list(found.values())
 
@@ -377,7 +415,17 @@ class Manifest(Record):
         """The official tables against the release last in use, or else against the previous one."""
         if self.last_in_use:
             return self.last_in_use.changes
-        return [change for change in self.changes if change.table == "conversions.parquet"]
+        return self.changes
+
+    def changes_since(self, release: str) -> list[Change] | None:
+        """The recorded comparison with a release, if there is one that counts every effect."""
+        if self.last_in_use and self.last_in_use.release == release:
+            found = self.last_in_use.changes
+        elif self.previous and self.previous.release == release:
+            found = self.changes
+        else:
+            return None
+        return found if all(each.counted for each in found if each.kind == "changed") else None
 
     def open_notices(self) -> list[Notice]:
         """Without those about a table that was approved before, which would pile up with time."""

@@ -32,7 +32,9 @@ def pipeline(
             counted = step("validate", validate_and_count, loaded, past.kept)
         with display.warnings_on_refusal(open_warnings(past, counted)):
             tables = equate_subjects(counted, run.carried.tables, run.batches, step)
-            tables = step("compare", compare_with_published, tables, past, reason, preview)
+            tables = step(
+                "compare", compare_with_published, tables, past, run.warehouse, reason, preview
+            )
             found = step("review", review, tables, run.carried.evidence)
             if preview:
                 written = step("preview", write_preview, found, past)

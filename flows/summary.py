@@ -12,6 +12,8 @@ from equating_core.vocabulary import Key
 from flows import display
 from tasks.releases.changes import listed, moves, needing_a_reason
 from tasks.review.concerns import when_accepted
+from tasks.review.decisions import decision_sentences
+from tasks.review.effects import effect_sentences
 from tasks.review.flags import MEANINGS, for_specialists, for_staff
 from tasks.review.report.standing import Standing, standings
 from tasks.review.unequated import ONLY_THE_BASELINE, why_not_equated
@@ -74,7 +76,10 @@ def _passing(standing: Standing) -> list[str]:
 
 def _reasons(accounts: Sequence[Account]) -> list[str]:
     totals = sum((Counter(row.reasons) for row in accounts), Counter[str]())
-    return [f"Left out: {count:,} with {reason}." for reason, count in totals.items()]
+    return [
+        f"Left out of the terms above, in all: {count:,} with {reason}."
+        for reason, count in totals.items()
+    ]
 
 
 def notes(plan: Plan, manifest: Manifest) -> Iterator[Note]:
@@ -92,7 +97,8 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[Note]:
         yield Note(f"As accepted for the same term {when_accepted(manifest)}:")
         yield from (Note(f"  {text}") for text in repeated)
     yield from (Note(text, warns=True) for text in _warnings(plan, manifest))
-    yield from map(Note, _reasons(manifest.accounts))
+    shown = {record.key for record in manifest.unapproved}
+    yield from map(Note, _reasons([row for row in manifest.accounts if row.key in shown]))
     carried = sum(record.carried_over for record in manifest.tables)
     for text, count in (
         ("Carried over, since their counts and method are unchanged", carried),
@@ -113,6 +119,7 @@ def _changes(manifest: Manifest) -> Iterator[Note]:
         yield Note(f"Compared with {last.release}, the last release in use.")
     for change, line in zip(manifest.news, listed(manifest.news), strict=True):
         yield Note(line, warns=change.kind != "added")
+    yield from (Note(text, warns=True) for text in effect_sentences(manifest.news))
     for name, reason in last.reasons.items() if last else ():
         if reason:
             yield Note(f"Reason given for {name}, which is not in use: {reason}", warns=True)
@@ -127,6 +134,7 @@ def _standards(plan: Plan, manifest: Manifest) -> Iterator[str]:
     waiting = [record.key for record in manifest.unapproved]
     for change in standard_changes(plan, manifest.accounts, waiting):
         yield f"New standard in {change.sentence(plan)}"
+    yield from decision_sentences(plan, [cut for cut in manifest.decisions if cut.key in waiting])
 
 
 def _not_equated(plan: Plan, manifest: Manifest) -> Iterator[str]:

@@ -86,12 +86,17 @@ def show_diff(workspace: Workspace, old: str | None, new: str | None) -> None:
 
 
 def _compare(past: Past, before: Release, after: Release) -> None:
-    from tasks.releases.changes import Tables, changes, listed, moves, other_inputs
+    from tasks.releases.changes import listed, moves, other_inputs
+    from tasks.releases.matching import changes_between
+    from tasks.review.decisions import other_decisions
+    from tasks.review.effects import effect_sentences
 
-    found = changes(Tables.of(before), Tables.of(after))
+    found = changes_between(past, before, after)
     display.say(f"From {before.name} to {after.name}", "bold")
-    unchanged = [] if moves(found) else [f"Every conversion of {before.name} is unchanged."]
-    for line in [*listed(found), *unchanged, *other_inputs(past, before, after)]:
+    lines = [*listed(found), *effect_sentences(found)]
+    lines += [] if moves(found) else [f"Every conversion of {before.name} is unchanged."]
+    lines += other_decisions(after.plan, before.manifest.decisions, after.manifest.decisions)
+    for line in [*lines, *other_inputs(past, before, after)]:
         display.say(line)
     for name in [*past.between(before.name, after.name), after.name]:
         if reason := past.read(name).manifest.reason:

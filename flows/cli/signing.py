@@ -21,8 +21,6 @@ def approve(folder: Path, release: str | None, by: str, note: str | None) -> Non
     _show_agenda(agenda)
     display.say(f"{approval.release} is approved by {approval.by}.", "bold green")
     display.say(f"Its digest, for the minutes: {approval.digest}")
-    record = workspace.approvals.name
-    display.say(f"{record} is a record, not a signature: it takes the name on trust.")
     past = Past(workspace)
     in_use = past.in_use()
     if in_use and approval.release in past.before(in_use):
@@ -31,7 +29,7 @@ def approve(folder: Path, release: str | None, by: str, note: str | None) -> Non
 
 
 def _show_agenda(agenda: Agenda) -> None:
-    for line in agenda.standards:
+    for line in agenda.news:
         display.say(line, "bold yellow")
     display.warn(f"accepted with your note: {line}" for line in agenda.history)
     for concern in agenda.concerns:

@@ -1,9 +1,10 @@
 """The stages that a run and an audit share: each subject's tables, then their total errors."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol, TypeVar, TypeVarTuple
 
+from data_contracts.manifest import Change
 from data_contracts.plan.rules import equating_order
 from data_contracts.plan.specification import specification
 from data_contracts.schemas import AnyRow, Rows, ScoreCount
@@ -22,12 +23,16 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Conversions:
-    """Every table, complete, in the order of subjects and time."""
+    """Every table, complete, in the order of subjects and time.
+
+    Once they are compared, `changes_since` has the latest release and the last one in use.
+    """
 
     counted: Counted
     estimates: Mapping[str, Estimate]
     tables: Mapping[Key, ConversionTable]
     fresh: Sequence[Key]
+    changes_since: Mapping[str, list[Change]] = field(default_factory=dict)
 
     def rows(self) -> Rows:
         """The conversions by both methods, and the candidates at each raw score."""

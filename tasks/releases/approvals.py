@@ -33,6 +33,6 @@ def not_in_use(past: Past, in_use: str) -> Iterator[str]:
             yield withdrawal.sentence()
             continue
         manifest = past.read(name).manifest
-        moved = [" ".join(change.key) for change in manifest.news if change.kind != "added"]
+        moved = [" ".join(change.key) for change in manifest.news if change.moves]
         corrects = f" It changes {', '.join(moved)}." if moved else ""
         yield f'{name} is newer, but is not in use until "samescale approve" is run.{corrects}'

@@ -8,14 +8,14 @@ from pydantic import BaseModel
 
 from data_contracts.manifest import FORMAT_VERSION, MANIFEST_FILE
 from data_contracts.problems import Refusal
-from data_contracts.schemas import Rows
+from data_contracts.schemas import CONVERSIONS, STANDARD_GKE, Rows
 from tasks.counts.counted import Counted, Loaded, loading, recount
 from tasks.counts.kept import Kept
 from tasks.equating.batches import Batches
 from tasks.equating.stages import equate_subjects
 from tasks.equating.tables import ConversionTable
 from tasks.releases.approval_record import Entry
-from tasks.releases.changes import TOLERANCE, Tables, changes, sentence
+from tasks.releases.changes import TOLERANCE, Tables, sentence, table_changes
 from tasks.releases.past import Past
 from tasks.releases.stored import Release, damaged, software
 from tasks.workspace import hash_mismatch, is_hidden, timestamp, write_dated
@@ -191,8 +191,10 @@ def recompute(
 def _differences(release: Release, rows: Rows, counted: Counted) -> Iterator[str]:
     folder = f"releases/{release.name}"
     published, recomputed = Tables.of(release), Tables(counted.plan, rows)
-    # The other way round, an emptied column shows too.
-    for change in changes(published, recomputed) or changes(recomputed, published):
-        yield f"{folder}/{change.table} differs when recomputed: {sentence(change)}."
+    for table in (CONVERSIONS, STANDARD_GKE):
+        found = table_changes(published, recomputed, table)
+        # The other way round, an emptied column shows too.
+        for change in found or table_changes(recomputed, published, table):
+            yield f"{folder}/{table.file} differs when recomputed: {sentence(change)}."
     if counted.accounts != release.manifest.accounts:
         yield f"{folder}/{MANIFEST_FILE}: its row accounts differ when recomputed."

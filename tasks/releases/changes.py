@@ -1,22 +1,31 @@
 """What moves between two sets of conversion tables."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from data_contracts import schemas as t
-from data_contracts.manifest import Change, Manifest
+from data_contracts.manifest import Change, ChangeKind, Effect, Manifest
 from data_contracts.plan.differences import differences
 from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import Key
 from tasks.formats.tables import with_extrapolation
 from tasks.releases.past import Past
 from tasks.releases.stored import Release
+from tasks.review.effects import (
+    Matched,
+    ResultPair,
+    effect_clauses,
+    effect_of,
+    has_other_scores,
+    net_effect,
+)
 
 # In score points. Processors and library versions differ in the last digits, far below this.
 TOLERANCE = 1e-6
-_RESCORED = " (raw scores changed too; these counts put the new ones through both tables)"
+_TOLD = {"reported_score": "reported scores", "grade": "grades", "scale_score": "scale scores"}
 
 Row = TypeVar("Row", t.Conversion, t.StandardConversion)
 
@@ -40,24 +49,66 @@ class Tables:
             return self
         return replace(self, rows=with_extrapolation(self.rows, other.rows, self.manifest))
 
-    @property
-    def held(self) -> list[Key]:
-        return list(t.by_administration(self.rows[t.CONVERSIONS]))
+    @cached_property
+    def official(self) -> dict[Key, list[t.Conversion]]:
+        return t.by_administration(self.rows[t.CONVERSIONS])
+
+    @cached_property
+    def terms(self) -> dict[Key, list[Key]]:
+        """The tables of each subject and whole term."""
+        terms = defaultdict(list)
+        for key in self.official:
+            terms[self.term_of(key)].append(key)
+        return dict(terms)
+
+    def term_of(self, key: Key) -> Key:
+        return Key(key.subject, self.plan.whole_term(key.administration))
+
+    def sat(self, key: Key) -> list[tuple[t.Conversion, int]]:
+        """Each row of a table that anyone scored, with their number."""
+        sizes = (row.candidates for row in self._counts.get(key, []))
+        return [(row, n) for row, n in zip(self.official.get(key, []), sizes, strict=True) if n]
+
+    def candidates(self, keys: Iterable[Key]) -> dict[tuple[str, float], int]:
+        """The candidates of these tables, by administration and raw score."""
+        return {(key[1], row.raw_score): size for key in keys for row, size in self.sat(key)}
+
+    @cached_property
+    def _counts(self) -> dict[Key, list[t.ScoreCount]]:
+        return t.by_administration(self.rows[t.SCORE_COUNTS])
 
 
-def changes(old: Tables | None, new: Tables) -> list[Change]:
-    """Each table added, changed or removed, by either method."""
-    old = old or Tables(new.plan, t.Rows())
-    return [*official_changes(old, new), *_changes(t.STANDARD_GKE, old, new)]
+def changes(old: Tables, new: Tables, matched: Matched | None = None) -> list[Change]:
+    """List each official table that differs, or whose candidates' scores do, with the effect."""
+    found = []
+    different = {change.key: change for change in table_changes(old, new)}
+    for key in old.official | new.official:
+        change, effect = different.get(key), _effect(old, new, key, matched or {})
+        if change is None and effect and has_other_scores(effect):
+            change = _change(t.CONVERSIONS, new, key, "rescored", "the table stays as it was")
+        if change and effect:
+            description = "; ".join([change.description, *effect_clauses(effect)])
+            change = change.model_copy(update={**dict(effect), "description": description})
+        found += [change] if change else []
+    return found
 
 
-def official_changes(old: Tables, new: Tables) -> list[Change]:
-    return list(_changes(t.CONVERSIONS, old, new))
+def _effect(old: Tables, new: Tables, key: Key, matched: Matched) -> Effect | None:
+    """None in a term that only one side has, and for a form whose candidates all went to others."""
+    term = (new if key in new.official else old).term_of(key)
+    if term not in old.terms or term not in new.terms:
+        return None
+    if key in matched:
+        return effect_of(matched[key]) if matched[key] else None
+    before, after = old.sat(key), new.sat(key)
+    if old.candidates([key]) != new.candidates([key]):
+        return net_effect(before, after)
+    rows = zip(before, after, strict=True)
+    return effect_of([ResultPair(was, now, size) for (was, size), (now, _) in rows])
 
 
 def moves(found: Iterable[Change]) -> list[Change]:
-    """Those that touch a table that was there before."""
-    return [change for change in found if change.kind != "added"]
+    return [change for change in found if change.moves]
 
 
 def needing_a_reason(found: Iterable[Change]) -> list[Change]:
@@ -92,49 +143,44 @@ def _same(old: object, new: object) -> bool:
     return old == new
 
 
-def _changes(table: t.Table[Row], old: Tables, new: Tables) -> Iterator[Change]:
-    before = t.by_administration(old.beside(new).rows[table])
-    after = t.by_administration(new.beside(old).rows[table])
-    old_counts = t.by_administration(old.rows[t.SCORE_COUNTS])
-    counts = old_counts | t.by_administration(new.rows[t.SCORE_COUNTS])
-    is_official = table.file == t.CONVERSIONS.file
+def table_changes(old: Tables, new: Tables, table: t.Table[Any] = t.CONVERSIONS) -> list[Change]:
+    """List each table that is added, changed or removed, without regard to its candidates."""
+    old, new = old.beside(new), new.beside(old)
+    before, after = t.by_administration(old.rows[table]), t.by_administration(new.rows[table])
+    found = []
     for key in before | after:
-        subject, administration = key
-        sizes = {row.raw_score: row.candidates for row in counts.get(key, [])}
-        size = sum(sizes.values())
-        what = "new table" if key in after else "table removed"
-        change = Change(
-            table=table.file,
-            subject=subject,
-            administration=administration,
-            candidates=size,
-            kind="added" if key in after else "removed",
-            description=f"{what}, {size:,} candidates",
-        )
-        if key not in before or key not in after:
-            yield change
-            continue
-        comparison = _Comparison(
-            before=before[key],
-            after=after[key],
-            sizes=sizes,
-            old_pass_score=old.plan.subject_at(*key).pass_score,
-            new_pass_score=new.plan.subject_at(*key).pass_score,
-        )
-        if comparison.columns or (is_official and comparison.pass_score_moves):
-            note = "" if old_counts.get(key) == counts.get(key) else _RESCORED
-            yield comparison.fill_in(change, note)
+        if key not in before:
+            found.append(_change(table, new, key, "added", "new table, {:,} candidates"))
+        elif key not in after:
+            found.append(_change(table, old, key, "removed", "table removed, {:,} candidates"))
+        else:
+            pass_scores = old.plan.subject_at(*key).pass_score, new.plan.subject_at(*key).pass_score
+            comparison = _Comparison(before[key], after[key], pass_scores)
+            if comparison.columns or (table is t.CONVERSIONS and comparison.pass_score_moves):
+                found.append(comparison.fill_in(_change(table, new, key, "changed", "")))
+    return found
+
+
+def _change(table: t.Table[Any], tables: Tables, key: Key, kind: ChangeKind, text: str) -> Change:
+    """`text` may have a place for the number of candidates."""
+    size = sum(size for _, size in tables.sat(key))
+    return Change(
+        table=table.file,
+        subject=key.subject,
+        administration=key.administration,
+        kind=kind,
+        candidates=size,
+        description=text.format(size),
+    )
 
 
 @dataclass(frozen=True)
 class _Comparison(Generic[Row]):
-    """Two versions of one table. `sizes` has the candidates at each raw score."""
+    """Two versions of one table, and the pass score of each."""
 
     before: Sequence[Row]
     after: Sequence[Row]
-    sizes: Mapping[float, int]
-    old_pass_score: float | None
-    new_pass_score: float | None
+    pass_scores: tuple[float | None, float | None]
 
     @cached_property
     def columns(self) -> list[str]:
@@ -142,74 +188,59 @@ class _Comparison(Generic[Row]):
 
     @property
     def pass_score_moves(self) -> bool:
-        return self.old_pass_score != self.new_pass_score
+        return self.pass_scores[0] != self.pass_scores[1]
 
-    def fill_in(self, change: Change, note: str) -> Change:
+    def fill_in(self, change: Change) -> Change:
         largest_move, _ = self._largest_move()
+        elsewhere = f"no equated score moves, but values change in {', '.join(self.columns)}"
         return change.model_copy(
             update={
-                "kind": "changed",
                 "only_adds": self._only_adds(),
                 "largest_move": float(largest_move),
-                "candidates": self._with_another("equated_score"),
-                "reported_changes": self._with_another("reported_score"),
-                "outcome_changes": self._with_another("passed"),
-                "grade_changes": self._with_another("grade"),
-                "scale_score_changes": self._with_another("scale_score"),
-                "description": self._description() + note,
+                "description": "; ".join(self._clauses()) or elsewhere,
             }
-        )
-
-    @cached_property
-    def _pairs(self) -> list[tuple[Row, Row]]:
-        earlier = {row.raw_score: row for row in self.before}
-        return [(earlier[row.raw_score], row) for row in self.after if row.raw_score in earlier]
-
-    def _with_another(self, column: str) -> int:
-        return sum(
-            self.sizes.get(new.raw_score, 0)
-            for old, new in self._pairs
-            if not _same(*_values([old, new], column))
         )
 
     def _largest_move(self) -> tuple[float, float]:
         """In points, and the raw score at which it lies."""
+        earlier = {row.raw_score: row.equated_score for row in self.before}
         shifts = [
-            (abs(new.equated_score - old.equated_score), new.raw_score) for old, new in self._pairs
+            (abs(row.equated_score - earlier[row.raw_score]), row.raw_score)
+            for row in self.after
+            if row.raw_score in earlier
         ]
         return max(shifts, default=(0, 0))
 
     def _only_adds(self) -> bool:
         unset = {c for c in ("grade", "scale_score", "passed") if _is_empty(self.before, c)}
-        replaces_a_pass_score = self.old_pass_score is not None and self.pass_score_moves
+        replaces_a_pass_score = self.pass_scores[0] is not None and self.pass_score_moves
         return set(self.columns) <= unset and not replaces_a_pass_score
 
-    def _description(self) -> str:
-        elsewhere = f"no equated score moves, but values change in {', '.join(self.columns)}"
-        return "; ".join(self._effects()) or elsewhere
-
-    def _effects(self) -> Iterator[str]:
-        if "raw_score" in self.columns:
-            yield "the possible raw scores change"
-        pass_scores = self.old_pass_score, self.new_pass_score
-        if self.pass_score_moves:
-            was, now = ("none" if score is None else f"{score:g}" for score in pass_scores)
-            yield f"the pass score goes from {was} to {now}"
+    def _clauses(self) -> Iterator[str]:
         largest, at = self._largest_move()
         if largest > TOLERANCE:
-            where = f"(at raw score {at:g}) for {self._with_another('equated_score'):,} candidates"
-            yield f"equated scores move by up to {largest:.3g} points {where}"
-        reported = self._with_another("reported_score")
-        outcomes = f"{self._with_another('passed'):,} get another pass or fail"
-        if largest > TOLERANCE or reported or "reported_score" in self.columns:
-            also = "" if _is_empty([*self.before, *self.after], "passed") else f", and {outcomes}"
-            yield f"{reported:,} get another reported score{also}"
-        elif self.pass_score_moves or "passed" in self.columns:
-            yield outcomes
-        for column, name in (("grade", "grade"), ("scale_score", "scale score")):
-            candidates = self._with_another(column)
-            if candidates or column in self.columns:
-                yield f"{candidates:,} get another {name}"
+            yield f"equated scores move by up to {largest:.3g} points (at raw score {at:g})"
+        sides = self.before, self.after
+        marks = [
+            next((row.raw_score for row in rows if getattr(row, "passed", None)), None)
+            for rows in sides
+        ]
+        for name, (was, now) in {
+            "the form's lowest score": [rows[0].raw_score for rows in sides],
+            "the form's highest score": [rows[-1].raw_score for rows in sides],
+            "the form's step": [round(rows[1].raw_score - rows[0].raw_score, 6) for rows in sides],
+            "the pass score": self.pass_scores,
+            "the raw pass mark": marks,
+        }.items():
+            if was != now:
+                yield f"{name} goes from {_shown(was)} to {_shown(now)}"
+        told = [name for column, name in _TOLD.items() if column in self.columns]
+        if told and largest <= TOLERANCE:
+            yield f"some {' and '.join(told)} change"
+
+
+def _shown(score: float | None) -> str:
+    return "none" if score is None else f"{score:g}"
 
 
 def passes(row: t.Conversion | t.StandardConversion, pass_score: float | None) -> bool | None:
@@ -217,8 +248,7 @@ def passes(row: t.Conversion | t.StandardConversion, pass_score: float | None) -
 
 
 def sentence(change: Change) -> str:
-    comparison = " (standard GKE)" if change.table == t.STANDARD_GKE.file else ""
-    return f"{change.subject} {change.administration}{comparison}: {change.description}"
+    return f"{change.subject} {change.administration}: {change.description}"
 
 
 def listed(found: Iterable[Change]) -> list[str]:

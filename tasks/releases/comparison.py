@@ -15,15 +15,16 @@ from tasks.counts.accounts import term_sizes
 from tasks.counts.counted import Counted, loading
 from tasks.equating.stages import Conversions
 from tasks.intake.sources import Inputs
+from tasks.intake.warehouse import Warehouse
 from tasks.releases.changes import (
     Tables,
-    changes,
     needing_a_reason,
     sentence,
     with_published_digits,
 )
+from tasks.releases.matching import changes_in_run
 from tasks.releases.past import Past
-from tasks.releases.stored import Release
+from tasks.releases.stored import Release, number
 
 _GIVE_A_REASON = 'If that is intended, run again with --reason "why"; the manifest keeps it.'
 _COMPLETE_IT = (
@@ -32,6 +33,10 @@ _COMPLETE_IT = (
 )
 # Of a file's results: no more than this looks like appeals, and not like a correction.
 _FEW = 0.02
+
+
+def next_name(past: Past) -> str:
+    return f"v{number(past.names[-1]) + 1 if past.names else 1:04d}"
 
 
 def open_warnings(past: Past, counted: Counted) -> Iterator[str]:
@@ -49,13 +54,14 @@ def changed_settings(past: Past, plan: Plan) -> list[str]:
 
 
 def compare_with_published(
-    conversions: Conversions, past: Past, reason: str | None, preview: bool
+    conversions: Conversions, past: Past, warehouse: Warehouse, reason: str | None, preview: bool
 ) -> Conversions:
     """Refuse what needs a reason and has none. An unchanged table keeps its published digits."""
     counted, latest = conversions.counted, past.latest
     new = Tables(counted.plan, conversions.rows())
     published = Tables.of(latest).beside(new) if latest else Tables(counted.plan, Rows())
-    moved = needing_a_reason(changes(published, new))
+    found = changes_in_run(past, latest, new, counted.inputs, warehouse) if latest else []
+    moved = needing_a_reason(found)
     causes = list(_unguarded(past, counted.plan))
     small = [] if reason else list(_small_new_terms(counted, published))
     appeals = [*_likely_appeals(latest, counted.inputs)] if latest and moved and not reason else []
@@ -77,13 +83,17 @@ def compare_with_published(
         )
         for key, table in conversions.tables.items()
     }
-    return replace(conversions, counted=replace(counted, notices=notices), tables=tables)
+    since = {latest.name: found} if latest else {}
+    if (last := past.last_in_use(next_name(past))) and last not in since:
+        since[last] = changes_in_run(past, past.release(last), new, counted.inputs, warehouse)
+    counted = replace(counted, notices=notices)
+    return replace(conversions, counted=counted, tables=tables, changes_since=since)
 
 
 def _small_new_terms(counted: Counted, published: Tables) -> Iterator[str]:
     """Each term not yet published that may be half an upload. Such a file is valid in itself."""
     plan = counted.plan
-    held = {(key.subject, plan.whole_term(key.administration)) for key in published.held}
+    held = published.terms
     for key, size, usual in term_sizes(plan, counted.studies):
         if key not in held and size < (1 - plan.checks.warn_size_change) * usual:
             yield (
@@ -117,7 +127,7 @@ def _moving(past: Past, plan: Plan, moved: Sequence[Change]) -> Iterator[Problem
         )
     if any(change.kind == "removed" for change in moved):
         remedy += ' To delete old records but keep their tables, use "samescale forget".'
-    same_scores = [change for change in moved if not change.reported_changes]
+    same_scores = [change for change in moved if change.reported_changes == 0]
     if any(c.outcome_changes or c.grade_changes or c.scale_score_changes for c in same_scores):
         remedy += ' A new pass score, grades or scale for later terms alone go under "standards".'
     cause = f"this run would change {len(moved)} of the published tables of {past.names[-1]}"

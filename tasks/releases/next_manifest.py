@@ -1,10 +1,12 @@
 """The manifest of the next release, from its review and the releases before it."""
 
 from data_contracts.manifest import Manifest, Previous
+from data_contracts.schemas import Rows
 from tasks.releases.changes import Tables, changes
+from tasks.releases.comparison import next_name
 from tasks.releases.past import Past
-from tasks.releases.sign_off import since_last_in_use, with_approvals
-from tasks.releases.stored import number, software
+from tasks.releases.sign_off import last_in_use, with_approvals
+from tasks.releases.stored import software
 from tasks.review.decisions import decided_cuts
 from tasks.review.findings import Review
 from tasks.workspace import timestamp
@@ -13,7 +15,8 @@ from tasks.workspace import timestamp
 def next_manifest(review: Review, past: Past, reason: str | None) -> Manifest:
     conversions, previous = review.conversions, past.latest
     counted = conversions.counted
-    name = f"v{number(previous.name) + 1 if previous else 1:04d}"
+    name, since = next_name(past), conversions.changes_since
+    last = past.last_in_use(name)
     notices = [*counted.notices, *review.notices]
     new = Tables(counted.plan, review.rows)
     follows = Previous(release=previous.name, digest=previous.manifest.digest) if previous else None
@@ -22,8 +25,8 @@ def next_manifest(review: Review, past: Past, reason: str | None) -> Manifest:
         created=timestamp(),
         reason=reason,
         previous=follows,
-        changes=changes(Tables.of(previous) if previous else None, new),
-        last_in_use=since_last_in_use(past, name, new),
+        changes=since[previous.name] if previous else changes(Tables(new.plan, Rows()), new),
+        last_in_use=last_in_use(past, last, name, since[last]) if last else None,
         decisions=list(decided_cuts(review.rows)),
         flags=review.flags,
         warnings=[notice.text(counted.plan) for notice in notices],

@@ -12,7 +12,7 @@ from data_contracts.problems import Problem, Refusal
 from data_contracts.schemas import Rows
 from tasks.intake.sources import Inputs
 from tasks.intake.warehouse import Warehouse
-from tasks.releases.changes import Tables, listed, official_changes, other_inputs
+from tasks.releases.changes import Tables, listed, other_inputs, table_changes
 from tasks.releases.comparison import changed_settings
 from tasks.releases.next_manifest import next_manifest
 from tasks.releases.past import Past
@@ -155,7 +155,7 @@ def _against_preview(past: Past, release: Release) -> tuple[bool, list[str]]:
     if not comparable:
         lines = [f"{release.name} was not previewed: preview/ is of another run, or was edited."]
     elif found := [
-        *listed(official_changes(Tables.of(preview), Tables.of(release))),
+        *listed(table_changes(Tables.of(preview), Tables.of(release))),
         *other_inputs(past, preview, release),
     ]:
         lines = [f"{release.name} differs from the last preview:", *(f"  {f}" for f in found)]

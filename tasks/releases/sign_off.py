@@ -1,29 +1,34 @@
 """Which tables an approval already covers; approving the rest, and withdrawing a release."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from data_contracts.manifest import Change, LastInUse, Manifest
+from data_contracts.plan.keys import Plan
 from data_contracts.plan.standards import standard_changes
 from data_contracts.problems import Problem, Refusal
 from equating_core.vocabulary import Key
 from tasks.releases.approval_record import Entry, add_entry
-from tasks.releases.changes import Tables, moves, official_changes, sentence
+from tasks.releases.changes import Tables, listed, moves, sentence, table_changes
+from tasks.releases.matching import changes_between
 from tasks.releases.past import Past
 from tasks.releases.precedents import precedents
 from tasks.releases.stored import Release
 from tasks.review.concerns import Concern, concerns
+from tasks.review.decisions import decision_sentences
+from tasks.review.effects import effect_sentences
 from tasks.workspace import WrongCallError
 
 
 @dataclass(frozen=True)
 class Agenda:
-    """What an approval decides. `history` and `concerns` need a note, and `standards` do not.
+    """What an approval decides. `history` and `concerns` need a note, and `news` does not.
 
+    `news` has new standards, the board's decisions, and corrected scores that move no table.
     `history` has a withdrawal, and the tables that move from the release last in use.
     """
 
-    standards: Sequence[str]
+    news: Sequence[str]
     history: Sequence[str] = ()
     concerns: Sequence[Concern] = ()
 
@@ -40,15 +45,10 @@ class Fallback:
     unchanged: Sequence[Key]
 
 
-def since_last_in_use(past: Past, name: str, tables: Tables) -> LastInUse | None:
-    if (last := past.last_in_use(name)) is None:
-        return None
-    between = past.between(last, name)
-    return LastInUse(
-        release=last,
-        changes=official_changes(Tables.of(past.release(last)), tables),
-        reasons={n: past.read(n).manifest.reason for n in between},
-    )
+def last_in_use(past: Past, last: str, name: str, changes: list[Change]) -> LastInUse:
+    """Record the `changes` from the `last` release in use to `name`, and the reasons between."""
+    reasons = {each: past.read(each).manifest.reason for each in past.between(last, name)}
+    return LastInUse(release=last, changes=changes, reasons=reasons)
 
 
 def covered(past: Past, manifest: Manifest, tables: Tables) -> dict[Key, str]:
@@ -61,7 +61,7 @@ def covered(past: Past, manifest: Manifest, tables: Tables) -> dict[Key, str]:
     waiting = {row.key for row in manifest.accounts} - {change.key for change in moves(changed)}
     found: dict[Key, str] = {}
     for release in past.approved():
-        different = {change.key for change in official_changes(Tables.of(release), tables)}
+        different = {change.key for change in table_changes(Tables.of(release), tables)}
         for key in waiting - different:
             if manifest.concerns(key) <= release.manifest.concerns(key):
                 found[key] = release.name
@@ -75,7 +75,8 @@ def unapproved_disputes(past: Past, release: Release) -> dict[Key, Problem]:
     if not disputed or past.approval(release.name):
         return {}
     tables = Tables.of(release)
-    approved = covered(past, _as_of_now(past, release, tables), tables)
+    manifest = _as_of_now(past, release, lambda last: table_changes(Tables.of(last), tables))
+    approved = covered(past, manifest, tables)
     command = f"samescale approve --release {release.name} --by NAME --note TEXT"
     remedy = (
         f"Have a psychometrician read releases/{release.name}/report.html. Then change the plan "
@@ -92,10 +93,13 @@ def unapproved_disputes(past: Past, release: Release) -> dict[Key, Problem]:
     }
 
 
-def _as_of_now(past: Past, release: Release, tables: Tables) -> Manifest:
+def _as_of_now(
+    past: Past, release: Release, compare: Callable[[Release], list[Change]]
+) -> Manifest:
     """The release's manifest, set against the release that is now the last in use before it."""
-    last = since_last_in_use(past, release.name, tables)
-    return release.manifest.model_copy(update={"last_in_use": last})
+    last = past.last_in_use(release.name)
+    since = last_in_use(past, last, release.name, compare(past.release(last))) if last else None
+    return release.manifest.model_copy(update={"last_in_use": since})
 
 
 def with_approvals(past: Past, manifest: Manifest, tables: Tables) -> Manifest:
@@ -135,24 +139,25 @@ def _agenda(past: Past, release: Release) -> Agenda:
     """What approving decides now, since approvals may have come and gone after the release."""
     if past.approval(release.name):
         settled = {table.key for table in release.manifest.tables if table.approved_in}
-        return Agenda(_new_standards(release, settled))
+        return Agenda(list(_news(release.plan, release.manifest, settled)))
     tables = Tables.of(release)
-    manifest = _as_of_now(past, release, tables)
+    manifest = _as_of_now(past, release, lambda last: changes_between(past, last, release))
     approved = covered(past, manifest, tables)
     found = precedents(past, manifest, tables.plan, approved)
     manifest = manifest.model_copy(update={"precedents": found})
     return Agenda(
-        standards=_new_standards(release, approved),
+        news=list(_news(tables.plan, manifest, approved)),
         history=list(_history(past, manifest)),
         concerns=concerns(manifest, approved),
     )
 
 
-def _new_standards(release: Release, approved: Collection[Key]) -> list[str]:
-    plan, accounts = release.plan, release.manifest.accounts
-    waiting = [row.key for row in accounts if row.key not in approved]
-    changes = standard_changes(plan, accounts, waiting)
-    return [f"New standard in {change.sentence(plan)}" for change in changes]
+def _news(plan: Plan, manifest: Manifest, approved: Collection[Key]) -> Iterator[str]:
+    waiting = [row.key for row in manifest.accounts if row.key not in approved]
+    for change in standard_changes(plan, manifest.accounts, waiting):
+        yield f"New standard in {change.sentence(plan)}"
+    yield from decision_sentences(plan, [cut for cut in manifest.decisions if cut.key in waiting])
+    yield from listed(change for change in manifest.news if change.kind == "rescored")
 
 
 def _history(past: Past, manifest: Manifest) -> Iterator[str]:
@@ -161,6 +166,7 @@ def _history(past: Past, manifest: Manifest) -> Iterator[str]:
     last = manifest.last_in_use
     if last and (moved := moves(last.changes)):
         yield from (f"Since {last.release}, {sentence(change)}" for change in moved)
+        yield from effect_sentences(last.changes)
         reasons = last.reasons | {manifest.release: manifest.reason}
         yield from (f"Reason given for {name}: {text}" for name, text in reasons.items() if text)
 
@@ -171,7 +177,7 @@ def _for_want_of_a_note(release: Release, agenda: Agenda) -> Refusal:
     if {concern.is_new for concern in agenda.concerns} == {True, False}:
         remedy += " Earlier reasons do not answer for the concerns that are marked new."
     problems = map(_as_problem, agenda.concerns)
-    return Refusal(*agenda.standards, *agenda.history, *problems, Problem(cause, remedy))
+    return Refusal(*agenda.news, *agenda.history, *problems, Problem(cause, remedy))
 
 
 def withdraw(past: Past, name: str, by: str, note: str) -> Entry:
@@ -187,7 +193,6 @@ def withdraw(past: Past, name: str, by: str, note: str) -> Entry:
 def fallback(past: Past, withdrawn: str, in_use: str) -> Fallback:
     """Compare the release in use with a withdrawn one. It is refused if either is damaged."""
     old, new = past.release(withdrawn), past.release(in_use)
-    before, after = Tables.of(old), Tables.of(new)
-    changes = official_changes(before, after)
-    different = {change.key for change in changes}
-    return Fallback(changes, [key for key in after.held if key not in different])
+    changes = changes_between(past, old, new)
+    different = {change.key for change in changes if change.kind != "rescored"}
+    return Fallback(changes, [key for key in Tables.of(new).official if key not in different])

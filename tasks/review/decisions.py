@@ -42,7 +42,17 @@ def decision_sentences(plan: Plan, cuts: Sequence[DecidedCut]) -> Iterator[str]:
     """Describe the decided cuts of each table, and give its reason once."""
     for key, reason in {cut.key: cut.reason for cut in cuts}.items():
         moved = " ".join(_sentence(cut) for cut in cuts if cut.key == key)
-        yield f"{plan.table_name(key)}: {moved} Reason: {reason}"
+        yield f"Decision on {plan.table_name(key)}. {moved} Reason: {reason}"
+
+
+def other_decisions(
+    plan: Plan, old: Sequence[DecidedCut], new: Sequence[DecidedCut]
+) -> Iterator[str]:
+    """Describe the decisions that are new or different, and name those that are gone."""
+    different = {cut.key for cut in {*old} ^ {*new}}
+    yield from decision_sentences(plan, [cut for cut in new if cut.key in different])
+    for key in sorted(different - {cut.key for cut in new}):
+        yield f"The decision on {plan.table_name(key)} no longer applies."
 
 
 def _sentence(cut: DecidedCut) -> str:

@@ -11,6 +11,7 @@ from data_contracts.plan.rules import equating_order
 from data_contracts.plan.standards import standard_changes
 from data_contracts.schemas import Rows
 from tasks.review.concerns import when_accepted
+from tasks.review.effects import effect_sentences
 from tasks.review.flags import for_specialists, for_staff
 from tasks.review.outcomes import FEWEST_CANDIDATES
 from tasks.review.report.charts import Charts, Series
@@ -29,7 +30,7 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
     ]
     flags = sorted(for_staff(manifest), key=lambda flag: -plan.term_number(flag.administration))
     repeated = [flag for flag in flags if flag.kind in manifest.repeated_concerns(flag.key)]
-    moves = manifest.last_in_use and any(change.kind != "added" for change in manifest.news)
+    moves = manifest.last_in_use and any(change.moves for change in manifest.news)
     waiting_keys = [table.record.key for table in waiting]
     notices = manifest.open_notices()
     figures = conversions, ediff, adaptive, distributions, anchor_items, item_positions
@@ -42,7 +43,8 @@ def write_report(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None
         waiting=waiting,
         approved=[table for table in tables if table.record.approved_in],
         needs_note=moves or any(table.concerns for table in waiting),
-        needs_reason=any(c.kind != "added" and not c.only_adds for c in manifest.changes),
+        needs_reason=any(c.moves and not c.only_adds for c in manifest.changes),
+        effects=list(effect_sentences(manifest.news)),
         standards=standard_changes(plan, manifest.accounts, waiting_keys),
         when_accepted=when_accepted(manifest),
         flags=flags,
