@@ -17,7 +17,7 @@ def is_shared(folder: Path) -> bool:
 
 
 def make_folder(path: Path, mode: int = 0o777) -> None:
-    """A folder that is shared if its parent is. One that exists is left as it is."""
+    """Make a folder that is shared if its parent is. One that exists is left as it is."""
     try:
         # On Windows, 0o700 would replace the workspace's permissions with the owner's alone.
         path.mkdir(0o777 if sys.platform == "win32" else mode)
@@ -86,7 +86,7 @@ def share(path: Path, *, even_if_closed: bool = False) -> None:
 
 
 def _is_closed(status: os.stat_result, group: int) -> bool:
-    """Whether someone kept it to its owner, or gave it to a group of their own choosing."""
+    """Whether someone kept a path to its owner, or gave it to a group of their own choosing."""
     if status.st_mode & stat.S_IROTH:
         return False
     return not (status.st_mode & stat.S_IRGRP and _is_usual(status, group))
@@ -110,7 +110,7 @@ def _open_to(group: int, path: Path, status: os.stat_result) -> None:
 
 @contextlib.contextmanager
 def readable_by_group(folder: Path) -> Iterator[None]:
-    """If the folder is shared, a strict umask must not make new files look closed on purpose."""
+    """Loosen the umask in a shared folder, lest new files look closed on purpose."""
     if not is_shared(folder):
         yield
         return
@@ -123,7 +123,7 @@ def readable_by_group(folder: Path) -> Iterator[None]:
 
 
 def is_closed_to_us(path: Path) -> bool:
-    """Whether it is there, and another account's, and we may not change it."""
+    """Whether a path exists, is another account's, and may not be changed by us."""
     if sys.platform == "win32" or not os.path.lexists(path):
         return False
     return path.lstat().st_uid != os.geteuid() and not os.access(path, os.R_OK | os.W_OK)

@@ -127,13 +127,14 @@ def run(
     dask: Dask = None,
 ) -> None:
     """Equate every subject and publish a release, unless nothing is new."""
+    from tasks.releases.past import Past
     from tasks.releases.pending import nothing_new
 
     workspace = Workspace.at(folder)
     require_text(reason or "")
     with workspace.locked(display.say):
         with listing_refusal(workspace, display.say):
-            news = nothing_new(workspace, read_plan(workspace.plan))
+            news = nothing_new(Past(workspace), read_plan(workspace.plan))
         if news:
             remove_problems(workspace, display.say)
             display.news(news)
@@ -197,10 +198,10 @@ def audit(
     dask: Dask = None,
 ) -> None:
     """Check every hash, and recompute releases from the archive."""
-    from tasks.releases.stored import release_name
+    from tasks.releases.past import Past
 
     workspace = Workspace.at(folder)
-    release_name(workspace, release)  # a wrong name need not wait for the server
+    Past(workspace).named(release)  # a wrong name need not wait for the server
     with workspace.locked(display.say), validator(), _prefect(workspace.state):
         from flows.audit import audit as audit_flow
 

@@ -27,7 +27,10 @@ _WEAK_CORRELATION = 0.6
 def anchor_accounts(
     plan: Plan, counts: Sequence[Counts], warehouse: Warehouse
 ) -> Iterator[Account]:
-    """A result is used if the same candidate has a score in the anchor's subject in that term."""
+    """Account for every result of each anchor.
+
+    A result is used if the same candidate has a score in the anchor's subject in that term.
+    """
     for name, anchor in plan.anchors.items():
         # The warehouse also has the terms in which the subject has no results, and so no counts.
         terms = {
@@ -106,7 +109,7 @@ def anchor_notices(
 
 
 def lost_checks(plan: Plan, studies: Mapping[str, Study]) -> Iterator[Notice]:
-    """A check that a forgotten term cannot serve may have disputed the table, so it is named."""
+    """Warn of anchor checks that a forgotten term cannot serve, and that might have disputed."""
     if "anchor" in plan.cross_checks.skip:
         return
     for subject in dict.fromkeys(anchor.subject for anchor in plan.anchors.values()):
@@ -120,7 +123,10 @@ def lost_checks(plan: Plan, studies: Mapping[str, Study]) -> Iterator[Notice]:
 
 
 def unequal_anchors(plan: Plan, counts: Sequence[Counts], kept: Kept) -> Iterator[Problem]:
-    """A total over fewer items looks like a weaker group, and nothing else would show it."""
+    """Refuse an anchor that is summed from more items in one term than in another.
+
+    A total over fewer items looks like a weaker group, and nothing else would show it.
+    """
     for name in (name for name, anchor in plan.anchors.items() if not anchor.items):
         terms = anchor_terms(plan, name, counts)
         first_with = dict(kept.anchor_lengths.get(name, {})) if terms else {}

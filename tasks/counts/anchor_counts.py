@@ -35,7 +35,7 @@ class _Summed(NamedTuple):
 
 
 def totals(warehouse: Warehouse, subject: str) -> dict[str, Totals]:
-    """By administration, a subject's or an anchor's results."""
+    """Count a subject's or an anchor's results by administration."""
     rows = warehouse.rows(
         """
         SELECT year || '-' || term, sum(count)::BIGINT, sum(if(score IS NULL, count, 0))::BIGINT
@@ -47,7 +47,7 @@ def totals(warehouse: Warehouse, subject: str) -> dict[str, Totals]:
 
 
 def count_anchors(plan: Plan, warehouse: Warehouse) -> dict[str, dict[str, AnchorCounts]]:
-    """By anchor and administration. It leaves the table that `item_sums` reads."""
+    """Count each anchor by administration, and leave the SQL table that `item_sums` reads."""
     warehouse.execute("""
         CREATE OR REPLACE TEMP TABLE paired_answers (
             anchor VARCHAR, administration VARCHAR, score DOUBLE, count BIGINT, points FLOAT[]
@@ -60,7 +60,10 @@ def count_anchors(plan: Plan, warehouse: Warehouse) -> dict[str, dict[str, Ancho
 
 
 def _mapped(plan: Plan, warehouse: Warehouse, name: str) -> dict[str, AnchorCounts]:
-    """Each of the subject's scores is a result of the anchor, absent if no item was answered."""
+    """Count an anchor whose items are given by a map.
+
+    Each of the subject's scores is a result of the anchor, absent if no item was answered.
+    """
     anchor, found = plan.anchors[name], {}
     warehouse.execute(
         f"""
@@ -89,7 +92,7 @@ def _mapped(plan: Plan, warehouse: Warehouse, name: str) -> dict[str, AnchorCoun
 
 
 def _as_given(plan: Plan, warehouse: Warehouse, name: str) -> dict[str, AnchorCounts]:
-    """An anchor whose scores arrive as a subject's do, and are matched to those by candidate."""
+    """Count an anchor whose scores arrive as a subject's do, matching the two by candidate."""
     subject, found = plan.anchors[name].subject, {}
     paired = f"""
         WITH scored AS NOT MATERIALIZED ({_SCORED})
@@ -152,7 +155,7 @@ def _summed(warehouse: Warehouse, subject: str, administration: str) -> list[_Su
 
 
 def _is_part_of(anchor: _Summed, subject: Sequence[_Summed]) -> bool:
-    """It is taken to be, unless the subject's own items leave the anchor's out."""
+    """Whether an anchor is internal, as it is unless the subject's own items leave it out."""
     on_same_rows = [
         each
         for each in subject
@@ -173,7 +176,7 @@ def item_sums(
     headers: Sequence[str],
     wanted: Sequence[str],
 ) -> ItemSumCounts:
-    """Over the `wanted` ones of a term's `headers`, for those who answered any of these."""
+    """Count the totals on the `wanted` items of a term, among those who answered any of them."""
     stored, columns = sorted(map(fold, headers)), sorted(map(fold, wanted))
     chosen = f"""
         SELECT *, round(list_sum(chosen), {_DECIMALS}) + 0 AS total FROM (

@@ -40,7 +40,7 @@ def core_anchor(plan: Plan, name: str, counts: Sequence[Counts]) -> Anchor:
 
 
 def _with_positions(item: Item, terms: dict[str, AnchorCounts]) -> Item:
-    """An item's position is the middle of its place among a form's questions, from 0 to 1."""
+    """Give each item its position: the middle of its place among a form's questions, 0 to 1."""
     positions = {
         term: (counted.questions.index(item.columns[term]) + 0.5) / len(counted.questions)
         for term, counted in terms.items()
@@ -50,7 +50,7 @@ def _with_positions(item: Item, terms: dict[str, AnchorCounts]) -> Item:
 
 
 def _items_by_header(terms: dict[str, AnchorCounts], step: float) -> dict[str, Item]:
-    """Without a map, an item is known by its header, and is worth the most that anyone earned."""
+    """The items of an anchor with no map: known by header, and worth the most that was earned."""
     names: dict[str, str] = {}
     items: dict[str, Item] = {}
     for administration, counted in terms.items():

@@ -21,7 +21,7 @@ _Carried = tuple[str, str | None, float | None]
 
 
 def with_kept(plan: Plan, fresh: Sequence[Counts], kept: Kept) -> tuple[list[Counts], list[str]]:
-    """All the counts, and a warning for each term whose kept counts no longer stand for it."""
+    """Join kept counts to fresh ones, and warn of each term whose kept counts are out of date."""
     carrying = {
         (whole.administration, *whole.subjects): (alone, whole) for alone, whole in kept.carrying
     }
@@ -53,7 +53,7 @@ def with_kept(plan: Plan, fresh: Sequence[Counts], kept: Kept) -> tuple[list[Cou
 
 
 def _same(plan: Plan, then: Counts, now: Counts) -> bool:
-    """As far as the links can tell, so that a covariate added since makes no difference."""
+    """Whether the links see two counts as equal. A covariate added since makes no difference."""
     plan, family = plan.as_of(now.administration), list(now.subjects)
     try:
         old, new = (cohort(plan, family, [counts], fine=False) for counts in (then, now))
@@ -75,10 +75,11 @@ _Profile = tuple[_Part, ...]
 
 
 def corrected(alone: Counts, whole: Counts, now: Counts, before: int) -> Counts | None:
-    """`now` with the forgotten scores that `whole` has over `alone`; None if too much changed.
+    """Restore forgotten years' covariate scores to corrected counts; None if too much changed.
 
-    Those scores survive only as counts. They can stay with each profile that the correction leaves
-    alone, since its candidates are then the same as before.
+    `alone` and `whole` are the term's counts before the correction, without those scores and with
+    them. The scores can stay with each profile that the correction leaves alone, since its
+    candidates are then the same as before.
     """
     then, profiles = _profiles(alone), _profiles(now)
     if (then - profiles).total() > _MOST_CHANGED * then.total():

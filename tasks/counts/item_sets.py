@@ -19,7 +19,10 @@ from tasks.intake.warehouse import Warehouse
 
 
 class _OnDemand(dict[ItemSet, ItemSums]):
-    """`added` has the sets that were counted. A year before `forgotten` has no more to give."""
+    """The sums on sets of an anchor's items, each counted when it is first asked for.
+
+    `added` has the sets that were counted. A year before `forgotten` has no more to give.
+    """
 
     def __init__(
         self, plan: Plan, warehouse: Warehouse, counts: Sequence[Counts], forgotten: int
@@ -46,7 +49,7 @@ def with_item_sets(
     studies: Mapping[str, Study],
     forgotten: int,
 ) -> tuple[list[Counts], dict[str, Study]]:
-    """The counts and their studies, with those sets added. Years before `forgotten` have none."""
+    """Add the item sums that links and checks take. Years before `forgotten` get no more."""
     sums = _OnDemand(plan, warehouse, counts, forgotten)
     for subject in dict.fromkeys(anchor.subject for anchor in plan.anchors.values()):
         study = replace(studies[subject], item_sums=sums)

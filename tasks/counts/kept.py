@@ -13,11 +13,11 @@ from tasks.workspace import RESTORE, hash_mismatch, replacing
 
 @dataclass(frozen=True)
 class Kept:
-    """The counts of the years `before` one, and of later years that carried scores from them.
+    """The counts of forgotten years, and of later years that carried scores from them.
 
-    Each of `carrying` is what a year's extracts give alone, and what they gave with those scores.
-    Where counts of an earlier format lack an anchor's headers, `anchor_lengths` has each number of
-    items that it was summed from, with a file that had so many.
+    The years `before` one are forgotten. Each of `carrying` is what a later year's extracts give
+    alone, and what they gave with those scores. For an anchor whose counts have no headers,
+    `anchor_lengths` has each number of items that it was summed from, with a file that had so many.
     """
 
     before: int = 0
@@ -48,7 +48,7 @@ def _read(folder: Path, sha256: str) -> Counts:
 
 
 def write_counts(folder: Path, counts: Counts) -> str:
-    """Returns the SHA-256 that names the file."""
+    """Write counts to a file named by its SHA-256, and return that."""
     content = counts.model_dump_json().encode()
     sha256 = hashlib.sha256(content).hexdigest()
     with replacing(folder / f"{sha256}.json") as partial:

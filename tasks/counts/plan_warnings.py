@@ -23,7 +23,10 @@ def plan_warnings(plan: Plan, accounts: Sequence[Account]) -> Iterator[str]:
 
 
 def _terms_without_results(plan: Plan, name: str, held: Sequence[str]) -> Iterator[str]:
-    """Under a mistyped year, a form silently gets the default length or the wildcard's link."""
+    """Warn of terms that the plan names and no extract holds.
+
+    Under a mistyped year, a form silently gets the default length or the wildcard's link.
+    """
     subject = plan.subjects[name]
     named = dict.fromkeys(subject.max_score_by_administration, "max_score_by_administration")
     named |= {link.source: "links" for link in subject.links if "*" not in link.source}
@@ -40,7 +43,10 @@ def _terms_without_results(plan: Plan, name: str, held: Sequence[str]) -> Iterat
 
 
 def _beginnings_out_of_reach(plan: Plan, name: str, held: Sequence[str]) -> Iterator[str]:
-    """Under a mistyped `since`, a new standard or method silently applies to no term, or to all."""
+    """Warn of each `since` that lies outside the terms held.
+
+    Under a mistyped `since`, a new standard or method silently applies to no term, or to all.
+    """
     subject, first, last = plan.subjects[name], held[0], held[-1]
     standards = [standard.since for standard in subject.standards]
     links = [link.since for link in subject.links if link.since]
@@ -60,7 +66,10 @@ def _beginnings_out_of_reach(plan: Plan, name: str, held: Sequence[str]) -> Iter
 
 
 def _grades_across_the_pass(plan: Plan, name: str, held: Sequence[str]) -> Iterator[str]:
-    """A pass score that is raised alone leaves the lowest passing grade behind."""
+    """Warn of a grade that holds both passes and fails.
+
+    A pass score that is raised alone leaves the lowest passing grade behind.
+    """
     told = set()
     for period in _periods_from(plan, name, held[0]):
         settings = period.settings
@@ -77,7 +86,7 @@ def _grades_across_the_pass(plan: Plan, name: str, held: Sequence[str]) -> Itera
 
 
 def _periods_from(plan: Plan, name: str, first: str) -> list[Period]:
-    """Without those that ended before the `first` term."""
+    """The periods of a subject's standards, without those that ended before the `first` term."""
     begun = sum(
         plan.order(standard.since) <= plan.order(first)
         for standard in plan.subjects[name].standards

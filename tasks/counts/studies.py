@@ -19,7 +19,9 @@ from tasks.counts.anchors import core_anchor, core_item_sums
 def study(
     plan: Plan, family: Sequence[str], counts: Sequence[Counts], *, fine: bool = True
 ) -> Study:
-    """A `fine` study tells candidates apart by every covariate, and any other by its links' alone.
+    """Build the `Study` of a family of subjects from its counts.
+
+    A `fine` study tells candidates apart by every covariate, and any other by its links' alone.
 
     The bootstrap draws from the second kind, so a covariate that no link uses moves no draw.
     """
@@ -43,7 +45,10 @@ def study(
 
 
 def cohort(plan: Plan, family: Sequence[str], parts: Sequence[Counts], *, fine: bool) -> Cohort:
-    """The order of the profiles decides the bootstrap's draws, and depends on them alone."""
+    """Build one administration's `Cohort` from its counts.
+
+    The order of the profiles decides the bootstrap's draws, and depends on them alone.
+    """
     sources = sorted({name for part in parts for name in part.carried_from}, key=plan.order)
     blocks = [[_indices(plan, part, name, sources, fine) for name in family] for part in parts]
     indices = np.block(blocks)
@@ -67,7 +72,7 @@ def _covariates(plan: Plan, subject: str, fine: bool) -> Collection[str]:
 
 
 def _indices(plan: Plan, counts: Counts, subject: str, sources: list[str], fine: bool) -> Indices:
-    """A row a profile: score, levels, each carried score's place in `sources`, and those scores."""
+    """Index each profile's score, levels, carried scores and their places in `sources`."""
     covariates, measured = _covariates(plan, subject, fine), plan.measured(subject)
     indices = np.full((len(counts.sizes), 1 + len(covariates) + 2 * len(measured)), -1)
     if counted := counts.subjects.get(subject):
@@ -94,7 +99,7 @@ def _scores(
 
 
 def _levels(plan: Plan, subject: str, covariate: str, counts: SubjectCounts) -> list[int]:
-    """Through the spellings, so that a level which has since been merged finds its new name."""
+    """Index counted levels through the spellings, so that a merged level finds its new name."""
     levels = plan.covariates[covariate].levels or {}
     names, indices = vocabulary(levels), {}
     for level in filter(None, set(counts.levels[covariate])):
@@ -142,7 +147,7 @@ def _results(
 
 
 def _anchors(plan: Plan, subject: str, parts: Sequence[Counts]) -> dict[str, Pairs]:
-    """Kept counts may hold an anchor that the plan has since dropped, or given a map."""
+    """The counted anchor pairs, but for an anchor that the plan has since dropped or mapped."""
     return {
         name: Pairs(
             _scores(plan, name, part.administration, pairs.anchor_score),

@@ -91,7 +91,10 @@ class _Parameters(list[object]):
 
 
 def _profiles(plan: Plan, family: Sequence[str], warehouse: Warehouse) -> pa.Table:
-    """`sitting`, `size`, and for subject i: `score_i`, `level_i_k`, `source_i_j`, `carried_i_j`."""
+    """Count candidates by distinct profile, in SQL. The columns are these:
+
+    `sitting`, `size`, and for subject i: `score_i`, `level_i_k`, `source_i_j`, `carried_i_j`.
+    """
     parameters = _Parameters()
     sitting = parameters.sitting(plan)
     levels = [parameters.index_of(quoted(name), names) for name, names in plan.declared().items()]

@@ -103,7 +103,10 @@ def _vocabularies(plan: Plan) -> dict[str, dict[str, str]]:
 
 
 def _regrouped(then: Plan, now: Plan) -> Iterator[Problem]:
-    """Spellings may come and go. A level may be renamed or merged, with all that it stood for."""
+    """Refuse spellings and empty cells that would now fall under another level.
+
+    Spellings may come and go. A level may be renamed or merged, with all that it stood for.
+    """
     old, new = _vocabularies(then), _vocabularies(now)
     for key in sorted(old.keys() & new.keys()):
         for spelling, name in old[key].items():
@@ -129,7 +132,10 @@ def _uncounted_covariates(then: Plan, now: Plan, years: Sequence[Counts]) -> Ite
 
 
 def _counted(then: Plan, now: Plan, counts: Counts, subject: str, name: str) -> bool:
-    """Where no link used a covariate, a cell that the plan could not place was counted as empty."""
+    """Whether forgotten counts hold a covariate fully enough for a link.
+
+    Where no link used a covariate, a cell that the plan could not place was counted as empty.
+    """
     covariate, counted = now.covariates[name], counts.subjects[subject]
     if covariate.subject:
         return covariate.subject in counted.carried
@@ -142,7 +148,7 @@ def _counted(then: Plan, now: Plan, counts: Counts, subject: str, name: str) -> 
 def _entries(
     then: Plan, now: Plan, gone: Sequence[Input], staying: Sequence[Input], years: Sequence[Counts]
 ) -> Iterator[Problem]:
-    """Each forgotten file must be read as it was. An entry that read no other file may go."""
+    """Refuse entries that read a forgotten file otherwise. One that read no other file may go."""
     shared = [s.extracts for file in staying for s in sources_of(then, file.path, Path())]
     changed: dict[str, str] = {}
     for file in gone:
@@ -197,7 +203,7 @@ def _settings(plan: Plan, other: Plan, sources: list[Source]) -> list[tuple[Extr
 
 
 def _flattened(keys: dict[str, Any], without: Collection[str]) -> _Settings:
-    """Each name in a table becomes a key of its own, such as `scores.maths`."""
+    """Give each name in a table a key of its own, such as `scores.maths`."""
     flat: _Settings = {}
     for key, value in keys.items():
         if isinstance(value, dict):
@@ -208,7 +214,7 @@ def _flattened(keys: dict[str, Any], without: Collection[str]) -> _Settings:
 
 
 def _matched_covariates(plan: Plan, entry: Extracts, without: Collection[str]) -> set[str]:
-    """A covariate's column is no item, though a pattern matches it."""
+    """The covariates' columns that an item pattern matches, and that are still not items."""
     headers = [fold(entry.columns.get(name, name)) for name in plan.declared()]
     items = item_headers(entry)
     patterns = [fold(item) for name in items if name not in without for item in items[name]]

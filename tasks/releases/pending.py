@@ -12,7 +12,6 @@ from equating_core.vocabulary import preset_settings
 from tasks.intake.sources import Inputs, find, fingerprint, snapshot
 from tasks.releases.past import Past
 from tasks.releases.stored import Release
-from tasks.workspace import Workspace
 
 _PRESET_KEYS = tuple(
     f"method.{key}" for key in ("preset", "total_error", *preset_settings("balanced"))
@@ -43,9 +42,8 @@ def _not_forgotten(
     return [file for file in files if file.sha256 not in gone], [*warnings, *still_here]
 
 
-def nothing_new(past: Past | Workspace, plan: Plan) -> list[str]:
-    """Any warnings and then that news, if the latest release has this plan and these extracts."""
-    past = past if isinstance(past, Past) else Past(past)
+def nothing_new(past: Past, plan: Plan) -> list[str]:
+    """The lines that say that nothing is new; none if the plan or an extract has changed."""
     release = past.latest
     files, warnings = extracts_to_read(past, plan)
     if not (release and _same_plan(release, plan) and past.remaining_inputs(release) == files):

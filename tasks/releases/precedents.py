@@ -16,7 +16,10 @@ _WORSE_DISPUTE = 2
 def precedents(
     past: Past, manifest: Manifest, plan: Plan, covered: Collection[Key]
 ) -> list[Precedent]:
-    """From the last standing approval that decided on the table, or on its term a year before."""
+    """Find the concerns on uncovered tables that the board has accepted before.
+
+    From the last standing approval that decided on the table, or on its term a year before.
+    """
     waiting = [row.key for row in manifest.accounts if row.key not in covered]
     waiting = [key for key in waiting if manifest.concerns(key)]
     found: dict[Key, list[Precedent]] = {}
@@ -38,7 +41,7 @@ def precedents(
 
 
 def _decided(approved: Manifest) -> set[Key]:
-    """The board is not shown a covered table, nor what an upgrade has since found in it."""
+    """The tables that an approval decided on, which leaves out those already covered."""
     folded_away = {table.key for table in approved.tables if table.approved_in}
     return {row.key for row in approved.accounts} - folded_away
 
@@ -95,7 +98,7 @@ def _is_worse(flag: Flag, accepted: Flag) -> bool:
 
 
 def _repeats(dispute: CheckRecord, accepted: CheckRecord) -> bool:
-    """Each term's drifted items are its own news."""
+    """Whether a dispute repeats an accepted one. Each term's drifted items are its own news."""
     if dispute.check == "items" or _grounds(dispute) != _grounds(accepted):
         return False
     now, before = dispute.difference or 0, accepted.difference or 0

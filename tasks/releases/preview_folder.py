@@ -29,7 +29,10 @@ def require_preview_or_nothing(folder: Path) -> None:
 
 
 def replace_preview(folder: Path, staged: Path) -> None:
-    """The mark comes first, so that the next preview knows whatever a kill leaves for its own."""
+    """Move staged files into the preview's folder, in place of the last preview's.
+
+    The mark comes first, so that the next preview knows whatever a kill leaves for its own.
+    """
     make_folder(folder)
     if not is_preview(folder):
         (folder / DRAFT_MARK).write_text(_DRAFT_TEXT, encoding="utf-8")
@@ -50,7 +53,10 @@ def remove_preview(folder: Path, names: Iterable[str]) -> None:
 
 
 def _delete_together(folder: Path, names: Iterable[str]) -> None:
-    """Windows will not move a file that it would not delete, and a move can be undone."""
+    """Delete all of these files or none, by moving them aside first.
+
+    Windows will not move a file that it would not delete, and a move can be undone.
+    """
     aside = folder.with_name(f".{folder.name}.old")
     make_folder(aside)
     moved: list[str] = []

@@ -96,7 +96,7 @@ def write_preview(review: Review, past: Past) -> Written:
 
 @contextlib.contextmanager
 def _staged(workspace: Workspace, plan: Plan, manifest: Manifest, rows: Rows) -> Iterator[Path]:
-    """A whole release in a hidden folder.
+    """Write a whole release into a hidden folder, which ends with the block.
 
     It is not among the scratch files: on Windows it would keep their folder's permissions.
     """

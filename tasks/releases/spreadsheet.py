@@ -50,7 +50,7 @@ _Cell = tuple[str | float | None, str]
 
 @contextlib.contextmanager
 def workbook(path: Path) -> Iterator[Any]:
-    """Write text with `write_string`, which never makes a formula of it."""
+    """A new workbook. Write text to it with `write_string`, which never makes a formula."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         yield book
@@ -113,7 +113,7 @@ def _decided_note(manifest: Manifest, subject: str) -> str:
 
 
 def _grade_cuts(cuts: Sequence[RawCut], has_pass: bool) -> dict[str, float | None]:
-    """A table's first cut is that of the pass, if it has a pass score."""
+    """Each grade's raw cut. A table's first cut is the pass mark, if it has one."""
     grades = cuts[1:] if has_pass else cuts
     return {cut.cut: cut.raw_cut for cut in grades}
 
@@ -167,7 +167,7 @@ def _add(
     header: Sequence[str],
     body: Iterable[Sequence[_Cell]],
 ) -> None:
-    """Every sheet has the same layout, in which the verdicts and the header stay in view."""
+    """Add a sheet in the usual layout, in which the verdicts and the header stay in view."""
     sheet = book.add_worksheet(_sheet_name(name, book))
     formats = {style: book.add_format(properties) for style, properties in _STYLES.items()}
     top = {"title": [heading], "plain": [note], "verdict": verdicts, "header": header}
@@ -187,7 +187,7 @@ def _add(
 
 
 def _sheet_name(subject: str, book: Any) -> str:
-    """Excel allows 31 characters, bars a few, and ignores case."""
+    """A sheet's name that Excel takes: it allows 31 characters, bars a few, and ignores case."""
     name = re.sub(r"[\[\]:*?/\\']", "_", subject)[:31]
     taken = {"history", *(sheet.name.lower() for sheet in book.worksheets())}
     return f"{name[:25]} ({len(taken)})" if name.lower() in taken else name

@@ -112,7 +112,7 @@ def _adaptive_effect(plan: Plan, subject: str, rows: Rows) -> str:
             low, high = sorted(map(passing.index, (scores, scores - difference)))
             flipped.append(counts[low:high].sum())
     if not everyone:
-        return "The adaptive preset could not be fitted for comparison."
+        return "The adaptive model could not be fitted for comparison."
     outcomes = f", and change {sum(flipped):,.0f} pass or fail outcomes" if flipped else ""
     effect = f"move a candidate's score by {moved / everyone:.2f} points on average{outcomes}"
-    return f'There, preset = "adaptive" would {effect}.'
+    return f"There, a model that the data choose would {effect}."

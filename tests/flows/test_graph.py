@@ -116,7 +116,7 @@ class Panic(BaseException):
     [
         ("flows.session.load", UnicodeDecodeError("utf-8", b"Dvorak\xe1", 6, 7, "Dvorak")),
         ("flows.session.load", Panic("Dvorak")),
-        ("flows.session.read_history", KeyError("Dvorak")),
+        ("flows.session.carried_over", KeyError("Dvorak")),
     ],
     ids=["in a task", "a panic", "between tasks"],
 )

@@ -111,7 +111,7 @@ def test_a_new_flag_comes_first_and_advice_is_given_once(do):
     assert re.match(r"\s*Uncertain: nl 2017-fall .*, nl 2018-fall", repeated)
     assert refused.rindex("- New: ") < refused.index("- As accepted before: ")
     report = do.report("v0003")
-    assert "nl 2018-fall: flagged for large shift." in report.partition("As accepted")[0]
+    assert "nl 2018-fall: scores move a long way" in report.partition("As accepted")[0]
     assert [text.count(ADVICE) for text in (said, refused, report)] == [1, 1, 1]
     approved = do("approve", "--by", "The board", "--note", "As last year")
     assert "Your note also cleared 3 new concerns" in approved

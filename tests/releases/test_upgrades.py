@@ -14,9 +14,11 @@ from tests.workspaces import DATA, edit_plan, hashes, put, table
 def test_a_plan_with_no_preset_keeps_its_history_after_the_upgrade_step(
     samescale, tmp_path, version
 ):
+    """Never regenerate these workspaces: they stand for what users have stored."""
     do = Desk(samescale, DATA / f"format-{version}", tmp_path)
     stored = hashes(do.folder, "releases")
-    do("audit")
+    assert do("audit").count("passed") == 2
+    do("diff")
     refused = do("run", status=3)
     assert 'method.preset was "published", and is now "balanced"' in refused
     assert 'method.degree was 6, and is now "auto"' in refused

@@ -1,0 +1,62 @@
+"""What a plan with no [method] and no [sign_off] publishes, and what it holds back."""
+
+import pandas as pd
+
+from tasks.releases.past import Past
+from tasks.releases.sign_off import unapproved_disputes
+from tasks.workspace import Workspace
+from tests.releases.desk import Desk
+from tests.workspaces import NL_PLAN, edit_plan, make, manifest, put, results
+
+BARE = NL_PLAN.partition("[method]")[0].replace("baseline", "pass_score = 9\nbaseline")
+
+
+def native(year):
+    return results(year).query("subject == 'nl'")
+
+
+def test_half_an_upload_needs_a_reason_once(samescale, tmp_path):
+    half = native(2018).query("term == 'spring' or index < 1250")
+    files = {"2017.csv": native(2017), "2018.csv": half}
+    do = Desk(samescale, make(tmp_path / "new", files, BARE), tmp_path)
+    assert "nl 2018-fall has only 250 candidates, against 500" in do("run", status=3)
+    assert not (do.folder / "releases").exists()
+    assert "may not be whole. The run will need --reason" in do("preview")
+    do("run", "--reason", "A strike")
+    assert manifest(do.folder)["plan"]["method"]["preset"] == "balanced"
+    put(do.folder, "2019.csv", native(2019))
+    assert "Published v0002" in do("run")
+
+
+def test_a_dispute_is_open_until_an_approval_covers_it_and_again_after_a_withdrawal(
+    samescale, tmp_path
+):
+    rows = native(2017)
+    blank = rows.query("term == 'fall'")[:100].assign(score=0, candidate_id=range(100))
+    do = Desk(
+        samescale, make(tmp_path / "new", {"a.csv": pd.concat([rows, blank])}, BARE), tmp_path
+    )
+
+    def still_open():
+        past = Past(Workspace(do.folder))
+        return list(unapproved_disputes(past, past.latest))
+
+    do("run")
+    assert still_open() == [("nl", "2017-fall")]
+    do("approve", "--by", "The chair", "--note", "They are true zeros")
+    assert still_open() == []
+    edit_plan(do.folder, "baseline", 'title = "Czech"\nbaseline')
+    assert 'subjects.nl.title was not set, and is now "Czech"' in do("preview")
+    do("run")
+    assert still_open() == []
+    do.withdraw("v0001")
+    assert still_open() == [("nl", "2017-fall")]
+
+
+def test_a_preset_on_which_no_table_rests_makes_no_release(samescale, tmp_path):
+    files = {"a.csv": native(2017).query("term == 'spring'")}
+    plan = f'{BARE}[method]\npreset = "published"'
+    do = Desk(samescale, make(tmp_path / "new", files, plan), tmp_path)
+    do("run")
+    edit_plan(do.folder, 'preset = "published"', "")
+    assert "Nothing new" in do("run")
