@@ -30,7 +30,7 @@ MARGIN_CAUSES: dict[MarginCause, str] = {
     "identity": "it is not equated",
     "moved": "the common items have moved",
 }
-_ANCHOR = "Only outside evidence, such as an anchor, can narrow that."
+_ANCHOR = "Only outside evidence, such as questions that both tests share, can settle that."
 
 
 def dispute_advice(
@@ -53,12 +53,13 @@ def dispute_advice(
             )
         case "model":
             yield Advice(
-                text="The groups are so unlike that the table depends on how their candidates are "
-                f"weighted. A change of preset would not mend that. {_ANCHOR}"
+                text="The two terms' candidates are so unlike that the table depends on which of "
+                f"them count for most. No choice of model is safe from that. {_ANCHOR}"
             )
         case "subgroup" | "shift":
-            rare = "Forms seldom differ so much. " if finding.check == "shift" else ""
-            yield Advice(text=f"{rare}The groups may differ in a way that the link misses. ")
+            rare = "Two tests seldom differ so much. " if finding.check == "shift" else ""
+            missed = "may differ in a way that the table does not allow for"
+            yield Advice(text=f"{rare}The two terms' candidates {missed}. ")
             yield from _other_link(plan, study, key)
         case "resit":
             if plan.subjects[key.subject].reliability is None:
@@ -188,19 +189,19 @@ def margin_advice(
             yield from _fewer_errors(estimate.study, key)
         case "years":
             years = f"{margin.years} year{'s' * (margin.years != 1)}"
-            text = f"{start} {years} with no outside evidence, over which cohorts can drift."
-            yield Advice(text=f"{text} Links through an anchor span no years, so start one soon.")
+            text = f"{start} {years} over which candidates may have become better or worse."
+            yield Advice(text=f"{text} Questions that the tests share (an anchor) would show that.")
         case "covariate":
             direction = math.copysign(1, sum(margin.seen.values()))
             covariate = max(margin.seen, key=lambda name: margin.seen[name] * direction)
             yield Advice(
-                text=f"{start} unlike groups: their mix of {covariate} differs, "
-                "so they may also differ in what is not recorded. "
+                text=f"{start} unlike groups: the candidates who are compared differ in "
+                f"{_in_words(plan, covariate)}, so they may also differ in what is not recorded. "
             )
             yield from _moved_covariate(plan, estimate, key, covariate)
         case "sizes":
             ratio = max(margin.size_ratio, 1 / margin.size_ratio)
-            text = f"{start} unlike groups: one is {ratio:.1f} times the size of the other"
+            text = f"{start} unlike groups: one term has {ratio:.1f} times the other's candidates"
             yield Advice(text=f"{text}, so it is likely to hold other kinds of people. {_ANCHOR}")
         case "anchor":
             text = f"{start} unlike groups: they are far apart on the anchor."
@@ -241,10 +242,17 @@ def _fewer_errors(study: Study, key: Key) -> Iterator[Advice]:
         yield Advice(text=f" under [{_section(key)}.method].")
 
 
+def _in_words(plan: Plan, covariate: str) -> str:
+    subject = plan.covariates[covariate].subject
+    return f"{plan.title(subject)} score" if subject else f'"{covariate}"'
+
+
 def _moved_covariate(plan: Plan, estimate: Estimate, key: Key, covariate: str) -> Iterator[Advice]:
     """For the link of the chain across which it moved the most."""
     forms = estimate.study.subjects[key.subject]
-    caution = f"That helps only if each kind of {covariate} is as able in one term as in the other."
+    assumed = (
+        f"candidates with the same {_in_words(plan, covariate)} are equally able in both terms"
+    )
     moves = {
         name: abs(seen_difference(estimate, key.subject, [name]).get(covariate, 0))
         for name in compared_links(forms, forms.chain(key.administration))
@@ -253,11 +261,11 @@ def _moved_covariate(plan: Plan, estimate: Estimate, key: Key, covariate: str) -
     if question := _form_question(estimate.study, Key(key.subject, name), covariate):
         yield Advice(text=question)
     elif covariate in link.covariates:
-        yield Advice(text=f"The link adjusts for it. {caution} {_ANCHOR}")
+        yield Advice(text=f"The table assumes that {assumed}. {_ANCHOR}")
     elif moves[name] == math.inf:
-        yield Advice(text=f"The groups share no level of it, so no link can adjust. {_ANCHOR}")
+        yield Advice(text=f"They do not overlap in it, so no table can allow for it. {_ANCHOR}")
     else:
-        yield Advice(text=f"Adjusting for it can move the table nearer the truth. {caution} ")
+        yield Advice(text=f"Allowing for that would make the table better, if {assumed}. ")
         # Without since, a covariate that is new to the links would move earlier bootstraps.
         covariates = toml([*link.covariates, covariate])
         keys = f'design = "nec", covariates = {covariates}, since = {toml(name)}'

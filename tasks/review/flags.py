@@ -223,9 +223,8 @@ def link_notices(estimates: Mapping[str, Estimate], rows: Rows) -> Iterator[Noti
     for row in rows[t.FITS]:
         if row.method == "sequential" and row.share_used < NARROW_SHARE:
             message = (
-                f"its link rests on {row.share_used:.0%} of the candidates of {row.sample}. "
-                "The rest are of kinds that the term it is compared with does not have, so they "
-                "get the same table but had no part in making it."
+                f"it was made from only {row.share_used:.0%} of the candidates of {row.sample}. "
+                "The others are of kinds that the other term in the comparison does not have."
             )
             yield Notice(message=message, table=Key(row.subject, row.administration))
     for subject, estimate in estimates.items():

@@ -62,14 +62,16 @@ def test_an_unapproved_correction_shows_in_the_next_release(desk, corrected):
         table(do.folder, release=name).query("administration == '2018-fall'")["reported_score"]
         for name in ("v0001", "v0003")
     )
-    scores = year(2018, slice(1000, None)).query("term == 'fall'")["score"]
-    outcomes = ((old.to_numpy() >= 9) != (new.to_numpy() >= 9))[scores].sum()
-    assert outcomes > 0
+    then, now = (
+        year(2018, raised).query("term == 'fall'")["score"] for raised in (None, slice(1000, None))
+    )
+    gained = (new.to_numpy() >= 9)[now].astype(int) - (old.to_numpy() >= 9)[then]
+    effect = f"{(gained > 0).sum()} now pass and {(gained < 0).sum()} now fail"
     assert {change["kind"] for change in recorded["changes"]} == {"added"}
     assert recorded["last_in_use"]["reasons"] == {"v0002": "Wrong key"}
     diff, refused = do("diff"), do("approve", "--by", "The board", status=3)
     for text in (said, do.report("v0003"), diff, refused, do("diff", "--old", "v0001")):
-        assert f"{outcomes} get another pass or fail" in text
+        assert effect in text
         assert re.search("Reason given for v0002.*: Wrong key", text)
     assert "is unchanged" not in do.report("v0003")
     assert 'by NAME --note "why"' in do.report("v0003").replace("&#34;", '"')
@@ -150,9 +152,9 @@ def test_a_new_pass_score_is_a_move_but_a_later_standard_is_not(desk, approved):
     edit_plan(do.folder, "pass_score = 9", "pass_score = 12")
     refused = do("run", status=3)
     lost = year(2017).query("term == 'spring'")["score"].between(9, 11).sum()
-    assert f"2017-spring: the pass score goes from 9 to 12; {lost} get another pass" in refused
+    assert re.search(f"2017-spring: the pass score goes from 9 to 12;.* {lost} now fail", refused)
     assert '"standards"' in refused
-    assert "raw scores changed" not in refused
+    assert "another raw score" not in refused
     assert "far from earlier years" not in refused
     assert any("far from earlier years" in text for text in manifest(do.folder)["warnings"])
     later = 'standards = [{ since = "2019-fall", pass_score = 12, grades = { 4 = 12 } }]'
@@ -191,12 +193,12 @@ def test_a_changed_scale_needs_a_reason_and_a_run_says_how_it_differs_from_the_p
     edit_plan(do.folder, "[20, 6]", "[20, 7]")
     said = do("run").partition("v0002 differs from the last preview:")[2]
     assert "Changed: nl 2017-spring" in said
-    assert "The plan differs" in said
+    assert "subjects.nl.scale_scores" in said
     assert [path.name for path in (do.folder / "preview").glob("[!.]*")] == ["notes.txt"]
     scaled = table(do.folder, release="v0002")["scale_score"]
     assert scaled[[0, 1, 9, 10]].tolist() == [1, 1.3, 4, 4.3]
     assert "10 → 4.3 (4)" in do.report("v0002")
-    assert "2,000 another scale score" in do.report("v0002")
+    assert "2,000 get another scale score" in do.report("v0002")
     do("audit", "--release", "v0002")
     edit_plan(do.folder, "[20, 7]", "[20, 6]")
     assert "get another scale score" in do("run", status=3)

@@ -26,7 +26,7 @@ def test_a_moved_covariate_is_named_and_its_advice_works(shared, samescale, tmp_
     assert samescale("run", folder, "--strict").status == 3
     text = samescale("run", folder).text
     assert "Uncertain: nl 2018-spring" in text
-    assert "only if each kind of school_type is as able in one term" in text
+    assert 'the same "school_type" are equally able' in text
     assert "wide_margin" in [flag["kind"] for flag in manifest(folder)["flags"]]
     row, cut = table(folder, "impact").iloc[1], table(folder, "cuts").iloc[1]
     assert row[["verdict", "raw_pass_mark"]].tolist() == ["unchecked", 23]
@@ -40,7 +40,10 @@ def test_a_moved_covariate_is_named_and_its_advice_works(shared, samescale, tmp_
         p["text"] for p in manifest(folder)["tables"][1]["margin_advice"] if p["kind"] == "link"
     )
     edit_plan(folder, "links = [", f"links = [{line}, ")
-    assert "The link adjusts for it" in samescale("run", folder, "--reason", "More academic").text
+    assert (
+        "The table assumes that candidates with the same"
+        in samescale("run", folder, "--reason", "More academic").text
+    )
     assert table(folder, "impact", "v0002")["raw_pass_mark"][1] == 22
 
 
@@ -78,7 +81,7 @@ def test_a_level_that_one_group_lacks_and_scores_that_nobody_has(samescale, tmp_
     plan = NL_PLAN + 'weight = "overlap"\nspikes = [4]\n'
     outcome = samescale("run", make(tmp_path, {"a.csv": rows}, plan))
     share = (rows["school"][:500] == "střední").mean()
-    assert f"rests on {share:.0%} of the candidates of 2017-spring" in outcome.text
+    assert f"made from only {share:.0%} of the candidates of 2017-spring" in outcome.text
     fall = table(tmp_path).query("administration == '2017-fall'")
     assert fall["extrapolated"][:6].tolist() == [True] * 4 + [False] * 2
     pile = table(tmp_path, "diagnostics_residuals").query(

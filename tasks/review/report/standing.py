@@ -54,6 +54,11 @@ class Standing:
         return self.link is None
 
     @property
+    def needs_a_look(self) -> bool:
+        """Whether it awaits approval with a dispute, or with a pass mark that the board set."""
+        return not self.record.approved_in and bool(self.record.disputes or self.decided)
+
+    @property
     def name(self) -> str:
         return f"{self.title} {self.record.administration}"
 
@@ -145,9 +150,9 @@ def _explanation(record: TableRecord, repeated: set[str]) -> object:
 
 @dataclass(frozen=True)
 class Mark:
-    """One check or several that agree, at a point or, for the re-sit check, over a span."""
+    """One check, at a point or, for the re-sit check, over a span."""
 
-    checks: str
+    label: str
     low: float
     high: float
     disputes: bool
@@ -218,21 +223,19 @@ def _strip(plan: Plan, standing: Standing) -> Strip:
 def _label(check: CheckRecord) -> str:
     """Name a subgroup by its covariate and level, and any other check by its own name."""
     if check.covariate is None:
-        return check.check
+        return f"anchor {check.variant}" if check.check == "anchor" else check.check
     level = check.variant.removeprefix(f"{check.covariate} = ")
     return f"{level} ({check.covariate})".replace("_", " ")
 
 
 def _marks(checks: Sequence[CheckRecord], values: Sequence[float]) -> list[Mark]:
-    """Checks with one value and one outcome share a mark, and so do the re-sit check's ends."""
-    groups: dict[object, list[tuple[CheckRecord, float]]] = {}
+    """Give each check a mark. The re-sit check's two ends share theirs."""
+    groups: dict[str, list[tuple[CheckRecord, float]]] = {}
     for check, value in zip(checks, values, strict=True):
-        group = "resit" if check.check == "resit" else (value, check.outcome)
-        groups.setdefault(group, []).append((check, value))
+        groups.setdefault(_label(check), []).append((check, value))
     marks = []
-    for members in groups.values():
-        names = ", ".join(dict.fromkeys(_label(check) for check, _ in members))
+    for label, members in groups.items():
         ends = [value for _, value in members]
         disputes = any(check.outcome == "disputes" for check, _ in members)
-        marks.append(Mark(names, min(ends), max(ends), disputes))
+        marks.append(Mark(label, min(ends), max(ends), disputes))
     return marks

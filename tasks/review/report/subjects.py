@@ -63,8 +63,12 @@ class SubjectView:
         keys = [standing.record.key for standing in self.standings]
         return {key.administration: found[key] for key in keys if key in found}
 
-    def picture(self) -> Picture | None:
-        return picture(self.plan, self.name, self.standings)
+    def pictures(self) -> tuple[Picture | None, Picture | None]:
+        """Draw the newest year with any older table that needs a look, and then all the others."""
+        newest = self.periods()[0].standings
+        shown = [s for s in self.standings if s in newest or s.needs_a_look]
+        others = [s for s in self.standings if s not in shown]
+        return picture(self.plan, self.name, shown), picture(self.plan, self.name, others)
 
     def grade_cuts(self) -> dict[str, dict[str, t.RawCut]]:
         """By term and grade. A term's first cut is that of the pass, if it has a pass score."""
@@ -108,6 +112,10 @@ class SubjectView:
             for before, now in itertools.pairwise(oldest_first)
             if before.pass_score != now.pass_score
         ]
+
+    def assumed_equal(self) -> list[str]:
+        """The tables whose link gives them the mean of their target, whoever sat them."""
+        return [link.administration for link in reversed(self.links("eg"))]
 
     def decided_pass_marks(self) -> list[str]:
         return [s.record.administration for s in reversed(self.standings) if s.decided]

@@ -38,7 +38,7 @@ def trends(plan: Plan, outcomes: Sequence[Outcome], passing: set[str]) -> Iterat
             lines = {_EVERYONE: ("everyone", everyone)}
             for number, level in enumerate(levels[start : start + _LEVELS_A_FIGURE]):
                 of_level = [row for row in of_covariate if row.level == level]
-                lines[f"level-{number} marked"] = level, of_level
+                lines[f"level-{number} marked"] = level.replace("_", " "), of_level
             yield _trend(plan, covariate, lines, passing)
             drawn = True
     if everyone and not drawn:
