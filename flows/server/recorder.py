@@ -22,7 +22,7 @@ from data_contracts.manifest import Manifest
 from flows import display
 from flows.records import Recorder, escaped
 from flows.server.errors import ErrorGuard, print_place
-from flows.server.events_socket import check_events_socket
+from flows.server.requirements import check_events_socket
 from tasks.intake.sources import StillWritingError
 from tasks.workspace import Workspace
 

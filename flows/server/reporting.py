@@ -12,8 +12,8 @@ from prefect.logging.handlers import APILogWorker
 
 from flows import display
 from flows.server.connection import Server
-from flows.server.events_socket import check_events_socket
 from flows.server.recorder import COMMAND, PrefectRecorder
+from flows.server.requirements import check_events_socket
 from flows.stopping import Stopped
 from tasks.workspace import MachineError, WrongCallError
 

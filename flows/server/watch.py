@@ -15,15 +15,18 @@ from flows import display
 from flows.server.connection import Server
 from flows.server.deployment import Deployment, RunnerError, entry_point
 from flows.server.recorder import label
+from flows.server.requirements import check_version
 from flows.server.timetable import NEVER, Timetable
 from tasks.workspace import MachineError, Workspace
 
 _POLL_SECONDS = 3
+_MOST_FALSE_STARTS = 3
 # A proxy's page in place of an answer is a ValueError; a run deleted meanwhile is not found.
 _SERVER_ERRORS = (httpx.HTTPError, ValueError, ObjectNotFound, RunnerError)
 
 
 def keep_schedule(workspace: Workspace, server: Server, timetable: Timetable, strict: bool) -> None:
+    check_version()
     name = f"schedule-{label(workspace)}"
     flow = entry_point(str(workspace.root), strict)
     with get_client(sync_client=True) as client:
@@ -53,6 +56,7 @@ class Watch:
         deployment.register()
         self._due = self._timetable.first_due(datetime.now(UTC))
         self._in_outage = False
+        self._false_starts = 0
         self._timetable.remember(self._due)
 
     def keep(self) -> None:
@@ -106,6 +110,13 @@ class Watch:
         self._execute(run)
         with _impatiently():
             state = self._deployment.state_of(run)
+        never_began = state and state.is_pending() and not self._in_outage
+        self._false_starts = self._false_starts + 1 if never_began else 0
+        if self._false_starts == _MOST_FALSE_STARTS:
+            raise MachineError(
+                f"The Prefect server at {self._server.api} answers, but lets no run begin. "
+                "See the crashed runs on its page, then start serve again."
+            )
         if state is None or state.is_completed() or state.is_paused():
             return True
         if not state.is_final():

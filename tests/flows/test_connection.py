@@ -22,7 +22,7 @@ def environment(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("version", "cause"), [("3.9.1", "Let websockets through"), ("3.6.9", "Upgrade it to 3.6.14")]
+    ("version", "cause"), [("3.9.1", "Let websockets through"), ("3.6.9", "Upgrade it to 3.6.22")]
 )
 def test_a_server_without_an_events_socket_is_refused_with_the_cause(prefect, version, cause):
     from prefect.settings import PREFECT_API_URL, temporary_settings

@@ -7,6 +7,7 @@ import httpx
 import pytest
 
 from flows.server.connection import Server
+from tasks.workspace import MachineError
 from tests.workspaces import NL_PLAN, make, results
 
 PAST = datetime(2020, 7, 1, 6, tzinfo=UTC)
@@ -153,3 +154,17 @@ def test_a_scheduled_crash_gives_prefect_its_type_and_the_log_its_place(
     assert state.message.endswith("UnexpectedError: KeyError")
     log = capfd.readouterr().err
     assert ("carried_over(past)" in log, cell in log) == (True, False)
+
+
+def test_serve_ends_if_the_server_lets_no_run_begin(prefect, serving, timetable, monkeypatch):
+    def submit(run):
+        prefect.request("POST", f"/flow_runs/{run.id}/set_state", {"state": {"type": "PENDING"}})
+
+    timetable.remember(PAST)
+    watch, _ = serving()
+    monkeypatch.setattr(watch, "_execute", submit)
+    watch.look()
+    watch.look()
+    with pytest.raises(MachineError, match="lets no run begin"):
+        watch.look()
+    assert timetable.first_due(datetime.now(UTC)) == PAST
