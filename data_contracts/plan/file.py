@@ -94,13 +94,14 @@ def _refusal(found: Iterable[Breach]) -> Refusal:
 
 
 def _resolved(subject: Subject, general: Method) -> Subject:
+    wider = general, Method(dtm=subject.default_dtm)
     links = [
-        link.model_copy(update={"method": link.method.resolved(subject.method, general)})
+        link.model_copy(update={"method": link.method.resolved(subject.method, *wider)})
         if link.method
         else link
         for link in subject.links
     ]
-    return subject.model_copy(update={"method": subject.method.resolved(general), "links": links})
+    return subject.model_copy(update={"method": subject.method.resolved(*wider), "links": links})
 
 
 def _explain(errors: list[ErrorDetails]) -> Iterable[Breach]:

@@ -216,6 +216,11 @@ class Subject(TableKeys):
         return self.min_score, self.maximum(self.baseline)
 
     @property
+    def default_dtm(self) -> float:
+        """One point, as on the paper's scale of 100; less on a shorter scale with finer steps."""
+        return min(1, max(self.step, (self.max_score - self.min_score) / 100))
+
+    @property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys(name for link in self.links for name in link.covariates))
 
@@ -289,7 +294,7 @@ class Flags(Section):
 
 
 class CrossChecks(Section):
-    skip: list[Literal[core.Check, core.RetiredCheck]] = []
+    skip: list[core.Check] = []
     resit_gain: Annotated[list[Gain], Field(min_length=2, max_length=2)] = list(Judging.resit_gain)
     cohort_sd: Share = Judging.cohort_sd
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from data_contracts.manifest import Input
 from data_contracts.plan.differences import differences
-from data_contracts.plan.forms import with_forms
 from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import preset_settings
+from tasks.formats.manifests import can_be_carried_over
 from tasks.intake.sources import Inputs, find, fingerprint, snapshot
 from tasks.releases.past import Past
 from tasks.releases.stored import Release
@@ -55,15 +55,17 @@ def nothing_new(past: Past, plan: Plan) -> list[str]:
 
 
 def _same_plan(release: Release, plan: Plan) -> bool:
-    """Whether a plan is a release's, but for a preset's settings on which no table rests."""
-    plan = with_forms(plan, (row.key for row in release.manifest.accounts))
+    """Whether a plan is a release's, but for changed defaults that move none of its tables."""
     found = differences(release.plan, plan)
+    if not can_be_carried_over(release.manifest):  # the next release will judge every table anew
+        defaults = {subject.default_dtm for subject in plan.subjects.values()} - {1}
+        found = [each for each in found if not (each.key.endswith(".dtm") and each.new in defaults)]
     if any(not each.key.endswith(_PRESET_KEYS) for each in found):
         return False
     tables = [row.key for row in release.manifest.accounts if row.subject in plan.subjects]
     equated = [key for key in tables if (link := plan.link(*key)) and link.design != "identity"]
     return all(
-        release.plan.method_for(*key).model_dump(exclude={"preset"})
-        == plan.method_for(*key).model_dump(exclude={"preset"})
+        release.plan.method_for(*key).model_dump(exclude={"preset", "dtm"})
+        == plan.method_for(*key).model_dump(exclude={"preset", "dtm"})
         for key in equated
     )

@@ -171,3 +171,19 @@ def test_any_bytes_give_a_plan_or_a_refusal(tmp_path, at, junk):
         assert read_plan(tmp_path / "plan").subjects
     except Refusal as refusal:
         assert "equating.toml" in str(refusal)
+
+
+@pytest.mark.parametrize(
+    ("scale", "method", "dtm"),
+    [
+        ("max_score = 20", "", 1),
+        ("min_score = 1\nmax_score = 10\nstep = 0.1", "", 0.1),
+        ("max_score = 20\nstep = 0.01", "", 0.2),
+        ("max_score = 120\nstep = 0.5", "", 1),
+        ("max_score = 10\nstep = 0.1", "dtm = 1", 1),
+    ],
+)
+def test_the_difference_that_matters_suits_a_short_scale(scale, method, dtm):
+    link = '{ from = "*", to = "2017-spring", design = "eg", method = { degree = 3 } }'
+    subject = f'[subjects.a]\n{scale}\nbaseline = "2017-spring"\nlinks = [{link}]'
+    assert parse(f"{subject}\n[method]\n{method}").method_for("a", "2018-fall").dtm == dtm

@@ -96,7 +96,7 @@ def test_a_slip_in_the_plan_does_not_switch_off_a_new_sign_off(published, conver
 
 
 def test_what_was_approved_stays_quiet_but_a_new_concern_does_not(samescale, published):
-    quiet = '[cross_checks]\nskip = ["model", "covariates", "route", "subgroup"]\n'
+    quiet = '[cross_checks]\nskip = ["model", "subgroup"]\n'
     flags = "[flags]\nmax_pass_mark_error = 9\nmin_cell_size = 0\nmax_margin = 9\nmax_shift = 1\n"
     edit_plan(published, "[method]", f"{quiet}{flags}min_overlap = 0.99\n[method]")
     edit_plan(published, "[method]", "[checks]\nwarn_mean_change = 0.0001\n[method]")
