@@ -92,6 +92,12 @@ class Account(AboutTable):
         """`left_out`, in words."""
         return {in_words(code): count for code, count in self.left_out.items()}
 
+    @property
+    def totals(self) -> tuple[Key, int, int, int, dict[str, int]]:
+        """The figures that a forgotten year's counts still give. They count not taken as absent."""
+        read, absent = self.read + self.not_taken, self.absent + self.not_taken
+        return self.key, read, self.used, absent, self.left_out
+
 
 class Validation(Record):
     suite: str

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from data_contracts import limits
 
-_EXAMPLES = 5
+_EXAMPLES, _NAMED_LINES = 5, 10
 PLAN_FILE = "equating.toml"
 # Of a rule of the plan: the key, the cause and the remedy.
 Breach = tuple[str, str, str]
@@ -34,6 +34,7 @@ class Problem:
     `unlisted` counts the offending rows beyond those.
     `cause` and `remedy` never hold a cell's content, so they may go to Prefect's records.
     `private` values, such as candidate ids, go to the problem file alone.
+    `notes` say more of each row, in the problem file.
     `repeats` are the same values, refused in other files or columns.
     `code` names the kind of problem. Unlike the wording, it stays the same between versions.
     """
@@ -48,6 +49,7 @@ class Problem:
     private: bool = False
     unlisted: int = 0
     repeats: Sequence["Problem"] = ()
+    notes: Sequence[str] = field(default=(), kw_only=True)
     code: str = field(default="", kw_only=True)
 
     def summary(self) -> str:
@@ -81,7 +83,8 @@ class Problem:
         place = self.file if line is None else f"{self.file}, {self.unit} {line}"
         noun = "rows" if count > 1 else "row"
         rows = f" ({count:,} such {noun})" if count else ""
-        sentence = f"{wrong}{self.cause.rstrip('.')}{rows}."
+        note = f", {self.notes[0]}" if self.notes else ""
+        sentence = f"{wrong}{self.cause.rstrip('.')}{note}{rows}."
         return f"{place}: {sentence}" if place else sentence
 
 
@@ -106,6 +109,12 @@ class Tally:
         self.lines += map(int, itertools.islice(lines, room))
         self.values += values[:room]
         self.total += len(lines)
+
+    def places(self, file: str, unit: str) -> str:
+        """The file and its first few lines, to open a warning."""
+        named = ", ".join(map(str, self.lines[:_NAMED_LINES]))
+        more = f" and {self.total - _NAMED_LINES:,} more" if self.total > _NAMED_LINES else ""
+        return f"{file}, {unit}{'s' if self.total > 1 else ''} {named}{more}"
 
     def problem(
         self, cause: str, remedy: str, file: str, unit: str, column: str = "", *, code: str = ""

@@ -13,6 +13,15 @@ from data_contracts.plan.study import form_scale
 from equating_core import Scale
 
 _LARGEST = 1e12
+_CODES = {
+    "year": "year",
+    "term": "unknown_term",
+    "subject": "unknown_subject",
+    "score": "off_scale",
+    "results": "duplicate_candidate",
+    "administration": "missing_administration",
+    "candidates": "too_few",
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,13 @@ class Rule:
     description: str
     remedy: str = ""
     arguments: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def code(self) -> str:
+        """That of the `Problem` for rows that break the rule."""
+        if self.expectation in (PRESENT, _NOT_AMONG):
+            return "missing_column" if self.expectation == PRESENT else "empty_cell"
+        return _CODES.get(self.column, "unknown_level")
 
 
 @dataclass(frozen=True)

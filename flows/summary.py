@@ -76,10 +76,17 @@ def _passing(standing: Standing) -> list[str]:
 
 def _reasons(accounts: Sequence[Account]) -> list[str]:
     totals = sum((Counter(row.reasons) for row in accounts), Counter[str]())
-    return [
+    lines = [
         f"Left out of the terms above, in all: {count:,} with {reason}."
         for reason, count in totals.items()
     ]
+    for what, counts in (
+        ("Not taken", {row.key: row.not_taken for row in accounts}),
+        ("Rounded to a step", {row.key: row.rounded for row in accounts}),
+    ):
+        if told := [f"{count:,} in {' '.join(key)}" for key, count in counts.items() if count]:
+            lines.append(f"{what}: {'; '.join(told)}.")
+    return lines
 
 
 def notes(plan: Plan, manifest: Manifest) -> Iterator[Note]:

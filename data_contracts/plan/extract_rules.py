@@ -23,6 +23,11 @@ def item_headers(extracts: Extracts) -> dict[str | None, list[str]]:
     return {None: [items] if isinstance(items, str) else items}
 
 
+def wide_tests(extracts: Extracts) -> list[str]:
+    """The subjects and anchors that have columns of their own. None do in the long layout."""
+    return [*extracts.scores, *(name for name in item_headers(extracts) if name is not None)]
+
+
 def extract_breaches(plan: Plan, key: str, extracts: Extracts) -> Iterator[Breach]:
     labels = STANDARD_COLUMNS[:3]
     parts = extracts.files.replace("\\", "/").split("/")

@@ -5,7 +5,8 @@ from pathlib import Path
 from flows import display
 from tasks.convert import lookup
 from tasks.convert.tables import TableUse
-from tasks.releases.approvals import not_in_use, read_ledger, release_to_use
+from tasks.releases.approvals import not_in_use, release_to_use
+from tasks.releases.past import Past
 from tasks.review.unequated import shown_verdict
 from tasks.workspace import Workspace
 
@@ -20,20 +21,23 @@ def convert(
     sheet: str | None,
     encoding: str | None,
 ) -> None:
-    ledger = read_ledger(Workspace.at(folder))
-    chosen = release_to_use(ledger, release)
+    past = Past(Workspace.at(folder))
+    chosen = release_to_use(past, release)
     given = lookup.stated(subject, administration, sheet, encoding)
     if not release:
-        display.warn(not_in_use(ledger, chosen.name))
-    result = lookup.convert(chosen, scores, out, given)
+        display.warn(not_in_use(past, chosen.name))
+    result = lookup.convert(past, chosen, scores, out, given)
     display.warn(result.warnings)
-    approval = ledger.approval(chosen.name)
+    approval = past.approval(chosen.name)
     signed = f", {approval.act}" if approval else ""
     display.say(f"Converted with {chosen.name}{signed}.")
     plan, manifest = chosen.plan, chosen.manifest
     verdicts = {record.key: shown_verdict(plan, manifest, record) for record in manifest.tables}
     for table in result.tables:
         display.say(_account(table, verdicts.get(table.key, "no verdict")))
+        others = {"Absent": table.absent, "Not taken": table.not_taken, "Rounded": table.rounded}
+        if counted := [f"{name}: {count:,}." for name, count in others.items() if count]:
+            display.say(f"  {' '.join(counted)}")
     display.say(f"Rows: {result.rows:,}. Absent scores: {result.absent:,}. Wrote {out}")
 
 

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from data_contracts.problems import Refusal, refuse
 from tasks.convert import names
+from tasks.convert.contradictions import option
 from tasks.convert.entries import Call, said
 from tasks.convert.parts import SheetPart
 
@@ -78,8 +79,13 @@ def _ambiguous(call: Call, everything: Sequence[_Scores]) -> Refusal:
     if "term" not in call.asked and undated and not dated:
         options.append("--administration")
     if not options:
-        return refuse(str(call.path), cause, "Rename the columns that are not to be converted.")
-    return refuse(str(call.path), cause, f"Give {' and '.join(options)}.")
+        return refuse(
+            str(call.path),
+            cause,
+            "Rename the columns that are not to be converted.",
+            code="ambiguous",
+        )
+    return refuse(str(call.path), cause, f"Give {' and '.join(options)}.", code="ambiguous")
 
 
 def _unsettled(everything: Sequence[_Scores], key: str) -> bool:
@@ -94,7 +100,7 @@ def check_one_overruled(call: Call, parts: Sequence[SheetPart]) -> None:
         if len(stated) > 1:
             held = ", ".join(sorted(map(str, stated)))
             cause = f"the call says {value}, but the plan reads it as {held}"
-            option = "--subject" if key == "subject" else "--administration"
             several_sheets = len({part.title for part in parts}) > 1
-            remedy = f"Correct {option}, or {'give --sheet' if several_sheets else 'leave it out'}."
-            raise refuse(str(call.path), cause, remedy)
+            instead = "give --sheet" if several_sheets else "leave it out"
+            remedy = f"Correct {option(key)}, or {instead}."
+            raise refuse(str(call.path), cause, remedy, code="contradiction")

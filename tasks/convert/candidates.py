@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import charset_normalizer
-
+from data_contracts.plan.extract_rules import wide_tests
 from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.problems import Refusal, refuse, suggestion
-from tasks.convert import names
+from tasks.convert.administrations import with_administrations
 from tasks.convert.ambiguity import check_one_overruled, check_one_reading
 from tasks.convert.contradictions import contradictions
 from tasks.convert.entries import Call, Way, attempts, is_anchors
 from tasks.convert.parts import SheetPart
 from tasks.intake.layout import Layout
-from tasks.intake.opening import ScoreColumn, claim, decodings
-from tasks.intake.readers.files import open_sheets, sheet_titles
-from tasks.intake.rows import Extract, Typed
+from tasks.intake.opening import ScoreColumn, claim
+from tasks.intake.readers.files import open_sheet, sheet_titles
+from tasks.intake.readers.sheet import Batch
+from tasks.intake.rows import Extract
+from tasks.intake.scoring import Scorer
 from tasks.intake.sources import Source
 from tasks.workspace import Workspace
 
@@ -36,17 +37,26 @@ def open_candidates(
     if refusals:
         raise refusals[0]
     remedy = f"Correct --subject, or give --sheet. The sheets are {', '.join(call.titles)}."
-    raise refuse(str(path), "the plan reads none of its sheets in the way that you asked", remedy)
+    raise refuse(
+        str(path),
+        "the plan reads none of its sheets in the way that you asked",
+        remedy,
+        code="no_such_sheet",
+    )
 
 
 def _check_options(call: Call) -> None:
     subject = call.asked.get("subject")
     if subject and subject not in call.plan.subjects:
         remedy = f"Correct --subject. {suggestion(subject, list(call.plan.subjects))}"
-        raise refuse(str(call.path), f'the plan has no subject "{subject}"', remedy)
+        raise refuse(
+            str(call.path), f'the plan has no subject "{subject}"', remedy, code="unknown_subject"
+        )
     if call.titles and call.given.sheet and not call.sheet:
         remedy = f"Set --sheet to one of: {', '.join(call.titles)}."
-        raise refuse(str(call.path), f'it has no sheet "{call.given.sheet}"', remedy)
+        raise refuse(
+            str(call.path), f'it has no sheet "{call.given.sheet}"', remedy, code="no_such_sheet"
+        )
 
 
 def _readings(
@@ -62,8 +72,7 @@ def _read(call: Call, way: Way, scratch: Path, refusals: list[Refusal]) -> list[
     parts, failures = [], []
     for source in _without_anchors(call, way):
         try:
-            layout = Layout(way.plan, _as_called(call, way, source))
-            parts.append(SheetPart(way, source, *_decoded(layout, scratch)))
+            parts.append(_part(call, way, source, scratch))
         except Refusal as failure:
             failures.append((call.title(source.extracts.sheet), failure))
     read = {part.title for part in parts}
@@ -82,7 +91,7 @@ def _without_anchors(call: Call, way: Way) -> list[Source]:
     wanted = [source for source in way.sources if not is_anchors(call, source)]
     if wanted or not way.named:
         return wanted
-    return [source for source in way.sources if not names.wide_tests(source.extracts)]
+    return [source for source in way.sources if not wide_tests(source.extracts)]
 
 
 def _as_called(call: Call, way: Way, source: Source) -> Source:
@@ -104,25 +113,18 @@ def _as_called(call: Call, way: Way, source: Source) -> Source:
     return replace(source, captured={**source.captured, **given.constants}, told_by=told_by)
 
 
-def _decoded(layout: Layout, scratch: Path) -> tuple[Extract, list[Typed]]:
-    source = layout.source
-    sheets = open_sheets(source.path, source.name, source.extracts, layout, scratch)
-    if len(sheets) == 1:
-        extract = Extract(layout, sheets[0])
-        return extract, list(extract.read(all_columns=True))
-    # The user's own columns are copied too, and the plan has no words to tell their code page by.
-    data = next(scratch.iterdir(), source.path).read_bytes()  # unpacked there, if gzipped
-    guess = charset_normalizer.from_bytes(data, cp_isolation=["cp1250", "cp1252"]).best()
-    if guess:
-        sheets.sort(key=lambda sheet: not sheet.format.endswith(guess.encoding))
-    best = decodings([Extract(layout, sheet) for sheet in sheets], all_columns=True)[0]
-    if data.decode("cp1250") != data.decode("cp1252"):
-        sheet = best.extract.sheet
-        sheet.warnings.append(
-            f"{source.name} is not UTF-8 and was read as {sheet.format.split()[-1]}. "
-            "If accents look wrong in the result, give --encoding."
+def _part(call: Call, way: Way, source: Source, scratch: Path) -> SheetPart:
+    called = _as_called(call, way, source)
+    layout = Layout(way.plan, called)
+    sheet = open_sheet(called.path, called.name, called.extracts, layout, scratch)
+    extract, every_column = Extract(layout, sheet), range(len(sheet.header))
+    scorer, batches, copied = Scorer(extract), [], []
+    for rows in extract.read(also=every_column):
+        batches.append(scorer.score(with_administrations(call.plan, rows, sheet.header)))
+        copied.append(
+            sheet.copied(Batch(rows.lines, [*rows.stored.values()]), extract.places.points)
         )
-    return best.extract, best.batches
+    return SheetPart(way, source, scorer, batches, copied)
 
 
 def _settled(

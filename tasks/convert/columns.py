@@ -25,9 +25,9 @@ _OUTCOMES = {"passed": pa.bool_(), "scale_score": pa.float64()}
 class ConvertedSheet:
     """A sheet's `copied` columns and the `added` ones.
 
-    `numeric` are copied columns of text that hold numbers. `id_column` and `raw_scores` are
-    repeated where the added columns cannot be sorted with the rest. `read` are the columns that
-    gave the ids and scores.
+    `numeric` are copied columns of text that hold numbers, and `decimal` is the plan's mark.
+    `id_column` and `raw_scores` are repeated where the added columns cannot be sorted with the
+    rest. `read` are the columns that gave the ids and scores.
     """
 
     sheet: Sheet
@@ -35,6 +35,7 @@ class ConvertedSheet:
     copied: pa.Table
     added: pa.Table
     numeric: frozenset[int]
+    decimal: str | None
     read: range
     id_column: int | None
     raw_scores: pa.Table
@@ -57,7 +58,7 @@ class _NewColumns:
             if fold(name) in map(fold, self._sheet.header) and not self.problems:
                 remedy = "Convert the original file, or delete the columns that were added."
                 cause = f"it already has a column {name}"
-                self.problems.append(Problem(cause, remedy, self._place))
+                self.problems.append(Problem(cause, remedy, self._place, code="converted_before"))
         self.add(columns)
 
     def add(self, columns: Mapping[str, pa.Array]) -> None:
@@ -91,7 +92,7 @@ def converted_sheet(
         administrations = pa.array(block.administrations, pa.string())
         if block is blocks[0]:
             new.add({"release": pa.repeat(release, first.extract.rows)})
-            if not _gives_administration(tables, first):
+            if not _gives_administration(first):
                 new.add({"administration": administrations})
         elif block.administrations != blocks[0].administrations:
             subject = None if block.sitting else next(iter(block.found))
@@ -117,6 +118,7 @@ def converted_sheet(
         copied=copied,
         added=pa.table(new.columns),
         numeric=frozenset(at for at in points | numbers if at is not None),
+        decimal=first.source.extracts.decimal,
         read=range(min(read), max(read) + 1),
         id_column=id_column,
         raw_scores=pa.table(raw_scores),
@@ -125,9 +127,9 @@ def converted_sheet(
     )
 
 
-def _gives_administration(tables: ReleasedTables, part: SheetPart) -> bool:
+def _gives_administration(part: SheetPart) -> bool:
     has_year_and_term = {"year", "term"} <= part.extract.places.columns.keys()
-    return has_year_and_term or any(tables.stated_administrations(part))
+    return has_year_and_term or part.names_administrations
 
 
 def _id_column(part: SheetPart, copied: pa.Table, points: set[int]) -> int | None:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from data_contracts.plan.extract_rules import wide_tests
 from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.problems import refuse
 from data_contracts.spelling import fold
@@ -74,7 +75,7 @@ def said(plan: Plan, source: Source) -> dict[str, str]:
 
 def is_anchors(call: Call, source: Source) -> bool:
     """Whether it holds anchors' scores alone."""
-    tests = names.wide_tests(source.extracts) or [said(call.plan, source).get("subject", "")]
+    tests = wide_tests(source.extracts) or [said(call.plan, source).get("subject", "")]
     return all(test in call.plan.anchors for test in tests)
 
 
@@ -96,7 +97,7 @@ def attempts(call: Call) -> Iterator[Attempt]:
     sources = [source for way in placed for source in way.sources]
     if sources and not vague and all(is_anchors(call, source) for source in sources):
         cause = "the plan reads only an anchor's scores there, and an anchor has no table"
-        raise refuse(str(call.path), cause, "Convert the subject's own scores.")
+        raise refuse(str(call.path), cause, "Convert the subject's own scores.", code="anchor_only")
 
     borrowing = [_on_another_sheet(call, way) for way in named]
     yield Attempt(_agreeing(call, borrowing), rivals)
@@ -164,7 +165,7 @@ def _way(call: Call, entries: Sequence[Extracts], captured: Mapping[str, str], n
     """The entries take the file under the name by which the user knows it."""
     entries = [entry.model_copy(update={"files": _ANY_FILE}) for entry in entries]
     plan = call.plan.model_copy(update={"extracts": entries})
-    sources = [Source(str(call.path), call.path, entry, captured) for entry in entries]
+    sources = [replace(s, captured=captured) for s in sources_of(plan, str(call.path), call.path)]
     return Way(plan, sources, captured, named)
 
 
@@ -239,5 +240,5 @@ def _moved(call: Call, source: Source, title: str | None) -> Source:
 
 def _has_subject(call: Call, source: Source) -> bool:
     """A wide entry has columns for its own subjects alone."""
-    tests = names.wide_tests(source.extracts)
+    tests = wide_tests(source.extracts)
     return not tests or "subject" not in call.asked or call.asked["subject"] in tests

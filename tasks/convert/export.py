@@ -4,12 +4,14 @@ import contextlib
 import csv
 import datetime
 import gzip
+import io
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from xlsxwriter.exceptions import XlsxInputError
 
@@ -18,15 +20,18 @@ from tasks.convert.columns import ConvertedSheet, unused
 from tasks.convert.references import EXCEL_COLUMNS, EXCEL_ROWS
 from tasks.intake.cells import as_text
 from tasks.intake.problem_file import as_plain_text
+from tasks.intake.readers.delimited import Delimited
 from tasks.intake.readers.workbook import Worksheet
 from tasks.releases.spreadsheet import workbook
 from tasks.workspace import WrongCallError
 
 ENDINGS = ".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet"
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?(e-[0-9]+)?")
+_DECIMALS = "^ *-?[0-9]+[{}]([0-9]{{1,2}}|[0-9]{{4,}}) *$"  # 1,200 may have no decimals
 _MOMENT = re.compile(r"(?P<day>[0-9]{4}-[0-9-]{5})?(PT|[ T])?(?P<time>[0-9]{2}[:H][0-9:.MS]+)?")
 
 _DAY_OF_A_LONE_TIME = "1899-12-31"  # in a workbook
+_UNDATED = datetime.datetime(2000, 1, 1)  # so that the same call writes the same bytes
 
 
 def export(sheets: Sequence[ConvertedSheet], path: Path, name: str) -> list[str]:
@@ -36,8 +41,7 @@ def export(sheets: Sequence[ConvertedSheet], path: Path, name: str) -> list[str]
     if name.endswith(".parquet"):
         _write_parquet(_stacked(sheets), path)
     elif not name.endswith(".xlsx"):
-        delimiter = "\t" if name.removesuffix(".gz").endswith(".tsv") else ","
-        _write_delimited(_stacked(sheets), path, delimiter, packed=name.endswith(".gz"))
+        _write_delimited(_stacked(sheets), path, name, sheets[0])
     elif isinstance(source, Worksheet) and is_xlsx(source):
         return append(source.content, sheets, path)
     else:
@@ -50,7 +54,7 @@ def export(sheets: Sequence[ConvertedSheet], path: Path, name: str) -> list[str]
         "so they were copied as empty or 0. Open the workbook and save it."
         for each in sheets
         for at, header in enumerate(each.sheet.header)
-        if at in each.sheet.uncalculated
+        if each.sheet.without_result(at)
     ]
 
 
@@ -89,18 +93,46 @@ def _stacked(sheets: Sequence[ConvertedSheet]) -> pa.Table:
     return pa.concat_tables(blocks)
 
 
-def _write_delimited(table: pa.Table, path: Path, delimiter: str, packed: bool) -> None:
-    rows = [tuple(table.column_names)]
-    for batch in table.to_batches(2**16):
-        rows += zip(*(as_text(column).to_pylist() for column in batch.columns), strict=True)
+def _write_delimited(table: pa.Table, path: Path, name: str, first: ConvertedSheet) -> None:
+    delimiter, mark = _style(first)
+    delimiter = "\t" if name.removesuffix(".gz").endswith(".tsv") else delimiter
+    columns = [as_text(column.combine_chunks()) for column in table.columns]
+    for at, kind in enumerate(table.schema.types):
+        if pa.types.is_floating(kind):  # of a text file's columns, only the added ones
+            columns[at] = pc.replace_substring(columns[at], ".", mark)
+    rows = [table.column_names, *zip(*(column.to_pylist() for column in columns), strict=True)]
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter).writerows(map(as_plain_text, row) for row in rows)
     # Excel needs the mark to show accents; without any, other programs are better off without it.
-    encoding = "utf-8" if all("".join(row).isascii() for row in rows) else "utf-8-sig"
-    with (gzip.open if packed else open)(path, "wt", encoding=encoding, newline="") as file:
-        csv.writer(file, delimiter=delimiter).writerows(map(as_plain_text, row) for row in rows)
+    content = text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+    path.write_bytes(gzip.compress(content, mtime=0) if name.endswith(".gz") else content)
+
+
+def _style(sheet: ConvertedSheet) -> tuple[str, str]:
+    """The separator and decimal mark of a CSV. A text file gets its own back."""
+    source = sheet.sheet
+    if not isinstance(source, Delimited):
+        return ",", "."
+    mark = sheet.decimal or _decimal_mark(sheet, source.delimiter)
+    is_tsv = source.delimiter == "\t" and ".csv" not in Path(source.name.lower()).suffixes
+    if source.width == 1 or is_tsv:
+        return ";" if mark == "," else ",", mark
+    return source.delimiter, mark
+
+
+def _decimal_mark(sheet: ConvertedSheet, delimiter: str) -> str:
+    """That of its scores, or else of its other numbers. Semicolons go with a decimal comma."""
+    for at in sorted(range(sheet.copied.num_columns), key=lambda at: at not in sheet.numeric):
+        for mark in ",.":
+            decimals = pc.match_substring_regex(sheet.copied.column(at), _DECIMALS.format(mark))
+            if pc.any(decimals).as_py():
+                return mark
+    return "," if delimiter == ";" else "."
 
 
 def _write_workbook(sheets: Sequence[ConvertedSheet], path: Path) -> None:
     with workbook(path) as book:
+        book.set_properties({"created": _UNDATED})
         formats = {
             datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
             datetime.time: book.add_format({"num_format": "hh:mm:ss"}),

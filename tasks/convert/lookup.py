@@ -5,9 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-import pyarrow.compute as pc
-
 from data_contracts.administration import as_written
 from data_contracts.plan.keys import Extracts
 from data_contracts.problems import Problem, Refusal
@@ -15,13 +12,17 @@ from tasks.convert.candidates import open_candidates
 from tasks.convert.columns import converted_sheet
 from tasks.convert.entries import run_sources
 from tasks.convert.export import ENDINGS, export
-from tasks.convert.overwriting import Contents, make_room
+from tasks.convert.items import item_problems
+from tasks.convert.overwriting import make_room
 from tasks.convert.parts import SheetPart
 from tasks.convert.tables import ReleasedTables, TableUse
-from tasks.intake import cells
-from tasks.intake.rows import uncalculated
+from tasks.intake.formulas import uncalculated
+from tasks.intake.readers.text import SET_ENCODING, UNDECODED
+from tasks.intake.unread import above_header, unowned_answers
+from tasks.releases.past import Past
+from tasks.releases.sign_off import unapproved_disputes
 from tasks.releases.stored import Release
-from tasks.workspace import Workspace, WrongCallError, replacing, sha256
+from tasks.workspace import Workspace, WrongCallError, replacing
 
 
 @dataclass(frozen=True)
@@ -46,39 +47,41 @@ def stated(
         raise WrongCallError(f"{forms}, and leave no option empty.") from None
 
 
-def convert(release: Release, scores: Path, out: Path, given: Extracts) -> Converted:
+def convert(past: Past, release: Release, scores: Path, out: Path, given: Extracts) -> Converted:
+    """Write the file `scores` to `out`, with each row's results under a release."""
     workspace, plan = release.workspace, release.plan
     _check_paths(workspace, scores, out)
+    if run_sources(workspace, plan, out):
+        raise WrongCallError(f"The next run would take {out} for an extract. Name another --out.")
     with tempfile.TemporaryDirectory() as scratch:
         parts, contradictions = open_candidates(workspace, plan, scores, given, Path(scratch))
-    _check_readable(parts)
+        _check_readable(parts)
 
     titles = dict.fromkeys(part.title for part in parts)
     by_sheet = [[part for part in parts if part.title == title] for title in titles]
     tables = ReleasedTables(release)
     sheets = [converted_sheet(plan, release.name, tables, each) for each in by_sheet]
+    used = list(tables.used())
     problems = [problem for part in parts for problem in _cell_problems(part)]
+    problems += item_problems(past, release, parts)
     problems += tables.problems()
+    if any(table.verdict == "disputed" for table in used):
+        disputes = unapproved_disputes(past, release)
+        problems += [disputes[table.key] for table in used if table.key in disputes]
     problems += [problem for sheet in sheets for problem in sheet.problems]
     if problems:
         raise Refusal(*problems)
 
-    used = list(tables.used())
-    warnings = [warning for part in parts for warning in part.extract.warnings()]
+    warnings = [warning for part in parts for warning in part.scorer.warnings()]
     warnings += contradictions
-    with replacing(out) as partial:
+    with replacing(out, private_to=workspace) as partial:
         warnings += export(sheets, partial, out.name)
-        contents = Contents(source=sha256(scores), tables=[table.name for table in used])
-        warnings += make_room(workspace, out, partial, contents)
+        warnings += make_room(out, partial)
     warnings += [warning for sheet in sheets for warning in sheet.warnings]
     warnings += _doubtful(release, used)
-    if run_sources(workspace, plan, out):
-        warnings.append(f"The plan takes {out} for an extract. Move it before the next run.")
 
-    picked = "subject" in given.constants and len(plan.subjects) > 1
     rows = sum(len(sheet.added) for sheet in sheets)
-    absent = sum(_absences(each, picked) for each in by_sheet)
-    return Converted(rows, absent, used, list(dict.fromkeys(warnings)))
+    return Converted(rows, tables.absent, used, list(dict.fromkeys(warnings)))
 
 
 def _check_paths(workspace: Workspace, scores: Path, out: Path) -> None:
@@ -96,41 +99,26 @@ def _check_paths(workspace: Workspace, scores: Path, out: Path) -> None:
 
 
 def _check_readable(parts: Sequence[SheetPart]) -> None:
-    """Each part has rows, and a value wherever one decides a result."""
-    problems = []
+    """Each part has rows, all of them read, and a value wherever one decides a result."""
+    problems: list[Problem] = []
     for part in parts:
         places = part.extract.places
         deciding = [places.columns.get(name) for name in ("year", "term", "subject")]
         deciding += [part.administration_column, *places.points]
-        problems += uncalculated(part.sheet, places, [at for at in deciding if at is not None])
-        if not part.extract.rows:
-            problems += part.extract.problems()
+        problems += uncalculated(part.extract, [at for at in deciding if at is not None])
+        problems += above_header(part.extract, only_numbers=False)
+        problems += unowned_answers(part.extract, part.scorer.odd_rows.unowned, items=())
+        problems += part.sheet.problems if part.extract.rows else part.extract.problems()
+        if UNDECODED in "".join(part.sheet.header):
+            cause = "its header has text in another encoding"
+            problems.append(Problem(cause, SET_ENCODING, part.place, code="encoding"))
     if problems:
-        raise Refusal(*problems)
+        raise Refusal(*(p for at, p in enumerate(problems) if p not in problems[:at]))
 
 
 def _cell_problems(part: SheetPart) -> list[Problem]:
     """Ids and counts are only copied, so they need not be fit for a run."""
-    return [p for p in part.extract.problems() if p.column not in ("candidate_id", "count")]
-
-
-def _absences(parts: Sequence[SheetPart], picked: bool) -> int:
-    """Each code for no score, and each row of a sheet with no score at all.
-
-    Any other empty cell of a wide file is a subject that the candidate does not take. If one of
-    its subjects was `picked`, so is that of a row with no score.
-    """
-    unscored, coded = [], []
-    for part in parts:
-        for subject, columns in part.extract.places.scores.items():
-            texts = [cells.as_text(part.column(at).combine_chunks()) for at in columns]
-            empty = [pc.match_substring_regex(text, r"(?i)^\s*(NA)?\s*$") for text in texts]
-            no_score = np.asarray(part.results(subject)["score"].is_null())
-            unscored.append(no_score)
-            coded.append(no_score & ~np.all(empty, axis=0))
-    long_layout = None in parts[0].extract.places.scores
-    no_score_at_all = np.all(unscored, axis=0) & (long_layout or not picked)
-    return int(np.maximum(np.sum(coded, axis=0), no_score_at_all).sum())
+    return [p for p in part.scorer.problems() if p.column not in ("candidate_id", "count")]
 
 
 def _doubtful(release: Release, used: Sequence[TableUse]) -> Iterator[str]:

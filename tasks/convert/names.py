@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from data_contracts.plan.extract_rules import item_headers
+from data_contracts.plan.extract_rules import wide_tests
 from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.spelling import SCHOOL_YEAR, fold, school_years, years_in
 from tasks.intake.layout import meaning, sheet_values
@@ -19,11 +19,6 @@ def plain(plan: Plan, entry: Extracts, values: Mapping[str, str]) -> dict[str, s
     if years and entry.school_year:
         labels["year"] = str(years[entry.school_year])
     return labels
-
-
-def wide_tests(entry: Extracts) -> list[str]:
-    """The subjects and anchors that have columns of their own. None do in the long layout."""
-    return [*entry.scores, *(name for name in item_headers(entry) if name is not None)]
 
 
 def entry_says(plan: Plan, entry: Extracts, captured: Mapping[str, str]) -> dict[str, str]:
@@ -81,12 +76,17 @@ def plan_names_sheet(plan: Plan, title: str) -> bool:
 
 
 def sheet_says(plan: Plan, title: str) -> dict[str, str]:
-    """A title's words, and whatever all the entries for sheets of that name agree on."""
+    """A title's words, and what the plan says of it."""
+    return words_in(plan, title) | plan_says_of_sheet(plan, title)
+
+
+def plan_says_of_sheet(plan: Plan, title: str) -> dict[str, str]:
+    """Whatever all the entries for sheets of that name agree on."""
     stated = []
     for entry in plan.extracts:
         if names_sheet(plan, entry, title):
             stated.append(entry_says(plan, entry, sheet_values(plan, entry, title)))
-    return words_in(plan, title) | common(stated)
+    return common(stated)
 
 
 def common(stated: Sequence[Mapping[str, str]]) -> dict[str, str]:

@@ -4,24 +4,34 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from data_contracts.spelling import fold
+from tasks.convert.administrations import administration_column
 from tasks.convert.entries import Way
 from tasks.convert.names import LABELS
-from tasks.intake.readers.sheet import Sheet
+from tasks.intake.readers.sheet import Batch, Sheet
 from tasks.intake.readers.workbook import Worksheet
-from tasks.intake.rows import Extract, Typed
+from tasks.intake.rows import Extract
+from tasks.intake.scoring import Scored, Scorer
 from tasks.intake.sources import Source
 
 
 @dataclass(frozen=True)
 class SheetPart:
-    """A sheet's rows as one entry reads them. `source` is as it was before the options applied."""
+    """A sheet's rows as one entry scores them, and as they are `copied` to the output.
+
+    `source` is as it was before the options applied.
+    """
 
     way: Way
     source: Source
-    extract: Extract
-    batches: Sequence[Typed]
+    scorer: Scorer
+    batches: Sequence[Scored]
+    copied: Sequence[Batch]
+
+    @property
+    def extract(self) -> Extract:
+        return self.scorer.extract
 
     @property
     def sheet(self) -> Sheet:
@@ -33,8 +43,13 @@ class SheetPart:
 
     @property
     def administration_column(self) -> int | None:
-        headers = list(map(fold, self.sheet.header))
-        return headers.index("administration") if "administration" in headers else None
+        return administration_column(self.sheet.header)
+
+    @property
+    def names_administrations(self) -> bool:
+        """Whether any cell of that column does."""
+        tables = (table for batch in self.batches for table in batch.results.values())
+        return any(pc.any(pc.not_equal(table["administration"], "")).as_py() for table in tables)
 
     @property
     def labels_in_cells(self) -> set[str]:
@@ -49,4 +64,4 @@ class SheetPart:
         return pa.concat_tables(batch.results[subject] for batch in self.batches)
 
     def column(self, at: int) -> pa.ChunkedArray:
-        return pa.chunked_array([batch.rows.columns[at] for batch in self.batches])
+        return pa.chunked_array([batch.columns[at] for batch in self.copied])

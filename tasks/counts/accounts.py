@@ -16,13 +16,20 @@ from equating_core.data.tables import ScoreTable
 from equating_core.sequential.counting import everyone, level_counts, scores_used
 from equating_core.sequential.study import Study
 from equating_core.vocabulary import Key
+from tasks.intake.warehouse import Warehouse
+
+_MARKED = """
+    SELECT subject, administration, sum(if(is_not_taken, count, 0)), sum(if(is_rounded, count, 0))
+    FROM entries WHERE is_not_taken OR is_rounded GROUP BY subject, administration
+"""
 
 
 def account(
-    plan: Plan, counts: Sequence[Counts], studies: Mapping[str, Study]
+    plan: Plan, counts: Sequence[Counts], studies: Mapping[str, Study], warehouse: Warehouse
 ) -> Iterator[Account]:
     """`read` and `absent` are counted in the warehouse, the rest in the tables that are equated."""
     read = {(name, c.administration): total for c in counts for name, total in c.subjects.items()}
+    marked = {Key(subject, name): sums for subject, name, *sums in warehouse.rows(_MARKED)}
     for subject in equating_order(plan):
         study = studies[subject]
         for name in study.subjects[subject].scales:
@@ -34,8 +41,17 @@ def account(
             used = round(sizes.sum())
             if total.read != used + total.absent + sum(left_out.values()):
                 raise RuntimeError(f"the rows of {subject} {name} do not add up")
-            numbers = {"read": total.read, "used": used, "absent": total.absent}
-            yield Account(subject=subject, administration=name, left_out=left_out, **numbers)
+            not_taken, rounded = marked.get(Key(subject, name), (0, 0))
+            yield Account(
+                subject=subject,
+                administration=name,
+                read=total.read - not_taken,
+                used=used,
+                absent=total.absent - not_taken,
+                not_taken=not_taken,
+                rounded=rounded,
+                left_out=left_out,
+            )
 
 
 def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[str, Mask]]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from data_contracts.counts import Counts
-from data_contracts.manifest import Account, Notice, Reading, Validation
+from data_contracts.manifest import Account, Notice, Paper, Reading, Validation
 from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, Refusal
 from equating_core.sequential.study import Study
@@ -49,6 +49,7 @@ class Counted:
     accounts: list[Account]
     notices: list[Notice]
     faults: Sequence[Problem] = ()
+    papers: Sequence[Paper] = ()
 
     @property
     def plan(self) -> Plan:
@@ -94,7 +95,7 @@ def recount(loaded: Loaded, kept: Kept) -> Counted:
     unusable = anchor_accounts.unusable_maps(plan, counts, studies)
     if problems := [*unusable, *misplaced_decisions(plan, studies)]:
         raise Refusal(*problems)
-    of_subjects = list(accounts.account(plan, counts, studies))
+    of_subjects = list(accounts.account(plan, counts, studies, warehouse))
     of_anchors = list(anchor_accounts.anchor_accounts(plan, counts, warehouse))
     has_ids = bool(warehouse.query("SELECT 1 FROM entries WHERE candidate_id <> '' LIMIT 1"))
     general = [*ingested.warnings, *lost, *plan_warnings(plan, of_subjects)]
@@ -107,9 +108,17 @@ def recount(loaded: Loaded, kept: Kept) -> Counted:
         *ingested.suspect_keys,
     ]
     of_all = of_subjects + of_anchors
-    faults = list(anchor_accounts.unequal_anchors(plan, counts, kept))
+    faults = [*ingested.faults, *anchor_accounts.unequal_anchors(plan, counts, kept)]
     return Counted(
-        loaded.inputs, ingested.readings, validation, counts, studies, of_all, notices, faults
+        loaded.inputs,
+        ingested.readings,
+        validation,
+        counts,
+        studies,
+        of_all,
+        notices,
+        faults,
+        ingested.papers,
     )
 
 

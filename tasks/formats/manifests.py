@@ -60,6 +60,9 @@ def _as_code(sentence: str) -> str:
 
 
 def _to_format_5(content: dict[str, Any]) -> None:
+    for reading in content["readings"]:
+        if text := re.match("text, ([^;]+)", reading["format"]):
+            reading["encoding"] = text[1]
     content["changes"] = [c for c in content["changes"] if c["table"] == "conversions.parquet"]
     if "cross_checks" in content["plan"]:
         checks = content["plan"]["cross_checks"]

@@ -19,17 +19,22 @@ class Invalid:
 
     cause: str
     remedy: str
+    code: str
 
 
 _PLAIN = f"-/_{string.digits}{string.ascii_letters}".encode()
 _AMBIGUOUS = Invalid(
     "that may have a decimal mark or a thousands separator",
     'Set "decimal" to "." or "," in the plan\'s [[extracts]] entry.',
+    "decimal",
 )
-MERGED = Invalid("it is merged with another cell", "Unmerge the cells, and give each its value.")
+MERGED = Invalid(
+    "it is merged with another cell", "Unmerge the cells, and give each its value.", "merged"
+)
 TOO_LARGE = Invalid(
     "the id is stored as a number too large to keep its last digits",
     "Export the ids again, as text.",
+    "rounded_id",
 )
 
 
@@ -80,21 +85,23 @@ def year(text: str, school_year: str | None, with_term: bool = False) -> int | I
     if re.fullmatch("[0-9]{1,9}", folded := fold(text)):
         return int(folded)
     if years := school_years(text):
-        unsettled = Invalid("a school year may mean either of its years", SET_SCHOOL_YEAR)
+        unsettled = Invalid(
+            "a school year may mean either of its years", SET_SCHOOL_YEAR, "school_year"
+        )
         return years[school_year] if school_year else unsettled
-    return Invalid("a year has four digits", "Correct the file.")
+    return Invalid("a year has four digits", "Correct the file.", "year")
 
 
 def score(
     text: str, missing: Sequence[str], decimal: str | None, scale: tuple[float, float]
 ) -> float | Invalid | None:
     """None for an absence. `scale` is the lowest and the highest score of any form."""
-    if fold(text) in ("", "na", *map(fold, missing)):
+    if fold(text) in ("", "na", *map(fold, missing)) and "\0" not in text:
         return None
     numbers = readings(text, decimal)
     if not numbers:
         remedy = 'Correct the file, or list the value under "missing" if it means no score.'
-        return Invalid("a score must be a number", remedy)
+        return Invalid("a score must be a number", remedy, "not_a_number")
     if len(numbers) > 1 and scale[0] <= numbers[1] <= scale[1]:
         return _AMBIGUOUS
     if any(numbers[:1] == readings(code)[:1] for code in missing):
@@ -112,7 +119,7 @@ def count(text: str, decimal: str | None) -> int | Invalid:
             "If small counts were suppressed, ask for the table with every count: "
             "dropping or guessing them would distort the scores. Otherwise correct the file."
         )
-        return Invalid(cause, "Correct the file." if numbers else suppressed)
+        return Invalid(cause, "Correct the file." if numbers else suppressed, "count")
     return int(numbers[0])
 
 
@@ -136,7 +143,7 @@ def candidate_id(text: str) -> str | Invalid:
     text = tidy(text)
     if re.fullmatch(r"[0-9]([.,][0-9]+)?E\+[0-9]+", text):
         remedy = "Export the ids again, as text; their last digits are lost in this file."
-        return Invalid("a spreadsheet has rounded the id, as in 1.23E+11", remedy)
+        return Invalid("a spreadsheet has rounded the id, as in 1.23E+11", remedy, "rounded_id")
     if re.fullmatch(r"[0-9](\.[0-9]+)?e\+(0[0-9]|1[0-4])", text):  # R writes 100000 as 1e+05
         return f"{float(text):.0f}"
     if re.fullmatch(r"[0-9](\.[0-9]+)?e\+[0-9]{2}", text):

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 
+from data_contracts import limits
 from data_contracts.plan.extract_rules import SET_SCHOOL_YEAR, item_headers
 from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from data_contracts.spelling import SCHOOL_YEAR, fold, tidy, vocabulary
 from tasks.intake.readers.headers import find_header
-from tasks.intake.readers.sheet import Header, Merged
+from tasks.intake.readers.sheet import AGAIN, Header, Merged
+from tasks.intake.readers.text import SET_ENCODING, UNDECODED
 from tasks.intake.sources import Source, capture, sources_of
 
 
@@ -47,7 +49,7 @@ def by_sheet(plan: Plan, source: Source, titles: Sequence[str]) -> list[Source]:
         remedy = f'Correct "sheet" or the spellings in the plan. The sheets are {listed}.'
         if not source.extracts.school_year and re.search(SCHOOL_YEAR, "\n".join(titles)):
             remedy += f" {SET_SCHOOL_YEAR}"
-        raise refuse(source.name, cause, remedy)
+        raise refuse(source.name, cause, remedy, code="no_such_sheet")
     return [
         replace(
             source,
@@ -66,7 +68,7 @@ def with_sheet_values(
     for key in captured.keys() & values.keys():
         if meaning(plan, key, captured[key]) != meaning(plan, key, values[key]):
             cause = f"its name says {captured[key]}, but a sheet's name says {values[key]}"
-            raise refuse(name, cause, "Correct one of them.")
+            raise refuse(name, cause, "Correct one of them.", code="contradiction")
     return {**captured, **values}
 
 
@@ -145,15 +147,15 @@ class Layout:
     def not_found(self, rows: Sequence[Sequence[str]]) -> Refusal:
         wanted = [*self._scores.values(), *(headers[0] for headers in self.items.values())]
         headers = " or ".join(f'"{header}"' for header in wanted)
-        cause = f"no row near the top is a header with the column {headers}"
+        cause = f"none of its first {limits.HEADER_ROWS} rows is a header with the column {headers}"
         remedy = (
             'Add it, or name the score\'s header in the plan under "columns" '
             '("scores" for a column a subject, "items" for points to add up). '
-            'If this file is no extract, move it or narrow "files".'
+            'If the header lies lower, delete rows above it. If this is no extract, "ignore" it.'
         )
         if not any("".join(row).strip() for row in rows):
-            cause, remedy = "the file is empty", "Ask for the file again."
-        return refuse(self.source.name, cause, remedy)
+            return refuse(self.source.name, "the file is empty", AGAIN, code="empty")
+        return refuse(self.source.name, cause, remedy, code="no_header")
 
     def locate(self, header: Sequence[str]) -> Places:
         index = header_index(header)
@@ -166,18 +168,27 @@ class Layout:
             {name: at for name, at in scores.items() if at or name not in self.plan.anchors},
             {n: index[h][0] for n, h in self._spare_headers.items() if len(index.get(h, ())) == 1},
         )
-        if remedies := dict(self._problems(header, places)):
-            raise Refusal(*(Problem(*problem, self.source.name) for problem in remedies.items()))
+        if found := dict.fromkeys(self._problems(header, places)):
+            name = self.source.name
+            raise Refusal(
+                *(Problem(cause, remedy, name, code=code) for code, cause, remedy in found)
+            )
         return places
 
-    def _problems(self, header: Sequence[str], places: Places) -> Iterator[tuple[str, str]]:
+    def _problems(self, header: Sequence[str], places: Places) -> Iterator[tuple[str, str, str]]:
+        """The code, cause and remedy of each."""
         index = header_index(header)
         items = {name: listed for name, listed in self.items.items() if name in places.scores}
         summed = [at for subject in items for at in places.scores[subject]]
         named = [*self._columns.values(), *self._scores.values()]
+        # A header that could not be decoded may be one with an accent that the plan asks for.
+        wanted = [*named, *self._spare_headers.values(), *(header[at] for at in summed)]
+        if UNDECODED in "".join(header) and not "".join(wanted).isascii():
+            yield "encoding", "its header has text in another encoding", SET_ENCODING
+            return
         for name in named + [header[at] for at in summed]:
             if len(index.get(fold(name), ())) > 1:
-                yield f'the column "{name}" appears twice', "Rename or delete one."
+                yield "column_twice", f'the column "{name}" appears twice', "Rename or delete one."
         # Without these, rows would be miscounted or lost, and no later check would notice.
         counts = self.source.extracts.columns.get("count")
         promised = [*map(self._scores.get, places.scores), counts]
@@ -185,14 +196,14 @@ class Layout:
         lacking += [i for each in items.values() for i in each if not self._matching(i, index)]
         for name in lacking:
             remedy = "Add it, or give this file an [[extracts]] entry of its own."
-            yield f'the column "{name}" is missing', remedy
+            yield "missing_column", f'the column "{name}" is missing', remedy
         # Anchors may share items with their subject, and with each other.
         subjects = places.scores.keys() - self.plan.anchors.keys()
         uses = Counter(at for name in subjects for at in places.scores[name])
         for at in summed:
             if uses[at] > 1 or at in places.columns.values():
                 cause = f'"items" matches "{header[at]}", which is also read as something else'
-                yield cause, "Narrow the pattern, or list the items."
+                yield "read_twice", cause, "Narrow the pattern, or list the items."
 
 
 def header_index(header: Sequence[str]) -> dict[str, list[int]]:

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from data_contracts import limits
 from data_contracts.problems import Problem, Tally
 from tasks.intake.cells import Invalid
-from tasks.intake.readers.sheet import Sheet
+from tasks.intake.readers.sheet import Lines, Sheet
 
 Parser = Callable[[str], object]
-Lines = NDArray[np.int64]
 
 # Values that let the other checks go on without reporting the same cell again.
 UNREADABLE_YEAR = -1
@@ -47,6 +46,6 @@ class Parsing:
 
     def problems(self, sheet: Sheet) -> list[Problem]:
         return [
-            tally.problem(why.cause, why.remedy, sheet.name, sheet.unit, column)
+            tally.problem(why.cause, why.remedy, sheet.name, sheet.unit, column, code=why.code)
             for (column, why), tally in self.invalid.items()
         ]

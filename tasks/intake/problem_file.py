@@ -58,7 +58,7 @@ def _cause(workspace: Workspace, error: OSError) -> str:
 
 def _write(workspace: Workspace, problems: Sequence[Problem]) -> None:
     with (
-        replacing(workspace.problems) as partial,
+        replacing(workspace.problems, private_to=workspace) as partial,
         partial.open("w", encoding="utf-8-sig", newline="") as file,
     ):
         writer = csv.writer(file)
@@ -72,5 +72,6 @@ def _rows(problem: Problem) -> Iterator[tuple[str, ...]]:
     places = [f"{problem.unit} {line}" for line in problem.lines] or [""]
     if problem.unlisted:
         places.append(f"{problem.unlisted:,} more rows, not listed")
-    for place, value in itertools.zip_longest(places, problem.values, fillvalue=""):
-        yield problem.file, place, problem.column, value, problem.cause, problem.remedy
+    for place, value, note in itertools.zip_longest(places, problem.values, problem.notes):
+        cause = f"{problem.cause}, {note}" if note else problem.cause
+        yield problem.file, place, problem.column, value or "", cause, problem.remedy

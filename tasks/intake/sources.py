@@ -4,16 +4,25 @@ import os
 import re
 import shutil
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from data_contracts.manifest import Input
-from data_contracts.plan.extract_rules import SET_SCHOOL_YEAR
+from data_contracts.manifest import Input, Reading
+from data_contracts.plan.extract_rules import SET_SCHOOL_YEAR, wide_tests
 from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from data_contracts.spelling import SCHOOL_YEAR, school_years
 from tasks.workspace import Workspace, is_hidden, sha256
+
+_TABLE_ENDING = re.compile(
+    r"\.([ct]sv|tab|dat|xls[xmb]?|ods|numbers|parquet|z?sav|dta|sas7bdat|xpt|rds|rdata|dbf|jsonl?"
+    r"|gz|zip|7z|rar)(\.|$)",
+    re.IGNORECASE,
+)
+_UNREAD = 'it may hold results, but no "files" pattern in the plan matches it'
+_READ_OR_IGNORE = 'Rename it, give it an [[extracts]] entry, or list it under "ignore" in the plan.'
 
 
 class StillWritingError(Refusal):
@@ -25,6 +34,7 @@ class Source:
     """A file, the plan's entry for it, and the values that its name gives.
 
     `entry` is that entry's number, and `again` whether one before it may read the same rows.
+    It `shares_rows` if the plan finds several subjects' or sittings' scores in each of its rows.
     """
 
     name: str
@@ -34,16 +44,21 @@ class Source:
     told_by: str = "the file's name"
     entry: int = 0
     again: bool = False
+    shares_rows: bool = False
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """`folder` holds each of `files` under its SHA-256."""
+    """`folder` holds each of `files` under its SHA-256.
+
+    A published release has `recorded` how it read them. Its files are read that way again.
+    """
 
     plan: Plan
     files: Sequence[Input]
     folder: Path
     warnings: Sequence[str] = ()
+    recorded: Sequence[Reading] = ()
 
 
 def sources_of(plan: Plan, name: str, path: Path) -> list[Source]:
@@ -59,7 +74,13 @@ def sources_of(plan: Plan, name: str, path: Path) -> list[Source]:
         has_same_pattern = any(extracts.files == source.extracts.files for source in found)
         if is_new or has_same_pattern:
             found.append(Source(name, path, extracts, captured, entry=entry, again=not is_new))
-    return found
+    scores = Counter(
+        source.extracts.sheet
+        for source in found
+        for test in wide_tests(source.extracts) or [source.extracts.constants.get("subject", "")]
+        if test not in plan.anchors
+    )
+    return [replace(source, shares_rows=scores[source.extracts.sheet] > 1) for source in found]
 
 
 def capture(
@@ -114,25 +135,52 @@ def _composed(text: str) -> str:
 
 
 def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
-    """The files that a pattern matches, by name, and warnings about those that none does."""
-    matched, warnings = {}, []
+    """The files that a pattern matches, by name, and warnings. Refuses results that none does."""
+    matched, warnings, unread = {}, [], []
     for path in _files(workspace, plan):
         name = name_in(workspace, path)
+        if _is_ignored(plan, name):
+            continue
         sources = sources_of(plan, name, path)
         entries = [source.extracts for source in sources] or plan.extracts
         if any(_names_school_year(plan, extracts, name) for extracts in entries):
             if all(capture(plan, e.files, name, known_only=True) is None for e in entries):
-                raise refuse(name, "its name has a school year", SET_SCHOOL_YEAR)
+                raise refuse(
+                    name, "its name has a school year", SET_SCHOOL_YEAR, code="school_year"
+                )
             warnings.append(f"{name} seems named for a school year. {SET_SCHOOL_YEAR}")
         if sources:
             matched[name] = path
+        elif name.lower().startswith("extracts/") and _is_table(path):
+            unread.append(Problem(_UNREAD, _READ_OR_IGNORE, name, code="unread_file"))
         elif name.lower().startswith("extracts/"):
             warnings.append(f'{name} was not read: no "files" pattern in the plan matches it.')
     if not matched:
         patterns = ", ".join(extracts.files for extracts in plan.extracts)
         remedy = " ".join(['Add the extracts, or correct "files" in the plan.', *warnings[:5]])
-        raise Refusal(Problem(f"no file matches {patterns}", remedy))
+        unread.insert(0, Problem(f"no file matches {patterns}", remedy, code="no_extracts"))
+    if unread:
+        raise Refusal(*unread)
     return dict(sorted(matched.items())), warnings
+
+
+def _is_ignored(plan: Plan, name: str) -> bool:
+    """A glob may start from the workspace or from extracts/, and may name a folder."""
+    globs = (f"{top}{glob.rstrip('/')}" for glob in plan.ignore for top in ("", "extracts/"))
+    return any(capture(plan, glob + end, name) is not None for glob in globs for end in ("", "/**"))
+
+
+def _is_table(path: Path) -> bool:
+    """By its ending or, where that says nothing, by having numbers on most of its first lines."""
+    if (
+        path.suffix.lower() not in ("", ".txt")
+        or not os.access(path, os.R_OK)
+        or not path.is_file()
+    ):
+        return bool(_TABLE_ENDING.search(path.name))
+    with path.open("rb") as file:
+        lines = file.read(2**16).splitlines()[:100]
+    return 2 * sum(bool(re.search(b"[0-9]", line)) for line in lines) > max(len(lines), 8)
 
 
 def _names_school_year(plan: Plan, extracts: Extracts, name: str) -> bool:
@@ -185,7 +233,7 @@ def fingerprint(files: Mapping[str, Path]) -> list[Input]:
 
 def _unreadable(name: str, why: str | None) -> Refusal:
     remedy = "Check its permissions, and close any program that holds it."
-    return refuse(name, f"it cannot be read ({why})", remedy)
+    return refuse(name, f"it cannot be read ({why})", remedy, code="unreadable")
 
 
 def snapshot(workspace: Workspace, plan: Plan, scratch: Path) -> Inputs:
@@ -198,5 +246,5 @@ def snapshot(workspace: Workspace, plan: Plan, scratch: Path) -> Inputs:
         if sha256(folder / file.sha256) != file.sha256:
             cause = "it changed while it was being read"
             remedy = "Run again once the upload is complete."
-            raise StillWritingError(Problem(cause, remedy, file.path))
+            raise StillWritingError(Problem(cause, remedy, file.path, code="still_writing"))
     return Inputs(plan, files, folder, warnings)

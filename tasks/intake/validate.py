@@ -1,6 +1,7 @@
 """Running the suites, and tracing each failure back to its rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
@@ -15,7 +16,7 @@ from data_contracts.problems import Problem, Refusal, Tally, in_plan
 from data_contracts.suites import Outcome, Rule, Suite
 from tasks.expectations_process import evaluate
 from tasks.intake.odd_rows import FEW, is_average
-from tasks.intake.rows import UNREADABLE_YEAR
+from tasks.intake.parsing import UNREADABLE_YEAR
 from tasks.intake.warehouse import Warehouse, quoted
 
 _ADMINISTRATION = "year || '-' || term"
@@ -152,12 +153,17 @@ class _Check:
                 if rule.column == "score":
                     tally.values = [value.removesuffix(".0") for value in tally.values]
                 if rule.column == "score" and self._ends_in_averages(source, tally):
-                    yield Tally.of(tally.lines).problem(*_AVERAGE, file, unit)
+                    yield Tally.of(tally.lines).problem(
+                        *_AVERAGE, file, unit, code="row_of_averages"
+                    )
                 else:
-                    yield tally.problem(rule.description, rule.remedy, file, unit, rule.column)
+                    place = file, unit, rule.column
+                    yield tally.problem(rule.description, rule.remedy, *place, code=rule.code)
             elif file not in refused:
                 refused.add(file)
-                yield Problem(rule.description, rule.remedy, file)
+                yield Problem(
+                    rule.description, rule.remedy, file, column=rule.column, code=rule.code
+                )
 
     def _ends_in_averages(self, source: int, refused: Tally) -> bool:
         """Whether the refused rows end a sheet, and the first has the mean of those above."""
@@ -188,7 +194,7 @@ class _Check:
                 GROUP BY subject, year, term, candidate_id HAVING sum(count) > 1
             )
             SELECT source, any_value(source_file), any_value(unit), list(DISTINCT subject),
-                {_ADMINISTRATION}, arg_min(first, source_line), {self._tally("candidate_id")}
+                {_ADMINISTRATION}, {self._tally("candidate_id", "first")}
             FROM scored JOIN repeated USING (subject, year, term, candidate_id)
                 JOIN sources USING (source)
             WHERE place > first OR count > 1
@@ -200,28 +206,29 @@ class _Check:
         )
         sources = self.warehouse.rows("SELECT source, source_file, unit FROM sources")
         sheets = {source: (file, unit) for source, file, unit in sources}
-        for source, file, unit, subjects, name, first, *rows in repeats:
-            first_source, line = divmod(first, 2**40)
-            first_file, first_unit = sheets[first_source]
-            remedy = suites.one_result().remedy
+        for source, file, unit, subjects, name, rows, total in repeats:
+            firsts = {row["line"]: divmod(row["first"], 2**40) for row in rows}
+            tally, rule = _first_rows(rows, total), suites.one_result()
+            notes = [
+                "first at {}, {} {}".format(*sheets[firsts[at][0]], firsts[at][1])
+                for at in tally.lines
+            ]
+            first_source = firsts[tally.lines[0]][0]
+            (first_file, first_unit), remedy = sheets[first_source], rule.remedy
             if first_file != file:
                 remedy += f" But if the two files hold different exams, {_OTHER_TEST}"
             elif first_source != source:
                 places = "score columns" if first_unit == unit else "sheets"
                 remedy = f"Two {places} are read as one exam. If they are not, {_OTHER_TEST}"
-            cause = (
-                f"a candidate appears twice in {' and '.join(sorted(subjects))} {name}, "
-                f"first at {first_file}, {first_unit} {line}"
-            )
-            yield _first_rows(*rows).problem(cause, remedy, file, unit, "candidate_id")
+            cause = f"a candidate appears twice in {' and '.join(sorted(subjects))} {name}"
+            problem = tally.problem(cause, remedy, file, unit, "candidate_id", code=rule.code)
+            yield replace(problem, notes=notes)
 
-    def _tally(self, value: str) -> str:
+    def _tally(self, value: str, first: str = "0") -> str:
         """SQL for the arguments of `_first_rows`. A wide file has each line once a subject."""
         most = limits.LISTED_ROWS * len(self.plan.subjects)
-        return (
-            f"min({{'line': source_line, 'cell': ({value})::VARCHAR}}, {most}), "
-            "count(DISTINCT source_line)"
-        )
+        row = f"{{'line': source_line, 'cell': ({value})::VARCHAR, 'first': {first}}}"
+        return f"min({row}, {most}), count(DISTINCT source_line)"
 
     def _rows_are_astray(self) -> bool:
         """Whether some rows are unread or unplaced. They may be what an administration lacks."""
@@ -255,7 +262,7 @@ class _Check:
             for name in rule.arguments["value_set"]:
                 if name not in names:
                     cause = f"{subject} {name} is missing, but {rule.description}"
-                    yield Problem(cause, rule.remedy)
+                    yield Problem(cause, rule.remedy, code=rule.code)
             return
         unread = {problem.file for problem in self.earlier if problem.column != "candidate_id"}
         sql = "SELECT DISTINCT source_file FROM results WHERE subject = ? AND administration = ?"
@@ -264,7 +271,8 @@ class _Check:
             files = sorted(file for (file,) in self.warehouse.rows(sql, subject, name))
             if unread.isdisjoint(files):
                 cause = f"{subject} {name} has {size}, but {rule.description}"
-                yield Problem(cause, rule.remedy if size else _NO_SCORES, ", ".join(files))
+                remedy = rule.remedy if size else _NO_SCORES
+                yield Problem(cause, remedy, ", ".join(files), code=rule.code)
 
 
 def _value(column: str) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
+from tasks.sharing import private
 from tasks.workers import cores
 from tasks.workspace import Workspace, flush
 
@@ -49,7 +50,12 @@ class Warehouse:
             );
             CREATE TABLE entries (
                 source INTEGER, source_line BIGINT, candidate_id VARCHAR, year INTEGER,
-                term VARCHAR, subject VARCHAR, score DOUBLE, count BIGINT{levels}
+                term VARCHAR, subject VARCHAR, score DOUBLE, count BIGINT,
+                is_rounded BOOLEAN, is_not_taken BOOLEAN, administration_form VARCHAR DEFAULT '',
+                administration VARCHAR AS (
+                    year || '-' || term
+                    || if(administration_form = '', '', '-' || administration_form)
+                ){levels}
             );
             CREATE TABLE answers (
                 source INTEGER, source_line BIGINT, subject VARCHAR, anchor VARCHAR, points FLOAT[]
@@ -58,7 +64,9 @@ class Warehouse:
                 source INTEGER, subject VARCHAR, administration VARCHAR, headers VARCHAR[]
             );
             CREATE VIEW results AS
-            SELECT s.source_file, e.* EXCLUDE (source), e.year || '-' || e.term AS administration
+            SELECT s.source_file,
+                e.* EXCLUDE (source, is_rounded, is_not_taken, administration_form, administration),
+                e.administration
             FROM entries e JOIN sources s USING (source);
         """)
 
@@ -84,7 +92,8 @@ class Warehouse:
         """Take the old warehouse's place, whatever its state. Returns a warning if it cannot."""
         self.execute("CHECKPOINT")
         self.close()
-        flush(self._path)
+        with private(self._path, workspace.warehouse, workspace.root):
+            flush(self._path)
         try:
             workspace.warehouse.with_suffix(".duckdb.wal").unlink(missing_ok=True)
             self._path.replace(workspace.warehouse)

@@ -14,6 +14,7 @@ from tasks.counts.kept import Kept
 from tasks.equating.batches import Batches
 from tasks.equating.stages import equate_subjects
 from tasks.equating.tables import ConversionTable
+from tasks.formats.misread import misread_in
 from tasks.releases.approval_record import Entry
 from tasks.releases.changes import TOLERANCE, Tables, sentence, table_changes
 from tasks.releases.past import Past
@@ -51,7 +52,8 @@ class ReleaseAudit(BaseModel):
         if set(self.years_from_files) & set(self.years_from_counts):
             details.append("A year in both takes from counts what its candidates scored earlier.")
         details += self.findings
-        details += [f"Its tables may be wrong, and would now be refused: {f}" for f in self.faults]
+        doubt = "Its input may have been misread, and would now be refused"
+        details += [f"{doubt}: {fault}" for fault in self.faults]
         details += [f"Software differs: {difference}." for difference in self.software_differences]
         verdict = f"{self.release} {'FAILED' if self.findings else passed}."
         return [verdict, *(f"  {line}" for line in details)]
@@ -183,7 +185,7 @@ def recompute(
         carrying = [counts for counts in counted.counts if counts.first_year < kept.before]
         audit.years_from_counts = sorted({counts.year for counts in carrying})
     if audit.findings:
-        for text in loaded.ingested.misread_in(release.manifest.format_version):
+        for text in misread_in(release.manifest, loaded.ingested.misread):
             audit.findings.append(f"Its input was misread when it was published. {text}")
     return audit
 
@@ -196,5 +198,5 @@ def _differences(release: Release, rows: Rows, counted: Counted) -> Iterator[str
         # The other way round, an emptied column shows too.
         for change in found or table_changes(recomputed, published, table):
             yield f"{folder}/{table.file} differs when recomputed: {sentence(change)}."
-    if counted.accounts != release.manifest.accounts:
+    if [row.totals for row in counted.accounts] != [r.totals for r in release.manifest.accounts]:
         yield f"{folder}/{MANIFEST_FILE}: its row accounts differ when recomputed."

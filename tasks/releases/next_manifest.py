@@ -1,6 +1,7 @@
 """The manifest of the next release, from its review and the releases before it."""
 
-from data_contracts.manifest import Manifest, Previous
+from data_contracts.administration import year_of
+from data_contracts.manifest import Manifest, Paper, Previous
 from data_contracts.schemas import Rows
 from tasks.releases.changes import Tables, changes
 from tasks.releases.comparison import next_name
@@ -36,6 +37,7 @@ def next_manifest(review: Review, past: Past, reason: str | None) -> Manifest:
         plan=counted.plan.model_dump(mode="json"),
         inputs=list(counted.inputs.files),
         readings=counted.readings,
+        papers=[*_forgotten_papers(past), *counted.papers],
         accounts=counted.accounts,
         validation=counted.validation + review.validation,
         links=review.links,
@@ -45,3 +47,9 @@ def next_manifest(review: Review, past: Past, reason: str | None) -> Manifest:
         last_approval=past.last_hash(),
     )
     return with_approvals(past, manifest, new)
+
+
+def _forgotten_papers(past: Past) -> list[Paper]:
+    """The items of the forgotten years, whose files can no longer show them."""
+    papers = past.latest.manifest.papers if past.latest else None
+    return [paper for paper in papers or () if year_of(paper.administration) < past.kept.before]

@@ -143,7 +143,8 @@ class Past:
 
     def archived_inputs(self, release: Release) -> Inputs:
         """A release's remaining extracts in the archive, with the plan by which to read them."""
-        return Inputs(release.plan, self.remaining_inputs(release), self.workspace.archive)
+        files, readings = self.remaining_inputs(release), release.manifest.readings
+        return Inputs(release.plan, files, self.workspace.archive, recorded=readings)
 
     def forgotten(self, release: Release) -> Forgotten | None:
         """The counts that a release rests on: a later `forget`'s, or those it was made with."""

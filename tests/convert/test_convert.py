@@ -35,15 +35,12 @@ def test_convert_keeps_rows_and_columns(samescale, first_release, tmp_path, endi
     rows.loc[0, "score"] = ""
     (tmp_path / "in.csv").write_bytes(("Title\n" + csv(rows, sep=";")).encode("cp1250"))
     out = tmp_path / f"out.{ending}"
-    assert (
-        samescale("convert", first_release, "--scores", tmp_path / "in.csv", "--out", out).status
-        == 0
-    )
-    found = (
-        pd.read_parquet(out)
-        if ending == "parquet"
-        else (pd.read_csv if ending == "csv" else pd.read_excel)(out, dtype=str)
-    )
+    files = "--scores", tmp_path / "in.csv", "--out", out
+    assert samescale("convert", first_release, *files, "--encoding", "cp1250").status == 0
+    if ending == "csv":
+        found = pd.read_csv(out, dtype=dict.fromkeys(rows, str), sep=";", decimal=",")
+    else:
+        found = pd.read_parquet(out) if ending == "parquet" else pd.read_excel(out, dtype=str)
     assert list(found) == [*rows, "equated_score", "reported_score", "passed", "release"]
     assert (
         found[list(rows)].fillna("").equals(rows.assign(Note="'=1+1") if ending == "csv" else rows)
@@ -127,7 +124,28 @@ def test_convert_does_not_choose_between_two_readings(convert, text, cause):
     assert cause in outcome.text
 
 
-def test_convert_says_when_an_option_overrules_the_name(convert):
+def test_an_option_may_not_contradict_a_name_that_the_plan_reads(convert):
     outcome = convert("score\n7\n", "--subject nl --administration 2017-fall", "2017-spring.csv")
-    assert "says spring, but it was converted as fall" in outcome.text
-    assert "says 2017" not in outcome.text
+    assert outcome.status == 3
+    assert "the call says fall, but the plan reads it as spring" in outcome.text
+
+
+@pytest.mark.parametrize(
+    ("text", "added"),
+    [
+        ("id;score\na;7\n", "a;7;7;7;false"),
+        ("id;fee;score\na;1.5;7\n", "a;1.5;7;7;7;false"),
+        ("id|score\na|7,0\n", "a|7,0|7|7|false"),
+    ],
+)
+def test_a_csv_gets_its_own_separator_and_decimal_mark_back(convert, tmp_path, text, added):
+    convert(text, "--subject nl --administration 2017-spring")
+    assert (tmp_path / "out.csv").read_text().splitlines()[1].startswith(added)
+    convert(text, "--subject nl --administration 2017-fall")
+    found = pd.read_csv(tmp_path / "out.csv", sep=text[2], dtype=str)
+    assert ("." if "fee" in text else ",") in found["equated_score"][0]
+
+
+def test_a_full_row_above_the_header_would_get_no_result(convert):
+    outcome = convert("a,ill\nid,score\nb,7\n", "--subject nl --administration 2017-fall")
+    assert (outcome.status, "line 1: the row is as full" in outcome.text) == (3, True)

@@ -289,9 +289,13 @@ def test_the_options_choose_among_the_sheets(convert, name, options, tables):
     ],
     ids=range(8),
 )
-def test_an_option_that_overrules_is_named_with_what_it_overrules(
+def test_an_option_overrules_a_hint_with_a_warning_but_never_the_plan_s_own_file(
     convert, content, entries, name, options, used, says
 ):
+    if name in (OWN, "extracts/old.csv"):
+        with pytest.raises(Refusal, match=f"but the plan reads it as {says}"):
+            convert(content, entries, name, **options)
+        return
     tables, warnings = convert(content, entries, name, **options)
     assert tables == [used]
     assert warnings.count("as you asked") == 1
@@ -345,11 +349,13 @@ def test_a_file_with_two_readings_is_refused(
         ("extracts/exported in august.csv", None),
     ],
 )
-def test_a_name_that_contradicts_the_constants_is_warned_of(convert, name, says):
+def test_a_name_that_contradicts_the_constants_is_refused(convert, name, says):
     entry = toml([{"scores": {"nl": "Mark"}, "constants": {"year": 2018, "term": "June"}}])
-    tables, warnings = convert(APPEALS, entry, name)
-    assert tables == ["nl 2018-spring"]
-    assert f"says {says}, but by the plan" in warnings if says else not warnings
+    if says:
+        with pytest.raises(Refusal, match=f"its name says {says}, but the plan would"):
+            convert(APPEALS, entry, name)
+    options = {"subject": "nl", "administration": "2018-June"} if says else {}
+    assert convert(APPEALS, entry, name, **options)[0] == ["nl 2018-spring"]
 
 
 def test_a_header_of_two_rows_gains_its_names_in_the_lower(convert, tmp_path):

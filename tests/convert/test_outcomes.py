@@ -5,7 +5,6 @@ import shutil
 import pandas as pd
 import pytest
 
-from data_contracts.schemas import CONVERSIONS
 from equating_core.vocabulary import VERDICTS
 from tests.intake.formats import xlsx
 from tests.workspaces import DATA, PLAN, table
@@ -45,13 +44,7 @@ def test_a_standard_holds_from_its_term_on(converted):
     assert found["passed"].tolist() == ["", "false", "false"]
 
 
-def test_new_columns_of_a_wide_file_follow_the_old_ones(converted, monkeypatch):
-    read = type(CONVERSIONS).read
-    monkeypatch.setattr(
-        type(CONVERSIONS),
-        "read",
-        lambda *given: [row._replace(scale_score=5 * row.reported_score) for row in read(*given)],
-    )
+def test_new_columns_of_a_wide_file_follow_the_old_ones(converted):
     scaled = "scale_scores = [[0, 0], [20, 100]]\ngrades = { A = 12 }"
     plan = PLAN.replace("pass_score = 9", scaled)
     found, _ = converted("cz,en\n15,12\n", WIDE, plan=plan, administration="2017-spring")
@@ -142,7 +135,7 @@ def test_the_user_s_own_passed_and_release_stay(converted):
     ("text", "entry", "subject", "absent"),
     [
         ("id,cz,en\na,5,\nb,NA,7\n", WIDE, None, 0),
-        ("id,cz,en\na,5,ABS\nb,ABS,ABS\nc,,\n", WIDE, None, 4),
+        ("id,cz,en\na,5,ABS\nb,ABS,ABS\nc,,\n", WIDE, None, 3),
         ("id,cz,en\na,5,\nb,5,ABS\nc,5,7\n", WIDE, "el", 1),
         ("id,score\na,\nb,5\n", "", "el", 1),
         ("n1,n2,e1\n1,2,\n1,,4\n", '[[extracts]]\nitems = { nl = "n?", el = "e?" }\n', None, 0),

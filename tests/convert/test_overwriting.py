@@ -1,10 +1,11 @@
-"""No file at --out is lost, unless `convert` wrote it and can write it again."""
+"""No file at --out is lost, and none is open to other accounts."""
 
-import shutil
+import stat
+import time
 
 import pytest
 
-from tests.intake.formats import xlsx
+from tasks.workspace import WrongCallError
 
 NL_FALL = {"subject": "nl", "administration": "2017-fall"}
 
@@ -22,41 +23,25 @@ def test_a_user_s_file_is_kept_under_a_free_name(convert_file, tmp_path, ending)
     assert kept(tmp_path) == {f"out.kept-1.{ending}": b"master", f"out.kept-2.{ending}": b"edited"}
 
 
-@pytest.mark.parametrize("out", ["out.xlsx", "out.csv", "out.parquet"])
-def test_an_empty_file_and_our_own_are_replaced(convert_file, tmp_path, out):
+@pytest.mark.parametrize("out", ["out.xlsx", "out.csv.gz", "out.parquet"])
+def test_an_earlier_output_is_kept_if_it_differs(convert_file, tmp_path, monkeypatch, out):
     (tmp_path / out).touch()
-    for _ in range(2):
+    for now in (1e9, 2e9):
+        monkeypatch.setattr(time, "time", lambda now=now: now)
         assert convert_file(b"score\n7\n", out=out, **NL_FALL).warnings == []
-    (warning,) = convert_file(b"score\n9\n", out=out, **NL_FALL).warnings
-    assert "held the results of other scores, and was replaced" in warning
-    assert kept(tmp_path) == {}
+    told = (tmp_path / out).read_bytes()
+    convert_file(b"score\n9\n", out=out, **NL_FALL)
+    assert kept(tmp_path) == {out.replace("out", "out.kept-1"): told}
 
 
-@pytest.mark.parametrize("doubt", ["edited", "forgotten"])
-def test_our_own_is_kept_when_in_doubt(convert_file, tmp_path, doubt):
+def test_a_new_output_is_private_and_a_replaced_one_keeps_its_mode(convert_file, tmp_path):
     convert_file(b"score\n7\n", out="out.csv", **NL_FALL)
-    out = tmp_path / "out.csv"
-    if doubt == "edited":
-        out.write_bytes(out.read_bytes().replace(b"false", b"true"))
-    else:
-        shutil.rmtree(tmp_path / ".samescale")
-    before = out.read_bytes()
+    assert stat.S_IMODE((tmp_path / "out.csv").stat().st_mode) == 0o600
+    (tmp_path / "out.csv").chmod(0o640)
     convert_file(b"score\n8\n", out="out.csv", **NL_FALL)
-    assert kept(tmp_path) == {"out.kept-1.csv": before}
+    assert stat.S_IMODE((tmp_path / "out.csv").stat().st_mode) == 0o640
 
 
-def test_a_second_sheet_does_not_lose_the_first(convert_file, tmp_path):
-    book = xlsx(**{"2017 spring": [["score"], [7]], "2017 fall": [["score"], [8]]})
-    entry = '[[extracts]]\nsheet = "{year} {term}"\nconstants = { subject = "nl" }\n'
-    convert_file(book, entry, sheet="2017 spring")
-    first = (tmp_path / "out.xlsx").read_bytes()
-    (warning,) = convert_file(book, entry, sheet="2017 fall").warnings
-    assert "results that the new file does not (nl 2017-spring)" in warning
-    assert convert_file(book, entry).warnings == []
-    assert kept(tmp_path) == {"out.kept-1.xlsx": first}
-
-
-def test_an_output_that_the_next_run_would_read_is_named(convert_file):
-    entry = '[[extracts]]\nfiles = "*.csv"\n'
-    (warning,) = convert_file(b"score\n7\n", entry, out="out.csv", **NL_FALL).warnings
-    assert "out.csv for an extract" in warning
+def test_an_output_that_the_next_run_would_read_is_refused(convert_file):
+    with pytest.raises(WrongCallError, match="for an extract"):
+        convert_file(b"score\n7\n", '[[extracts]]\nfiles = "*.csv"\n', out="out.csv", **NL_FALL)

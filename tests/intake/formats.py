@@ -150,15 +150,24 @@ def with_items(frame):
     )
 
 
+NEEDS_A_KEY = {
+    "utf-16 unmarked": (lambda f: csv(f).encode("utf-16-be"), 'encoding = "utf-16-be"'),
+    "cp1250": (lambda f: csv(f, sep=";").encode("cp1250"), 'encoding = "cp1250"'),
+    "write.table": (r_table, "row_names = true"),
+}
 SAVED_AS = {
     "gzip": lambda f: gzip.compress(csv(f).encode()),
     "tsv": lambda f: csv(f, sep="\t"),
     "utf-8 with a mark": lambda f: csv(f).encode("utf-8-sig"),
     "utf-16 le": lambda f: codecs.BOM_UTF16_LE + csv(f, sep="\t").encode("utf-16-le"),
     "utf-16 be": lambda f: codecs.BOM_UTF16_BE + csv(f).encode("utf-16-be"),
-    "utf-16 unmarked": lambda f: csv(f).encode("utf-16-be"),
-    "cp1250": lambda f: csv(f, sep=";").encode("cp1250"),
-    "cp1252": lambda f: csv(f.assign(note="Søren")).replace("střední", "1").encode("cp1252"),
+    "cp1252 in an unread column": lambda f: csv(coded(f).assign(jméno="Søren")).encode("cp1252"),
+    "a NUL in an unread column": lambda f: csv(f.assign(note="a~b")).replace("~", "\0"),
+    "a separator after each row": lambda f: csv(f).replace("\n", ",\n").replace(",\n", "\n", 1),
+    "a separator after the header": lambda f: csv(f).replace("\n", ",\n", 1),
+    "spaces around quotes": lambda f: (
+        csv(f.assign(note="a|b"), quoting=1).replace(",", " , ").replace("|", ",")
+    ),
     "crlf": lambda f: csv(f, lineterminator="\r\n"),
     "cr": lambda f: csv(f, lineterminator="\r"),
     "not sign": lambda f: csv(f, sep="¬"),
@@ -171,7 +180,6 @@ SAVED_AS = {
         f",{line},,\n,,,\n\n" for line in csv(f).splitlines()
     ),
     "write.csv": lambda f: csv(f, index=True, quoting=2),
-    "write.table": r_table,
     "items": lambda f: csv(with_items(f)),
     "a note over two lines": lambda f: csv(f.assign(note='5" disk,\nlost')),
     "case and spaces": shouted,

@@ -33,6 +33,14 @@ class Taken:
     def text(self):
         return "\n".join(message for problem in self.problems for message in problem.messages())
 
+    @property
+    def codes(self):
+        return [problem.code for problem in self.problems]
+
+    @property
+    def misread(self):
+        return [kind.name for kinds in self.ingested.misread.values() for kind in kinds]
+
     def holds(self, frame):
         assert self.problems == []
         found, expected = (f[KEYS].astype({"score": float}) for f in (self.rows, frame))

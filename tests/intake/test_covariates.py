@@ -22,8 +22,7 @@ def test_an_unused_covariate_is_stored_and_never_refused(server):
             [few(2019).assign(region="north"), few()["term"].rename("region")], axis=1
         ),
         "d.csv": few(2020),
-        "e.csv": csv(few(2021).assign(school="lycée", region="Liège")).encode("cp1252"),
-        "f.csv": csv(few(2022).assign(school="lycée", region="è")).encode("cp1252"),
+        "e.csv": few(2021).assign(region="Liège"),
         "g.csv": csv(few(2023).assign(region=0)).strip(),
     }
     entries = '[[extracts]]\nfiles = "extracts/d*"\nconstants = { region = 0 }\n[[extracts]]\n'
@@ -31,6 +30,8 @@ def test_an_unused_covariate_is_stored_and_never_refused(server):
     assert (taken.problems, taken.ingested.warnings) == ([], [])
     stored = taken.rows.fillna("null").groupby("year")["region"].agg(set).tolist()
     assert stored[:5] == [{"north", "", "Mars"}, {"null"}, {"null"}, {"north"}, {"Liège"}]
+    misread = csv(few().assign(school="lyc", region="Liège")).encode("cp1252")
+    assert take({"a.csv": misread}, SPARE).codes == ["encoding"]
 
 
 @pytest.mark.parametrize("odd", [[[1]] * 60, [b"\xff"] * 60, None, np.float16(0), np.inf])

@@ -30,7 +30,7 @@ def test_a_column_for_each_sitting(sheet):
     assert taken.rows.value_counts(["year", "score"]).to_dict() == {(2017, 5): 60, (2018, 6): 60}
     (warning,) = taken.ingested.warnings
     assert "none of the 60 rows of 2019-spring has a score in nl" in warning
-    assert "a second [[extracts]] entry" in taken.ingested.misread_in(2)[0]
+    assert taken.misread == ["SECOND_ENTRY"]
 
 
 def test_a_column_of_counts_for_each_sitting():
@@ -49,7 +49,7 @@ def test_an_entry_that_reads_nothing_is_named_and_no_row_counts_twice(second):
     taken = take({"a": SITTINGS}, entry(2017) + second + NL_PLAN)
     assert sizes(taken) == {("nl", 2017, "spring"): 60}
     assert [w[:37] for w in taken.ingested.warnings] == ["extracts[2] in the plan reads nothing"]
-    assert taken.ingested.misread_in(1) == []
+    assert taken.misread == []
 
 
 def test_two_entries_may_not_share_a_column():

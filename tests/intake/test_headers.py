@@ -62,4 +62,4 @@ def test_a_plan_that_the_lower_row_satisfies_reads_that_row_alone(ending, entry)
 
 def test_the_first_candidate_is_not_taken_for_a_lower_row():
     taken = take({"a": "No,Q1,Q2\na1,1,0\na2,1,1\n"}, PLAN.format('items = { nl = "Q? *" }'))
-    assert "no row near the top is a header" in taken.text
+    assert "none of its first 100 rows is a header" in taken.text

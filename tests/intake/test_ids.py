@@ -46,7 +46,7 @@ def test_a_repeated_candidate_is_found_in_every_type(server, name):
     taken = take({"a.csv": few(), "late": STORED_AS[name](few()[:15])}, validate=True)
     assert "a candidate appears twice in nl 2017-spring, first at extracts/a.csv" in taken.text
     assert "(15 such rows)" in taken.text
-    assert len(taken.ingested.misread_in(1)) == name.startswith("decimal")
+    assert len(taken.misread) == name.startswith("decimal")
 
 
 @pytest.mark.parametrize(
@@ -58,14 +58,14 @@ def test_a_float_too_large_to_hold_an_id(name, limit):
     assert take({"a": STORED_AS[name](rows)}).holds(rows)
     taken = take({"a": STORED_AS[name](rows.assign(candidate_id=["7", str(limit + 2)]))})
     assert "too large to keep its last digits (1 such row)" in taken.text
-    assert "extracts/a was misread" in taken.ingested.misread_in(1)[0]
+    assert taken.misread == ["ROUNDED_IDS"]
 
 
 @pytest.mark.parametrize("ids", [["12345678901234567890", "1"], ["12.000", "12.001"]])
 def test_text_that_only_looks_like_such_a_number(ids):
     rows = few()[:2].assign(candidate_id=ids)
     taken = take({"a": xlsx(Data=rows)})
-    assert (taken.holds(rows), taken.ingested.misread_in(1)) == (True, [])
+    assert (taken.holds(rows), taken.misread) == (True, [])
 
 
 @given(st.integers(0, 10**20), st.integers(0, 15))

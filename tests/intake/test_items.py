@@ -47,7 +47,8 @@ def test_an_empty_item_earns_nothing_and_all_empty_is_absent(points):
     given = [[p for p in row if not isinstance(p, str)] for row in points]
     expected = [round(sum(row), 1) if row else np.nan for row in given]
     np.testing.assert_array_equal(taken.rows["score"], expected)
-    partial = [str(at + 2) for at, row in enumerate(given) if 0 < len(row) < 3]
+    used = [at for at in range(3) if any(not isinstance(row[at], str) for row in points)]
+    partial = [str(at + 2) for at, row in enumerate(given) if 0 < len(row) < len(used)]
     warned = [w for w in taken.ingested.warnings if "count as 0 points" in w]
     assert [f" {', '.join(partial)}: " in w for w in warned] == ([True] if partial else [])
 
@@ -64,25 +65,54 @@ def test_a_wide_frequency_table_with_items_for_one_subject():
 @pytest.mark.parametrize(
     ("items", "columns", "message"),
     [
-        ('"item*"', {"item_all": few()["score"]}, '"item_all", which is the sum of the other'),
+        ('"item*"', {"item_all": few()["score"]}, 'likeliest cause is the column "item_all"'),
         ('"*i*_*"', {}, '"candidate_id", which is also read as something else'),
         ('["item_1", "item_9"]', {}, 'the column "item_9" is missing'),
         ('"item*"', {"Item 1": 0}, 'the column "item_1" appears twice'),
         ('"item*"', {"item_4": "B"}, "line 2: item_4 is 'B', but a score must be a number"),
-        ('"q*"', {}, 'no row near the top is a header with the column "q*"'),
+        ('"q*"', {}, 'none of its first 100 rows is a header with the column "q*"'),
     ],
 )
 def test_items_that_cannot_be_summed(items, columns, message):
     assert message in take({"a": itemized(few()).assign(**columns)}, entry(items) + NL_PLAN).text
 
 
+def answers(rows=60, items=20):
+    right = np.random.default_rng(0).integers(0, 2, (rows, items))
+    return few()[:rows].drop(columns="score").join(pd.DataFrame(right).add_prefix("item_"))
+
+
 @pytest.mark.parametrize(
-    ("columns", "message"),
-    [({"item_subtotal": 1}, "Check that it is no total"), ({"item_4": -9}, "is negative")],
+    ("change", "code", "named"),
+    [
+        (lambda f: f.assign(item_part=f.item_1 + f.item_2), "items_over_maximum", '"item_part"'),
+        (lambda f: f.assign(item_4=[0, 9, *[1] * 58]), "items_over_maximum", "highest in line 3"),
+        (lambda f: f.assign(item_4=[0, -9, *[1] * 58]), "negative_item", "line 3"),
+        (lambda f: f.drop(columns="item_4"), "missing_item", "only 19 items"),
+        (lambda f: f.assign(item_4=""), "missing_item", "only 19 items"),
+    ],
 )
-def test_items_that_may_be_no_points(columns, message):
-    taken = take({"a": itemized(few()).assign(**columns)}, entry() + NL_PLAN)
-    assert message in taken.ingested.warnings[0]
+def test_items_that_are_not_the_form_s(change, code, named):
+    taken = take({"a": change(answers())}, entry() + NL_PLAN)
+    assert taken.codes == [code]
+    assert named in taken.text
+
+
+def test_optional_questions_may_together_be_worth_more_than_the_form():
+    rows = answers(items=15).assign(item_a=[5, None] * 30, item_b=[None, 5] * 30)
+    assert take({"a": rows}, entry() + NL_PLAN).problems == []
+    rows.loc[7, "item_a"] = 0
+    assert take({"a": rows}, entry() + NL_PLAN).codes == ["items_over_maximum"]
+
+
+def test_the_files_of_a_table_have_the_same_items():
+    rows = answers(items=18).assign(item_essay=[0, 0, 1, *[2] * 57])
+    few_late, rest = rows[:2], rows[2:]
+    taken = take({"a": few_late[rows.columns[::-1]], "b": rest}, entry() + NL_PLAN)
+    assert (taken.problems, len(taken.ingested.papers[0].items)) == ([], 19)
+    taken = take({"a": few_late.drop(columns="item_3"), "b": rest}, entry() + NL_PLAN)
+    assert [(p.code, p.file) for p in taken.problems] == [("other_items", "extracts/a")]
+    assert "it lacks item_3" in taken.text
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from data_contracts import limits
 from data_contracts.plan.rules import _RESERVED
 from data_contracts.problems import Refusal
 from tasks.counts import tabulate
-from tasks.intake import ingest, validate, warehouse
+from tasks.intake import ingest, loaded_rows, validate, warehouse
 from tasks.intake.problem_file import listing_problems
 from tasks.workspace import Workspace
 from tests.intake.formats import xlsx
@@ -26,7 +26,7 @@ from tests.workspaces import NL_PLAN, PLAN, counted, csv, make, results
         (few().assign(score=""), "at least 50 candidates with a score. Fill in the scores"),
         (few().assign(score="ill"), "a score must be a number"),
         (few().assign(term="winter"), "the terms are"),
-        (few().drop(columns="score"), "no row near the top"),
+        (few().drop(columns="score"), "none of its first 100 rows"),
     ],
 )
 def test_a_problem_that_follows_from_another_is_left_out(server, rows, message):
@@ -55,7 +55,8 @@ def test_rows_past_the_limit_are_counted(server, monkeypatch, tmp_path):
     monkeypatch.setattr(limits, "LISTED_ROWS", 4)
     files = {
         "a.csv": few().assign(term="winter", score="ill"),
-        "b.csv": csv(pd.concat([few(2018)] * 2)) + "1\n" * 60,
+        "b.csv": pd.concat([few(2018)] * 2),
+        "c.csv": csv(few(2019)) + "1\n" * 60,
     }
     taken = take(files, validate=True)
     assert [(len(p.lines), p.unlisted) for p in taken.problems] == [(4, 56)] * 4
@@ -66,16 +67,26 @@ def test_rows_past_the_limit_are_counted(server, monkeypatch, tmp_path):
     assert (len(places), places[3:5]) == (20, ["line 5", "56 more rows, not listed"])
 
 
-def test_only_a_column_of_numbers_is_suggested_as_the_count():
-    rows = few().drop(columns="candidate_id")
-    assert take({"a.csv": rows.assign(name="Novák")}).ingested.warnings == []
-    (warning,) = take({"a.csv": rows.assign(počet=2, name="Novák")}).ingested.warnings
-    assert 'count = "počet"' in warning
-    table = results().drop(columns="candidate_id").drop_duplicates().assign(n="under 5")
-    assert (
-        'frequency table. If it is, write columns = { count = "…" }'
-        in take({"a": table}, PLAN).text
-    )
+def test_numbers_are_taken_for_counts_only_if_they_look_like_them():
+    rows = results().query("subject == 'nl'").drop(columns="candidate_id")
+    taken = take({"a.csv": rows.assign(name="Novák", age=18, n=range(1000))})
+    assert taken.problems == taken.ingested.warnings == []
+    assert take({"a.csv": rows.assign(Freq=2)}).codes == ["unnamed_counts"]
+    by_sex = rows.assign(sex=[1, 2] * 500).value_counts().reset_index(name="počet")
+    assert 'count = "počet"' in take({"a.csv": by_sex}).text
+    said = f"[[extracts]]\nconstants = {{ count = 1 }}\n{NL_PLAN}"
+    assert take({"a.csv": by_sex}, said).problems == []
+    suppressed = rows.drop_duplicates().assign(n="under 5")
+    assert 'write columns = { count = "…" }' in take({"a": suppressed}).text
+
+
+def test_each_duplicate_is_listed_with_its_own_first_row(server, tmp_path):
+    taken = take({"a.csv": pd.concat([few(), few()[3:5]])}, validate=True)
+    with pytest.raises(Refusal), listing_problems(Workspace(tmp_path)):
+        raise Refusal(*taken.problems)
+    listed = pd.read_csv(tmp_path / "problems.csv")
+    assert listed["place"].tolist() == ["line 62", "line 63"]
+    assert [cause[-6:] for cause in listed["cause"]] == ["line 5", "line 6"]
 
 
 @pytest.mark.parametrize("code", ["ABS", 99])
@@ -102,7 +113,8 @@ def test_the_remedies_for_bonus_points_and_suppressed_counts(server):
 
 def test_a_covariate_may_have_any_name_that_our_sql_uses(server, tmp_path):
     code = "".join(
-        Path(m.__file__).read_text("utf-8") for m in (ingest, validate, warehouse, tabulate)
+        Path(m.__file__).read_text("utf-8")
+        for m in (ingest, loaded_rows, validate, warehouse, tabulate)
     )
     names = {*re.findall(r"(?:AS|FROM|JOIN|OVER) ([a-z_]+)\b", code), "unit", "wide", "numeric_ids"}
     names = sorted(name for name in names - {*_RESERVED} if not name.endswith("_"))

@@ -57,6 +57,6 @@ def test_nor_are_two_score_columns():
 def test_a_short_row_is_read_only_as_an_absence(row, is_absence):
     rows = f"candidate_id,score,status,seconds\na,7,Graded,90\n{row}\nb,9,Graded,80\n"
     taken = take({"a.csv": rows}, ENTRY + SUBJECT)
-    assert ("does not have the header's 4 fields" in taken.text) != is_absence
+    assert ("does not have 4 fields" in taken.text) != is_absence
     assert taken.rows["score"].isna().sum() == is_absence
     assert any("line 3: the row has no score" in w for w in taken.ingested.warnings) == is_absence

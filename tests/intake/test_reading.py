@@ -10,10 +10,12 @@ from data_contracts.problems import Refusal
 from tasks.intake import cells
 from tasks.intake.layout import Layout
 from tasks.intake.readers import delimited
-from tasks.intake.readers.files import open_sheets
+from tasks.intake.readers.files import open_sheet
 from tasks.intake.rows import Extract
+from tasks.intake.scoring import Scorer
 from tasks.intake.sources import sources_of
-from tests.intake.formats import SAVED_AS, xlsx
+from tests.intake.formats import NEEDS_A_KEY, SAVED_AS, coded, xlsx
+from tests.intake.steps import take
 from tests.workspaces import NL_PLAN, PLAN, csv, make, read, results, table
 
 
@@ -29,16 +31,25 @@ def test_saved_another_way(name, clean, tmp_path):
     assert (ingested.readings[0].rows, ingested.warnings) == (2000, [])
 
 
+@pytest.mark.parametrize("name", NEEDS_A_KEY)
+def test_saved_in_a_way_that_the_plan_must_name(name, clean, tmp_path):
+    save, key = NEEDS_A_KEY[name]
+    files = {"data": save(results())}
+    (problem,) = take(files, PLAN).problems
+    assert key.split()[0] in problem.remedy
+    assert read(make(tmp_path, files, f"[[extracts]]\n{key}\n{PLAN}"))[1] == clean
+
+
 def test_mixed_formats_give_exactly_the_same_release(samescale, first_release, tmp_path):
     rows = pd.concat([results(2017), results(2018)]).sample(frac=1, random_state=0)
     files = {
         f"díl '{at}'": SAVED_AS[name](rows[at::4])
-        for at, name in enumerate(["workbook", "parquet", "cp1250", "gzip"])
+        for at, name in enumerate(["workbook", "parquet", "utf-16 le", "gzip"])
     }
-    files |= {"~$data.xlsx": b"\0lock", ".DS_Store": b"\0", "old/2016.csv": "stray"}
+    files |= {"~$data.xlsx": b"\0lock", ".DS_Store": b"\0", "old/notes.txt": "stray"}
     outcome = samescale("run", make(tmp_path, files))
     assert outcome.text.count("was not read") == 1
-    assert "extracts/old/2016.csv was not read" in outcome.text
+    assert "extracts/old/notes.txt was not read" in outcome.text
     for name in ("conversions", "standard_gke"):
         assert table(tmp_path, name).equals(table(first_release, name))
 
@@ -79,12 +90,16 @@ def test_a_sheet_that_the_plan_passes_over_is_named(tmp_path):
     ]
 
 
-def test_one_accented_header_settles_the_code_page(clean, tmp_path):
+@pytest.mark.parametrize("header", ["nl", "candidate_id"])
+def test_an_accented_header_in_another_encoding_is_not_just_missing(header):
     keys = ["candidate_id", "year", "term", "school"]
     wide = results().pivot(index=keys, columns="subject", values="score").reset_index()
-    content = csv(wide.rename(columns={"nl": "Čeština"})).encode("cp1250")
-    entry = '[[extracts]]\nscores = { nl = "Čeština", el = "el" }\n'
-    assert read(make(tmp_path, {"a.csv": content}, entry + PLAN))[1] == clean
+    content = csv(coded(wide).rename(columns={header: "Čeština"})).encode("cp1250")
+    entry = (
+        '[[extracts]]\nscores = { nl = "nl", el = "el" }\ncolumns.candidate_id = "candidate_id"\n'
+    )
+    (problem,) = take({"a.csv": content}, entry.replace(f'"{header}"', '"Čeština"') + PLAN).problems
+    assert problem.code == "encoding"
 
 
 @pytest.mark.parametrize("save", [lambda f: xlsx(data=f), lambda f: f.to_parquet()])
@@ -110,9 +125,7 @@ def test_lines_are_counted_across_blocks_and_quoted_line_breaks(monkeypatch, tmp
     rows = results()[:60].assign(note=["a\nb" if at % 7 == 0 else "" for at in range(60)])
     text = csv(rows)
     lines = [
-        line
-        for batch in extract_of(make(tmp_path, {"a": text})).read()
-        for line in batch.rows.lines
+        line for batch in extract_of(make(tmp_path, {"a": text})).read() for line in batch.lines
     ]
     assert [text.split("\n")[line - 1][:10] for line in lines] == rows["candidate_id"].tolist()
 
@@ -151,7 +164,7 @@ def extract_of(folder):
     plan, (path,) = read_plan(folder / "equating.toml"), (folder / "extracts").iterdir()
     (source,) = sources_of(plan, f"extracts/{path.name}", path)
     layout = Layout(plan, source)
-    return Extract(layout, open_sheets(path, source.name, source.extracts, layout, folder)[0])
+    return Extract(layout, open_sheet(path, source.name, source.extracts, layout, folder))
 
 
 def as_bytes(content):
@@ -175,9 +188,9 @@ def test_a_damaged_file_gives_rows_or_a_refusal(tmp_path, content, at, lost, ins
     at %= len(content)
     make(tmp_path, {"a": content[:at] + inserted + content[at + lost :]})
     try:
-        extract = extract_of(tmp_path)
-        rows = sum(len(batch.results[None]) for batch in extract.read())
-        problems = extract.problems()
+        scorer = Scorer(extract_of(tmp_path))
+        rows = sum(len(scorer.score(batch).results[None]) for batch in scorer.extract.read())
+        problems = scorer.problems()
         assert rows or problems
     except Refusal as refusal:
         problems = refusal.problems

@@ -58,7 +58,7 @@ BAD_FILES = {
     ),
     "noscore.csv": (
         results(2032).drop(columns="score"),
-        ': no row near the top is a header with the column "score"',
+        ': none of its first 100 rows is a header with the column "score"',
     ),
     "twice.csv": (
         spoiled(2033, candidate_id=["secret"] * 2),
@@ -71,7 +71,7 @@ BAD_FILES = {
         "line 12: candidate_id is refused: a spreadsheet has rounded",
     ),
     "zcopy.csv": (results(2018), ": it is the same file as extracts/2018.csv"),
-    "cut.csv": (csv(results(2035))[:-15], "line 2001: the row does not have the header's 6 fields"),
+    "cut.csv": (csv(results(2035))[:-15], "line 2001: the row does not have 6 fields"),
     "cut.gz": (gzip.compress(csv(results(2036)).encode())[:-99], ": the gzip file is cut off"),
     "cut.xlsx": (xlsx(a=[["score"]])[:-99], ": it is cut off or damaged"),
     "cut.parquet": (results().to_parquet()[:-9], ": the Parquet file is cut off"),
@@ -82,7 +82,7 @@ BAD_FILES = {
     "locked.xlsx": (b"\xd0\xcf\x11\xe0" + bytes(999), ": it is cut off or damaged, has a password"),
     "freq.csv": (
         results(2041).drop(columns="candidate_id").value_counts().reset_index(name="počet"),
-        ": its rows are spread too evenly over the scores, so it seems a frequency table. "
+        ": it seems a frequency table, but the plan reads each row as one candidate. "
         'If it is, write columns = { count = "počet" }',
     ),
     "by region.csv": (
@@ -90,7 +90,7 @@ BAD_FILES = {
         .drop(columns="candidate_id")
         .value_counts()
         .reset_index(name="počet"),
-        ": its rows are spread too evenly",
+        ": it seems a frequency table",
     ),
     "row.xlsx": (
         xlsx(Data=[["Title"], [], *as_rows(spoiled(2039, score=[99]))]),
@@ -106,7 +106,19 @@ BAD_FILES = {
     ),
     "page.csv": (
         csv(results(2040)).replace("střední", "1").replace("\n00", "\nè").encode("cp1252"),
-        ': it is not UTF-8, and reads differently as cp1250 and as cp1252. Set "encoding"',
+        'line 2: the column "candidate_id" has text that is not utf-8 (2,000 such rows). Set "enc',
+    ),
+    "web.xls": ("<html><table><tr><td>score</td></tr></table>", ": it is a web page"),
+    "low.csv": ("title\n" * 100 + csv(results(2045)), ": none of its first 100 rows is a header"),
+    "nul.csv": (csv(spoiled(2046, score=["~"])).replace("~", "\0"), "line 12: score is '\\x00'"),
+    "joined.csv": ('score,note\n1,a\n"2"3,b\n', ": line 3 has a quoted cell that is not closed"),
+    "sorted.csv": (
+        "".join(sorted(csv(results(2047)[:9]).splitlines(keepends=True))) + "z,2047,fall,nl,1,1\n",
+        "line 1: the row is as full as the header below it",
+    ),
+    "further.xlsx": (
+        xlsx(a=results(2048), b=as_rows(results(2049))[1:]),
+        ': the sheet "b" was not read, but could hold results',
     ),
     "bomb.gz": (gzip.compress(bytes(2**24)) * 400, ": it unpacks past the limit"),
     "far.xlsx": (
@@ -174,7 +186,9 @@ def test_rows_are_accounted_for_and_half_an_upload_is_noticed(samescale, tmp_pat
     later.loc[:39, "score"] = "NA"
     outcome = samescale("run", make(tmp_path, {"a.csv": results(2017), "b.csv": later}))
     accounts = {
-        (row.pop("subject"), row.pop("administration")): row
+        (row.pop("subject"), row.pop("administration")): {
+            name: row[name] for name in ("read", "used", "absent", "left_out")
+        }
         for row in manifest(tmp_path)["accounts"]
     }
     assert accounts["nl", "2018-spring"] == {"read": 500, "used": 460, "absent": 40, "left_out": {}}
@@ -200,13 +214,6 @@ def test_a_shifted_mean_or_mix_is_noticed(samescale, tmp_path):
     text = samescale("check", make(tmp_path, {"a.csv": first, "b.csv": later}, NL_PLAN)).text
     assert "its mean is" in text
     assert "its mix of school has 0% střední" in text
-
-
-@pytest.mark.parametrize("entry", ["", "[[extracts]]\nconstants = { count = 1 }"])
-def test_a_column_that_may_hold_counts_is_noticed(samescale, tmp_path, entry):
-    rows = results().query("subject == 'nl'").drop(columns="candidate_id").assign(počet=2)
-    outcome = samescale("check", make(tmp_path, {"a.csv": rows}, entry + NL_PLAN))
-    assert (outcome.status, "If it is a frequency table" in outcome.text) == (0, not entry)
 
 
 def test_a_model_that_cannot_be_fitted_stops_the_run(samescale, tmp_path):

@@ -7,6 +7,8 @@ import pytest
 
 from data_contracts import limits
 from tasks.intake.cells import as_text
+from tasks.intake.readers.sheet import Batch
+from tasks.intake.scoring import Scorer
 from tests.intake.formats import labelled, statistical
 from tests.intake.steps import few, take
 from tests.intake.test_reading import extract_of
@@ -32,8 +34,11 @@ def test_a_declared_missing_code_is_an_empty_cell(ending, code, options):
 
 def test_labels_on_a_score():
     rows = few()[:3].assign(score=[1, 0, 2])
-    worded = take({"a": statistical("sav", rows, variable_value_labels={"score": {0: "absent"}})})
-    assert 'row 2: the score in "score" is a code with a value label' in worded.ingested.warnings[0]
+    files = {"a": statistical("sav", rows, variable_value_labels={"score": {0: "Absent"}})}
+    assert "row 2: score is 'Absent', but that is the value label" in take(files).text
+    for missing in ("0", '"absent"'):
+        mended = take(files, f"[[extracts]]\nmissing = [{missing}]\n{NL_PLAN}")
+        assert mended.holds(rows.assign(score=[1, None, 2]))
     encoded = statistical("dta", rows, variable_value_labels={"score": {1: "0", 2: "1"}})
     assert "are other numbers than its codes" in take({"a": encoded}).text
 
@@ -51,11 +56,11 @@ def test_an_item_s_code_with_a_label():
     rows = few()[:4].drop(columns="score").assign(q1=[0, 1, 9, 1], q2=[1, 0, 1, 9], q3=1)
     labels = {item: {0: "wrong", 1: "right", 9: "omitted"} for item in ("q1", "q2", "q3")}
     files = {"a": statistical("sav", rows, variable_value_labels=labels)}
-    (warning,) = take(files, '[[extracts]]\nitems = "q*"\n' + NL_PLAN).ingested.warnings
-    assert 'rows 3, 4: the score in "q1" or 1 more of the items is a code with a value' in warning
+    (problem,) = take(files, '[[extracts]]\nitems = "q*"\n' + NL_PLAN).problems[:1]
+    assert (problem.code, problem.lines, problem.repeats) == ("labelled_score", [3], ())
     mended = take(files, '[[extracts]]\nitems = "q*"\nmissing = [9]\n' + NL_PLAN)
     assert mended.rows["score"].tolist() == [2, 2, 2, 2]
-    assert "value label" not in "".join(mended.ingested.warnings)
+    assert "labelled_score" not in mended.codes
 
 
 @pytest.mark.parametrize("options", [{}, {"row_compress": True}, {"compress": True}])
@@ -67,7 +72,7 @@ def test_an_spss_file_that_states_no_number_of_rows(options):
     for lost in (3, 8, 16, 40, 501):
         assert "cut off" in take({"a": content[:-lost]}).text
     if not options:
-        assert "that is cut off" in take({"a": content[:-8]}).ingested.misread_in(2)[0]
+        assert take({"a": content[:-8]}).misread == ["CUT_OFF"]
 
 
 @pytest.mark.parametrize("code_page", [None, 0, 2, 1250])
@@ -100,8 +105,10 @@ def test_the_columns_that_convert_copies(monkeypatch, tmp_path, ending, code, ke
     missing = {key: {name: [code] for name in ("school", "score", "age")}}
     content = statistical(ending, rows, variable_value_labels=labels, **missing)
     extract = extract_of(make(tmp_path, {"a": content}, NL_PLAN))
-    batches = list(extract.read(all_columns=True))
-    copy = pa.concat_tables(pa.table(list(b.rows.columns), list(rows)) for b in batches)
+    batches = list(extract.read(also=range(len(rows.columns))))
+    stored = [Batch(b.lines, list(b.stored.values())) for b in batches]
+    copies = [extract.sheet.copied(batch, extract.places.points).columns for batch in stored]
+    copy = pa.concat_tables(pa.table(columns, list(rows)) for columns in copies)
     assert {name: as_text(copy[name].combine_chunks()).to_pylist() for name in rows} == {
         "candidate_id": ["1", "10", "2"],
         "year": ["2017"] * 3,
@@ -114,4 +121,5 @@ def test_the_columns_that_convert_copies(monkeypatch, tmp_path, ending, code, ke
         "height": ["1.5"] * 3,
     }
     assert copy["height"].type == pa.float64()
-    assert [s for b in batches for s in b.results[None]["score"].to_pylist()] == [0, 6, None]
+    scores = [Scorer(extract).score(batch).results[None]["score"] for batch in batches]
+    assert [score for each in scores for score in each.to_pylist()] == [0, 6, None]

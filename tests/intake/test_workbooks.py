@@ -12,7 +12,7 @@ from tests.intake.formats import as_rows, merged, ods, rezipped, titled, xls, xl
 from tests.intake.steps import few, take
 from tests.workspaces import NL_PLAN
 
-NEVER = 'the formula in the column "{}" was never calculated (1 such row). Open the workbook'
+NEVER = 'the formula in the column "{}" was never calculated'
 
 
 def by_openpyxl(rows):
@@ -64,14 +64,11 @@ def test_a_formula_that_was_never_calculated(save, column):
     taken = take({"a": write(titled(rows))})
     if column == "note":
         assert taken.holds(few())
-        assert taken.ingested.misread_in(1) == []
+        assert taken.misread == []
     else:
         assert taken.text.startswith(f'extracts/a, sheet "Data", row 7: {NEVER.format(column)}')
         assert len(taken.problems) == 1
-        assert taken.ingested.misread_in(1) == [
-            "extracts/a was misread by earlier versions: "
-            "it has formulas that were never calculated, read as empty or 0."
-        ]
+        assert taken.misread == ["FORMULAS"]
 
 
 def test_rows_of_formulas_are_refused_but_a_footer_is_not():
@@ -88,19 +85,16 @@ def test_calculated_formulas_may_give_zero_or_empty_text():
     content = rezipped(with_results(few(), formulas), lambda xml: xml.replace(b">gone<", b"><"))
     taken = take({"a": unmarked(content)})
     assert taken.holds(expected)
-    assert taken.ingested.warnings == taken.ingested.misread_in(1) == []
-    marked = take({"a": content})
-    assert marked.holds(expected)
-    assert 'row 2: the formula in "score" shows 0' in marked.ingested.warnings[0]
+    assert taken.ingested.warnings == taken.misread == []
+    assert take({"a": content}).codes == ["maybe_uncalculated"]
 
 
 def test_empty_text_from_a_library_that_stores_the_other_results():
     formulas = {"E2": ('=IF(1,"",2)', ""), "E3": ('=IF(0,"",2)', 2)}
     taken = take({"a": with_results(few()[:2], formulas)})
-    assert taken.holds(few()[:2].assign(score=[None, 2]))
-    assert "row 2: the formula" in taken.ingested.warnings[0]
+    assert [(p.code, p.lines) for p in taken.problems] == [("maybe_uncalculated", [2])]
     rows = as_rows(few()[:2].assign(score=[formula for formula, _ in formulas.values()]))
-    assert "never calculated (2 such rows)" in take({"a": by_openpyxl(rows)}).text
+    assert take({"a": by_openpyxl(rows)}).problems[0].lines == [2, 3]
 
 
 def test_a_formula_in_an_unused_covariate_is_no_level():
@@ -161,8 +155,8 @@ def test_a_merged_level_term_or_year_holds_for_all_its_rows(ending):
     plan = NL_PLAN.replace("[subjects", 'when_empty = "střední"\n[subjects')
     taken = take({"a": merged(ending, titled(rows), *ranges)}, plan)
     assert taken.holds(rows)
-    assert "it has merged cells" in taken.ingested.misread_in(2)[0]
-    assert taken.ingested.misread_in(3) == taken.ingested.warnings == []
+    assert taken.misread == ["MERGED"]
+    assert taken.ingested.warnings == []
 
 
 @pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
@@ -179,7 +173,7 @@ def test_an_absence_or_a_note_may_span_cells_but_points_may_not():
     rows = [*as_rows(items), ["Checked", None, None, None]]
     taken = take({"a": merged("xlsx", rows, (1, 1, 2, 3), (4, 4, 0, 3))}, plan)
     assert taken.rows["score"].fillna(-1).tolist() == [-1, 6, 7, -1]
-    assert taken.problems == taken.ingested.misread_in(1) == []
+    assert taken.problems == taken.misread == []
     assert (
         "row 3: q2 is 2, but it is merged"
         in take({"a": merged("xlsx", rows, (2, 2, 2, 3))}, plan).text

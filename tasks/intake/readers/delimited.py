@@ -1,305 +1,241 @@
-"""CSV and TSV.
+"""CSV and TSV: the delimiter, the header, and rows that must line up with it."""
 
-A file is read in blocks of whole lines. Arrow parses a block in which every line is one full
-row. Any other block goes to Python's parser, which is slower but can say where each row starts.
-"""
-
-import codecs
-import contextlib
-import csv
-import io
 import itertools
 import re
-from _csv import Reader
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import csv as arrow_csv
 
 from data_contracts import limits
 from data_contracts.problems import Refusal, Tally, refuse
-from data_contracts.spelling import fold
-from tasks.intake.readers.sheet import Batch, Expected, Sheet, filled
+from tasks.intake.readers import fields
+from tasks.intake.readers.sheet import Batch, Expected, Sheet, filled, filled_in_rows
+from tasks.intake.readers.text import SET_ENCODING, UNDECODED, lines_of, open_text
 
 # Comma last: it wins no tie, so that a lone column of 23,5 stays one column.
 _DELIMITERS = "\t;|,"
 # A sign such as ¬ or ~, which is no part of a number, a date, an address or a sentence.
-_RARE_SIGN = re.compile(r"""[^\w\s"'’.,;:|!?@/\\()\[\]<>=+*%&−–-]""")
+_RARE_SIGN = re.compile(r"""[^\w\s\x00\uffff"'’.,;:|!?@/\\()\[\]<>=+*%&−–-]""")
+_MARKUP = re.compile(r"\s*(<(!doctype|\?xml|html|head|meta|body|div|table|style)|mime-v)", re.I)
 _BLOCK_CHARACTERS = 2**23
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 @dataclass(kw_only=True)
 class Delimited(Sheet):
+    """Every row must have `width` fields, of which those past the last header must be empty."""
+
     typed = False
     path: Path
     encoding: str
     delimiter: str
     header_lines: int
+    width: int
     score_columns: Sequence[int]
+    _uneven: Tally = field(init=False, default_factory=Tally)
+    _unnamed: Tally = field(init=False, default_factory=Tally)
+    _short: Tally = field(init=False, default_factory=Tally)
 
     def read(self, columns: Sequence[int]) -> Iterator[Batch]:
-        ragged, short = Tally(), Tally()
-        line, block = self.header_lines + 1, "\n"
-        with _open(self.path, self.name, self.encoding) as file:
-            rest = _lines(file, self.name)
+        undecoded: dict[int, Tally] = defaultdict(Tally)
+        for line, block in self._blocks():
+            rows = self._even_rows(block, columns, line) or self._any_rows(block, columns, line)
+            if UNDECODED in block:
+                for at, cells in zip(columns, rows.columns, strict=True):
+                    undecoded[at].add(rows.lines[np.asarray(pc.match_substring(cells, UNDECODED))])
+            yield rows
+        for at, tally in undecoded.items():
+            cause = f'the column "{self.header[at]}" has text that is not {self.encoding}'
+            self.refuse(tally, cause, SET_ENCODING, "encoding")
+        cause = f"the row does not have {self.width} fields, as it must to line up with the header"
+        remedy = "The file may be cut off, or a cell may hold a separator without quotes."
+        self.refuse(self._uneven, cause, remedy, "uneven_row")
+        self.refuse_unnamed(self._unnamed)
+        if self._short.total:
+            cause = "the row has no score and ends early. It counts as absent."
+            self.warnings.append(f"{self.places(self._short)}: {cause}")
+
+    def refuse_unnamed(self, rows: Tally) -> None:
+        cause = "the row has a field past the header's last column, so its cells may be shifted"
+        remedy = (
+            "Give that column a header, or quote a cell that holds a separator. If each row starts "
+            "with a name that the header lacks, as R writes, set row_names = true in the plan's "
+            "[[extracts]] entry."
+        )
+        self.refuse(rows, cause, remedy, "unnamed_field")
+
+    @property
+    def _named(self) -> int:
+        return _last_filled(self.header)
+
+    def _blocks(self) -> Iterator[tuple[int, str]]:
+        """The text below the header in blocks of whole rows, each with its first line."""
+        line, text, unclosed = self.header_lines + 1, "\n", ""
+        with open_text(self.path, self.encoding) as file:
+            lines = lines_of(file, self.name)
             for _ in range(self.header_lines):
-                next(rest)
-            while text := file.read(_BLOCK_CHARACTERS) + next(rest, ""):
+                next(lines)
+            while more := file.read(_BLOCK_CHARACTERS) + next(lines, ""):
                 # Ctrl-Z ends the exports of some old systems.
-                block = text.removesuffix("\x1a") or "\n"
-                lines = block.count("\n") + (not block.endswith("\n"))
-                rows = self._parse_regular(block, columns, line, lines)
-                if rows is None:
-                    rows, lines = self._parse_any(block, rest, columns, line, lines, ragged, short)
-                line += lines
-                yield rows
-        if short.total:
-            self.warnings.append(
-                f"{self.places(short)}: the row has no score and ends early. It counts as absent."
-            )
-        if ragged.total:
-            cause = f"the row does not have the header's {len(self.header)} fields"
-            remedy = "The file may be cut off, or a cell may hold a separator without quotes."
-            self.problems.append(ragged.problem(cause, remedy, self.name, self.unit))
-        elif block[-1].isdigit() and len(self.header) - 1 in set(columns) - set(self.spare):
+                text = unclosed + more.removesuffix("\x1a") or "\n"
+                block = text if text.endswith("\n") else f"{text}\n"
+                unclosed = fields.from_open_quote(block, self.delimiter)
+                if block := block.removesuffix(unclosed):
+                    yield line, block
+                    line += block.count("\n")
+                if len(unclosed) > limits.LINE_CHARACTERS:
+                    break
+        if unclosed:
+            raise _open_quote(self.name, line)
+        if text[-1].isdigit() and self.width - 1 in self.score_columns:
             self.warnings.append(
                 f"{self.name} ends on a number with no line break. Check that it is not cut off."
             )
 
-    def _parse_regular(
-        self, block: str, columns: Sequence[int], first: int, lines: int
-    ) -> Batch | None:
-        if not self.delimiter.isascii():  # Arrow takes only one byte
+    def _even_rows(self, block: str, columns: Sequence[int], first: int) -> Batch | None:
+        """The quick way, for a block with nothing to refuse, and no row that may be empty."""
+        unnamed = range(self._named, self.width)
+        wanted = sorted({*columns, *unnamed})
+        parsed = fields.one_row_a_line(block, self.delimiter, self.width, wanted)
+        if parsed is None:
             return None
-        if '"' in block and (block.count('"') % 2 or _has_stray_quote(block, self.delimiter)):
+        cells = dict(zip(wanted, parsed, strict=True))
+        if any(filled_in_rows([cells[at]]).any() for at in unnamed):
             return None
-        names = [str(column) for column in range(len(self.header))]
-        wanted = [names[column] for column in columns]
-        # Arrow's own memory: its threads abort the process if they free Python's during exit.
-        content = pa.scalar(block, pa.large_string()).as_buffer()
-        try:
-            table = arrow_csv.read_csv(
-                pa.BufferReader(content),
-                arrow_csv.ReadOptions(column_names=names, block_size=2**22),
-                arrow_csv.ParseOptions(delimiter=self.delimiter),
-                arrow_csv.ConvertOptions(
-                    include_columns=wanted,
-                    column_types=dict.fromkeys(wanted, pa.string()),
-                    check_utf8=False,
-                ),
-            )
-        except pa.ArrowInvalid:
+        has_a_full_column = any(filled_in_rows([column]).all() for column in parsed)
+        if not (has_a_full_column or filled_in_rows(parsed).all()):
             return None
-        if len(table) != lines:
-            return None
-        maybe_empty = np.ones(lines, dtype=bool)
-        for name in (names[column] for column in columns if column not in self.spare):
-            if maybe_empty.any():
-                maybe_empty &= np.asarray(pc.equal(pc.utf8_trim_whitespace(table[name]), ""))
-        if maybe_empty.any():
-            return None
-        return Batch(first + np.arange(lines), [table[name].combine_chunks() for name in wanted])
+        return Batch(first + np.arange(len(parsed[0])), [cells[at] for at in columns])
 
-    def _parse_any(
-        self,
-        block: str,
-        rest: Iterator[str],
-        columns: Sequence[int],
-        first: int,
-        lines: int,
-        ragged: Tally,
-        short: Tally,
-    ) -> tuple[Batch, int]:
-        """The block's rows and the lines they took: a quoted cell may run on into `rest`."""
-        reader = _reader(itertools.chain(io.StringIO(block), rest), self.delimiter, strict=True)
-        width = len(self.header)
-        named = max([*columns, *(at for at, cell in enumerate(self.header) if cell.strip())]) + 1
-        starts, kept = [], []
-        while reader.line_num < lines:
-            start = first + reader.line_num
-            try:
-                row = next(reader)
-            except csv.Error:
-                cause = f"line {start} has a quoted cell that is not closed properly"
-                remedy = "The file may be cut off. If not, mend the quotes."
-                raise refuse(self.name, cause, remedy) from None
-            if len(row) < named and self._is_an_absence(row):
-                short.add([start])
-                row += [""] * (named - len(row))
-            if not "".join(row).strip():
-                self.empty_rows += 1
-            elif len(row) < named or "".join(row[width:]).strip():
-                ragged.add([start])
-            else:
-                starts.append(start)
-                kept.append([row[column] for column in columns])
-        cells = [pa.array([row[at] for row in kept], pa.string()) for at in range(len(columns))]
-        return Batch(np.array(starts, dtype=np.int64), cells), reader.line_num
+    def _any_rows(self, block: str, columns: Sequence[int], first: int) -> Batch:
+        rows = fields.any_rows(block, self.delimiter, self.width, first)
+        is_filled = filled_in_rows(rows.columns) > 0
+        if unnamed := rows.columns[self._named :]:
+            self._unnamed.add(rows.lines[filled_in_rows(unnamed) > 0])
+        self.empty_rows += int((~is_filled).sum())
+        uneven = {line: row for line, row in rows.uneven.items() if self._is_read(line, row)}
+        lines = np.array([*rows.lines[is_filled], *uneven], dtype=np.int64)
+        order, cells = np.argsort(lines), []
+        for at in columns:
+            others = pa.array([row[at] if at < len(row) else "" for row in uneven.values()], "utf8")
+            cells.append(pa.concat_arrays([rows.columns[at].filter(is_filled), others]).take(order))
+        return Batch(lines[order], cells)
 
-    def _is_an_absence(self, row: Sequence[str]) -> bool:
-        """Whether it goes on past its scores, which are empty. A row that is cut off does not."""
-        beyond = row[max(self.score_columns, default=len(row)) + 1 :]
-        return filled(beyond) > 0 and not any(row[at].strip() for at in self.score_columns)
+    def _is_read(self, line: int, row: Sequence[str]) -> bool:
+        """Account for an uneven row. One with every named field is refused, but read for audits."""
+        if not filled(row):
+            self.empty_rows += 1
+            return False
+        # An absence goes on past its scores, which are empty. A row that is cut off does not.
+        beyond = row[max(self.score_columns, default=len(row)) + 1 : self._named]
+        is_short = len(row) < self._named
+        if is_short and filled(beyond) and not filled([row[at] for at in self.score_columns]):
+            self._short.add([line])
+            return True
+        self._uneven.add([line])
+        return not is_short
 
 
-def open_delimited(path: Path, name: str, encoding: str | None, expected: Expected) -> list[Sheet]:
-    """A sheet for each of the encodings under which the header fits best."""
-    sheets, refusals = list[Sheet](), []
-    for possible in [encoding] if encoding else _possible_encodings(path, name):
-        try:
-            sheets.append(_sheet(path, name, possible, expected))
-        except Refusal as refusal:
-            refusals.append(refusal)
-    if not sheets:
-        raise refusals[0]
-    best = max(expected.matches(sheet.header) for sheet in sheets)
-    return [sheet for sheet in sheets if expected.matches(sheet.header) == best]
-
-
-def _sheet(path: Path, name: str, encoding: str, expected: Expected) -> Delimited:
-    with _open(path, name, encoding) as file:
-        head = list(itertools.islice(_lines(file, name), limits.HEADER_ROWS + 20))
-    head[:1] = [line.lstrip("\ufeff") for line in head[:1]]
-    if not "".join(head).strip():
-        raise refuse(name, "the file is empty", "Ask for the file again.")
-    stated = re.fullmatch(r'"?sep=([!#-~\t])"?[\s,;]*', head[0], re.IGNORECASE)
+def open_delimited(
+    path: Path, name: str, encoding: str, expected: Expected, row_names: bool
+) -> Delimited:
+    with open_text(path, encoding) as file:
+        head = "".join(itertools.islice(lines_of(file, name), limits.HEADER_ROWS + 20))
+    head = head.lstrip("\ufeff").removesuffix("\n") + "\n"
+    if _MARKUP.match(head):
+        cause = "it is a web page or XML, whatever its name ends in"
+        raise refuse(name, cause, "Open it in Excel, and save it as .xlsx.", code="web_page")
+    stated = re.match(r'"?sep=([!#-~\t])"?[ \t,;]*\n', head, re.IGNORECASE)
     delimiters = stated[1] if stated else _DELIMITERS + _rare_delimiters(head)
-    tables = {d: _records(head, d) for d in delimiters}
-    heads = {d: rows[: limits.HEADER_ROWS] for d, (rows, _) in tables.items()}
-    headers = {d: expected.find(rows) for d, rows in heads.items()}
+    tables = {delimiter: _by_line(head, delimiter) for delimiter in delimiters}
+    headers = {
+        d: expected.find(list(rows.values())[: limits.HEADER_ROWS]) for d, rows in tables.items()
+    }
     delimiter = max(headers, key=lambda d: headers[d].matches)
-    header = headers[delimiter]
-    rows, ends = tables[delimiter]
-    if not header.matches and _aligned_by_spaces(head, expected):
-        cause = "it is not delimited: its columns are set apart by spaces"
-        raise refuse(name, cause, "Export it with commas, semicolons or tabs between the cells.")
+    header, lines, rows = headers[delimiter], list(tables[delimiter]), [*tables[delimiter].values()]
     if not header.matches:
-        raise expected.not_found([row for rows, _ in tables.values() for row in rows])
-    numbered = _has_row_names(header.names, rows[header.row + 1 :])
-    names = ["", *header.names] if numbered else header.names
+        raise _without_header(name, head, encoding, expected, rows)
+    breaks = "".join(rows[header.row]).count("\n")
+    from_header = head.split("\n")[lines[header.row] - 1 :]
+    if breaks and fields.from_open_quote("\n".join([*from_header[: breaks + 1], ""]), delimiter):
+        raise _open_quote(name, lines[header.row])
+    below = {line: row for line, row in tables[delimiter].items() if line > lines[header.row]}
+    widths = Counter([len(header.names), *(len(row) for row in below.values() if filled(row))])
+    widths[len(header.names)] -= 1
+    width = max(widths, key=widths.__getitem__)
+    has_one_more = width == len(header.names) + 1
+    overhanging = [line for line, row in below.items() if filled(row[len(header.names) :])]
+    # Earlier versions took such rows for R's unasked, and their releases are audited that way.
+    unasked = not row_names and has_one_more and overhanging and widths[len(header.names)] == 0
+    if row_names and has_one_more and not overhanging:
+        cause = "its rows end in a separator, so it is not clear that they start with row names"
+        remedy = "Give its first column a header, or give it an entry without row_names."
+        raise refuse(name, cause, remedy, code="row_names")
+    names = ["", *header.names] if has_one_more and (row_names or unasked) else header.names
+    width = width if width >= _last_filled(names) else len(names)
     sheet = Delimited(
         name,
         f"text, {encoding}",
         "line",
-        names,
+        names[:width],
         path=path,
         encoding=encoding,
         delimiter=delimiter,
-        header_lines=ends[header.row],
+        header_lines=lines[header.row] + breaks,
+        width=width,
         score_columns=[at for at, cell in enumerate(names) if expected.matches([cell])],
     )
-    sheet.start_at(header, rows, first=1 if stated else 0)
+    if unasked:
+        sheet.refuse_unnamed(Tally.of(overhanging))
+    sheet.start_at(list(zip(lines, rows, strict=True))[bool(stated) : header.top])
     return sheet
 
 
-def _rare_delimiters(lines: Sequence[str]) -> str:
+def _open_quote(name: str, line: int) -> Refusal:
+    cause = f"line {line} has a quoted cell that is not closed properly"
+    return refuse(
+        name, cause, "The file may be cut off. If not, mend the quotes.", code="open_quote"
+    )
+
+
+def _last_filled(cells: Sequence[str]) -> int:
+    """From 1."""
+    return max(at for at, cell in enumerate(cells, 1) if cell.strip())
+
+
+def _rare_delimiters(head: str) -> str:
     """Any other sign that every line has equally often."""
-    full = [line for line in lines if line.strip()]
-    signs = sorted(set(_RARE_SIGN.findall(full[0])))
+    full = [line for line in head.split("\n") if line.strip()]
+    signs = sorted(set(_RARE_SIGN.findall("".join(full[:1]))))
     return "".join(sign for sign in signs if len({line.count(sign) for line in full}) == 1)
 
 
-def _records(lines: Sequence[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """The rows among a file's first lines, and the line on which each ends."""
-    reader, rows, ends = _reader(iter(lines), delimiter, strict=False), [], []
-    with contextlib.suppress(csv.Error):  # under a wrong delimiter; the right one is read strictly
-        for row in reader:
-            rows.append(row)
-            ends.append(reader.line_num)
-    return rows, ends
+def _by_line(head: str, delimiter: str) -> dict[int, list[str]]:
+    rows = fields.any_rows(head, delimiter, 1, first_line=1)
+    lone = zip(rows.lines.tolist(), rows.columns[0].to_pylist(), strict=True)
+    return dict(sorted({**{line: [cell] for line, cell in lone}, **rows.uneven}.items()))
 
 
-def _aligned_by_spaces(lines: Sequence[str], expected: Expected) -> bool:
-    """Whether spaces split a line into a header, and not just a title that has the word in it."""
-    rows = [line.replace('"', "").split() for line in lines if line.strip()]
-    header = expected.find(rows)
-    if not header.matches or header.row == len(rows) - 1:
-        return False
-    return header.matches > 1 or len(header.names) == len(rows[-1])
-
-
-def _has_row_names(header: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
-    """R's write.table starts each row with its number, but leaves that column out of the header."""
-    complete = rows[:-1] or rows  # the last may be cut off
-    rows = [row for row in complete if row]
-    for row in rows:
-        if len(row) != len(header) + 1 or not re.fullmatch("[0-9]{1,12}", fold(row[0])):
-            return False
-    return any(row[-1].strip() for row in rows) and len({row[0] for row in rows}) == len(rows)
-
-
-def _has_stray_quote(block: str, delimiter: str) -> bool:
-    """Whether text follows a closing quote. Arrow would join `"2"3` into 23."""
-    codes = np.frombuffer(block.encode() + b"\n", dtype=np.uint8)
-    after = codes[np.flatnonzero(codes == ord('"'))[1::2] + 1]
-    return not np.isin(after, [ord(delimiter), ord("\n"), ord('"')]).all()
-
-
-def _reader(lines: Iterator[str], delimiter: str, *, strict: bool) -> Reader:
-    # Spaces between a closing quote and the delimiter are padding, which a strict parser refuses.
-    padding = re.compile(f'" +(?={re.escape(delimiter)}|$)')
-    unpadded = (padding.sub('"', line) if '" ' in line else line for line in lines)
-    return csv.reader(unpadded, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-
-def _lines(file: TextIO, name: str) -> Iterator[str]:
-    while line := file.readline(limits.LINE_CHARACTERS + 1):
-        if len(line) > limits.LINE_CHARACTERS:
-            cause = f"a line is over the limit of {limits.LINE_CHARACTERS:,} characters"
-            raise refuse(name, cause, "Check that this file is an extract.")
-        yield line
-
-
-@contextlib.contextmanager
-def _open(path: Path, name: str, encoding: str) -> Iterator[TextIO]:
-    try:
-        with path.open(encoding=encoding) as file:
-            yield file
-    except UnicodeError:
-        cause = f"it is not valid {encoding} throughout; it may be cut off"
-        remedy = 'Ask for the file again, or correct "encoding" in the plan.'
-        raise refuse(name, cause, remedy) from None
-
-
-def _possible_encodings(path: Path, name: str) -> list[str]:
-    with path.open("rb") as file:
-        start = file.read(4096)
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return [encoding]
-    # Unmarked UTF-16 of Latin text has a zero in every other byte.
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    fewer, more = sorted([even, odd])
-    if more > len(start) / 4 and fewer < len(start) / 16:
-        return ["utf-16-be" if even > odd else "utf-16-le"]
-    if even + odd:
-        cause = "it is not text, a workbook, or a Parquet, SPSS, Stata or SAS file"
-        raise refuse(name, cause, 'Move it out of the folder, or narrow "files" in the plan.')
-    if _decodes(path, "utf-8"):
-        return ["utf-8"]
-    if found := [encoding for encoding in ("cp1250", "cp1252") if _decodes(path, encoding)]:
-        return found
-    cause = "it is not text in UTF-8, UTF-16, cp1250 or cp1252"
-    raise refuse(name, cause, 'Save it as UTF-8, or set "encoding" in the plan.')
-
-
-def _decodes(path: Path, encoding: str) -> bool:
-    try:
-        with path.open(encoding=encoding, newline="") as file:
-            while file.read(2**22):
-                pass
-    except UnicodeDecodeError:
-        return False
-    return True
+def _without_header(
+    name: str, head: str, encoding: str, expected: Expected, rows: Sequence[Sequence[str]]
+) -> Refusal:
+    """The likeliest reason why no line is the header."""
+    if "\0" in head:
+        cause = f"it is not {encoding} text, a workbook, or a Parquet, SPSS, Stata or SAS file"
+        remedy = 'List it under "ignore" in the plan. If it is UTF-16, set encoding = "utf-16-le".'
+        return refuse(name, cause, remedy, code="not_a_table")
+    if UNDECODED in head:
+        cause = f"it has text that is not {encoding}, and its header was not found"
+        return refuse(name, cause, SET_ENCODING, code="encoding")
+    words = [line.replace('"', "").split() for line in head.split("\n") if line.strip()]
+    header = expected.find(words)
+    is_more_than_a_title = header.matches > 1 or len(header.names) == len([[], *words][-1])
+    if header.matches and header.row < len(words) - 1 and is_more_than_a_title:
+        cause = "it is not delimited: its columns are set apart by spaces"
+        remedy = "Export it with commas, semicolons or tabs between the cells."
+        return refuse(name, cause, remedy, code="not_delimited")
+    return expected.not_found(rows)

@@ -11,6 +11,7 @@ from tasks.intake.readers.delimited import open_delimited
 from tasks.intake.readers.parquet import open_parquet
 from tasks.intake.readers.sheet import AGAIN, Expected, Sheet
 from tasks.intake.readers.statistical import open_statistical
+from tasks.intake.readers.text import marked_encoding
 from tasks.intake.readers.workbook import open_workbook, titles
 
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -22,23 +23,22 @@ def sheet_titles(path: Path, name: str, scratch: Path) -> list[str]:
     return titles(path, name) if _start(path).startswith(_WORKBOOKS) else []
 
 
-def open_sheets(
+def open_sheet(
     path: Path, name: str, extracts: Extracts, expected: Expected, scratch: Path
-) -> list[Sheet]:
-    """The file's one sheet; or one for each code page, where its bytes do not tell them apart."""
+) -> Sheet:
+    """The one table of a file, or the one sheet of a workbook that has the expected header."""
     path = _unpacked(path, name, scratch)
     start = _start(path)
-    if not start:
-        raise refuse(name, "the file is empty", AGAIN)
     if start.startswith(_WORKBOOKS):
-        return [open_workbook(path, name, extracts.sheet, expected)]
+        return open_workbook(path, name, extracts.sheet, expected)
     if start.startswith(b"PAR1"):
         sheet: Sheet | None = open_parquet(path, name)
     else:
         sheet = open_statistical(path, name, start, extracts.encoding, scratch)
     if sheet and not expected.matches(sheet.header):
         raise expected.not_found([sheet.header])
-    return [sheet] if sheet else open_delimited(path, name, extracts.encoding, expected)
+    encoding = marked_encoding(start) or extracts.encoding or "utf-8"
+    return sheet or open_delimited(path, name, encoding, expected, extracts.row_names)
 
 
 def _start(path: Path) -> bytes:
@@ -56,7 +56,9 @@ def _unpacked(path: Path, name: str, scratch: Path) -> Path:
                 unpacked.write(block)
                 if limits.unpacks_too_far(raw.tell(), unpacked.tell(), limits.GZIP_BYTES):
                     cause = limits.unpacking_limit(limits.GZIP_BYTES)
-                    raise refuse(name, cause, "Split it, or send a frequency table.")
+                    raise refuse(
+                        name, cause, "Split it, or send a frequency table.", code="too_large"
+                    )
     except (EOFError, gzip.BadGzipFile, zlib.error):
-        raise refuse(name, "the gzip file is cut off or damaged", AGAIN) from None
+        raise refuse(name, "the gzip file is cut off or damaged", AGAIN, code="damaged") from None
     return target

@@ -39,7 +39,7 @@ class Parquet(Sheet):
             line = first_line + _first_invalid(cells)
             cause = f'the column "{column}" has text that is not in UTF-8, as Parquet requires'
             remedy = "Export the file again with its text in UTF-8, or as CSV."
-            raise Refusal(Problem(cause, remedy, self.name, self.unit, [line]))
+            raise Refusal(Problem(cause, remedy, self.name, self.unit, [line], code="encoding"))
         if not _is_text_if_bytes(cells):
             warning = (
                 f'{self.name}: the column "{column}" holds bytes that are not UTF-8, so its values '
@@ -80,4 +80,4 @@ def _open(path: Path, name: str) -> Iterator[pq.ParquetFile]:
             yield pq.ParquetFile(source, page_checksum_verification=True)
         except (pa.ArrowException, OSError, UnicodeError, KeyError):
             cause = "the Parquet file is cut off or damaged"
-            raise refuse(name, cause, "Ask for it again.") from None
+            raise refuse(name, cause, "Ask for it again.", code="damaged") from None

@@ -8,25 +8,26 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from data_contracts.problems import Problem, Refusal, Tally
 
 AGAIN = "Ask for the file again, or copy it again."
-_NAMED_LINES = 10
 # Each range's top, bottom, left and right, from 0.
 Merged = Sequence[Sequence[int]]
+Lines = NDArray[np.int64]
 
 
 class Misread(Enum):
-    """What earlier versions accepted but read wrongly, with the last format of release that did."""
+    """What earlier versions accepted but read wrongly."""
 
-    FORMULAS = 1, "formulas that were never calculated, read as empty or 0"
-    ROUNDED_IDS = 1, "ids stored as numbers too large to keep their last digits"
-    DECIMAL_IDS = 1, "ids stored as decimals, which matched no other id"
-    MERGED = 2, "merged cells, read as empty but for the first"
-    SECOND_ENTRY = 2, "a second [[extracts]] entry, which was ignored"
-    CUT_OFF = 2, "a last row that is cut off"
+    FORMULAS = "formulas that were never calculated, read as empty or 0"
+    ROUNDED_IDS = "ids stored as numbers too large to keep their last digits"
+    DECIMAL_IDS = "ids stored as decimals, which matched no other id"
+    MERGED = "merged cells, read as empty but for the first"
+    SECOND_ENTRY = "a second [[extracts]] entry, which was ignored"
+    CUT_OFF = "a last row that is cut off"
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Expected(Protocol):
 class Batch:
     """Some rows of a sheet: where each starts, and the cells of the columns asked for."""
 
-    lines: NDArray[np.int64]
+    lines: Lines
     columns: Sequence[pa.Array]
 
 
@@ -68,7 +69,8 @@ class Sheet(ABC):
 
     By column, `labels` has each code's value label, `uncalculated` the lines of formulas that have
     no result, and `doubtful` those whose 0 may be none. `unread_years` are those that a workbook's
-    other sheets of results seem to hold.
+    other sheets of results seem to hold. `full_titles` are, by line, the rows above the header
+    that are as full as it is.
     """
 
     typed: ClassVar[bool] = True  # whether a number can be stored as one, and not as text
@@ -78,9 +80,8 @@ class Sheet(ABC):
     header: Sequence[str]
     stated_rows: int | None = None
     title_rows: int = 0
-    header_rows: Sequence[Sequence[str]] = ()  # as written, where the format has them
+    full_titles: dict[int, Sequence[str]] = field(default_factory=dict)
     empty_rows: int = 0
-    spare: Collection[int] = ()  # columns that must not sway how the others are read
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     labels: dict[int, dict[str, str]] = field(default_factory=dict)
@@ -105,6 +106,10 @@ class Sheet(ABC):
         """Those of the lines that are not wholly empty."""
         return lines
 
+    def without_result(self, column: int) -> list[int]:
+        """The lines of a column's formulas that were not calculated, or may not have been."""
+        return self.uncalculated.get(column, []) + self.doubtful.get(column, [])
+
     def rounded(self, column: int, cells: pa.Array) -> NDArray[np.bool_]:
         """Which cells are floats too large to tell one whole number from the next."""
         if not pa.types.is_floating(cells.type):
@@ -113,21 +118,26 @@ class Sheet(ABC):
         return np.asarray(abs(numbers) >= 2.0 ** (np.finfo(numbers.dtype).nmant + 1))
 
     def places(self, rows: Tally) -> str:
-        """The file and its first few lines, to open a warning."""
-        named = ", ".join(map(str, rows.lines[:_NAMED_LINES]))
-        more = f" and {rows.total - _NAMED_LINES:,} more" if rows.total > _NAMED_LINES else ""
-        return f"{self.name}, {self.unit}{'s' if rows.total > 1 else ''} {named}{more}"
+        return rows.places(self.name, self.unit)
 
-    def start_at(self, header: Header, rows: Sequence[Sequence[str]], first: int = 0) -> None:
-        """The rows from `first` down to the header are titles."""
-        above = rows[first : header.top]
-        self.title_rows, self.header_rows = len(above), rows[header.top : header.row + 1]
-        if any(filled(row) >= max(filled(self.header), 2) for row in above):
-            self.warnings.append(
-                f"{self.name}: the {len(above)} rows above the header were skipped as titles, "
-                "but some are as full as the header. Check that they hold no results."
-            )
+    def refuse(self, rows: Tally, cause: str, remedy: str, code: str) -> None:
+        """Add a problem, if any row has it."""
+        if rows.total:
+            self.problems.append(rows.problem(cause, remedy, self.name, self.unit, code=code))
+
+    def start_at(self, titles: Sequence[tuple[int, Sequence[str]]]) -> None:
+        """Note the rows above the header, each given with its line."""
+        self.title_rows, full = len(titles), max(filled(self.header), 2)
+        self.full_titles = {line: row for line, row in titles if filled(row) >= full}
 
 
 def filled(cells: Sequence[str]) -> int:
     return sum(bool(cell.strip()) for cell in cells)
+
+
+def filled_in_rows(columns: Sequence[pa.Array]) -> NDArray[np.int64]:
+    """How many of these columns of text each row has filled."""
+    counts = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        counts += np.asarray(pc.not_equal(pc.utf8_trim_whitespace(column), ""))
+    return counts

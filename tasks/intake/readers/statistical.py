@@ -56,12 +56,12 @@ class Statistical(Sheet):
         # A transport file states no number of rows, but is made of 80-byte records.
         ragged = self.reader == "read_xport" and self.path.stat().st_size % 80
         if ragged or done < (self.stated_rows or 0):
-            raise refuse(self.name, f"the {self.format} file is cut off", AGAIN)
+            raise refuse(self.name, f"the {self.format} file is cut off", AGAIN, code="damaged")
         uncounted = self.reader == "read_sav" and self.stated_rows is None
         if uncounted and _sav_ends_in_mid_row(self.path, self.data_start):
             self.misread.add(Misread.CUT_OFF)
             cause = "the SPSS file is cut off: it ends in the middle of a row"
-            self.problems.append(Problem(cause, AGAIN, self.name))
+            self.problems.append(Problem(cause, AGAIN, self.name, code="damaged"))
 
     def copied(self, rows: Batch, points: Collection[int]) -> Batch:
         if not self._copies:  # all rows at once, so that a column has one type throughout
@@ -123,7 +123,8 @@ def _undamaged(sheet: Statistical) -> Iterator[None]:
         yield
     except (ReadstatError, PyreadstatError, ValueError, OverflowError, IndexError, struct.error):
         cause = f"the {sheet.format} file is cut off, damaged or in an unstated code page"
-        raise refuse(sheet.name, cause, f'{AGAIN} If it is whole, set "encoding".') from None
+        remedy = f'{AGAIN} If it is whole, set "encoding".'
+        raise refuse(sheet.name, cause, remedy, code="damaged") from None
 
 
 def open_statistical(

@@ -20,12 +20,25 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from data_contracts import limits
-from data_contracts.problems import refuse
+from data_contracts.problems import Problem, refuse
 from data_contracts.spelling import fold
 from tasks.intake.readers.outlines import Formula, Outline, outlines
-from tasks.intake.readers.sheet import Batch, Expected, Header, Merged, Sheet, filled
+from tasks.intake.readers.sheet import (
+    Batch,
+    Expected,
+    Header,
+    Merged,
+    Sheet,
+    filled,
+    filled_in_rows,
+)
 
 _YEAR = re.compile(r"(?<![0-9])((?:19|20)[0-9]{2})([-–/_][0-9]{2}(?:[0-9]{2})?)?(?![0-9])")
+_NUMBERED = re.compile(r"\s*\S*[0-9](\S*|\s*/.*)\s*")  # a score or an id
+_NAME_SHEETS = (
+    'Set "sheet" in the plan: one name in an [[extracts]] entry for each sheet to read, '
+    'or a pattern such as "{year} {term}". For convert, give --sheet.'
+)
 _SPLIT = "Delete stray cells and unused sheets, or save the data as CSV."
 
 
@@ -45,10 +58,7 @@ class Worksheet(Sheet):
 
     @cached_property
     def _filled_cells(self) -> NDArray[np.int64]:
-        counts = np.zeros(len(self.cells[0]), dtype=np.int64)
-        for column in self.cells:
-            counts += np.asarray(pc.not_equal(pc.utf8_trim_whitespace(column), ""))
-        return counts
+        return filled_in_rows(self.cells)
 
     @cached_property
     def lines(self) -> NDArray[np.int64]:
@@ -93,16 +103,10 @@ class Worksheet(Sheet):
         return [np.asarray(column.is_valid())[self.lines - 1] for column in columns]
 
     def note_uncalculated(self, formulas: Iterable[Formula]) -> None:
-        """A result that may be a stand-in is taken for one, unless its column has real results."""
-        with_results = set()
         for column, line, calculated in formulas:
-            if calculated:
-                with_results.add(column - self.first_column)
-            elif line > self.header_row + 1:
+            if not calculated and line > self.header_row + 1:
                 lines = self.doubtful if calculated is None else self.uncalculated
                 lines.setdefault(column - self.first_column, []).append(line)
-        for at in self.doubtful.keys() - with_results:
-            self.uncalculated[at] = sorted(self.uncalculated.get(at, []) + self.doubtful.pop(at))
 
 
 def titles(path: Path, name: str) -> list[str]:
@@ -117,7 +121,7 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
         chosen = [t for t in book.sheet_names if wanted is None or fold(t) == fold(wanted)]
         if wanted is not None and not chosen:
             remedy = f'Set "sheet" in the plan to one of: {", ".join(book.sheet_names)}.'
-            raise refuse(name, f'it has no sheet "{wanted}"', remedy)
+            raise refuse(name, f'it has no sheet "{wanted}"', remedy, code="no_such_sheet")
         # Every sheet but those that the plan reads in their own turn.
         loaded = [t for t in book.sheet_names if t in chosen or not expected.reads_sheet(t)]
         sheets = {title: _cells(book, title) for title in loaded}
@@ -142,21 +146,28 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
         merged=outline.merged if outline else [],
     )
     if not outline:
-        sheet.warnings.append(
-            f"{name}: its format hides merged cells and uncalculated formulas from us. "
-            "Save it as .xlsx to have them checked."
-        )
+        cause = "its format hides merged cells and uncalculated formulas"
+        sheet.problems.append(Problem(cause, "Save it as .xlsx.", name, code="unchecked_format"))
     with _undamaged(name):
         sheet.note_uncalculated(outline.formulas if outline else ())
-    sheet.start_at(header, heads[title])
-    width = max(header.matches, 2)
+    sheet.start_at(list(enumerate(heads[title][: header.top], 1)))
     for other, rows in heads.items():
-        if other != title and sum(filled(row) >= width for row in rows) > 1:
-            sheet.warnings.append(
-                f'{name}: the sheet "{other}" was not read. Check that it holds no results.'
-            )
+        if other != title and _may_hold_results(rows, header):
             sheet.unread_years |= _years(other, rows)
+            cause = f'the sheet "{other}" was not read'
+            if wanted is None:
+                cause += ", but could hold results"
+                sheet.problems.append(Problem(cause, _NAME_SHEETS, name, code="unread_sheet"))
+            else:
+                sheet.warnings.append(f"{name}: {cause}. Check that it holds no results.")
     return sheet
+
+
+def _may_hold_results(rows: Sequence[Sequence[str]], header: Header) -> bool:
+    """Whether two rows are wide enough, and have a number in one column, as notes do not."""
+    width = min(max(header.matches, 2), filled(header.names))
+    columns = zip(*(row for row in rows if filled(row) >= width), strict=True)
+    return any(sum(bool(_NUMBERED.fullmatch(cell)) for cell in cells) > 1 for cells in columns)
 
 
 def _head(cells: Sequence[pa.Array]) -> list[tuple[str, ...]]:
@@ -201,7 +212,7 @@ def _undamaged(name: str) -> Iterator[None]:
     ):
         cause = "it is cut off or damaged, has a password, or is no workbook"
         remedy = "Ask for the file again, save it without a password, or unzip it."
-        raise refuse(name, cause, remedy) from None
+        raise refuse(name, cause, remedy, code="damaged") from None
 
 
 def _sheet_of_results(
@@ -225,11 +236,8 @@ def _sheet_of_results(
         or any(len(names.intersection(map(fold, row))) >= 3 for row in heads[other])
     ]
     if len(alike) > 1:
-        remedy = (
-            'Set "sheet" in the plan: one name in each [[extracts]] entry, '
-            'or a pattern such as "{year} {term}". For convert, give --sheet.'
-        )
-        raise refuse(name, f"several sheets look like data: {', '.join(alike)}", remedy)
+        cause = f"several sheets look like data: {', '.join(alike)}"
+        raise refuse(name, cause, _NAME_SHEETS, code="several_sheets")
     return title
 
 
@@ -255,7 +263,9 @@ def _within_limits(path: Path, name: str) -> tuple[bytes, dict[str, Outline]]:
         with zipfile.ZipFile(io.BytesIO(content)) as book:
             size = sum(member.file_size for member in book.infolist())
         if limits.unpacks_too_far(len(content), size, limits.WORKBOOK_BYTES):
-            raise refuse(name, limits.unpacking_limit(limits.WORKBOOK_BYTES), _SPLIT)
+            raise refuse(
+                name, limits.unpacking_limit(limits.WORKBOOK_BYTES), _SPLIT, code="too_large"
+            )
     sheets = outlines(content)
     cells = [s.copies * (limits.cells(s.rows, s.columns) + s.text) for s in sheets]
     if sum(cells) > (budget := min(limits.cell_budget(len(content)), limits.WORKBOOK_CELLS)):
@@ -265,5 +275,5 @@ def _within_limits(path: Path, name: str) -> tuple[bytes, dict[str, Outline]]:
             f"its sheets together are over the limit of {budget:,} cells: "
             f'"{most.title}" reaches row {most.rows:,} and column {most.columns:,}{text}'
         )
-        raise refuse(name, cause, _SPLIT)
+        raise refuse(name, cause, _SPLIT, code="too_large")
     return content, {sheet.title: sheet for sheet in sheets}

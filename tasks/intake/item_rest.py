@@ -14,7 +14,7 @@ from equating_core.vocabulary import Key
 _SIGNIFICANT = 2.5
 
 
-class AnswerKey:
+class ItemRestCorrelations:
     """For each item x and the rest r of its test: n, Σx, Σr, Σx², Σr² and Σxr, over any files."""
 
     def __init__(self) -> None:
@@ -37,7 +37,7 @@ class AnswerKey:
         for header, sums in zip(headers, by_item, strict=True):
             self._add(table, header, sums)
 
-    def include(self, other: "AnswerKey") -> None:
+    def include(self, other: "ItemRestCorrelations") -> None:
         for (table, item), sums in other._sums.items():
             self._add(table, other._headers[item], sums)
 

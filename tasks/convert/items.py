@@ -1,0 +1,36 @@
+"""Checking that a file has the items that its tables were made from."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from data_contracts.manifest import Paper
+from data_contracts.problems import Problem
+from tasks.convert.parts import SheetPart
+from tasks.intake.item_points import incomplete
+from tasks.releases.past import Past
+from tasks.releases.stored import Release
+
+
+def item_problems(past: Past, release: Release, parts: Sequence[SheetPart]) -> Iterator[Problem]:
+    plan = release.plan
+    sheets = [items for part in parts for items in part.scorer.items.values()]
+    papers = {paper.key: paper.items for paper in _papers(past, release)} if sheets else {}
+    for sheet in sheets:
+        if sheet.key in papers:
+            yield from sheet.unlike(papers[sheet.key], f"those of {release.name}")
+        elif sheet.key.subject in plan.subjects:
+            yield from incomplete(plan, [sheet])
+
+
+def _papers(past: Past, release: Release) -> list[Paper]:
+    """Where the release does not record them, its archived extracts show them."""
+    if release.manifest.papers is not None:
+        return release.manifest.papers
+    from tasks.counts.counted import loading
+
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        loading(past.archived_inputs(release), Path(scratch)) as loaded,
+    ):
+        return loaded.ingested.papers

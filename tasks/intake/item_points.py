@@ -1,0 +1,125 @@
+"""What one sheet's item columns hold for one table, and the rules that they must keep."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from data_contracts.plan.keys import Plan
+from data_contracts.problems import Problem, Tally
+from data_contracts.spelling import fold
+from equating_core.data.scale import Floats
+from equating_core.vocabulary import Key
+from tasks.intake.readers.sheet import Sheet
+
+_NAMED_ITEMS = 5
+
+
+class ItemPoints:
+    """`highest` has each item's highest points, and NaN where its column is empty."""
+
+    def __init__(self, plan: Plan, key: Key, sheet: Sheet, columns: Sequence[int]) -> None:
+        self.key, self.file, self._unit = key, sheet.name, sheet.unit
+        self.headers = [sheet.header[at].strip() for at in columns]
+        self.highest = np.full(len(columns), np.nan)
+        self._test = plan.tests.get(key.subject)  # an unknown subject is refused elsewhere
+        self._highest_lines = np.zeros(len(columns), dtype=np.int64)
+        self._filled: list[NDArray[np.uint8]] = []  # for each row, a bit for each item
+        self._partial, self._negative = Tally(), Tally()
+
+    def add(self, points: Floats, labels: pa.Table) -> None:
+        """`points` has a row for each item, and a column for each of the candidates in `labels`."""
+        lines, filled = labels["source_line"].to_numpy(), ~np.isnan(points)
+        highest = np.fmax.reduce(points, axis=1)
+        for at in np.flatnonzero(highest > np.nan_to_num(self.highest, nan=-np.inf)):
+            self.highest[at], self._highest_lines[at] = highest[at], lines[np.nanargmax(points[at])]
+        self._filled.append(np.packbits(filled, axis=0))
+        self._partial.add(lines[~filled[~np.isnan(highest)].all(axis=0)])
+        self._negative.add(lines[(points < 0).any(axis=0)])
+
+    @property
+    def filled(self) -> dict[str, float]:
+        """The headers of the columns that hold any points, and their highest."""
+        pairs = zip(self.headers, self.highest.tolist(), strict=True)
+        return {header: most for header, most in pairs if not np.isnan(most)}
+
+    def problems(self) -> Iterator[Problem]:
+        if self._test is None:
+            return
+        name, maximum = " ".join(self.key), self._test.maximum(self.key.administration)
+        if self._negative.total and self._test.min_score >= 0:
+            cause = f"an item is negative, but {self.key.subject} has no negative scores"
+            remedy = 'If that is a code for no answer, list it under "missing"; or set min_score.'
+            yield self._negative.problem(cause, remedy, self.file, self._unit, code="negative_item")
+        highest = np.nan_to_num(self.highest).clip(min=0)
+        if highest.sum() > maximum and (worth := self._worth(highest)) > maximum + 1e-6:
+            # A subtotal is worth just the excess, and a code is higher than any points.
+            is_excess = np.isclose(highest, worth - maximum)
+            at = max(range(len(highest)), key=lambda at: (is_excess[at], highest[at], at))
+            cause = (
+                f"a row's items can earn {worth:g} points, but {name} has only {maximum:g}. "
+                f'The likeliest cause is the column "{self.headers[at]}", which is highest in '
+                f"{self._unit} {self._highest_lines[at]}"
+            )
+            remedy = (
+                'Take a total or subtotal out of "items", list a code under "missing", leave '
+                "unchosen questions empty, or correct the form's maximum."
+            )
+            yield Problem(cause, remedy, self.file, code="items_over_maximum")
+
+    def _worth(self, highest: Floats) -> float:
+        """The most that any row could earn in the columns that it has filled."""
+        filled = (np.unpackbits(bits, axis=0, count=len(highest)) for bits in self._filled)
+        return max(float((highest @ rows).max()) for rows in filled)
+
+    def warnings(self) -> Iterator[str]:
+        if self._partial.total:
+            place = self._partial.places(self.file, self._unit)
+            yield (
+                f'{place}: some of the items "{self.headers[0]}" to "{self.headers[-1]}" are '
+                "empty, and count as 0 points. Check that the marking is complete."
+            )
+
+    def unlike(self, items: Sequence[str], whose: str) -> Iterator[Problem]:
+        """A problem unless the sheet has these `items`, and has points in no others."""
+        held, wanted = set(map(fold, self.headers)), set(map(fold, items))
+        differences = {
+            "lacks": [item for item in items if fold(item) not in held],
+            "also has": [item for item in self.filled if fold(item) not in wanted],
+        }
+        if told := [f"{verb} {_some(names)}" for verb, names in differences.items() if names]:
+            cause = f"its items for {' '.join(self.key)} are not {whose}: it {', and '.join(told)}"
+            remedy = "Every file of a table needs the same items. Correct the file."
+            yield Problem(cause, remedy, self.file, code="other_items")
+
+
+def table_items(sheets: Sequence[ItemPoints]) -> list[str]:
+    """The headers of the items that hold points in any of a table's sheets, in their order."""
+    filled = {fold(header) for sheet in sheets for header in sheet.filled}
+    widest_first = sorted(sheets, key=lambda sheet: -len(sheet.headers))
+    headers: dict[str, str] = {}
+    for header in (header for sheet in widest_first for header in sheet.headers):
+        headers.setdefault(fold(header), header)
+    return [header for folded, header in headers.items() if folded in filled]
+
+
+def incomplete(plan: Plan, sheets: Sequence[ItemPoints]) -> list[Problem]:
+    """The sheets of one table that lack another's items; or else, whether all lack one."""
+    key, items = sheets[0].key, table_items(sheets)
+    if unlike := [p for sheet in sheets for p in sheet.unlike(items, "those of its other files")]:
+        return unlike
+    maximum = plan.subjects[key.subject].maximum(key.administration)
+    if len(items) < maximum and all(set(sheet.filled.values()) <= {0, 1} for sheet in sheets):
+        cause = (
+            f"{' '.join(key)} has {maximum:g} points, but only {len(items)} items with points, "
+            "of 0 or 1 each, so an item is missing"
+        )
+        remedy = 'Add its column, or correct "items" or the form\'s maximum in the plan.'
+        return [Problem(cause, remedy, sheets[0].file, code="missing_item")]
+    return []
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMED_ITEMS} more" if len(names) > _NAMED_ITEMS else ""
+    return ", ".join(names[:_NAMED_ITEMS]) + more

@@ -1,0 +1,71 @@
+"""Storing one sheet's results in the warehouse."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pyarrow as pa
+
+from tasks.intake.anchor_items import AnchorItems
+from tasks.intake.item_rest import ItemRestCorrelations
+from tasks.intake.scoring import Scored, Scorer, sittings
+from tasks.intake.warehouse import Warehouse
+
+_ROWS_AT_ONCE = 500_000  # enough for DuckDB to write them straight to its file
+
+
+def load(
+    warehouse: Warehouse,
+    source: int,
+    scorer: Scorer,
+    anchors: AnchorItems,
+    correlations: ItemRestCorrelations,
+) -> None:
+    """Read, score and insert a sheet's rows under the number `source`."""
+    with ThreadPoolExecutor(1) as writer:  # DuckDB stores one table while the next is parsed
+        storing = None
+        for name, table in _gathered(scorer, anchors, correlations):
+            if storing:
+                storing.result()
+            sql = f"INSERT INTO {name} BY NAME SELECT ? AS source, * FROM batch"
+            storing = writer.submit(warehouse.execute, sql, source, batch=table)
+        if storing:
+            storing.result()
+    extract = scorer.extract
+    sheet, wide = extract.sheet, len(extract.places.scores) > 1
+    sql = "INSERT INTO sources VALUES (?, ?, ?, ?, ?)"
+    warehouse.execute(sql, source, sheet.name, sheet.unit, wide, sheet.typed)
+    for key, items in scorer.items.items():
+        headers = items.headers if key.subject in extract.layout.plan.anchors else [*items.filled]
+        warehouse.execute("INSERT INTO summed VALUES (?, ?, ?, ?)", source, *key, headers)
+
+
+def _gathered(
+    scorer: Scorer, anchors: AnchorItems, correlations: ItemRestCorrelations
+) -> Iterator[tuple[str, pa.Table]]:
+    """Rows for each of the warehouse's tables."""
+    waiting: dict[str, list[pa.Table]] = defaultdict(list)
+    for scored in map(scorer.score, scorer.extract.read(also=anchors.columns)):
+        waiting["entries"] += scored.results.values()
+        waiting["answers"] += anchors.answers(scored)
+        _correlate(scorer, scored, correlations)
+        if sum(map(len, waiting["entries"])) >= _ROWS_AT_ONCE:
+            yield from _joined(waiting)
+            waiting.clear()
+    yield from _joined(waiting)
+
+
+def _joined(parts: Mapping[str, list[pa.Table]]) -> list[tuple[str, pa.Table]]:
+    return [(name, pa.concat_tables(tables)) for name, tables in parts.items() if tables]
+
+
+def _correlate(scorer: Scorer, scored: Scored, correlations: ItemRestCorrelations) -> None:
+    for score, points in scored.items.items():
+        table = scored.results[score]
+        for key, rows in sittings(table, table["score"].is_valid().to_numpy()):
+            if subject := scorer.extract.layout.plan.subjects.get(key.subject):
+                # Blank scripts would make every item seem to go with the rest.
+                used = rows & ~np.isin(table["score"].to_numpy(), subject.leave_out_scores)
+                sizes = table["count"].to_numpy() * used
+                correlations.add(key, scorer.items[key].headers, points, sizes)
