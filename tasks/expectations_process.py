@@ -3,10 +3,10 @@
 import contextlib
 from collections.abc import Iterator
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from tasks.passed_questions import PassedQuestions, questions
+from tasks.validation_cache import ValidationCache, cache_keys
 from tasks.workers import Workers
 from tasks.workspace import Workspace
 
@@ -17,47 +17,53 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class _Memory:
-    passed: PassedQuestions
-    trusted: bool
+class _Validator:
+    """The process, and its outcomes: an audit validates the same values in every release."""
+
+    workers: Workers
+    outcomes: dict[str, "list[Outcome]"] = field(default_factory=dict)
 
 
-_running: list[Workers] = []
-_memory: ContextVar[_Memory | None] = ContextVar("memory", default=None)
-# An audit puts the same distinct values to the same suites in release after release.
-_answers: dict[str, "list[Outcome]"] = {}
+@dataclass(frozen=True)
+class _Caching:
+    cache: ValidationCache
+    revalidate: bool
+
+
+# Not globals, since a parent flow may run several workspaces at once, in threads.
+_running: ContextVar[_Validator | None] = ContextVar("validator", default=None)
+_caching: ContextVar[_Caching | None] = ContextVar("caching", default=None)
 
 
 @contextlib.contextmanager
-def validator(*, at_once: bool = True) -> Iterator[None]:
-    """Keep the process for the block. An inner block shares the outer one's.
+def validator(*, at_once: bool = True) -> Iterator[_Validator]:
+    """Keep a Great Expectations process for the block. An inner block shares the outer one's.
 
-    It starts `at_once`, or else with the first question.
+    It starts `at_once`, or else with the first validation.
     """
-    if _running:
-        yield
+    if running := _running.get():
+        yield running
         return
     with contextlib.closing(Workers(1)) as workers:
         if at_once:
             workers.submit(_prepare)
-        _running.append(workers)
+        token = _running.set(running := _Validator(workers))
         try:
-            yield
+            yield running
         finally:
-            _running.clear()
-            _answers.clear()
+            _running.reset(token)
 
 
 @contextlib.contextmanager
-def remembering_validator(workspace: Workspace, *, ask_again: bool) -> Iterator[None]:
-    """A validator that notes what passes. Whatever publishes must `ask_again`. Lock first."""
-    passed = PassedQuestions(workspace.passed_questions)
-    token = _memory.set(_Memory(passed, trusted=not ask_again))
+def caching_validator(workspace: Workspace, *, revalidate: bool) -> Iterator[None]:
+    """Keep a validator that caches what passes. Lock first, and `revalidate` to publish."""
+    cache = ValidationCache(workspace.validation_cache)
+    token = _caching.set(_Caching(cache, revalidate))
     try:
-        with validator(at_once=ask_again or len(passed) == 0):
+        with validator(at_once=revalidate or len(cache) == 0):
             yield
     finally:
-        _memory.reset(token)
+        _caching.reset(token)
 
 
 def _prepare() -> None:
@@ -67,26 +73,27 @@ def _prepare() -> None:
 
 
 def evaluate(suite: "Suite", table: "pa.Table") -> "list[Outcome]":
+    """Validate a table against a suite, unless the cache says that it passes."""
     from data_contracts.suites import Outcome
 
-    memory = _memory.get()
-    if memory is None:
-        return _ask(suite, table)
-    asked = questions(suite, table)
-    if memory.trusted and memory.passed.has_all(asked):
+    caching = _caching.get()
+    if caching is None:
+        return _validate(suite, table)
+    keys = cache_keys(suite, table)
+    if not caching.revalidate and caching.cache.has_all(keys):
         return [Outcome(rule, success=True, rows=[]) for rule in suite.rules]
-    outcomes = _ask(suite, table)
+    outcomes = _validate(suite, table)
     if all(outcome.success for outcome in outcomes):
-        memory.passed.add(asked)
+        caching.cache.add(keys)
     return outcomes
 
 
-def _ask(suite: "Suite", table: "pa.Table") -> "list[Outcome]":
+def _validate(suite: "Suite", table: "pa.Table") -> "list[Outcome]":
     from data_contracts.expectations import run_suite
     from equating_core.data.digest import digest
 
-    with validator():
-        asked = digest(suite, list(map(str, table.schema.types)), table.to_pydict())
-        if asked not in _answers:
-            _answers[asked] = _running[0].submit(run_suite, suite, table).result()
-        return _answers[asked]
+    with validator() as running:
+        key = digest(suite, list(map(str, table.schema.types)), table.to_pydict())
+        if key not in running.outcomes:
+            running.outcomes[key] = running.workers.submit(run_suite, suite, table).result()
+        return running.outcomes[key]

@@ -46,7 +46,7 @@ class Workspace:
         self.problems = root / "problems.csv"
         # Locks, scratch files and Prefect's records. Safe to delete while nothing runs.
         self.state = root / ".samescale"
-        self.passed_questions = self.state / "passed-questions"
+        self.validation_cache = self.state / "validation-cache"
 
     @classmethod
     def at(cls, folder: str | Path) -> "Workspace":

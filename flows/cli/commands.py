@@ -13,7 +13,7 @@ from typer import Argument, Option
 from data_contracts.plan.file import read_plan
 from equating_core.vocabulary import Preset
 from flows import display
-from tasks.expectations_process import remembering_validator, validator
+from tasks.expectations_process import caching_validator, validator
 from tasks.intake.problem_file import listing_problems, listing_refusal, remove_problems
 from tasks.workspace import Workspace, WrongCallError, require_text
 
@@ -92,7 +92,7 @@ def check(folder: Folder = HERE) -> None:
     workspace = Workspace.at(folder)
     with workspace.locked(display.say), listing_problems(workspace, display.say):
         plan = read_plan(workspace.plan)
-        with remembering_validator(workspace, ask_again=False):
+        with caching_validator(workspace, revalidate=False):
             from flows.cli import housekeeping
 
             housekeeping.check(workspace, plan)
@@ -105,7 +105,7 @@ def preview(folder: Folder = HERE, dask: Dask = None) -> None:
 
     workspace = Workspace.at(folder)
     read_plan(workspace.plan)
-    with workspace.locked(display.say), remembering_validator(workspace, ask_again=False):
+    with workspace.locked(display.say), caching_validator(workspace, revalidate=False):
         from flows.pipeline import pipeline
 
         if not is_in_use(workspace.state):
@@ -139,7 +139,7 @@ def run(
             remove_problems(workspace, display.say)
             display.news(news)
             return
-        with remembering_validator(workspace, ask_again=True), _prefect(workspace.state):
+        with caching_validator(workspace, revalidate=True), _prefect(workspace.state):
             from flows.annual import annual
 
             annual(str(workspace.root), reason, strict, dask)

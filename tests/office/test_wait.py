@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from data_contracts.suites import PRESENT, Rule, Suite
 from tasks import expectations_process
-from tasks.expectations_process import evaluate, remembering_validator
-from tasks.passed_questions import questions
+from tasks.expectations_process import caching_validator, evaluate
+from tasks.validation_cache import cache_keys
 from tasks.workspace import Workspace
 from tests.workspaces import NL_PLAN, edit_plan, make, put, results
 
@@ -36,13 +36,13 @@ def column(values):
 @pytest.fixture
 def asked(monkeypatch):
     """The names of the suites that reached Great Expectations."""
-    names, ask = [], expectations_process._ask
+    names, ask = [], expectations_process._validate
 
     def spy(suite, table):
         names.append(suite.name)
         return ask(suite, table)
 
-    monkeypatch.setattr(expectations_process, "_ask", spy)
+    monkeypatch.setattr(expectations_process, "_validate", spy)
     return names
 
 
@@ -56,7 +56,7 @@ def test_the_same_question_has_the_same_answer(server, rules, values):
     answer = [outcome.success for outcome in evaluate(suite, column(values))]
     others = [[*start, number] for start in (values, values[1:]) for number in NUMBERS]
     for other in others:
-        if questions(suite, column(other)) == questions(suite, column(values)):
+        if cache_keys(suite, column(other)) == cache_keys(suite, column(values)):
             assert [outcome.success for outcome in evaluate(suite, column(other))] == answer
 
 
@@ -65,24 +65,24 @@ def test_only_a_pass_by_the_same_software_is_remembered(server, asked, tmp_path,
 
     def is_asked(values, rules=RULES[:2]):
         asked.clear()
-        with workspace.locked(print), remembering_validator(workspace, ask_again=False):
+        with workspace.locked(print), caching_validator(workspace, revalidate=False):
             evaluate(Suite("any", rules), column(values))
         return bool(asked)
 
     assert [is_asked([1.5]), is_asked([1.5]), is_asked([2.5])] == [True, False, False]
     assert [is_asked([-1.0]), is_asked([-1.0]), is_asked([1.5], RULES[:3])] == [True] * 3
-    intact = workspace.passed_questions.read_bytes()
+    intact = workspace.validation_cache.read_bytes()
     for damaged in (b"", b"\xff\x00", intact[:50], intact.replace(b"a", b"b")):
-        workspace.passed_questions.write_bytes(damaged)
+        workspace.validation_cache.write_bytes(damaged)
         assert [is_asked([1.5]), is_asked([1.5])] == [True, False]
-    monkeypatch.setattr("tasks.passed_questions.version", lambda _: "99")
+    monkeypatch.setattr("tasks.validation_cache.version", lambda _: "99")
     assert is_asked([1.5])
 
 
 def test_one_new_column_has_the_whole_suite_asked(server, asked, tmp_path):
     workspace = Workspace(tmp_path)
     suite = Suite("any", [Rule(PRESENT, "x", ""), Rule(PRESENT, "y", "")])
-    with workspace.locked(print), remembering_validator(workspace, ask_again=False):
+    with workspace.locked(print), caching_validator(workspace, revalidate=False):
         evaluate(suite, pa.table({"x": ["a"], "y": ["a"]}))
         outcomes = evaluate(suite, pa.table({"x": ["a", "a"], "y": ["a", None]}))
     assert ([outcome.success for outcome in outcomes], len(asked)) == ([True, False], 2)
@@ -102,7 +102,7 @@ def test_drafts_are_spared_but_run_and_audit_always_ask(samescale, asked, tmp_pa
     assert suites("preview") == suites("check") == []
     assert suites("run") == everything
     assert suites("audit") == [name for name in everything if "conversions" not in name]
-    _, *lines = Workspace(tmp_path).passed_questions.read_text().splitlines()
+    _, *lines = Workspace(tmp_path).validation_cache.read_text().splitlines()
     assert {bool(re.fullmatch("[0-9a-f]{64}", line)) for line in lines} == {True}
     put(tmp_path, "a.csv", rows.assign(score=rows["score"].replace(20, 21).replace(10, 21)))
     assert suites("preview", status=3) == ["nl scores"]

@@ -1,6 +1,6 @@
-"""The questions that Great Expectations has passed, so that a draft need not load it again.
+"""A cache of the validations that passed, so that a preview need not load Great Expectations.
 
-Nothing here judges a table. It only tells whether a question is one that was asked before.
+Nothing here judges a table. It only tells whether the same validation has passed before.
 """
 
 import contextlib
@@ -34,39 +34,39 @@ _OF_DISTINCT_VALUES = {
 }
 
 
-class PassedQuestions:
-    """A file with a line for the software, and then a line for each question's SHA-256.
+class ValidationCache:
+    """The keys of passed validations, in a file whose first line names the software's versions.
 
-    A damaged line matches no question, and a file that cannot be read or written only costs time.
+    A damaged line matches no key, and a file that cannot be read or written only costs time.
     """
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._software = " ".join([platform.python_version(), *map(version, _PACKAGES)])
-        self._questions: list[str] = []
+        self._keys: list[str] = []
         with contextlib.suppress(OSError, ValueError):
-            software, *questions = path.read_text(encoding="ascii").splitlines()
+            software, *keys = path.read_text(encoding="ascii").splitlines()
             if software == self._software:
-                self._questions = questions
+                self._keys = keys
 
     def __len__(self) -> int:
-        return len(self._questions)
+        return len(self._keys)
 
-    def has_all(self, asked: Sequence[str]) -> bool:
-        return set(asked).issubset(self._questions)
+    def has_all(self, keys: Sequence[str]) -> bool:
+        return set(keys).issubset(self._keys)
 
-    def add(self, asked: Sequence[str]) -> None:
-        if self.has_all(asked):
+    def add(self, keys: Sequence[str]) -> None:
+        if self.has_all(keys):
             return
-        self._questions = list(dict.fromkeys([*self._questions, *asked]))[-_MOST_KEPT:]
+        self._keys = list(dict.fromkeys([*self._keys, *keys]))[-_MOST_KEPT:]
         with contextlib.suppress(OSError), replacing(self._path) as partial:
-            partial.write_text("\n".join([self._software, *self._questions]), encoding="ascii")
+            partial.write_text("\n".join([self._software, *self._keys]), encoding="ascii")
 
 
-def questions(suite: "Suite", table: "pa.Table") -> list[str]:
-    """For each column, a digest of its rules, and of all in it that they could tell apart.
+def cache_keys(suite: "Suite", table: "pa.Table") -> list[str]:
+    """Digest each column's rules, with whatever in the column those rules could tell apart.
 
-    A rule looks at one column, so a suite that only loses a column asks nothing new.
+    A rule looks at one column, so a suite that only loses a column has no new key.
     """
     from equating_core.data.digest import digest
 
@@ -79,9 +79,10 @@ def questions(suite: "Suite", table: "pa.Table") -> list[str]:
 
 
 def _as_seen(values: Sequence[object], rules: Sequence["Rule"]) -> Sequence[object]:
-    """A range sees only on which side of its bounds a number lies.
+    """Reduce a column's values to what its rules depend on.
 
-    So tables from another method, whose digits all differ, still ask the same question.
+    A range sees only on which side of its bounds a number lies, so tables from another method,
+    whose digits all differ, still have the same key.
     """
     expectations = {rule.expectation for rule in rules}
     if not expectations <= _OF_DISTINCT_VALUES:
@@ -97,5 +98,5 @@ def _as_seen(values: Sequence[object], rules: Sequence["Rule"]) -> Sequence[obje
 
 
 def _sides(number: float, bounds: Sequence[float]) -> list[tuple[bool, bool, bool]]:
-    """NaN is neither below, at nor above a bound, and so is like no number."""
+    """Tell whether a number is below, at or above each bound. NaN is none of the three."""
     return [(number < bound, number == bound, number > bound) for bound in bounds]
