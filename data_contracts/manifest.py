@@ -3,13 +3,13 @@
 import hashlib
 import re
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from data_contracts.plan.keys import Plan
-from data_contracts.reasons import as_code, in_words
-from equating_core.vocabulary import CHECKS, Key, LinkDesign, RetiredCheck, Verdict
+from data_contracts.reasons import in_words
+from equating_core.vocabulary import CHECKS, Key, LinkDesign, Verdict
 
 FORMAT_VERSION = 5
 MANIFEST_FILE = "manifest.json"
@@ -75,7 +75,7 @@ class Paper(AboutTable):
 class Account(AboutTable):
     """Results, with a frequency table's counts added up: read = used + absent + left out.
 
-    `left_out` is by the code of each reason, also where an earlier format stored a sentence.
+    `left_out` is by the code of each reason.
     `not_taken` are the empty cells of a file with several scores in a row, which are no results.
     `rounded` are the scores that `round_scores` moved to a step.
     """
@@ -85,7 +85,7 @@ class Account(AboutTable):
     absent: int
     not_taken: int = 0
     rounded: int = 0
-    left_out: dict[Annotated[str, AfterValidator(as_code)], int]
+    left_out: dict[str, int]
 
     @property
     def reasons(self) -> dict[str, int]:
@@ -259,15 +259,14 @@ class LastInUse(Record):
 class CheckRecord(Record):
     """One cross-check of one table. `message` says what it found, or why it could not run.
 
-    An `inherited` one changes only the links of tables that this one rests on. `remedy` is the
-    `advice` as sentences. The disputes from the levels of one `covariate` are told as one.
+    An `inherited` one changes only the links of tables that this one rests on. The disputes from
+    the levels of one `covariate` are told as one.
     """
 
     check: str
     variant: str
     outcome: CheckOutcome
     message: str
-    remedy: str = ""
     advice: list[Advice] = []
     inherited: bool = False
     covariate: str | None = None
@@ -276,11 +275,15 @@ class CheckRecord(Record):
     outcome_changes: int | None = None
 
     @property
+    def remedy(self) -> str:
+        return as_sentences(self.advice)
+
+    @property
     def precedence(self) -> int:
         """Misfit can make other checks disagree, so a better model comes right after a pile."""
         if (self.check, self.variant) == ("model", "balanced"):
             return 1
-        in_order = [*CHECKS, *get_args(RetiredCheck)]
+        in_order = [*CHECKS, self.check]  # a check that no longer exists comes last
         return 2 * in_order.index(self.check)
 
 
@@ -380,7 +383,7 @@ class Previous(Record):
 
 
 class Manifest(Record):
-    """`warnings` are the `notices` as sentences."""
+    """The record of a release, whose `digest` seals all its files."""
 
     format_version: int = FORMAT_VERSION
     release: str
@@ -392,7 +395,6 @@ class Manifest(Record):
     last_in_use: LastInUse | None = None
     decisions: list[DecidedCut] = []
     flags: list[Flag]
-    warnings: list[str]
     notices: list[Notice] = []
     model_checks: list[ModelCheck]
     software: dict[str, str]
@@ -449,7 +451,6 @@ class Manifest(Record):
         return {precedent.concern for precedent in self.precedents if precedent.key == key}
 
     def table(self, key: Key) -> TableRecord | None:
-        """Format 1 has no records of tables."""
         return next((table for table in self.tables if table.key == key), None)
 
     def sealed(self) -> bytes:

@@ -1,6 +1,5 @@
 """Why results are left out of an estimate: the codes that a release stores, and their words."""
 
-import re
 from typing import Literal
 
 # Each but the first is stored with the name of a covariate or a subject, as in "empty:school".
@@ -13,14 +12,6 @@ _WORDS: dict[str, str] = {
     "no_earlier_score": "no {} score at or before this term",
     "no_score": "no {} score in the same term",
 }
-# Formats 1 to 3 stored these sentences in place of codes, so they must never be reworded.
-_STORED_SENTENCES: dict[Kind, str] = {
-    "leave_out_scores": "a score in leave_out_scores()",
-    "leave_out_scores_of": "a score in leave_out_scores of (.+)",
-    "empty": "an empty (.+)",
-    "no_earlier_score": "no (.+) score at or before this term",
-    "no_score": "no (.+) score in the same term",
-}
 
 
 def reason(kind: Kind, name: str = "") -> str:
@@ -30,11 +21,3 @@ def reason(kind: Kind, name: str = "") -> str:
 def in_words(code: str) -> str:
     kind, _, name = code.partition(":")
     return _WORDS.get(kind, code).replace("{}", name)
-
-
-def as_code(stored: str) -> str:
-    """A code stays as it is."""
-    for kind, sentence in _STORED_SENTENCES.items():
-        if found := re.fullmatch(sentence, stored, re.DOTALL):
-            return reason(kind, found[1])
-    return stored

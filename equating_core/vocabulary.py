@@ -112,8 +112,6 @@ VERDICTS: dict[Verdict, str] = {
 }
 
 Check = Literal["model", "subgroup", "resit", "pile", "shift", "anchor", "items", "cohort"]
-# Older releases hold their findings, and a plan may still skip them.
-RetiredCheck = Literal["covariates", "route"]
 
 
 @dataclass(frozen=True)

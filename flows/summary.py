@@ -174,9 +174,10 @@ def _concerns(plan: Plan, manifest: Manifest, said: set[str], repeated: bool) ->
             offers_a_link = any(part.kind == "link" for part in record.margin_advice)
             if offers_a_link and margin_advice not in said:
                 yield _advice(margin_advice, said)
-        if record.verdict == "unchecked" and belongs(record.key, "wide_margin"):
+        if any(belongs(record.key, kind) for kind in record.uncertain_by):
             advice = as_sentences(record.margin_advice)
-            uncertain[advice].append(f"{name} (± {record.margin_points:.1f} points)")
+            more = " or more" if record.anchor_moves else ""
+            uncertain[advice].append(f"{name} (± {record.margin_points:.1f} points{more})")
     for advice, names in uncertain.items():
         yield f"Uncertain: {', '.join(names)}."
         yield _advice(advice, said)
@@ -208,6 +209,6 @@ def _technical_flags(flags: Sequence[Flag]) -> Iterator[str]:
 
 def _warnings(plan: Plan, manifest: Manifest) -> Iterator[str]:
     warnings = [notice.text(plan) for notice in manifest.open_notices()]
-    if others := len(manifest.warnings) - len(warnings):
+    if others := len(manifest.notices) - len(warnings):
         yield f"Warnings on tables that were approved before: {others}, in the report."
     yield from (f"Warning: {warning}" for warning in warnings)

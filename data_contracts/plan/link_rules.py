@@ -93,7 +93,7 @@ def _shadowed(plan: Plan, name: str) -> Iterator[Breach]:
             yield key, f"this link would never be used from {link.since} on", remedy
 
 
-def unreachable(plan: Plan, name: str, held: Collection[str], _: object = None) -> Iterator[Breach]:
+def unreachable(plan: Plan, name: str, held: Collection[str]) -> Iterator[Breach]:
     """Check that each administration that is `held`, or has results, can reach the baseline."""
     if misspelt := list(misspelt_forms(plan, name, held)):
         yield from misspelt

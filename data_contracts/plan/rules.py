@@ -11,7 +11,6 @@ from data_contracts.plan.decision_rules import decision_breaches
 from data_contracts.plan.extract_rules import extract_breaches
 from data_contracts.plan.keys import STANDARD_COLUMNS, Anchor, Plan, Subject
 from data_contracts.plan.link_rules import keyed_links, link_breaches, route_breaches
-from data_contracts.plan.link_rules import unreachable as unreachable
 from data_contracts.plan.standard_rules import scale_score_breaches, standard_breaches
 from data_contracts.problems import Breach, suggestion, unknown
 from data_contracts.spelling import fold, vocabulary

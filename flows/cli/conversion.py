@@ -5,7 +5,7 @@ from pathlib import Path
 from flows import display
 from tasks.convert import lookup
 from tasks.convert.tables import TableUse
-from tasks.releases.approvals import not_in_use, release_to_use
+from tasks.releases.in_use import not_in_use, release_to_use
 from tasks.releases.past import Past
 from tasks.review.unequated import shown_verdict
 from tasks.workspace import Workspace

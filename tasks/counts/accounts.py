@@ -27,7 +27,10 @@ _MARKED = """
 def account(
     plan: Plan, counts: Sequence[Counts], studies: Mapping[str, Study], warehouse: Warehouse
 ) -> Iterator[Account]:
-    """`read` and `absent` are counted in the warehouse, the rest in the tables that are equated."""
+    """Account for every result of each table: used, absent or left out.
+
+    `read` and `absent` are counted in the warehouse, the rest in the tables that are equated.
+    """
     read = {(name, c.administration): total for c in counts for name, total in c.subjects.items()}
     marked = {Key(subject, name): sums for subject, name, *sums in warehouse.rows(_MARKED)}
     for subject in equating_order(plan):
@@ -55,7 +58,7 @@ def account(
 
 
 def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[str, Mask]]:
-    """Why results stay out of the links that they belong to, and which. The first reason counts."""
+    """Each reason for leaving results out of a table's links, with those that it applies to."""
     results = study.cohorts[administration].results[subject]
     needed = tuple(
         covariate
@@ -78,7 +81,7 @@ def _reasons(study: Study, subject: str, administration: str) -> Iterator[tuple[
 
 
 def check_left_out(plan: Plan, accounts: Sequence[Account], has_ids: bool) -> list[Notice]:
-    """Warnings, or a refusal if too many are left out for the rest to stand for them."""
+    """Warn of tables with many candidates left out, or refuse if the rest cannot stand for them."""
     warnings, problems, checks = [], [], plan.checks
     for row in accounts:
         lost = sum(row.left_out.values())

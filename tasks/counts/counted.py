@@ -66,7 +66,7 @@ def load(inputs: Inputs, warehouse: Warehouse, scratch: Path) -> Loaded:
 
 @contextlib.contextmanager
 def loading(inputs: Inputs, scratch: Path) -> Iterator[Loaded]:
-    """The extracts, in a warehouse that ends with the block."""
+    """Ingest the extracts into a warehouse that ends with the block."""
     with (
         tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder,
         new_warehouse(Path(folder), list(inputs.plan.declared())) as warehouse,
@@ -82,7 +82,7 @@ def validate_and_count(loaded: Loaded, kept: Kept) -> Counted:
 
 
 def recount(loaded: Loaded, kept: Kept) -> Counted:
-    """As for a release that is already published, whose `faults` are then named and not refused."""
+    """Validate and count a published release's extracts, naming `faults` and not refusing them."""
     plan = loaded.inputs.plan
     warehouse = loaded.warehouse
     ingested = loaded.ingested

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from data_contracts import limits, suites
 from data_contracts.manifest import Validation
 from data_contracts.plan.keys import Plan
-from data_contracts.plan.rules import unreachable
+from data_contracts.plan.link_rules import unreachable
 from data_contracts.plan.study import form_scale
 from data_contracts.problems import Problem, Refusal, Tally, in_plan
 from data_contracts.suites import Outcome, Rule, Suite
@@ -90,7 +90,7 @@ class _Check:
                 self.with_duplicates.append(subject)
             elif not self._rows_are_astray():
                 self.problems += self._lacking(subject, outcome, table)
-        breaches = dict.fromkeys(unreachable(self.plan, subject, held, held))
+        breaches = dict.fromkeys(unreachable(self.plan, subject, held))
         self.problems += [in_plan(*breach) for breach in breaches]
 
     def anchor(self, name: str) -> None:

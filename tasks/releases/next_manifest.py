@@ -30,7 +30,6 @@ def next_manifest(review: Review, past: Past, reason: str | None) -> Manifest:
         last_in_use=last_in_use(past, last, name, since[last]) if last else None,
         decisions=list(decided_cuts(review.rows)),
         flags=review.flags,
-        warnings=[notice.text(counted.plan) for notice in notices],
         notices=notices,
         model_checks=review.model_checks,
         software=software(),

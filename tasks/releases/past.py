@@ -32,7 +32,7 @@ class Past:
 
     @cached_property
     def names(self) -> list[str]:
-        """The folders, and any recorded release whose folder is gone, so that it is missed."""
+        """The names of all releases, with any recorded one whose folder has gone missing."""
         return sorted({*self.folders, *(entry.release for entry in self.entries)}, key=number)
 
     def named(self, wanted: str | None) -> str:
@@ -115,7 +115,7 @@ class Past:
 
     @cached_property
     def _sign_off_required(self) -> bool:
-        """Taking sign-off out of the plan does nothing until a release has been made without it."""
+        """Whether the plan requires a sign-off, or the latest release was made under one."""
         return self._made_under_sign_off(self.names[-1]) or _plan_requires_sign_off(self.workspace)
 
     def _made_under_sign_off(self, name: str) -> bool:

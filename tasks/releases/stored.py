@@ -107,13 +107,3 @@ def read_forget_records(workspace: Workspace) -> list[ForgetRecord]:
             place = f"archive/forgotten/{path.name}"
             raise damaged(place, "it is no longer a valid record") from None
     return sorted(records, key=lambda record: record.before)
-
-
-def intact_release(workspace: Workspace, name: str) -> Release:
-    return read_release(workspace, name).intact()
-
-
-def release_name(workspace: Workspace, wanted: str | None) -> str:
-    from tasks.releases.past import Past
-
-    return Past(workspace).named(wanted)

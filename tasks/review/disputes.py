@@ -6,7 +6,7 @@ from typing import assert_never
 
 import numpy as np
 
-from data_contracts.manifest import Advice, CheckOutcome, CheckRecord, as_sentences
+from data_contracts.manifest import Advice, CheckOutcome, CheckRecord
 from data_contracts.plan.keys import Plan
 from data_contracts.plan.specification import specification
 from data_contracts.schemas import CrossCheck
@@ -88,7 +88,6 @@ class _Wording:
             variant=found.variant,
             outcome=_RECORDED[found.outcome],
             message=message,
-            remedy=as_sentences(advice),
             advice=advice,
             inherited=inherited,
             difference=None if found.failure else found.difference,

@@ -1,11 +1,7 @@
 """Who is left out of an estimate, and why."""
 
-from typing import get_args
-
 import pytest
 
-from data_contracts.manifest import Account
-from data_contracts.reasons import Kind
 from tests.workspaces import PLAN, counted, make, results
 
 
@@ -35,19 +31,3 @@ def test_ids_are_blamed_only_where_there_are_some(server, tmp_path, ids):
     folder = make(tmp_path, {"a.csv": wide if ids else wide.drop(columns="candidate_id")}, plan)
     (warning,) = counted(folder).warnings
     assert ("40 of 500" in warning, "leading zeros" in warning) == (True, ids)
-
-
-def test_the_sentences_of_earlier_formats_are_read_as_codes():
-    stored = {
-        "a score in leave_out_scores": 1,
-        "a score in leave_out_scores of no score": 2,
-        "an empty kind: of {school}": 3,
-        "no nl score at or before this term": 4,
-        "no nl score in the same term": 5,
-    }
-    numbers = {"read": 15, "used": 0, "absent": 0}
-    account = Account(subject="el", administration="2017-fall", left_out=stored, **numbers)
-    assert [code.partition(":")[0] for code in account.left_out] == list(get_args(Kind))
-    assert account.left_out["empty:kind: of {school}"] == 3
-    assert len(account.reasons) == 5
-    assert Account.model_validate_json(account.model_dump_json()) == account

@@ -156,7 +156,9 @@ def test_a_new_pass_score_is_a_move_but_a_later_standard_is_not(desk, approved):
     assert '"standards"' in refused
     assert "another raw score" not in refused
     assert "far from earlier years" not in refused
-    assert any("far from earlier years" in text for text in manifest(do.folder)["warnings"])
+    assert any(
+        "far from earlier years" in each["message"] for each in manifest(do.folder)["notices"]
+    )
     later = 'standards = [{ since = "2019-fall", pass_score = 12, grades = { 4 = 12 } }]'
     edit_plan(do.folder, "pass_score = 12", f"pass_score = 9\n{later}")
     put(do.folder, "2019.csv", year(2019))

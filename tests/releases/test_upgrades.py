@@ -3,11 +3,15 @@
 import json
 import re
 import shutil
+from typing import get_args
 
 import pytest
 
+from data_contracts.plan.file import parse_plan
+from data_contracts.reasons import Kind
+from tasks.formats.manifests import load_manifest
 from tests.releases.desk import Desk
-from tests.workspaces import DATA, edit_plan, hashes, put, table
+from tests.workspaces import DATA, edit_plan, hashes, manifest, put, table
 
 
 @pytest.mark.parametrize("version", [1, 2, 3, 4])
@@ -56,3 +60,26 @@ def test_an_old_release_that_would_now_be_refused_passes_its_audit_with_the_faul
     refused = samescale("check", folder)
     assert refused.status == 3
     assert "[anchors.common.items]" in refused.text
+
+
+def test_an_old_manifest_is_loaded_in_todays_shape():
+    stored = manifest(DATA / "format-2", "v0002")
+    stored["warnings"] = ["A warning."]
+    stored["plan"]["cross_checks"]["skip"] = ["route", "model", "covariates"]
+    stored["accounts"][0]["left_out"] = {
+        "a score in leave_out_scores": 1,
+        "a score in leave_out_scores of no score": 2,
+        "an empty kind: of {school}": 3,
+        "no nl score at or before this term": 4,
+        "no nl score in the same term": 5,
+    }
+    dispute = {"variant": "", "outcome": "disputes", "message": "", "remedy": "Look again."}
+    stored["tables"][0]["checks"] = [{"check": name, **dispute} for name in ("route", "model")]
+    loaded = load_manifest(json.dumps(stored).encode(), "")
+    left_out = loaded.accounts[0].left_out
+    assert [code.partition(":")[0] for code in left_out] == list(get_args(Kind))
+    assert left_out["empty:kind: of {school}"] == 3
+    assert [notice.message for notice in loaded.notices] == ["A warning."]
+    assert parse_plan(loaded.plan).cross_checks.skip == ["model"]
+    found = [(each.check, each.remedy) for each in loaded.tables[0].disputes]
+    assert found == [("model", "Look again."), ("route", "Look again.")]

@@ -20,9 +20,7 @@ def test_a_moved_covariate_is_named_and_its_advice_works(shared, samescale, tmp_
     folder = copy_of(
         shared / "known-truth/changed-mix", tmp_path, 'preset = "published"\nbootstrap = 0'
     )
-    edit_plan(
-        folder, "[method]", '[cross_checks]\nskip = ["covariates", "route", "subgroup"]\n[method]'
-    )
+    edit_plan(folder, "[method]", '[cross_checks]\nskip = ["subgroup"]\n[method]')
     assert samescale("run", folder, "--strict").status == 3
     text = samescale("run", folder).text
     assert "Uncertain: nl 2018-spring" in text
@@ -60,7 +58,7 @@ def test_blank_scripts_are_disputed_then_left_out_and_counted(shared, samescale,
     folder = copy_of(shared / "known-truth/blank-scripts", tmp_path, 'preset = "balanced"')
     assert samescale("run", folder).status == 0
     assert list(disputes(folder)) == ["pile"]
-    assert "leave_out_scores = [0]" in disputes(folder)["pile"]["remedy"]
+    assert "leave_out_scores = [0]" in str(disputes(folder)["pile"]["advice"])
     edit_plan(folder, "pass_score = 22", "pass_score = 22\nleave_out_scores = [0]")
     assert samescale("run", folder, "--reason", "Blank scripts").status == 0
     rows = pd.read_csv(folder / "extracts/counts.csv").query("year == 2018")
@@ -126,7 +124,7 @@ def test_subgroups_stand_side_by_side_and_a_balanced_link_is_not_sent_back(sames
     assert found["model"]["variant"] == "adaptive"
     report = (tmp_path / "releases/v0001/report.html").read_text(encoding="utf-8")
     assert report.partition('id="checks"')[0].count("from each subgroup alone") == 1
-    assert "adaptive" not in found["model"]["remedy"]
+    assert "adaptive" not in str(found["model"]["advice"])
 
 
 def test_a_small_exam_is_told_to_try_linear_equating_once(samescale, tmp_path):

@@ -6,9 +6,6 @@ from data_contracts.problems import Problem, Refusal
 from tasks.releases.past import Past
 from tasks.releases.stored import Release
 
-Ledger = Past
-read_ledger = Past
-
 
 def release_to_use(past: Past, wanted: str | None) -> Release:
     """The release that `convert` takes."""
