@@ -42,7 +42,8 @@ def unowned_answers(
 ) -> Iterator[Problem]:
     """Those of these rows, which have no id and no score, that have answers all the same.
 
-    Without any ids, only the columns known as `items` tell, since others may be another exam's.
+    Without any ids, only the columns known as `items` tell, since others may be another exam's;
+    and not by zeros, which an absent candidate may have.
     """
     has_ids = "candidate_id" in extract.places.columns
     columns, rows = _unread_columns(extract) if has_ids else sorted(items), Tally()
@@ -53,7 +54,7 @@ def unowned_answers(
         )
         for line, row in zip(batch.lines[chosen], texts, strict=True):
             numbers = [number for text in row for number in readings(text)[:1]]
-            rows.add([line] if len(numbers) > 1 and any(numbers) else [])
+            rows.add([line] if len(numbers) > 1 and (has_ids or any(numbers)) else [])
     if rows.total:
         cause = "the row has answers, but no id and no score"
         remedy = "Fill those in, or remove the row if it is no result."

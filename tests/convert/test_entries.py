@@ -292,7 +292,7 @@ def test_the_options_choose_among_the_sheets(convert, name, options, tables):
 def test_an_option_overrules_a_hint_with_a_warning_but_never_the_plan_s_own_file(
     convert, content, entries, name, options, used, says
 ):
-    if name in (OWN, "extracts/old.csv"):
+    if name == OWN or name.startswith("extracts/"):
         with pytest.raises(Refusal, match=f"but the plan reads it as {says}"):
             convert(content, entries, name, **options)
         return

@@ -104,7 +104,7 @@ def test_items_of_one_subject_on_a_sheet_for_each_term(convert_file, equated, tm
     rows = [["candidate_id", "n1", "n2", "n3", "e1"], ["a", 1, "4,0", 2, 9], [None, 5, 9, None, 9]]
     content = xlsx(**{"2017 spring": rows, "2017 fall": rows})
     entry = '[[extracts]]\nsheet = "{year} {term}"\nitems = { nl = "n?", el = "e?" }\n'
-    partial, no_id = convert_file(content, entry, subject="nl", sheet="2017 fall").warnings
+    no_id, partial = convert_file(content, entry, subject="nl", sheet="2017 fall").warnings
     assert ("row 3: some of the items" in partial, "row 3: a score has no id" in no_id) == (
         True,
         True,

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from data_contracts import limits
-from data_contracts.plan.rules import _RESERVED
+from data_contracts.plan.rules import RESERVED
 from data_contracts.problems import Refusal
 from tasks.counts import tabulate
 from tasks.intake import ingest, loaded_rows, validate, warehouse
@@ -117,7 +117,7 @@ def test_a_covariate_may_have_any_name_that_our_sql_uses(server, tmp_path):
         for m in (ingest, loaded_rows, validate, warehouse, tabulate)
     )
     names = {*re.findall(r"(?:AS|FROM|JOIN|OVER) ([a-z_]+)\b", code), "unit", "wide", "numeric_ids"}
-    names = sorted(name for name in names - {*_RESERVED} if not name.endswith("_"))
+    names = sorted(name for name in names - {*RESERVED} if not name.endswith("_"))
     assert {"unit", "first", "place"} <= set(names)
     plan = "".join(f'[covariates.{name}]\nlevels = ["x"]\n' for name in names) + NL_PLAN
     rows = few().assign(**dict.fromkeys(names, "x"))

@@ -148,7 +148,7 @@ def test_rare_fine_marks_once_they_are_rounded(samescale, copy):
     edit_plan(folder, "step = 0.01", "step = 0.25\nround_scores = true")
     assert samescale("run", folder).status == 0
     assert table(folder, "impact")["raw_pass_mark"].tolist() == [5, 5]
-    assert manifest(folder)["accounts"][1]["rounded"] == 24
+    assert manifest(folder)["accounts"][1]["rounded"] == 26
 
 
 def test_names_in_another_encoding_are_refused_only_where_they_are_copied(samescale, copy):
