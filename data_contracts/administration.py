@@ -24,7 +24,10 @@ def form_order(form: str) -> list[str | int]:
 
 
 class Administration(NamedTuple):
-    """The `form` is empty in a term that has only one. `str` gives the name."""
+    """One form of an exam in one term of a year.
+
+    The `form` is empty in a term that has only one. `str` gives the name.
+    """
 
     year: int
     term: str

@@ -7,7 +7,7 @@ from data_contracts.manifest import Record
 
 
 class CarriedScores(Record):
-    """For each profile, the latest score in another subject and where it was earned."""
+    """Each profile's latest score in another subject, and where it was earned."""
 
     administration: list[str | None]
     score: list[float | None]
@@ -21,7 +21,7 @@ class ResitCount(Record):
 
 
 class TotalCounts(Record):
-    """Parallel lists over the distinct pairs of a `total` on some items, and other `points`."""
+    """Candidates by their `total` on some items and by other `points`, as parallel lists."""
 
     total: list[float]
     points: list[float]
@@ -39,7 +39,7 @@ class ItemSumCounts(Record):
 
 
 class AnchorCounts(Record):
-    """Three lists run in parallel over the distinct pairs of an anchor's score and its subject's.
+    """Candidates by their score on an anchor and in its subject, as parallel lists.
 
     `headers` has each set of items that a file gave it from, and it is `internal` if they seem to
     be part of the subject's score. `sums` are over all of them, then over the sets that were used.
@@ -58,7 +58,10 @@ class AnchorCounts(Record):
 
 
 class SubjectCounts(Record):
-    """The lists run in parallel over the profiles, with None where a profile has no such value."""
+    """One subject's results in an administration, by profile.
+
+    The lists run in parallel over the profiles, with None where a profile has no such value.
+    """
 
     read: int
     absent: int
@@ -92,7 +95,7 @@ class Counts(Record):
 
     @property
     def first_year(self) -> int:
-        """Of any score here, those that candidates carried or sat again included."""
+        """The earliest year of any score here, carried scores and earlier sittings included."""
         names = {self.administration, *self.carried_from}
         for subject in self.subjects.values():
             names.update(pair.earlier_administration for pair in subject.resits)

@@ -12,7 +12,10 @@ from data_contracts.suites import Outcome, Rule, Suite
 
 @cache
 def batch_definition() -> Any:
-    """One for the process. It must not be shared between threads, which mixes up their frames."""
+    """Make the process's one Great Expectations batch definition.
+
+    It must not be shared between threads, which mixes up their frames.
+    """
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     import great_expectations as gx
     from great_expectations.data_context.types import base

@@ -89,7 +89,7 @@ class Account(AboutTable):
 
     @property
     def reasons(self) -> dict[str, int]:
-        """`left_out`, in words."""
+        """The counts in `left_out`, with each reason in words."""
         return {in_words(code): count for code, count in self.left_out.items()}
 
     @property
@@ -115,7 +115,10 @@ class CandidateModel(Record):
 
 
 class FittedModel(Record):
-    """`degree` is null without presmoothing; `bandwidth` is null for linear equating."""
+    """The model that was fitted to one group of a link.
+
+    `degree` is null without presmoothing; `bandwidth` is null for linear equating.
+    """
 
     administration: str
     degree: int | None
@@ -125,7 +128,10 @@ class FittedModel(Record):
 
 
 class LinkRecord(AboutTable):
-    """A resit or identity link has no models: `new` and `reference` only name its two ends."""
+    """How one table was linked to its reference.
+
+    A resit or identity link has no models: `new` and `reference` only name its two ends.
+    """
 
     method: MethodName
     design: LinkDesign
@@ -171,7 +177,7 @@ class ModelCheck(Record):
 
 
 class Totals(Record):
-    """Of one table's results. `passes` is None without a pass score."""
+    """The candidates, passes and mean of one table. `passes` is None without a pass score."""
 
     candidates: int = 0
     passes: int | None = None
@@ -280,7 +286,10 @@ class CheckRecord(Record):
 
     @property
     def precedence(self) -> int:
-        """Misfit can make other checks disagree, so a better model comes right after a pile."""
+        """The rank of this check as an explanation of a dispute, the likeliest lowest.
+
+        Misfit can make other checks disagree, so a better model comes right after a pile.
+        """
         if (self.check, self.variant) == ("model", "balanced"):
             return 1
         in_order = [*CHECKS, self.check]  # a check that no longer exists comes last
@@ -331,13 +340,16 @@ class TableRecord(AboutTable):
 
     @property
     def disputes(self) -> list[CheckRecord]:
-        """The one that best explains the others comes first."""
+        """The checks that dispute the table, the one that best explains the others first."""
         found = [check for check in self.checks if check.outcome == "disputes"]
         return sorted(found, key=lambda check: (check.precedence, check.inherited))
 
     @property
     def distinct_disputes(self) -> list[CheckRecord]:
-        """The first of a covariate's levels stands for all, which its message has side by side."""
+        """The disputes, with one for each check and covariate.
+
+        The first of a covariate's levels stands for all, which its message has side by side.
+        """
         found: dict[tuple[str, str, bool], CheckRecord] = {}
         for check in self.disputes:
             grounds = (
@@ -420,7 +432,7 @@ class Manifest(Record):
 
     @property
     def news(self) -> list[Change]:
-        """The official tables against the release last in use, or else against the previous one."""
+        """The changes since the release last in use, or else since the previous one."""
         if self.last_in_use:
             return self.last_in_use.changes
         return self.changes
@@ -436,7 +448,7 @@ class Manifest(Record):
         return found if all(each.counted for each in found if each.kind == "changed") else None
 
     def open_notices(self) -> list[Notice]:
-        """Without those about a table that was approved before, which would pile up with time."""
+        """The notices, without those about tables approved before, which would pile up."""
         approved = {table.key for table in self.tables if table.approved_in}
         return [notice for notice in self.notices if notice.table not in approved]
 

@@ -138,7 +138,7 @@ class Refusal(Exception):  # noqa: N818
         self.listed_in: Path | None = None
 
     def __reduce__(self) -> tuple[type["Refusal"], tuple[str]]:
-        """Its text alone, since a user's own Prefect flow may store it."""
+        """Pickle the refusal's text alone, since a user's own Prefect flow may store it."""
         return Refusal, (str(self),)
 
 
@@ -147,7 +147,7 @@ def refuse(file: str, cause: str, remedy: str, *, code: str = "") -> Refusal:
 
 
 def _gathered(problems: Sequence[Problem]) -> tuple[Problem, ...]:
-    """An unknown code is one problem, however many files and subjects have it."""
+    """Merge problems with the same values and remedy, such as one unknown code in many files."""
     groups: dict[object, list[Problem]] = {}
     for at, problem in enumerate(problems):
         shown = problem.values and not problem.private and not problem.repeats

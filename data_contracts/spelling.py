@@ -17,13 +17,13 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[ .,'])\d{3}((?P=mark)\d{3})*"
 
 
 def tidy(text: str) -> str:
-    """Composed characters, single plain spaces, and no wrapper that keeps a cell as text."""
+    """Normalize text: composed characters, single spaces, and no `="…"` around a cell."""
     text = " ".join(unicodedata.normalize("NFC", text).translate(_WITHOUT_INVISIBLE).split())
     return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text
 
 
 def printable(text: str) -> str:
-    """Tidied, and without the control characters that a plan cannot hold."""
+    """Tidy text, and drop the control characters that a plan cannot hold."""
     return tidy("".join(filter(str.isprintable, tidy(text))))
 
 
@@ -35,7 +35,7 @@ def fold(text: str) -> str:
 
 
 def vocabulary(spellings: Mapping[str, Sequence[str]]) -> dict[str, str]:
-    """From every folded spelling to its name."""
+    """Map every folded spelling to the name that it stands for."""
     names: dict[str, str] = {}
     for name, others in spellings.items():
         for spelling in (name, *others):

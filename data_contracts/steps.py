@@ -2,6 +2,6 @@
 
 
 def in_steps(points: float, step: float) -> bool:
-    """But for rounding, since 0.3 is not quite three steps of 0.1."""
+    """Whether `points` is a whole number of steps, allowing for floating-point error."""
     steps = points / step
     return abs(steps - round(steps)) <= 1e-6

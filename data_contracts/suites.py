@@ -36,7 +36,7 @@ class Rule:
 
     @property
     def code(self) -> str:
-        """That of the `Problem` for rows that break the rule."""
+        """The code of the `Problem` for rows that break the rule."""
         if self.expectation in (PRESENT, _NOT_AMONG):
             return "missing_column" if self.expectation == PRESENT else "empty_cell"
         return _CODES.get(self.column, "unknown_level")
@@ -50,7 +50,7 @@ class Suite:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`rows` are the rows of the validated table that broke the rule."""
+    """Whether a rule held, and the `rows` of the validated table that broke it."""
 
     rule: Rule
     success: bool
@@ -88,7 +88,7 @@ def _known(column: str, what: str, names: Sequence[str], key: str, *also: str) -
 
 
 def label_suite(plan: Plan) -> Suite:
-    """For the distinct `year`, `term` and `subject` of all rows."""
+    """The suite for the distinct `year`, `term` and `subject` of all rows."""
     remedy = "Correct the file."
     rules = [
         *map(_present, ("year", "term", "subject")),
@@ -100,7 +100,7 @@ def label_suite(plan: Plan) -> Suite:
 
 
 def covariate_suite(plan: Plan, subject: str) -> Suite:
-    """For the distinct covariate values of a subject's results, and whether each has an id."""
+    """The suite for a subject's distinct covariate values, and whether each result has an id."""
     rules = []
     for name, levels in plan.categorical(subject).items():
         # An empty cell has a remedy of its own, and so a rule of its own.
@@ -121,7 +121,7 @@ def covariate_suite(plan: Plan, subject: str) -> Suite:
 
 
 def score_suite(subject: str, scale: Scale) -> Suite:
-    """For the distinct `score` of a subject's forms on one scale."""
+    """The suite for the distinct `score` of a subject's forms on one scale."""
     remedy = (
         "Correct the file. If the score is real, as with bonus points, give that form its scale: "
         'max_score_by_administration, max_score, min_score or step. List it under "missing" '
@@ -135,7 +135,10 @@ def score_suite(subject: str, scale: Scale) -> Suite:
 def administration_suite(
     plan: Plan, subject: str, administrations: Sequence[str], forgotten: Sequence[str]
 ) -> Suite:
-    """For a row an `administration`: its `candidates`, and the most `results` that one has."""
+    """The suite for a subject's administrations, one a row.
+
+    Each has its `candidates`, and the most `results` that one of them has.
+    """
     settings, least = plan.subjects[subject], plan.checks.min_candidates
     targets = plan.targets(subject, [*forgotten, *administrations]).values()
     needed = dict.fromkeys(name for name in [settings.baseline, *targets] if name not in forgotten)
@@ -151,7 +154,7 @@ def administration_suite(
 def conversion_suite(
     plan: Plan, subject: str, table: str, administrations: Sequence[str], *, total: bool
 ) -> Suite:
-    """For a subject's conversions, with `key` (administration and raw score) and `rise`."""
+    """The suite for conversions, with a `key` (administration and raw score) and a `rise`."""
     settings = plan.subjects[subject]
     keys = [
         conversion_key(name, score)

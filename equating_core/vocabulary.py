@@ -54,7 +54,7 @@ PRESETS: dict[str, Method] = {"published": PUBLISHED, "adaptive": ADAPTIVE, "bal
 
 
 def preset_settings(preset: str) -> dict[str, Any]:
-    """Those in which a preset departs from the published model."""
+    """The settings in which a preset departs from the published model."""
     settings = vars(PRESETS[preset]).items()
     return {name: value for name, value in settings if value != getattr(PUBLISHED, name)}
 

@@ -23,7 +23,7 @@ def _console(*, stderr: bool = False) -> Console:
 
 
 def say(text: str = "", style: str | None = None, *, stderr: bool = False) -> None:
-    """A terminal would break a line inside a word. A file or a pipe gets whole lines."""
+    """Print text, wrapped at spaces in a terminal and as whole lines to a file or a pipe."""
     console = _console(stderr=stderr)
     text = _CONTROL.sub("?", text)
     if console.file.isatty():
@@ -37,14 +37,14 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def news(lines: Sequence[str]) -> None:
-    """Warnings, and then the good news."""
+    """Print all lines but the last as warnings, and the last as good news."""
     warn(lines[:-1])
     say(lines[-1], "bold green")
 
 
 @contextlib.contextmanager
 def warnings_on_refusal(warnings: Iterable[str]) -> Iterator[None]:
-    """A warning, such as a file that was not read, often explains a refusal."""
+    """Print these warnings if the block is refused, since one often explains why."""
     try:
         yield
     except Refusal:
@@ -59,8 +59,9 @@ def table(
     key_columns: int = 2,
     split_before: str | None = None,
 ) -> None:
-    """The first `key_columns` name a row, in each part of a table that is too wide for one.
+    """Print a table, in several parts if it is too wide for the terminal.
 
+    The first `key_columns` name a row, in each part of a table that is too wide for one.
     `split_before` is the heading at which such a table is best split.
     """
     console = _console()
@@ -96,7 +97,7 @@ def refused(refusal: Refusal) -> None:
 
 @contextlib.contextmanager
 def working(name: str) -> Iterator[None]:
-    """A live bar in a terminal, which goes once the step is done."""
+    """Show a progress bar in a terminal while the block runs."""
     console = _console()
     columns = (
         SpinnerColumn(),

@@ -18,7 +18,7 @@ _WORD = re.compile(rf" *(?:{_COMMAND}|{_INLINE_TABLE}| = |[^ ])+")
 
 
 def wrapped(text: str, width: int) -> str:
-    """Lines break at spaces alone, and their continuations are indented."""
+    """Wrap text at spaces alone, and indent the continuation lines."""
     return "\n".join(part for line in text.split("\n") for part in _wrapped_line(line, width))
 
 
@@ -28,13 +28,13 @@ def _wrapped_line(line: str, width: int) -> list[str]:
 
 
 def _wrapped_cell(text: str, width: int) -> str:
-    """Rich's own wrapping can cut off a wide character at the end of a line."""
+    """Wrap a cell's text. Rich's own wrapping can cut off a wide character at a line's end."""
     words = [f" {word}" if at else word for at, word in enumerate(text.split())]
     return "\n".join(_filled(words, width))
 
 
 def _filled(words: Sequence[str], width: int, indent: str = "") -> list[str]:
-    """Each word comes with the spaces before it."""
+    """Fill lines with words, each of which comes with the spaces before it."""
     first, *others = words or [""]
     lines = [first]
     for spaced in others:
@@ -50,9 +50,10 @@ def _filled(words: Sequence[str], width: int, indent: str = "") -> list[str]:
 
 @dataclass(frozen=True)
 class Column:
-    """A heading may wrap, and so may a cell of text. Any other cell stays on one line.
+    """One column of a table for the terminal.
 
-    Where a table has to be split, it is split before a column that `starts_a_part`.
+    A heading may wrap, and so may a cell of text. Any other cell stays on one line. Where a table
+    has to be split, it is split before a column that `starts_a_part`.
     """
 
     heading: str
@@ -100,7 +101,7 @@ def tables(keys: Sequence[Column], others: Sequence[Column], width: int) -> list
 
 
 def _table(columns: Sequence[Column], width: int) -> Table:
-    """Spare room goes to the columns from the left, where the text is."""
+    """Build one Rich table. Spare room goes to the columns from the left, where the text is."""
     table = Table(box=None, header_style="bold", pad_edge=False)
     spare = _spare(columns, width)
     cells = []
@@ -117,7 +118,7 @@ def _table(columns: Sequence[Column], width: int) -> Table:
 
 
 def as_list(columns: Sequence[Column]) -> str:
-    """For a terminal too narrow for any table: a line for each cell, a paragraph for each row."""
+    """Write a table as a paragraph for each row, for a terminal too narrow for any table."""
     paragraphs = []
     for row in zip(*(column.cells for column in columns), strict=True):
         cells = zip(columns, row, strict=True)

@@ -56,5 +56,8 @@ def _hold(lifeline: Connection) -> None:
 
 
 def collect_less_often() -> None:
-    """Importing Prefect or Great Expectations spends a quarter of its time looking for garbage."""
+    """Collect garbage less often, to speed up large imports.
+
+    Importing Prefect or Great Expectations spends a quarter of its time looking for garbage.
+    """
     gc.set_threshold(200_000, 50, 100)

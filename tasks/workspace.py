@@ -125,7 +125,10 @@ def _holding(path: Path, tell: Callable[[str], None]) -> Iterator[None]:
 
 
 def require_text(argument: str) -> None:
-    """Prefect and DuckDB take only Unicode, and Python passes on bytes that it cannot decode."""
+    """Refuse an argument that is not valid Unicode.
+
+    Prefect and DuckDB take only Unicode, and Python passes on bytes that it cannot decode.
+    """
     try:
         argument.encode()
     except UnicodeEncodeError:
@@ -149,7 +152,7 @@ def hash_mismatch(path: Path, expected: str) -> str | None:
 
 
 def is_hidden(name: str) -> bool:
-    """Hidden files, and what Office and Windows leave in a folder."""
+    """Whether a file is hidden, or is one that Office, Windows or macOS leaves in a folder."""
     return name.startswith((".", "~$")) or name.lower() in ("thumbs.db", "desktop.ini", "__macosx")
 
 

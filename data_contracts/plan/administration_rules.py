@@ -15,7 +15,7 @@ def administration_breaches(plan: Plan, key: str, *names: str) -> Iterator[Breac
 
 
 def term_breaches(plan: Plan, key: str, name: str) -> Iterator[Breach]:
-    """For a key that holds for all the forms of a term alike."""
+    """Check that a key which holds for all of a term's forms names a whole term."""
     if found := list(administration_breaches(plan, key, name)):
         yield from found
     elif (term := plan.whole_term(name)) != name:

@@ -8,10 +8,11 @@ from fractions import Fraction
 
 
 def scale_score(pairs: Sequence[Sequence[float]], reported_score: float) -> float | None:
-    """Linear between the pairs, then rounded to the most decimals that a scale score has.
+    """Convert a reported score to a scale score.
 
-    A half goes to the higher number, whether the scale rises or falls. The arithmetic is exact,
-    on the numbers as the plan writes them.
+    Linear between the pairs, then rounded to the most decimals that a scale score has. A half goes
+    to the higher number, whether the scale rises or falls. The arithmetic is exact, on the numbers
+    as the plan writes them.
     """
     if not pairs:
         return None
@@ -21,7 +22,7 @@ def scale_score(pairs: Sequence[Sequence[float]], reported_score: float) -> floa
 
 
 def _decimals(value: float) -> int:
-    """1.0 has one decimal, and 1 has none."""
+    """Count a number's decimals as it is written: 1.0 has one, and 1 has none."""
     exponent = Decimal(str(value)).as_tuple().exponent
     return max(0, -int(exponent))
 

@@ -23,7 +23,7 @@ class Specification:
 
     @property
     def fingerprint(self) -> str:
-        """A line that is added to the plan for another term leaves this as it was."""
+        """Digest the specification. A line of the plan for another term does not change it."""
         parts = vars(self).values()
         return digest([part.model_dump() if isinstance(part, Section) else part for part in parts])
 

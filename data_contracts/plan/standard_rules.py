@@ -46,7 +46,7 @@ def standard_breaches(plan: Plan, name: str) -> Iterator[Breach]:
 
 
 def scale_score_breaches(plan: Plan, name: str) -> Iterator[Breach]:
-    """A scale must suit the pass score and the grades that are in force with it, and no others."""
+    """Check each reporting scale against the pass score and grades in force with it."""
     subject = plan.subjects[name]
     malformed = [
         breach
@@ -81,7 +81,7 @@ def _shape_breaches(
 
 
 def _blurred_cuts(period: Period) -> Iterator[Breach]:
-    """Two candidates with one scale score must have one outcome and one grade."""
+    """Find cuts at which one scale score would have two outcomes or two grades."""
     from data_contracts.plan.study import form_scale  # other plans are read without NumPy
 
     settings, places = period.settings, period.places

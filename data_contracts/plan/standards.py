@@ -31,7 +31,7 @@ class Period:
 
 
 def periods(plan: Plan, name: str) -> list[Period]:
-    """The oldest first."""
+    """List the periods of a subject's standards, the oldest first."""
     subject = plan.subjects[name]
     places = dict.fromkeys(_NAMES, f"subjects.{name}")
     found = [Period(None, subject, places)]
@@ -71,7 +71,10 @@ class StandardChange:
 def standard_changes(
     plan: Plan, accounts: Sequence[Account], waiting: Collection[Key]
 ) -> list[StandardChange]:
-    """Those that begin with a `waiting` table, or lie between it and its term a year before."""
+    """List the changes of standard that bear on the `waiting` tables.
+
+    Those that begin with a `waiting` table, or lie between it and its term a year before.
+    """
     found: list[StandardChange] = []
     for subject in plan.subjects:
         shown = [plan.term_number(term) for name, term in waiting if name == subject]
@@ -91,7 +94,7 @@ def _differences(plan: Plan, subject: str, before: str, term: str) -> Iterator[S
 
 
 def _written(settings: Subject) -> dict[StandardKey, str]:
-    """A scale keeps its decimals, since they set its rounding."""
+    """Write a standard's keys as text. A scale keeps its decimals, which set its rounding."""
     highest_first = sorted(settings.grades, key=settings.grades.__getitem__, reverse=True)
     grades = ", ".join(f"{grade} = {settings.grades[grade]:.12g}" for grade in highest_first)
     scale = ", ".join(f"{score:.12g} gives {scaled}" for score, scaled in settings.scale_scores)

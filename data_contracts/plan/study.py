@@ -63,7 +63,7 @@ def core_subject(plan: keys.Plan, name: str, administrations: Sequence[str]) -> 
 
 
 def _mapped_items(plan: keys.Plan, link: keys.Link, *ends: str) -> tuple[str, ...]:
-    """A link's anchor is the items that both its ends have."""
+    """The items of a link's mapped anchor: those that both its ends have."""
     items = plan.anchors[link.anchor].items if link.anchor else {}
     return tuple(name for name, item in items.items() if item.columns.keys() >= set(ends))
 

@@ -147,7 +147,7 @@ def check_level_count(covariate: str, count: int) -> None:
 
 
 def _as_column(values: Any, name: str) -> Column:
-    """One value a candidate. A frame or a matrix must have a single column."""
+    """Read `values` as one value a candidate. A frame or a matrix must have a single column."""
     if np.ma.is_masked(values):
         raise ValueError(f"some values of {name} are masked; leave those candidates out first")
     if isinstance(values, Mapping | set):

@@ -37,7 +37,7 @@ def ordered_counts(
 
 
 def warn_of_proportions(by_cell: Floats) -> None:
-    """Fractions that add up to 1 or 100, in all or in each row or column, are not candidates."""
+    """Warn of fractions that add up to 1 or 100, in all or in each row or column."""
     if (by_cell == np.rint(by_cell)).all():
         return
     for axis in (None, 0, 1):
@@ -67,7 +67,10 @@ def _along_scale(values: Floats, axis: int, labels: "pd.Index[Any] | None", scal
 
 
 def _are_scores(labels: "pd.Index[Any]") -> bool:
-    """Numbers without a name may be a frame's row numbers, and intervals only give an order."""
+    """Whether the labels of some counts are scores.
+
+    Numbers without a name may be a frame's row numbers, and intervals only give an order.
+    """
     if labels.nlevels > 1:
         raise ValueError(
             f"the counts have {labels.nlevels} levels of labels where a score belongs. "

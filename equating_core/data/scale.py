@@ -135,7 +135,7 @@ class Scale:
         return self.nearest(np.asarray(scores, dtype=float) - self.step / 2)
 
     def _by_thresholds(self, scores: ArrayLike, thresholds: Floats) -> Floats:
-        """Each threshold that a score reaches takes it to the next possible score."""
+        """Round scores to possible ones, going up one for each threshold that they reach."""
         given = np.asarray(scores, dtype=float)
         indices = np.searchsorted(thresholds, given + _SLACK * self.step)
         return np.where(np.isnan(given), np.nan, self.points[self.possible][indices])

@@ -15,7 +15,10 @@ _SCAN = 0.05, 0.1, 0.2, 0.33, 0.42, 0.52, 0.64, 0.8, 1.0, 1.4, 2.0, 2.8, 4.0
 
 
 def rule_of_thumb(discrete: Discrete, kernel: Kernel, size: float) -> float:
-    """9σ / √(100 n^0.4 - 81), of Andersson & von Davier (2014), for a kernel of variance 1."""
+    """The rule-of-thumb bandwidth for a sample of this `size`.
+
+    9σ / √(100 n^0.4 - 81), of Andersson & von Davier (2014), for a kernel of variance 1.
+    """
     return 9 * math.sqrt(discrete.variance / kernel.variance / (100 * size**0.4 - 81))
 
 
@@ -97,9 +100,10 @@ def _minimize_pen1(discrete: Discrete, kernel: Kernel, start: float | None) -> f
 
 
 def _search_grid(discrete: Discrete, kernel: Kernel, penalty_weight: float, fine: bool) -> float:
-    """PEN2 is a step function, so scan the whole range and zoom in on the best local minima.
+    """Find the bandwidth that minimizes PEN1 + K·PEN2 by a grid search.
 
-    A resample's bandwidth need not be `fine`: it only adds to a standard deviation.
+    PEN2 is a step function, so scan the whole range and zoom in on the best local minima. A
+    resample's bandwidth need not be `fine`: it only adds to a standard deviation.
     """
 
     @cache

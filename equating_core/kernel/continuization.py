@@ -107,7 +107,10 @@ class Discrete:
 
     @cached_property
     def neighbours(self) -> Floats:
-        """Row J - 1 + k holds r_(j + k) for every j, and 0 off the scale. It is a view."""
+        """The score probabilities at every shift along the scale, as a matrix.
+
+        Row J - 1 + k holds r_(j + k) for every j, and 0 off the scale. It is a view.
+        """
         size = len(self.probabilities)
         padded = np.zeros(3 * size - 2)
         padded[size - 1 : 2 * size - 1] = self.probabilities
@@ -115,9 +118,10 @@ class Discrete:
 
 
 class Continuized:
-    """F(t) = Σ r_j K((t - a j - (1 - a) μ) / (a h)); von Davier, Holland & Thayer (2004), ch. 4.
+    """A discrete score distribution, made continuous by a kernel.
 
-    An infinite bandwidth h is the limit that gives linear equating.
+    F(t) = Σ r_j K((t - a j - (1 - a) μ) / (a h)); von Davier, Holland & Thayer (2004), ch. 4. An
+    infinite bandwidth h is the limit that gives linear equating.
     """
 
     def __init__(self, discrete: Discrete, kernel: Kernel, bandwidth: float) -> None:
@@ -152,9 +156,10 @@ class Continuized:
         return first.astype(np.intp) + steps, z
 
     def at_points(self, shift: float, reach: float) -> tuple[Floats, Floats]:
-        """`window` at t = i + `shift` for each point i (columns): r_(i + k) and z, by k (rows).
+        """Evaluate `window` at every score point at once.
 
-        There z = ((1 - a)(i - μ) + shift) / (a h) - k / h.
+        `window` at t = i + `shift` for each point i (columns): r_(i + k) and z, by k (rows). There
+        z = ((1 - a)(i - μ) + shift) / (a h) - k / h.
         """
         last, a = len(self.discrete.positions) - 1, self.shrinkage
         drift = self.discrete.deviations * ((1 - a) / self.width) + shift / self.width

@@ -236,7 +236,10 @@ def _as_fit(source: Fit | ScoreTable) -> Fit:
 
 
 def _scores(fit: Fit, population: Population | None = None) -> ScoreProbabilities:
-    """r_j = Σ_l P(x_j | c_l) t_l, with t the cell shares of `population` (default: the fit's)."""
+    """A fit's score probabilities in a population.
+
+    r_j = Σ_l P(x_j | c_l) t_l, with t the cell shares of `population` (default: the fit's).
+    """
     population = population or _mixture((1, fit))
     values = fit.conditional @ population.shares
     seen = fit.table.by_cell @ population.shares > 0
@@ -245,7 +248,7 @@ def _scores(fit: Fit, population: Population | None = None) -> ScoreProbabilitie
 
 
 def _score_jacobians(fit: Fit, population: Population) -> Jacobians:
-    """∂r = ∂P t + P ∂t: scores by parameters."""
+    """The derivatives of score probabilities, ∂r = ∂P t + P ∂t: scores by parameters."""
     parts = [(group, fit.conditional @ change) for group, change in population.jacobians().items()]
     return add_jacobians([(fit, fit.score_jacobian(population.shares)), *parts])
 
@@ -286,7 +289,10 @@ def _mixture_jacobians(groups: Iterable[tuple[float, Fit]]) -> Jacobians:
 
 
 def _overlap(*fits: Fit) -> Population:
-    """t ∝ n₁n₂ / (n₁ + n₂), of Li, Morgan & Zaslavsky (2018), with each n as counted."""
+    """The overlap population of two groups.
+
+    t ∝ n₁n₂ / (n₁ + n₂), of Li, Morgan & Zaslavsky (2018), with each n as counted.
+    """
     new, reference = [fit if fit.exact_cells else Observed.of(fit.table) for fit in fits]
     n1, n2 = (fit.shares * fit.table.size for fit in (new, reference))
     both = np.where(n1 + n2 > 0, n1 + n2, 1)
@@ -298,7 +304,10 @@ def _overlap(*fits: Fit) -> Population:
 
 
 def _overlap_jacobians(masses: Floats, slopes: Iterable[tuple[Fit, Floats]]) -> Jacobians:
-    """For t = m / Σm, ∂t = (∂m − t Σ∂m) / Σm: cells by parameters. A slope is ∂m/∂n."""
+    """The derivatives of the overlap population's cell shares.
+
+    For t = m / Σm, ∂t = (∂m − t Σ∂m) / Σm: cells by parameters. A slope is ∂m/∂n.
+    """
     parts = []
     for fit, slope in slopes:
         moved = slope[:, None] * fit.share_jacobian() * fit.table.size / masses.sum()

@@ -104,7 +104,7 @@ class Equating:
 
     @property
     def bandwidths(self) -> tuple[float, ...]:
-        """In score points: the new form's, then the reference form's, for each step in turn."""
+        """The bandwidths in score points: the new form's, then the reference's, step by step."""
         forms = [form for step in self._steps for form in step.forms]
         return tuple(form.continuized.bandwidth * form.scale.step for form in forms)
 

@@ -42,7 +42,7 @@ def _same_estimate(one: Fit, other: Fit) -> bool:
 
 
 def _shared_sample_variance(gradients: Jacobians) -> Floats:
-    """Several models of one sample covary: add up each candidate's influence through them all.
+    """The variance through several models of one sample, from each candidate's influence.
 
     That is uᵀ Cᵀ diag(n) C u, for each column u of `influence` (every fit's entries by statistics),
     with C `counted` (profiles by those entries) and n the profiles' sizes.

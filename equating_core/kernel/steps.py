@@ -24,7 +24,7 @@ class Form:
         return self.probabilities.scale
 
     def beyond_data(self, scores: Floats) -> Mask:
-        """Past the lowest or the highest score observed, unless that is the end of the scale."""
+        """Whether each score lies past those observed, unless they reach the end of the scale."""
         seen = np.flatnonzero(self.probabilities.seen)
         positions = self.scale.position(scores)
         positions = positions.clip(0, len(self.scale) - 1)
@@ -32,7 +32,10 @@ class Form:
         return beyond
 
     def gradients(self, by_log_probability: Floats) -> Jacobians:
-        """∂e/∂θ = Σ_j (∂e/∂log r_j)(∂r_j/∂θ) / r_j: equated scores by parameters θ."""
+        """The derivatives of equated scores by the parameters behind this form.
+
+        ∂e/∂θ = Σ_j (∂e/∂log r_j)(∂r_j/∂θ) / r_j: equated scores by parameters θ.
+        """
         values = self.probabilities.values
         divisor = np.where(values > 1e-300, values, np.inf)[:, None]
         return {
@@ -65,7 +68,10 @@ class Step(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Equipercentile(Step):
-    """G⁻¹(F(x)). Beyond the support of a bounded kernel it goes on as a straight line."""
+    """The equipercentile function between two continuized forms.
+
+    G⁻¹(F(x)). Beyond the support of a bounded kernel it goes on as a straight line.
+    """
 
     new: Form
     reference: Form
@@ -90,7 +96,7 @@ class Equipercentile(Step):
 
     @cached_property
     def _whole_scale(self) -> tuple[Floats, ...]:
-        """Shared by the table and its standard errors."""
+        """The solution at every raw score, which the table and its standard errors share."""
         return self._search(self.new.scale.points)
 
     def _search(self, scores: Floats) -> tuple[Floats, ...]:
@@ -104,7 +110,10 @@ class Equipercentile(Step):
         return self.reference.scale.score_at(y + slope * (positions - x)), x, y, side, log_f
 
     def differentiate(self, scores: Floats) -> tuple[Floats, Floats, Jacobians]:
-        """For y = G⁻¹(F(x)), the slope is f(x) / g(y), and ∂y = (∂F(x) - ∂G(y)) / g(y)."""
+        """Equated scores, their slope and their derivatives.
+
+        For y = G⁻¹(F(x)), the slope is f(x) / g(y), and ∂y = (∂F(x) - ∂G(y)) / g(y).
+        """
         f, g = self.new.continuized, self.reference.continuized
         equated, x, y, side, log_f = self._solve(scores)
         y = g.clip(y)

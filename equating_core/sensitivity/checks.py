@@ -67,7 +67,10 @@ class NotRun:
 def alternatives(
     official: Estimate, marks: Mapping[Key, int], settings: Judging
 ) -> tuple[list[Alternative], dict[Key, list[NotRun]]]:
-    """`marks` has the index of the raw pass mark on each form that has one."""
+    """Fit every check's links, and list the checks that could not run on each table.
+
+    `marks` has the index of the raw pass mark on each form that has one.
+    """
     study = official.study
     tables = list(study.links)
     found: list[Alternative] = []
@@ -92,7 +95,10 @@ def alternatives(
 
 
 def _is_overruled(link: Link, planned: Link) -> bool:
-    """A planned link that itself goes through an anchor makes no use of its random groups."""
+    """Whether a check through an anchor is overruled by the planned link's random groups.
+
+    A planned link that itself goes through an anchor makes no use of its random groups.
+    """
     return link.anchor is not None and planned.compares_groups and planned.random_groups
 
 
@@ -177,7 +183,7 @@ def _resit(gains: Collection[float], study: Study, subject: str, name: str) -> V
 
 
 def _resit_share(study: Study, subject: str, name: str) -> float:
-    """The largest share of its candidates that sat one earlier term, on any of its forms."""
+    """The largest share of a term's candidates that sat one earlier term, on any of its forms."""
     sizes = resit_counts(study, subject, name)
     terms = (study.forms_in_term(subject, earlier) for earlier in sizes)
     most = max((sum(sizes.get(form, 0) for form in forms) for forms in terms), default=0)
@@ -218,7 +224,7 @@ def _items(settings: Judging, study: Study, subject: str, name: str) -> Variants
 def item_screens(
     settings: Judging, study: Study, subject: str, name: str
 ) -> tuple[list[Screen], list[str]]:
-    """Of a table's own link and of its `anchor` check; and why any could not be made."""
+    """Screen the items of a table's link and of its `anchor` check, and list any failures."""
     planned = study.subjects[subject].links[name]
     links = [planned] if planned.anchor else []
     if "anchor" not in settings.skip:

@@ -25,16 +25,16 @@ class Cut:
     fixed_ends: bool = False
 
     def index(self, equated: Floats) -> int:
-        """Of the lowest raw score that reaches it; one past the last if none does."""
+        """The index of the lowest raw score that reaches the cut, or else one past the last."""
         return int(np.count_nonzero(~self._reached(equated)))
 
     def span(self, equated: Floats, margin: Floats, others: Iterable[Floats]) -> tuple[int, int]:
-        """Its lowest and highest index, under the table and `others`, each ± the same margin."""
+        """The cut's lowest and highest index, under the table and `others`, each ± the margin."""
         ends = [end for table in (equated, *others) for end in self._within(table, margin)]
         return min(ends), max(ends)
 
     def _within(self, equated: Floats, margin: Floats) -> tuple[int, int]:
-        """Its lowest and highest index under one table ± a margin.
+        """The cut's lowest and highest index under one table ± a margin.
 
         The margin can flare out where nobody scores, so that table ± margin is not increasing.
         Each end is therefore the first that is met, going outward from the table's own cut.
@@ -48,7 +48,7 @@ class Cut:
         return low, high
 
     def tipping_point(self, equated: Floats) -> tuple[float, int] | None:
-        """The smallest shift of all equated scores that moves it, and the index that it tips."""
+        """The smallest shift of all equated scores that moves the cut, and the index it tips."""
         points, indices = self.baseline.points, np.arange(len(equated))
         free = indices[1:-1] if self.fixed_ends else indices
         if self.score <= points[0] or not free.size:  # no shift changes any outcome

@@ -67,7 +67,7 @@ class Screen:
 
     @property
     def beyond_limit(self) -> list[ItemDrift]:
-        """Those that still stand out, once as many as may be have been set aside."""
+        """The items that still stand out, once the most that may be set aside have been."""
         return [item for item in self.items if item.stands_out and not item.drifted]
 
     @property
@@ -124,7 +124,7 @@ def _matched_items(study: Study, administration: str, link: Link) -> Items:
 
 
 def _compare(study: Study, administration: str, link: Link, items: Items) -> dict[str, ItemDrift]:
-    """Each of `items`, with the groups matched on their total over all of them."""
+    """Compare two groups on each of `items`, matched on their total over all of them."""
     anchor, ends = str(link.anchor), (administration, link.target)
     sums = {end: study.sums(anchor, end, items) for end in ends}
     figures = {}
@@ -160,7 +160,10 @@ def _strata(groups: Sequence[ByTotal]) -> tuple[Floats, list[Floats]]:
 
 
 def mantel_haenszel_delta(new: Floats, reference: Floats) -> float:
-    """Infinite if one group does at least as well as the other in every comparison."""
+    """The Mantel-Haenszel effect size of an item's drift, on the ETS delta scale.
+
+    Infinite if one group does at least as well as the other in every comparison.
+    """
     sizes = (new + reference).sum(axis=1, keepdims=True)
     new_below, reference_below = new.cumsum(axis=1), reference.cumsum(axis=1)
     new_above = new_below[:, -1:] - new_below
@@ -175,7 +178,10 @@ def mantel_haenszel_delta(new: Floats, reference: Floats) -> float:
 
 
 def mantel_z(new: Floats, reference: Floats, points: Floats) -> float:
-    """0 if no stratum holds both groups and more than one number of points."""
+    """Mantel's test statistic for an item's drift, as a z score.
+
+    0 if no stratum holds both groups and more than one number of points.
+    """
     both = new + reference
     sizes, new_sizes = both.sum(axis=1), new.sum(axis=1)
     means = both @ points / sizes

@@ -45,7 +45,10 @@ _FIXED = {"resit": 0.4, "identity": 0.5}
 
 @dataclass(frozen=True, eq=False)
 class Margin:
-    """Its parts are in SD, and `sampling` is by raw score. `seen` is by covariate."""
+    """How far off a table may be, in its parts.
+
+    Its parts are in SD, and `sampling` is by raw score. `seen` is by covariate.
+    """
 
     sampling: Floats
     years: int
@@ -82,7 +85,7 @@ class Margin:
 def margin(
     estimate: Estimate, subject: str, administration: str, errors: Floats, cohort_sd: float
 ) -> Margin:
-    """`errors` are the table's standard errors, in points."""
+    """Work out a table's margin. `errors` are its standard errors, in points."""
     forms = estimate.study.subjects[subject]
     allowances: dict[Allowed, float] = defaultdict(float)
     for name in forms.chain(administration):
@@ -109,7 +112,7 @@ def margin(
 
 
 def compared_links(forms: Subject, administrations: Sequence[str]) -> list[str]:
-    """Those whose links take the groups as equally able, though chance did not make them so."""
+    """The administrations whose links take groups as equally able, though not random."""
     links = {name: forms.links[name] for name in administrations}
     return [name for name, link in links.items() if link.compares_groups and not link.random_groups]
 
@@ -152,9 +155,10 @@ def term_size(estimate: Estimate, subject: str, administration: str) -> float:
 
 
 def _anchor_allowance(estimate: Estimate, subject: str, administration: str) -> float:
-    """d · √(0.25² + (g - 1)²), with d the groups' difference on the anchor in its pooled SD.
+    """The margin's allowance for an anchor link between unlike groups.
 
-    Chained equating corrects only part of that difference, and less the noisier the anchor is.
+    d · √(0.25² + (g - 1)²), with d the groups' difference on the anchor in its pooled SD. Chained
+    equating corrects only part of that difference, and less the noisier the anchor is.
     """
     groups = link_groups(estimate.study, subject, administration)
     anchor = estimate.study.anchors[str(groups[0].anchor)]

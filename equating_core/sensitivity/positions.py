@@ -22,7 +22,7 @@ class AnchorMove:
 
     @property
     def distance(self) -> float:
-        """Rounded, so that a move of exactly a limit is not over it."""
+        """How far the items moved, rounded so that a move of exactly a limit is not over it."""
         return round(abs(self.new_position - self.reference_position), 9)
 
 

@@ -43,7 +43,7 @@ class Judge:
         }
 
     def fingerprint(self, key: Key) -> str:
-        """Equal for two tables whose checks follow from the same counts by the same methods."""
+        """Digest the counts and methods from which a table's checks follow."""
         study = self._official.study
         ends = [end for group in self._touching(key) for end in group]
         checks = [(end.check, end.variant, end.estimate.study.fingerprint(*key)) for end in ends]
@@ -149,8 +149,9 @@ class Judge:
         return replace(found, outcome="disputes", suspects=suspects)
 
     def _items(self, key: Key, end: Alternative, dtm: float, so_far: Judgement) -> Finding:
-        """Drift in a table's chain disputes it. Drift behind its bands must move it by over dtm.
+        """Judge a table by the drift of its anchors' items.
 
+        Drift in a table's chain disputes it. Drift behind its bands must move it by over dtm.
         Between unlike groups sound items stand out too, so where the margin is wide, leaving them
         out must also move the table by over half of it.
         """
@@ -179,7 +180,10 @@ class Judge:
         return Finding("items", end.variant, links, equated, difference, outcome, screens, failure)
 
     def _shift(self, key: Key, errors: Floats, dtm: float) -> Finding:
-        """Forms of one blueprint seldom differ much, so between unlike groups that is suspect."""
+        """Judge a table by how far it moves scores from their raw values.
+
+        Forms of one blueprint seldom differ much, so between unlike groups that is suspect.
+        """
         baseline = self._official.study.subjects[key.subject].baseline_scale
         weights = self._weights(key)
         stretched = np.linspace(baseline.minimum, baseline.maximum, len(weights))
@@ -204,7 +208,7 @@ class Judge:
         return counts / float(counts.sum())
 
     def _resit_weights(self, key: Key, ends: Sequence[Estimate]) -> Floats:
-        """The resit check judges only where re-sitters score."""
+        """The raw scores' weights in the resit check, which judges only where re-sitters score."""
         conversion, weights = ends[0].conversion(*key), self._weights(key)
         reached = ~extrapolated(conversion, conversion.scale.points)
         if (mark := self._marks.get(key)) is not None:

@@ -52,7 +52,10 @@ def _require_pairs(study: Study, group: Group) -> None:
 
 
 class UnusedAnchors(NamedTuple):
-    """`not_kept` has the cause for each anchor that lacks a link since a term was forgotten."""
+    """The links through the anchors that a term sat, but its own link does not use.
+
+    `not_kept` has the cause for each anchor that lacks a link since a term was forgotten.
+    """
 
     links: list[Link]
     not_kept: list[str]
@@ -78,7 +81,7 @@ def unused_anchors(study: Study, subject: str, administration: str) -> UnusedAnc
 
 
 def _best_link(study: Study, subject: str, administration: str, anchor: str) -> Link | None:
-    """To the term with the most items in common and, among equals, to the first."""
+    """The anchor link to the term with the most items in common, the first among equals."""
     order = _linking_order(study, subject, anchor)
     method = study.subjects[subject].links[administration].method
     links = []

@@ -34,10 +34,11 @@ class Item:
 
 @dataclass(frozen=True)
 class Anchor:
-    """A link takes the whole of it or, if it is `mapped`, the items that both its ends have.
+    """An anchor test of one subject.
 
-    It has no `items` if only its totals are known. In the terms that it is `internal_in`, its
-    points are part of the subject's score.
+    A link takes the whole of it or, if it is `mapped`, the items that both its ends have. It has no
+    `items` if only its totals are known. In the terms that it is `internal_in`, its points are part
+    of the subject's score.
     """
 
     subject: str
@@ -47,7 +48,7 @@ class Anchor:
     internal_in: tuple[str, ...] = ()
 
     def shared(self, *administrations: str) -> Items:
-        """The items that all of these have."""
+        """The anchor's items that all of these administrations have."""
         return tuple(
             name
             for name, item in self.items.items()
@@ -59,7 +60,10 @@ class Anchor:
         return self.shared(*ends) if self.mapped else ()
 
     def is_internal(self, *ends: str) -> bool:
-        """For a link between these ends. One end is enough, as the other may give only totals."""
+        """Whether the anchor counts towards the score, in a link between these `ends`.
+
+        One end is enough, as the other may give only totals.
+        """
         return any(end in self.internal_in for end in ends)
 
     def scale_of(self, items: Items) -> Scale:

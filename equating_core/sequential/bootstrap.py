@@ -42,7 +42,7 @@ class Spread:
 
 
 def targets(study: Study, tables: Iterable[Key]) -> list[Target]:
-    """Each of these tables, by each method that applies."""
+    """List the bootstrap's targets: each of these tables, by each method that applies."""
     return [
         Target(subject, administration, sequential)
         for subject, administration in tables

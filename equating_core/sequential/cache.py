@@ -43,7 +43,7 @@ def memoized(function: Callable[Concatenate[Owner, P], T]) -> Callable[Concatena
 
 
 def fit_key(group: Group, method: Method, table: ScoreTable) -> Hashable:
-    """Standard GKE and the checks often count the same table, and then share its fit.
+    """The cache key of a fit, which standard GKE and the checks share for the same table.
 
     The weight acts after the fit, and the banding only through the counts.
     """

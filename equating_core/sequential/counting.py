@@ -42,7 +42,7 @@ class Group:
 
     @property
     def sample(self) -> str:
-        """The name under which the bootstrap draws it."""
+        """The name under which the bootstrap draws this group."""
         return self.administration + (f"\nanchor {self.anchor}" if self.anchor else "")
 
 
@@ -182,7 +182,10 @@ def counting(study: Study, group: Group, band_shares: BandShares) -> Counting:
 
 
 def _paired_counting(study: Study, group: Group, anchor: str, used: Mask) -> Counting:
-    """Each set of items is a sample of its own, since nothing is kept of how two go together."""
+    """Count a group by score and anchor score.
+
+    Each set of items is a sample of its own, since nothing is kept of how two go together.
+    """
     pairs = study.pairs(group.subject, group.administration, anchor, group.items)
     scale = study.subjects[group.subject].scales[group.administration]
     paired = study.anchors[anchor].scale_of(group.items)
@@ -200,9 +203,10 @@ def level_names(study: Study, name: str) -> tuple[str, ...]:
 
 
 def band_lookup(carried: Carried, blocks: Sequence[Floats], bands: int) -> tuple[Floats, Indices]:
-    """The blocks one under another, with shape (raw scores + 1, bands), and each result's row.
+    """Stack the `blocks` of band shares into one table, and find each result's row in it.
 
-    The last row is of zeros, and serves the results that carry no score.
+    The table has the shape (raw scores + 1, bands). The last row is of zeros, and serves the
+    results that carry no score.
     """
     lookup = np.vstack([*blocks, np.zeros(bands)])
     starts = np.cumsum([0, *map(len, blocks)])
@@ -243,7 +247,7 @@ def band_edges(bands: Bands, baseline: Scale) -> Floats:
 
 
 def interval_ends(form: Scale) -> Floats:
-    """A raw score stands for the interval of half a step each way."""
+    """The ends of the raw scores' intervals, each of which reaches half a step either way."""
     return form.score_at(np.arange(len(form) + 1) - 0.5)
 
 

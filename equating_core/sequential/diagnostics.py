@@ -23,7 +23,10 @@ NARROW_SHARE = 0.95
 
 
 def freeman_tukey(observed: Floats, fitted: Floats) -> Floats:
-    """√n + √(n + 1) - √(4m + 1): about standard normal where the model holds."""
+    """Freeman-Tukey residuals of observed against fitted counts.
+
+    √n + √(n + 1) - √(4m + 1): about standard normal where the model holds.
+    """
     residuals: Floats = np.sqrt(observed) + np.sqrt(observed + 1) - np.sqrt(4 * fitted + 1)
     return residuals
 
@@ -44,7 +47,7 @@ def misplaced_share(observed: Floats, fitted: Floats) -> float:
 
 
 def overlap(new: ScoreTable, reference: ScoreTable) -> float:
-    """Σ min of the two groups' cell shares: 1 if they are the same, 0 for no cell in common."""
+    """The overlap of two groups, Σ min of their cell shares: 1 if the same, 0 if disjoint."""
     shares = [table.by_cell.sum(axis=0) / table.size for table in (new, reference)]
     return float(np.minimum(shares[0], shares[1]).sum())
 
@@ -86,9 +89,10 @@ def correlation(table: ScoreTable) -> float:
 
 
 def total_variation_distance(new: Fit, reference: Fit, scale: Scale) -> float:
-    """½ Σ |p - q| of the score distributions within each cell, as a plain mean over cells.
+    """The total variation distance between two fits' score distributions.
 
-    A form of another length is compared at equal raw scores, on the nearest points of `scale`.
+    ½ Σ |p - q| of the score distributions within each cell, as a plain mean over cells. A form of
+    another length is compared at equal raw scores, on the nearest points of `scale`.
     """
     both = new.conditional.any(axis=0) & reference.conditional.any(axis=0)
     indices = [np.floor(scale.position(fit.table.scale.points) + 0.5) for fit in (new, reference)]
@@ -109,7 +113,10 @@ class Invariance:
 def invariance(
     overall: Floats, subgroups: Floats, weights: Floats, probabilities: Floats
 ) -> Invariance:
-    """`subgroups` has a row of equated scores for each subgroup, weighted by `weights`."""
+    """Measure how far subgroups' equatings differ from the `overall` one.
+
+    `subgroups` has a row of equated scores for each subgroup, weighted by `weights`.
+    """
     squares = weights @ (subgroups - overall) ** 2
     return Invariance(np.sqrt(squares), float(np.sqrt(probabilities @ squares)))
 

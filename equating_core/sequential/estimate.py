@@ -85,7 +85,7 @@ class Estimate:
         return conversion
 
     def sd(self, subject: str) -> float:
-        """Of the baseline's scores: the unit of gains and of margins."""
+        """The standard deviation of the baseline's scores: the unit of gains and of margins."""
         return self.table(Group(subject, self.study.subjects[subject].baseline)).sd
 
     @memoized

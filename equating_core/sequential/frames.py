@@ -33,7 +33,10 @@ def study_of_frames(
     bands: Mapping[str, Sequence[float]],
     method: Method,
 ) -> Study:
-    """`frames` are by `NEW` and `REFERENCE`. Each score column is a subject."""
+    """Build a study from two data frames with a row for each candidate.
+
+    `frames` are by `NEW` and `REFERENCE`. Each score column is a subject.
+    """
     forms = {name: _forms(scales, name) for name in (*bands, score)}
     scores, levels = {}, {}
     for group, frame in frames.items():
@@ -87,7 +90,7 @@ def _column(frame: Frame, name: str, group: str) -> Any:
 
 
 def _indices(column: Any, scale: Scale, name: str, group: str) -> Indices:
-    """On the scale, or -1 for no score."""
+    """Each candidate's index on the scale, or -1 for no score."""
     scores = as_numbers(column, name)
     known, indices = ~np.isnan(scores), np.full(len(scores), -1)
     if not known.any():
@@ -114,8 +117,9 @@ def _bands(name: str, given: Sequence[float], scale: Scale) -> Bands:
 def _cohort(
     group: str, columns: Indices, subjects: list[str], covariates: Mapping[str, Indices]
 ) -> Cohort:
-    """`columns` has a row for each subject, the main one last, and then for each covariate.
+    """Count one group's candidates by distinct profile.
 
+    `columns` has a row for each subject, the main one last, and then for each covariate.
     `covariates` lead from the frame's own codes to the study's levels. The profiles keep the order
     of the former, so a frame is known for the same sample whichever other it is equated with.
     """

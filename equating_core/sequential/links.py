@@ -53,7 +53,7 @@ class FittedLink:
 
 @memoized
 def link_equating(estimate: Groups, subject: str, administration: str) -> Equating:
-    """From an administration's form to that of its link's target."""
+    """The equating from an administration's form to that of its link's target."""
     forms = estimate.study.subjects[subject]
     link = forms.links[administration]
     match link.design:
@@ -95,7 +95,7 @@ def smooth(table: ScoreTable, method: Method, start: Fit | None = None) -> Fit:
 
 
 def fit_link(new: Fit, reference: Fit, method: Method, start: Equating | None = None) -> FittedLink:
-    """The tables say which design joins them."""
+    """Equate two fits, by the design that their tables call for."""
     if new.table.paired:
         design = chained_anchor(new, reference)
     elif new.table.covariates:
@@ -143,7 +143,10 @@ def _fit_resits(
 
 
 def _items_per_step(estimate: Groups, subject: str) -> float:
-    """Reliability depends on the group, so it is read as that of the baseline's."""
+    """The test's effective number of items for each step of its scale.
+
+    Reliability depends on the group, so it is read as that of the baseline's.
+    """
     forms = estimate.study.subjects[subject]
     if forms.reliability is None:
         return 1

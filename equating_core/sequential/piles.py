@@ -38,7 +38,7 @@ def blanks(study: Study, subject: str, administration: str) -> tuple[int, ...]:
 
 
 def _zero(scale: Scale) -> int:
-    """Where wrong answers cost points, a blank script's 0 lies inside the scale."""
+    """The index of the score nearest 0, which lies inside a scale if wrong answers cost points."""
     return int(np.abs(scale.points).argmin())
 
 
@@ -57,7 +57,10 @@ def _excess(counts: Floats, index: int, reach: int = _NEIGHBOURS) -> float:
 
 
 def _rises_to_the_end(inward: Floats) -> bool:
-    """By more than chance. `inward` starts with the count next to the end."""
+    """Whether counts rise towards the end of the scale by more than chance.
+
+    `inward` starts with the count next to the end.
+    """
     if not inward.size:
         return False
     nearest, farthest = inward[0], inward[-1]

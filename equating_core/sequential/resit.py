@@ -29,7 +29,10 @@ _REACH = 2
 
 @dataclass(frozen=True, eq=False)
 class ResitLink:
-    """The `correlation` of its `size` pairs of scores, and what the model of errors `expected`."""
+    """An equating through the candidates who sat both forms.
+
+    The `correlation` of its `size` pairs of scores, and what the model of errors `expected`.
+    """
 
     equating: Equating
     size: float
@@ -43,7 +46,7 @@ class ResitLink:
 
 
 def resit_link(pairs: Floats, scale: Scale, earlier: ScoreTable, length: float) -> ResitLink:
-    """From the new form to the earlier one, if nobody learned.
+    """Equate the new form to the earlier one through re-sitters, assuming that nobody learned.
 
     `pairs` counts re-sitters by new and earlier score, and `earlier` everyone who sat that form.
     Its errors are those of a test with `length` items.
@@ -69,10 +72,11 @@ def resit_link(pairs: Floats, scale: Scale, earlier: ScoreTable, length: float) 
 
 
 def _check_same_people(size: float, found: float, expected: float) -> None:
-    """Ids that start again each term, such as row numbers, pair strangers.
+    """Refuse pairs of scores that do not correlate as one person's would.
 
-    Their scores are unrelated or, if the files were sorted by score, all but the same. On real
-    retests, true re-sitters' scores correlate far less than binomial errors predict, but above 0.
+    Ids that start again each term, such as row numbers, pair strangers. Their scores are unrelated
+    or, if the files were sorted by score, all but the same. On real retests, true re-sitters'
+    scores correlate far less than binomial errors predict, but above 0.
     """
     unrelated = found < min(2 / math.sqrt(size), expected / 3, expected - 0.35)
     if unrelated or found > max(0.97, expected + 0.1):
@@ -136,7 +140,10 @@ def error_model(steps: int, length: float) -> Floats:
 def _second_sitting_jacobians(
     first: ScoreProbabilities, everyone: Fit, errors: Floats, history: list[Floats], again: Floats
 ) -> Jacobians:
-    """Through the re-sitters' first scores, and through each EM step, at a fixed test length."""
+    """The derivatives of the score probabilities of a second sitting.
+
+    Through the re-sitters' first scores, and through each EM step, at a fixed test length.
+    """
     observed, moved = everyone.conditional[:, 0], everyone.score_jacobian(np.ones(1))
     by_true = np.zeros((len(_TRUE_SCORES), moved.shape[1]))
     for true in history[:-1]:
@@ -159,7 +166,10 @@ def _posterior_jacobian(
 
 @dataclass(frozen=True, eq=False)
 class Extended(Step):
-    """`step` from `low` to `high`. Beyond them it bends smoothly into lines of this `slope`."""
+    """A step that is extended beyond the range of its data.
+
+    `step` from `low` to `high`. Beyond them it bends smoothly into lines of this `slope`.
+    """
 
     step: Step
     low: float

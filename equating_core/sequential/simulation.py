@@ -78,7 +78,10 @@ SCENARIOS = {
 
 
 def draw_group(scenario: Scenario, group: str, random: np.random.RandomState) -> Indices:
-    """Rows C1, C2, observed C3 and the total score; a column for each candidate."""
+    """Draw one group of simulated candidates.
+
+    Rows C1, C2, observed C3 and the total score; a column for each candidate.
+    """
     first, second = np.divmod(random.choice(4, scenario.size, p=POPULATIONS[group].joint()), 2)
     covariate = random.normal(30, 17, scenario.size) + 10 * first + 25 * second
     # The shift is the covariate form's easiness, so it must not reach the total score.

@@ -55,7 +55,10 @@ class Link:
 
 @dataclass(frozen=True)
 class Subject:
-    """`scales` has every administration, in the order of time, and `links` all but the baseline."""
+    """A subject's forms, and the links from each towards its baseline.
+
+    `scales` has every administration, in the order of time, and `links` all but the baseline.
+    """
 
     baseline: str
     scales: Mapping[str, Scale]
@@ -127,7 +130,7 @@ class Cohort:
 
     @cached_property
     def digest(self) -> str:
-        """Equal for cohorts with equal counts. Anchors matter only to the links that use them."""
+        """Digest the cohort's counts, without anchors, which matter only to links that use them."""
         results = {name: replace(found, anchors={}) for name, found in self.results.items()}
         return digest(self.sizes, results)
 
@@ -147,7 +150,7 @@ class Study:
 
     @property
     def links(self) -> dict[Key, Link]:
-        """Of every table but the baselines."""
+        """The link of every table but the baselines."""
         return {
             Key(subject, administration): link
             for subject, forms in self.subjects.items()
@@ -198,7 +201,7 @@ class Study:
         )
 
     def bands(self, covariates: tuple[str, ...]) -> dict[str, Bands]:
-        """The measured ones among these covariates."""
+        """The measured covariates among these, with their bands."""
         return {name: c for name in covariates if isinstance(c := self.covariates[name], Bands)}
 
     def links_behind(self, subject: str, administration: str) -> dict[Key, Link]:
@@ -228,7 +231,7 @@ class Study:
         return sorted(tables)
 
     def fingerprint(self, subject: str, administration: str) -> str:
-        """Equal for two tables that follow from the same counts by the same method."""
+        """Digest the counts and the method from which a table follows."""
         parts: list[object] = [subject, administration]
         for key, link in self.links_behind(subject, administration).items():
             covariates = (*link.covariates, *(link.within or ())[:1])
@@ -242,7 +245,10 @@ class Study:
         return digest(parts)
 
     def _anchor_counts(self, subject: str, administration: str, link: Link) -> list[object]:
-        """A link that lacks them cannot be fitted, and says so itself."""
+        """The anchor counts that enter a link's fingerprint.
+
+        A link that lacks them cannot be fitted, and says so itself.
+        """
         anchor = str(link.anchor)
         parts: list[object] = [self.anchors[anchor].scale_of(link.items)]
         for end in (administration, link.target):

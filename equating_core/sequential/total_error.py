@@ -54,7 +54,7 @@ def total_gradients(
 def through_bands(
     estimate: Estimate, subject: str, administration: str, direct: Jacobians
 ) -> Jacobians:
-    """To derivatives by the fits of a table's chain, add those by the fits behind their bands."""
+    """Add the derivatives by the fits behind a chain's bands to those by the chain's own fits."""
     parts = list(direct.items())
     for table, group in _banded_tables(estimate, subject, administration).items():
         influence = sum(fit.influence(part) for fit, part in direct.items() if fit.table is table)
@@ -80,10 +80,11 @@ def _banded_tables(
 
 
 def _crossings(estimate: Estimate, group: Group, name: str) -> Iterator[tuple[Floats, Jacobians]]:
-    """∂n/∂s and ds/dθ, for each term in which the covariate was earned.
+    """The derivatives of a table's counts through the edges of a measured covariate's bands.
 
-    Raising s_b moves the straddling score's candidates from band b + 1 to band b. So ∂n/∂s_b is the
-    table of those candidates all counted in band b, less the same table one band further up.
+    ∂n/∂s and ds/dθ, for each term in which the covariate was earned. Raising s_b moves the
+    straddling score's candidates from band b + 1 to band b. So ∂n/∂s_b is the table of those
+    candidates all counted in band b, less the same table one band further up.
     """
     study, shares = estimate.study, estimate.band_shares(group)
     bands, cohort = study.bands(group.covariates)[name], study.cohorts[group.administration]

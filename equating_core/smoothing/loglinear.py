@@ -52,7 +52,10 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Term k is `functions[:, function[k]]`, one of F of the score, times `cell_terms[:, k]`."""
+    """The terms of a log-linear model.
+
+    Term k is `functions[:, function[k]]`, one of F of the score, times `cell_terms[:, k]`.
+    """
 
     functions: Floats  # J × F
     function: Indices  # K
@@ -315,7 +318,7 @@ def _spike_indices(table: ScoreTable, model: Model) -> list[int]:
 
 
 def _structural_zeros(table: ScoreTable, internal_anchor: bool) -> Mask | None:
-    """Scores by cells, or None if every entry is possible."""
+    """The impossible entries, as scores by cells, or None if every entry is possible."""
     paired = table.paired
     if not (internal_anchor or table.scale.impossible or (paired and paired.impossible)):
         return None
@@ -357,7 +360,10 @@ def _same_support(table: ScoreTable, start: LogLinear) -> bool:
 
 
 def _first_guess(table: ScoreTable, terms: Terms) -> Floats:
-    """Weighted least squares on the log counts, which a share of their margins keeps above 0."""
+    """Starting values for Newton's method.
+
+    Weighted least squares on the log counts, which a share of their margins keeps above 0.
+    """
     scores, cells = table.by_cell.sum(axis=1) + 0.1, table.by_cell.sum(axis=0) + 0.1
     counts = table.by_cell + np.outer(scores, 0.3 * cells / table.size)
     logs = np.log(counts)
@@ -378,7 +384,7 @@ def _maximize(
     coefficients: Floats,
     last_step: float = _LAST_STEP,
 ) -> LogLinear:
-    """Newton's method, halving any step that lowers the likelihood."""
+    """Maximize the likelihood by Newton's method, halving any step that lowers it."""
     proportions = table.by_cell / table.size
     observed, target = proportions.sum(axis=0), terms.totals(proportions).sum(axis=0)
     shares, conditional, normalizer = terms.distribution(coefficients, observed)

@@ -1,4 +1,4 @@
-"""The `samescale` command: its start, and from an exception to a message and an exit status."""
+"""The `samescale` command's entry point, which turns each exception into an exit status."""
 
 import contextlib
 import errno

@@ -41,7 +41,10 @@ def _show_agenda(agenda: Agenda) -> None:
 
 
 def _warn_of_new_among_old(agenda: Agenda, release: str) -> None:
-    """A note may have been written for the familiar concerns alone, so this is the last word."""
+    """Warn that an approval's note cleared new concerns as well as familiar ones.
+
+    A note may have been written for the familiar concerns alone, so this is the last word.
+    """
     new = sum(concern.is_new for concern in agenda.concerns)
     if 0 < new < len(agenda.concerns):
         noun = "concern" if new == 1 else "concerns"

@@ -232,7 +232,7 @@ def start_server(state: Path, port: int, *, lasting: bool) -> Iterator[Server]:
 
 
 def use_home(home: Path) -> None:
-    """Whatever the user's own Prefect settings say, they are not meant for our server."""
+    """Give Prefect a home of ours, and clear the user's own settings from the environment."""
     for name in [name for name in os.environ if name.startswith("PREFECT_")]:
         del os.environ[name]
     os.environ.update(PREFECT_HOME=str(home), PREFECT_PROFILES_PATH=str(home / "profiles.toml"))
@@ -271,7 +271,7 @@ def _prepare_database(home: Path) -> bool:
 
 
 def _mark_ready(home: Path) -> None:
-    """Call once the server answers, and before it has recorded anything."""
+    """Mark a new server's database as ready, and cache a copy while it is still empty."""
     with contextlib.suppress(OSError, RuntimeError, sqlite3.Error):  # the cache only saves time
         is_empty = not (home / "ready").exists()
         if is_empty and not _template().exists():
@@ -284,6 +284,6 @@ def _mark_ready(home: Path) -> None:
 
 
 def _template() -> Path:
-    """Creating a database takes ten seconds, so an empty one is kept in the user's cache."""
+    """The path of the cached empty database, which saves the ten seconds of creating one."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return cache / "samescale" / f"empty-prefect-{version('prefect')}.db"

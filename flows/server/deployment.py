@@ -79,7 +79,7 @@ class Deployment:
         return any(run.start_time is None for run in runs)
 
     def close_abandoned_runs(self) -> None:
-        """Call between runs, when none can really be under way."""
+        """Mark runs that were cut short as crashed. Call between runs, when none is under way."""
         cause = "It was cut short: serve was killed, or lost its Prefect server."
         for run in self._runs([StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]):
             self.client.set_flow_run_state(run.id, Crashed(message=cause), force=True)
@@ -96,7 +96,7 @@ class Deployment:
                 self.client.delete_flow_run(run.id)
 
     def drop_overrides(self, run: FlowRun) -> None:
-        """The runner ignores job variables, and the flow would crash on a parameter."""
+        """Remove a run's parameters, which would crash the flow, and its unused job variables."""
         if run.parameters or run.job_variables:
             self.client.update_flow_run(run.id, parameters={}, job_variables={})
             display.warn([f"The run {run.name} came with parameters or variables. It gets none."])
@@ -136,7 +136,7 @@ class Deployment:
             self.client.set_flow_run_state(run.id, Cancelled(message=message), force=True)
 
     def state_of(self, run: FlowRun) -> State[Any] | None:
-        """None if someone deleted the run."""
+        """Read a run's state. None if someone deleted the run."""
         try:
             return self.client.read_flow_run(run.id).state
         except ObjectNotFound:
@@ -151,7 +151,7 @@ class Deployment:
 
 
 def entry_point(folder: str, strict: bool) -> Flow[[], None]:
-    """It has no parameters, so Prefect's page can pass it none.
+    """Make the flow that `serve` runs. It has no parameters, so Prefect's page can pass none.
 
     The runner hands this object to each run's process: the server never holds its options.
     """
@@ -172,7 +172,7 @@ def entry_point(folder: str, strict: bool) -> Flow[[], None]:
 
 
 def _end_with_serve() -> None:
-    """A run that outlived a killed `serve` could publish under options that no longer hold."""
+    """End this run when `serve` dies, lest it publish under options that no longer hold."""
     if serve := multiprocessing.parent_process():
         serve.join()
         os._exit(1)

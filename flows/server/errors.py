@@ -29,7 +29,7 @@ _SIGNALS = (KeyboardInterrupt, SystemExit, PrefectSignal, TerminationSignal, Can
 
 
 class UnexpectedError(Exception):
-    """Its text is the type of the error that it stands for."""
+    """A stand-in for an error that may hold a cell. Its text is that error's type."""
 
 
 class ErrorGuard:
@@ -39,7 +39,7 @@ class ErrorGuard:
         self.error: BaseException | None = None
 
     def around(self, work: Callable[P, T]) -> Callable[P, T]:
-        """The work as Prefect may run it."""
+        """Wrap `work` so that it raises a stand-in in place of any error."""
 
         @functools.wraps(work)
         def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -59,7 +59,7 @@ class ErrorGuard:
 
     @contextlib.contextmanager
     def revealing(self) -> Iterator[None]:
-        """For the call to Prefect: raise the error itself, in place of its stand-in."""
+        """Raise the error that was held back, in place of its stand-in, after a call to Prefect."""
         try:
             yield
         except Exception:

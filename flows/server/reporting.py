@@ -63,7 +63,7 @@ def flush_records() -> None:
 
 
 def _await_records(server: Server, started: set[str]) -> None:
-    """Task records travel as events, and would be lost with a server that stopped at once."""
+    """Wait until the server has the tasks' ends, which would be lost if it stopped at once."""
     flush_records()
     ends = ["COMPLETED", "FAILED", "CRASHED"]
     ended = {"id": {"any_": list(started)}, "state": {"type": {"any_": ends}}}

@@ -40,7 +40,7 @@ class Timetable:
             )
 
     def next_after(self, moment: datetime) -> datetime:
-        """By the server's own calendar, so that both agree when the clocks change."""
+        """The next time due, by the server's own calendar, so both agree when the clocks change."""
         schedule = CronSchedule(cron=self.cron, timezone=self.timezone)
         start = moment.replace(microsecond=0) + timedelta(seconds=1)
         try:

@@ -47,7 +47,7 @@ def keep_schedule(workspace: Workspace, server: Server, timetable: Timetable, st
 
 
 class Watch:
-    """The workspace's own record says when a run is due, so a server cannot lose one."""
+    """Keeps the schedule. The workspace records when a run is due, so a server cannot lose one."""
 
     def __init__(self, server: Server, deployment: Deployment) -> None:
         self._server = server
@@ -126,7 +126,7 @@ class Watch:
         return not self._in_outage
 
     def _execute(self, run: FlowRun) -> None:
-        """Look at the server meanwhile, since a run waits minutes for a lost one in silence."""
+        """Execute a run and watch the server, since a run waits silently for a lost one."""
         with self._deployment.executing_next() as runner, _impatiently():
             try:
                 while runner.is_alive():
@@ -165,5 +165,5 @@ class Watch:
 
 
 def _impatiently() -> contextlib.AbstractContextManager[object]:
-    """By default Prefect's client retries a call for a minute. Runs keep that patience."""
+    """Retry a call to the server once, and not for a minute. Runs keep the default."""
     return temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 1})

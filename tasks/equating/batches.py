@@ -32,13 +32,16 @@ class _Batch(Generic[T]):
 
 @dataclass(frozen=True)
 class Batches:
-    """`client` is a Dask client, or None for local processes. `advance` hears done and total."""
+    """Runs numbered jobs in batches, on this machine or on Dask.
+
+    `client` is a Dask client, or None for local processes. `advance` hears done and total.
+    """
 
     client: Any
     advance: Advance
 
     def run(self, jobs: Sequence[tuple[Callable[[range], T], int]]) -> list[list[T]]:
-        """For each job, a function and a count: its results over the runs that cover the count."""
+        """Run each job, a function and a count, and return its results batch by batch."""
         total = sum(count for _, count in jobs)
         workers = sum(self.client.nthreads().values()) if self.client else cores()
         batch_count = max(workers, 2) * _BATCHES_PER_WORKER
@@ -74,7 +77,10 @@ def _locally(calls: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
 
 
 def _on_dask(client: Any, calls: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
-    """Plain functions, not Prefect tasks, so that workers need no way into the Prefect server."""
+    """Run the calls on a Dask cluster, and yield each one's index and result.
+
+    Plain functions, not Prefect tasks, so that workers need no way into the Prefect server.
+    """
     pending = {at: client.submit(call, pure=False) for at, call in enumerate(calls)}
     last_worker = time.monotonic()
     try:
@@ -117,7 +123,7 @@ def batches(address: str | None, advance: Advance) -> Iterator[Batches]:
 
 
 def _check_versions(client: Any) -> None:
-    """The manifest names this machine's software, so the workers' must be the same."""
+    """Refuse Dask workers whose software differs from what the manifest will name."""
     for package in ("samescale", "numpy", "scipy"):
         for worker, installed in client.run(version, package, on_error="return").items():
             if installed != version(package):

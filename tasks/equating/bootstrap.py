@@ -28,7 +28,10 @@ def bootstrap_errors(
 
 
 def _replicates(counted: Counted, wanted: Sequence[Key], batches: Batches) -> Replicates:
-    """Tables with the same draws share one job, so that a covariate is equated once a replicate."""
+    """Compute the bootstrap replicates of the `wanted` tables.
+
+    Tables with the same draws share one job, so that a covariate is equated once a replicate.
+    """
     plan = counted.plan
     groups: dict[object, list[Key]] = {}
     for key in wanted:
@@ -52,7 +55,7 @@ def _replicates(counted: Counted, wanted: Sequence[Key], batches: Batches) -> Re
 
 
 def _only_behind(study: Study, keys: Sequence[Key]) -> Study:
-    """Without the cohorts that these tables do not rest on, which no worker needs."""
+    """Drop from a study the cohorts that these tables do not rest on, which no worker needs."""
     links = {place: link for key in keys for place, link in study.links_behind(*key).items()}
     needed = {name for _, name in links} | {link.target for link in links.values()}
     return replace(study, cohorts={a: cohort for a, cohort in study.cohorts.items() if a in needed})

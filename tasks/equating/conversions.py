@@ -34,7 +34,10 @@ class Equated:
 def equate(
     counted: Counted, subject: str, known: Mapping[str, ConversionTable], *covariates: Equated
 ) -> Equated:
-    """`known` tables, by fingerprint, are carried over. `covariates` are the subjects it needs."""
+    """Equate each of a subject's administrations to its baseline.
+
+    `known` tables, by fingerprint, are carried over. `covariates` are the subjects it needs.
+    """
     plan, study = counted.plan, counted.studies[subject]
     estimate = Estimate(study, Cache.merged(done.estimate.shared for done in covariates))
     values, fresh, failures = {}, [], []
@@ -74,7 +77,7 @@ def plan_in_force(plan: Plan, study: Study, key: Key) -> tuple[Plan, list[str]]:
 
 
 def _fingerprint(plan: Plan, study: Study, key: Key) -> str:
-    """Values follow from the study alone, and from how their total errors are found."""
+    """Digest all that a table's values follow from: the study, and the total errors' method."""
     errors = total_error(plan, study, key)
     parts: list[object] = [study.fingerprint(*key), errors, study.depends_on_bands(key.subject)]
     if errors == "bootstrap":
@@ -86,7 +89,7 @@ def _fingerprint(plan: Plan, study: Study, key: Key) -> str:
 
 
 def _values(plan: Plan, estimate: Estimate, key: Key, fingerprint: str) -> Values:
-    """Without total errors, if those take a bootstrap."""
+    """Compute a table's values, but for total errors that take a bootstrap."""
     study, conversion = estimate.study, estimate.conversion(*key)
     standard = None
     if study.depends_on_bands(key.subject):

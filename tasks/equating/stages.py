@@ -46,7 +46,7 @@ class Conversions:
 
 
 def add_total_errors(batches: Batches, *subjects: Equated) -> Conversions:
-    """Then every value is known, and the rows are built."""
+    """Add the bootstrap's total errors to the equated subjects, and build their tables."""
     counted, plan = subjects[0].counted, subjects[0].counted.plan
     values = {key: each for subject in subjects for key, each in subject.values.items()}
     fresh = [key for subject in subjects for key in subject.fresh]
@@ -78,7 +78,7 @@ def equate_subjects(
     batches: Batches,
     step: Runner = _directly,
 ) -> Conversions:
-    """Each subject after its measured covariates, as EL after NL; then the total errors."""
+    """Equate each subject after its measured covariates, as EL after NL, then add total errors."""
     equated: dict[str, Equated] = {}
     for subject in equating_order(counted.plan):
         covariates = [equated[name] for name in counted.plan.measured(subject)]

@@ -24,7 +24,7 @@ class EquatedScores:
 
 @dataclass(frozen=True, eq=False)
 class TotalErrors:
-    """Of the official scores, of standard GKE's, and of their difference; None if not computed."""
+    """Total errors of the official scores, standard GKE's and their difference, if computed."""
 
     official: Floats | None = None
     standard: Floats | None = None
@@ -58,7 +58,7 @@ class ConversionTable:
 
     @property
     def errors(self) -> Floats:
-        """`see_total`, or `see` where there is none."""
+        """The standard errors: `see_total`, or `see` where there is none."""
         return np.array([r.see if r.see_total is None else r.see_total for r in self.official])
 
     def values(self) -> Values:
