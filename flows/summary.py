@@ -13,7 +13,7 @@ from flows import display
 from tasks.releases.changes import listed, moves, needing_a_reason
 from tasks.review.concerns import when_accepted
 from tasks.review.decisions import decision_sentences
-from tasks.review.effects import effect_sentences
+from tasks.review.effects import effect_totals
 from tasks.review.flags import MEANINGS, for_specialists, for_staff
 from tasks.review.report.standing import Standing, standings
 from tasks.review.unequated import ONLY_THE_BASELINE, why_not_equated
@@ -126,7 +126,7 @@ def _changes(manifest: Manifest) -> Iterator[Note]:
         yield Note(f"Compared with {last.release}, the last release in use.")
     for change, line in zip(manifest.news, listed(manifest.news), strict=True):
         yield Note(line, warns=change.kind != "added")
-    yield from (Note(text, warns=True) for text in effect_sentences(manifest.news))
+    yield from (Note(text, warns=True) for text in effect_totals(manifest.news))
     for name, reason in last.reasons.items() if last else ():
         if reason:
             yield Note(f"Reason given for {name}, which is not in use: {reason}", warns=True)

@@ -89,11 +89,11 @@ def _compare(past: Past, before: Release, after: Release) -> None:
     from tasks.releases.changes import listed, moves, other_inputs
     from tasks.releases.matching import changes_between
     from tasks.review.decisions import other_decisions
-    from tasks.review.effects import effect_sentences
+    from tasks.review.effects import effect_totals
 
     found = changes_between(past, before, after)
     display.say(f"From {before.name} to {after.name}", "bold")
-    lines = [*listed(found), *effect_sentences(found)]
+    lines = [*listed(found), *effect_totals(found)]
     lines += [] if moves(found) else [f"Every conversion of {before.name} is unchanged."]
     lines += other_decisions(after.plan, before.manifest.decisions, after.manifest.decisions)
     for line in [*lines, *other_inputs(past, before, after)]:

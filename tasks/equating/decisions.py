@@ -25,9 +25,14 @@ def decided_scores(specified: Specification, decision: Decision, reported: Float
         reaching = decided >= cut.score
         if cut.score in raw_cuts and (reaching != (raw >= raw_cuts[cut.score])).any():
             cause = f"{place} moves {cut.name}, which the lowest reported score already reaches"
-            raise refuse(PLAN_FILE, cause, "Leave that cut out.")
+            raise refuse(PLAN_FILE, cause, "Leave that cut out.", code="lowest_cut")
         if cut.score not in raw_cuts and (reaching != (before := reported >= cut.score)).any():
             where = f"is at {raw[before][0]:g}" if before.any() else "no raw score reaches"
             cause = f"{place} puts the cuts out of order: it crosses {cut.name}, which {where}"
-            raise refuse(PLAN_FILE, cause, "Correct the decision, or decide that cut too.")
+            raise refuse(
+                PLAN_FILE,
+                cause,
+                "Correct the decision, or decide that cut too.",
+                code="cuts_out_of_order",
+            )
     return decided

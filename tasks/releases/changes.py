@@ -192,12 +192,14 @@ class _Comparison(Generic[Row]):
 
     def fill_in(self, change: Change) -> Change:
         largest_move, _ = self._largest_move()
+        told = " and ".join(name for column, name in _TOLD.items() if column in self.columns)
         elsewhere = f"no equated score moves, but values change in {', '.join(self.columns)}"
+        otherwise = f"some {told} change" if told else elsewhere
         return change.model_copy(
             update={
                 "only_adds": self._only_adds(),
                 "largest_move": float(largest_move),
-                "description": "; ".join(self._clauses()) or elsewhere,
+                "description": "; ".join(self._clauses()) or otherwise,
             }
         )
 
@@ -234,9 +236,6 @@ class _Comparison(Generic[Row]):
         }.items():
             if was != now:
                 yield f"{name} goes from {_shown(was)} to {_shown(now)}"
-        told = [name for column, name in _TOLD.items() if column in self.columns]
-        if told and largest <= TOLERANCE:
-            yield f"some {' and '.join(told)} change"
 
 
 def _shown(score: float | None) -> str:

@@ -16,7 +16,7 @@ from tasks.releases.precedents import precedents
 from tasks.releases.stored import Release
 from tasks.review.concerns import Concern, concerns
 from tasks.review.decisions import decision_sentences
-from tasks.review.effects import effect_sentences
+from tasks.review.effects import effect_totals
 from tasks.workspace import WrongCallError
 
 
@@ -166,7 +166,7 @@ def _history(past: Past, manifest: Manifest) -> Iterator[str]:
     last = manifest.last_in_use
     if last and (moved := moves(last.changes)):
         yield from (f"Since {last.release}, {sentence(change)}" for change in moved)
-        yield from effect_sentences(last.changes)
+        yield from effect_totals(last.changes)
         reasons = last.reasons | {manifest.release: manifest.reason}
         yield from (f"Reason given for {name}: {text}" for name, text in reasons.items() if text)
 

@@ -22,7 +22,7 @@ from tasks.review.drifted_items import retiring_advice
 # What follows the verdict "uncertain" in the report.
 MARGIN_CAUSES: dict[MarginCause, str] = {
     "sampling": "few candidates",
-    "years": "years with no outside evidence",
+    "years": "slow change over the years",
     "covariate": "unlike groups",
     "sizes": "unlike groups",
     "anchor": "unlike groups",

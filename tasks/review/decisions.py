@@ -39,10 +39,11 @@ def _or_beyond(raw_cut: float | None) -> float:
 
 
 def decision_sentences(plan: Plan, cuts: Sequence[DecidedCut]) -> Iterator[str]:
-    """Describe the decided cuts of each table, and give its reason once."""
+    """Give each decision's reason, and then a line for each of its cuts."""
     for key, reason in {cut.key: cut.reason for cut in cuts}.items():
-        moved = " ".join(_sentence(cut) for cut in cuts if cut.key == key)
-        yield f"Decision on {plan.table_name(key)}. {moved} Reason: {reason}"
+        name = plan.table_name(key)
+        yield f"Decision on {name}: {reason}"
+        yield from (f"{name}: {_sentence(cut)}" for cut in cuts if cut.key == key)
 
 
 def other_decisions(
@@ -62,7 +63,7 @@ def _sentence(cut: DecidedCut) -> str:
         for score in (cut.statistical_raw_cut, cut.raw_cut_low, cut.raw_cut_high)
     )
     span = low if low == high else f"{low}–{high}"
-    start = f"The raw {name} is {cut.raw_cut:g}"
+    start = f"the raw {name} is {cut.raw_cut:g}"
     if cut.raw_cut == cut.statistical_raw_cut:
         return f"{start}, as the statistical one is."
     lowered = cut.raw_cut < _or_beyond(cut.statistical_raw_cut)

@@ -94,6 +94,11 @@ def effect_sentences(changes: Sequence[Change]) -> Iterator[str]:
         yield f"{where} cannot be matched by id, only the net change is known: {_net(net)}."
 
 
+def effect_totals(changes: Sequence[Change]) -> list[str]:
+    """Sum up below a line for each table, unless there is only one to sum."""
+    return list(effect_sentences(changes)) if sum(bool(c.counted) for c in changes) > 1 else []
+
+
 def _each(effects: Sequence[Effect]) -> Iterator[str]:
     def total(field: str) -> int:
         return sum(getattr(effect, field) for effect in effects)

@@ -109,6 +109,18 @@ def test_without_ids_the_change_is_net_and_says_so(do):
     assert (change["counted"], change["now_pass"]) == ("net", None)
 
 
+def test_the_effect_is_summed_over_the_tables_that_a_correction_reaches(do):
+    before = pd.concat([sat(2017), sat(2018)])
+    after = before.assign(score=before.score.where(before.candidate_id >= "00201702", 10))
+    put(do.folder, "2017.csv", after.query("year == 2017"))
+    text = do("run", "--reason", "A centre's scripts were marked again")
+    total = f"Effect on results: {felt(do.folder, 'v0001', before, 'v0002', after)}."
+    assert total in text
+    assert total in do.report("v0002")
+    kinds = [change["kind"] for change in manifest(do.folder, "v0002")["changes"]]
+    assert kinds == ["rescored", "changed", "changed", "changed"]
+
+
 def test_a_longer_form_changes_nobodys_raw_score(do):
     longer = 'max_score = 20\nmax_score_by_administration = { "2018-fall" = 22 }'
     edit_plan(do.folder, "max_score = 20", longer)

@@ -221,8 +221,9 @@ def test_grade_cuts_and_extrapolated_scores_are_shown(folders, page):
     conversions = table(folders["designs"])
     lowest = conversions.groupby(["administration", "grade"]).raw_score.min()
     ranges = table(folders["designs"], "cuts").set_index(["administration", "cut"])
-    heading, *lines = cells(page.locator(".grades tr"))
-    assert heading == ["Term", "A", "<B"]
+    page.locator("summary", has_text="The conversion tables of").click()
+    assert cells(page.locator(".grades thead tr")) == [["Term", "A", "<B"]] * 2
+    lines = cells(page.locator(".grades tbody tr"))
     assert len(lines) == 5
     for term, *cuts in lines:
         for grade, cell in zip(("A", "<B"), cuts, strict=True):
