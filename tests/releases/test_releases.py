@@ -48,7 +48,7 @@ def test_the_tables_are_complete_and_carry_their_format(first_release):
     }
     assert recorded["format_version"] == 5
     assert {pq.read_schema(p).metadata[b"format_version"] for p in folder.glob("*.parquet")} == {
-        b"4"
+        b"5"
     }
     assert hashes(first_release, "archive").keys() == {
         Path("archive", sha256(p)) for p in (first_release / "extracts").iterdir()
