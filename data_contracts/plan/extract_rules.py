@@ -29,7 +29,7 @@ def wide_tests(extracts: Extracts) -> list[str]:
 
 
 def extract_breaches(plan: Plan, key: str, extracts: Extracts) -> Iterator[Breach]:
-    labels = STANDARD_COLUMNS[:3]
+    labels = *STANDARD_COLUMNS[:3], "form"
     parts = extracts.files.replace("\\", "/").split("/")
     is_absolute = not parts[0] or ":" in parts[0]
     if is_absolute or ".." in parts or "\0" in extracts.files:
@@ -41,7 +41,7 @@ def extract_breaches(plan: Plan, key: str, extracts: Extracts) -> Iterator[Breac
     covariates, items = list(plan.declared()), item_headers(extracts)
     summed = [subject for subject in items if subject is not None]
     for table, names, known in (
-        ("columns", extracts.columns, [*STANDARD_COLUMNS, *covariates]),
+        ("columns", extracts.columns, [*STANDARD_COLUMNS, "form", *covariates]),
         ("constants", extracts.constants, [*labels, "count", *covariates]),
         ("scores", extracts.scores, [*plan.subjects, *plan.anchors]),
         ("items", summed, [*plan.subjects, *plan.anchors]),

@@ -26,6 +26,8 @@ def with_forms(plan: Plan, held: Iterable[Key]) -> Plan:
         with contextlib.suppress(ValueError):  # an earlier release's term may have left the plan
             if plan.administration(name).form:
                 names[subject].add(name)
+    if not names:
+        return plan
     forms = {subject: _by_term(plan, names[subject]) for subject in plan.subjects}
     subjects = {name: _subject(subject, forms[name]) for name, subject in plan.subjects.items()}
     anchors = {name: _anchor(each, forms[each.subject]) for name, each in plan.anchors.items()}
@@ -75,8 +77,10 @@ def misspelt_forms(plan: Plan, name: str, held: Collection[str]) -> Iterator[Bre
             named |= dict.fromkeys(its.administrations, f"anchors.{anchor}.items")
     forms = dict.fromkeys(filter(None, (plan.administration(each).form for each in held)))
     for written, place in named.items():
-        for form in forms if not any(plan.matches(written, each) for each in held) else ():
+        for form in forms:
             respelt = written[: -len(form)] + form
-            same = respelt.casefold() == written.casefold()
-            if same and any(plan.matches(respelt, each) for each in held):
-                yield place, f'"{written}" names no form of the extracts', f'Write "{respelt}".'
+            if respelt in named or respelt.casefold() != written.casefold():
+                continue
+            if missed := [each for each in held if plan.matches(respelt, each)]:
+                remedy = f'Write "{respelt}", or add a line for it if both spellings are in use.'
+                yield place, f'"{written}" does not name the form {missed[0]}', remedy

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -14,6 +14,8 @@ from equating_core import vocabulary as core
 from equating_core.vocabulary import BALANCED, Judging
 
 STANDARD_COLUMNS = ("year", "term", "subject", "score", "candidate_id", "count")
+# The column of forms is not named "form", as a covariate may be.
+FORM = "administration_form"
 # Targets of a link that depend on the administration that it is from.
 RELATIVE_TARGETS = "previous", "previous_year"
 # What `init` writes where the files cannot tell a value.
@@ -410,19 +412,19 @@ class Plan(Section):
     def _begun(self, link: Link, administration: str) -> bool:
         return link.since is None or self.order(link.since) <= self.order(administration)
 
-    def form_header(self, entry: Extracts) -> str | None:
-        """The column that says which form was sat. A covariate named `form` comes first."""
-        return None if "form" in self.declared() else entry.columns.get("form")
+    def by_column(self, table: Mapping[str, str]) -> dict[str, str]:
+        """An entry's `columns` or `constants`, with the key `form` as the column that stores it.
 
-    def form_constant(self, entry: Extracts) -> str | None:
-        return None if "form" in self.declared() else entry.constants.get("form")
+        A covariate of that name comes first, and keeps its key.
+        """
+        ours = {} if "form" in self.declared() else {"form": FORM}
+        return {ours.get(key, key): value for key, value in table.items()}
 
     @property
     def has_forms(self) -> bool:
         """Whether any entry tells forms apart. A column is never taken for one by its header."""
         return any(
-            self.form_header(entry)
-            or self.form_constant(entry)
+            FORM in self.by_column(entry.columns | entry.constants)
             or "{form}" in f"{entry.files} {entry.sheet}"
             for entry in self.extracts
         )

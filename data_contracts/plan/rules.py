@@ -9,7 +9,7 @@ from data_contracts import limits
 from data_contracts.plan.anchor_rules import anchor_breaches
 from data_contracts.plan.decision_rules import decision_breaches
 from data_contracts.plan.extract_rules import extract_breaches
-from data_contracts.plan.keys import STANDARD_COLUMNS, Anchor, Plan, Subject
+from data_contracts.plan.keys import FORM, STANDARD_COLUMNS, Anchor, Plan, Subject
 from data_contracts.plan.link_rules import keyed_links, link_breaches, route_breaches
 from data_contracts.plan.standard_rules import scale_score_breaches, standard_breaches
 from data_contracts.problems import Breach, suggestion, unknown
@@ -17,7 +17,15 @@ from data_contracts.spelling import fold, vocabulary
 from data_contracts.steps import in_steps
 from equating_core.vocabulary import MOST_LEVELS
 
-RESERVED = (*STANDARD_COLUMNS, "administration", "source", "source_file", "source_line", "rowid")
+RESERVED = (
+    *STANDARD_COLUMNS,
+    FORM,
+    "administration",
+    "source",
+    "source_file",
+    "source_line",
+    "rowid",
+)
 _COVARIATE_KEYS = {"levels"}, {"subject", "upper_bounds"}, {"subject", "upper_bounds_percent"}
 
 

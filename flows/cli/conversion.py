@@ -23,7 +23,7 @@ def convert(
 ) -> None:
     past = Past(Workspace.at(folder))
     chosen = release_to_use(past, release)
-    given = lookup.stated(subject, administration, sheet, encoding)
+    given = lookup.stated(chosen.plan, subject, administration, sheet, encoding)
     if not release:
         display.warn(not_in_use(past, chosen.name))
     result = lookup.convert(past, chosen, scores, out, given)

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_contracts.administration import Administration
-from data_contracts.plan.keys import Plan
-from data_contracts.spelling import fold, tidy
+from data_contracts.plan.keys import FORM, Plan
+from data_contracts.spelling import fold, tidy, vocabulary
 from tasks.intake import cells
 from tasks.intake.rows import Cells
 
@@ -19,14 +19,16 @@ def administration_column(header: Sequence[str]) -> int | None:
 
 
 def with_administrations(plan: Plan, rows: Cells, header: Sequence[str]) -> Cells:
-    """The rows with a label `administration`, which also gives a year and term that they lack."""
+    """The rows with a label `administration`, which also gives any year, term or form they lack."""
     labels, at = rows.labels, administration_column(header)
     column = pa.repeat("", len(labels)) if at is None else cells.as_text(rows.stored[at])
     encoded = column.dictionary_encode()
     named = [_named(plan, cell) for cell in encoded.dictionary.to_pylist()]
-    for name in ("year", "term"):
-        values = pa.array([each and getattr(each, name) for each in named], labels[name].type)
-        filled = pc.coalesce(labels[name], values.take(encoded.indices))
+    for name, part in (("year", "year"), ("term", "term"), (FORM, "form")):
+        own = labels[name]
+        values = pa.array([(each and getattr(each, part)) or None for each in named], own.type)
+        stated = pc.if_else(pc.equal(own, ""), None, own) if name == FORM else own
+        filled = pc.coalesce(stated, values.take(encoded.indices), own)
         labels = labels.set_column(labels.column_names.index(name), name, filled)
     names = pa.array([str(each or "") for each in named], pa.string()).take(encoded.indices)
     return replace(rows, labels=labels.append_column("administration", names))
@@ -37,5 +39,13 @@ def _named(plan: Plan, cell: str) -> Administration | None:
     match = re.fullmatch("([0-9]{4})[- _]([^0-9].*)", tidy(cell))
     if not match:
         return None
-    term = next((term for term in plan.terms if fold(term) == fold(match[2])), match[2])
-    return Administration(int(match[1]), term)
+    return Administration(int(match[1]), *term_and_form(plan, match[2]))
+
+
+def term_and_form(plan: Plan, text: str) -> tuple[str, str]:
+    """Split what follows a year at the longest spelling of a term. With none, it is all a term."""
+    terms, pieces = vocabulary(plan.terms), text.split("-")
+    for at in range(len(pieces), 0, -1):
+        if term := terms.get(fold("-".join(pieces[:at]))):
+            return term, "-".join(pieces[at:])
+    return text, ""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from data_contracts.plan.keys import FORM
 from data_contracts.problems import Refusal, refuse
 from tasks.convert import names
 from tasks.convert.contradictions import option
@@ -76,7 +77,9 @@ def _ambiguous(call: Call, everything: Sequence[_Scores]) -> Refusal:
         options.append("--subject")
     dated = any(scores.part.administration_column is not None for scores in everything)
     undated = _unsettled(everything, "year") or _unsettled(everything, "term")
-    if "term" not in call.asked and undated and not dated:
+    forms = [scores.labels[FORM] for scores in everything]
+    several_forms = FORM not in call.asked and not all(map(forms[0].equals, forms))
+    if several_forms or ("term" not in call.asked and undated and not dated):
         options.append("--administration")
     if not options:
         return refuse(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from data_contracts.plan.keys import Plan
+from data_contracts.plan.keys import FORM, Plan
 from tasks.convert.entries import said
 from tasks.convert.parts import SheetPart
 from tasks.convert.tables import Found, ReleasedTables
@@ -60,8 +60,8 @@ def _merged(owners: Mapping[int, Block], subject: str | None, rows: int) -> Foun
 
 
 def sitting(plan: Plan, part: SheetPart) -> str:
-    """The header of a part's score or, if it has several, its entry's year and term."""
+    """The header of a part's score or, if it has several, its entry's administration."""
     points = part.extract.places.points
     labels = said(plan, part.source)
-    stated = "-".join(labels[key] for key in ("year", "term") if key in labels)
+    stated = "-".join(labels[key] for key in ("year", "term", FORM) if key in labels)
     return stated if stated and len(points) > 1 else part.sheet.header[points[0]].strip()

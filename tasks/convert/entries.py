@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from data_contracts.plan.extract_rules import wide_tests
-from data_contracts.plan.keys import Extracts, Plan
+from data_contracts.plan.keys import FORM, Extracts, Plan
 from data_contracts.problems import refuse
 from data_contracts.spelling import fold
 from tasks.convert import names
@@ -69,7 +69,7 @@ class Call:
 
 
 def said(plan: Plan, source: Source) -> dict[str, str]:
-    """The subject, year and term that names and constants give a source."""
+    """The subject, year, term and form that names and constants give a source."""
     return names.entry_says(plan, source.extracts, source.captured)
 
 
@@ -103,7 +103,8 @@ def attempts(call: Call) -> Iterator[Attempt]:
     yield Attempt(_agreeing(call, borrowing), rivals)
     yield Attempt(borrowing, rivals)
 
-    standard_headers = [Extracts()]
+    form = {FORM: "form"} if call.plan.has_forms and "form" not in call.plan.declared() else {}
+    standard_headers = [Extracts(columns=form)]
     lenders = [*groups.values(), standard_headers]
     lending = _anywhere(call, [_way(call, entries, captured, named=False) for entries in lenders])
     yield Attempt(_agreeing(call, lending))
@@ -231,7 +232,8 @@ def _moved(call: Call, source: Source, title: str | None) -> Source:
         contradicted = {key for key, value in constants.items() if says.get(key, value) != value}
         fitting = (sheet_values(plan, each, title) for each in (entry, *plan.extracts))
         values = next(filter(None, fitting), {})
-    kept = {key: value for key, value in entry.constants.items() if key not in contradicted}
+    given = plan.by_column(entry.constants)
+    kept = {key: value for key, value in given.items() if key not in contradicted}
     captured = with_sheet_values(plan, source.name, source.captured, values)
     moved = entry.model_copy(update={"sheet": title, "constants": kept})
     told_by = "the name of the file or sheet" if values else source.told_by

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from data_contracts.administration import as_written
-from data_contracts.plan.keys import Extracts
+from data_contracts.plan.keys import FORM, Extracts, Plan
 from data_contracts.problems import Problem, Refusal
+from tasks.convert.administrations import term_and_form
 from tasks.convert.candidates import open_candidates
 from tasks.convert.columns import converted_sheet
 from tasks.convert.entries import run_sources
@@ -34,12 +35,18 @@ class Converted:
 
 
 def stated(
-    subject: str | None, administration: str | None, sheet: str | None, encoding: str | None
+    plan: Plan,
+    subject: str | None,
+    administration: str | None,
+    sheet: str | None,
+    encoding: str | None,
 ) -> Extracts:
     """What the command line says of the file, over and above the release's plan."""
     constants = {"subject": subject} if subject else {}
     if administration:
-        constants["year"], constants["term"] = as_written(administration)
+        constants["year"], rest = as_written(administration)
+        constants["term"], form = term_and_form(plan, rest)
+        constants |= {FORM: form} if form else {}
     try:
         return Extracts(constants=constants, sheet=sheet, encoding=encoding)
     except ValueError:
@@ -103,7 +110,7 @@ def _check_readable(parts: Sequence[SheetPart]) -> None:
     problems: list[Problem] = []
     for part in parts:
         places = part.extract.places
-        deciding = [places.columns.get(name) for name in ("year", "term", "subject")]
+        deciding = [places.columns.get(name) for name in ("year", "term", "subject", FORM)]
         deciding += [part.administration_column, *places.points]
         problems += uncalculated(part.extract, [at for at in deciding if at is not None])
         problems += above_header(part.extract, only_numbers=False)

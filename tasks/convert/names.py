@@ -4,16 +4,17 @@ import re
 from collections.abc import Mapping, Sequence
 
 from data_contracts.plan.extract_rules import wide_tests
-from data_contracts.plan.keys import Extracts, Plan
+from data_contracts.plan.keys import FORM, Extracts, Plan
 from data_contracts.spelling import SCHOOL_YEAR, fold, school_years, years_in
 from tasks.intake.layout import meaning, sheet_values
 
 # Together, these choose a table.
-LABELS = "subject", "year", "term"
+LABELS = "subject", "year", "term", FORM
 
 
 def plain(plan: Plan, entry: Extracts, values: Mapping[str, str]) -> dict[str, str]:
     """The `LABELS` among the values, as the plan spells them."""
+    values = plan.by_column(values)
     labels = {key: meaning(plan, key, values[key]) for key in LABELS if key in values}
     years = school_years(labels.get("year", ""))
     if years and entry.school_year:

@@ -53,7 +53,7 @@ class SheetPart:
 
     @property
     def labels_in_cells(self) -> set[str]:
-        """Those of subject, year and term that the sheet has a column for."""
+        """Those of subject, year, term and form that the sheet has a column for."""
         return self.extract.places.columns.keys() & set(LABELS)
 
     @property

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from data_contracts.administration import Administration
+from data_contracts.plan.keys import FORM
 from data_contracts.problems import Problem, Refusal, Tally
 from data_contracts.schemas import CONVERSIONS, Conversion, by_administration
 from equating_core.vocabulary import Key, Verdict
@@ -13,7 +14,7 @@ from tasks.convert.parts import SheetPart
 from tasks.intake.parsing import UNREADABLE_YEAR
 from tasks.releases.stored import Release
 
-_LOOKED_UP = "source_line", "subject", "year", "term", "score", "count"
+_LOOKED_UP = "source_line", "subject", "year", "term", FORM, "score", "count"
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,10 @@ class ReleasedTables:
         self._release, self._plan = release, release.plan
         tables = by_administration(release.rows(CONVERSIONS)[CONVERSIONS])
         self._tables = {key: {row.raw_score: row for row in rows} for key, rows in tables.items()}
+        self._forms: dict[Key, list[Key]] = defaultdict(list)  # by whole term
+        for key in tables:
+            if (term := self._plan.whole_term(key.administration)) != key.administration:
+                self._forms[Key(key.subject, term)].append(key)
         self._counts: dict[Key, Counter[str]] = defaultdict(Counter)
         self._misses: dict[_Miss, Tally] = defaultdict(Tally)
 
@@ -72,14 +77,18 @@ class ReleasedTables:
         found = Found([], [], [])
         columns = table.select([*_LOOKED_UP, "is_rounded", "is_not_taken", "administration"])
         rows = zip(*columns.to_pydict().values(), strict=True)
-        for line, sat, year, term, score, count, is_rounded, is_not_taken, label in rows:
-            name = label if year is None or term is None else str(Administration(year, term))
+        for line, sat, year, term, form, score, count, is_rounded, is_not_taken, label in rows:
+            name = whole_term = label
+            if year is not None and term is not None:
+                name, whole_term = (str(Administration(year, term, f)) for f in (form or "", ""))
             key, result = Key(sat, name), None
             if year != UNREADABLE_YEAR and sat not in self._plan.anchors:
-                counts = self._counts[key]
+                # As in the run, an absence that names no form counts under its term's first.
+                forms = None if key in self._tables else self._forms.get(Key(sat, whole_term))
+                counts = self._counts[forms[0] if forms else key]
                 if score is None:
                     counts["not_taken" if is_not_taken else "absent"] += count
-                elif result := self._row(part, line, key, score, label):
+                elif result := self._row(part, line, key, whole_term, score, label):
                     counts["rows"] += 1
                     counts["candidates"] += count
                     counts["passed"] += count if result.passed else 0
@@ -90,13 +99,22 @@ class ReleasedTables:
         return found
 
     def _row(
-        self, part: SheetPart, line: int, key: Key, score: float, label: str
+        self, part: SheetPart, line: int, key: Key, whole_term: str, score: float, label: str
     ) -> Conversion | None:
         subject, name = key
         table = self._tables.get(key)
-        if label and label != name:
+        if label not in ("", name, whole_term):
             code, column, value = "contradiction", "administration", label
-            cause, remedy = f"the call, year or term says {name}", "Correct one of them."
+            cause, remedy = f"the call, year, term or form says {name}", "Correct one of them."
+        elif table is None and (forms := self._forms.get(Key(subject, whole_term))):
+            code, column = "empty_form" if name == whole_term else "no_such_table", "form"
+            value = name[len(whole_term) + 1 :]
+            names = ", ".join(form.administration for form in forms)
+            cause = f"{self._release.name} has a table for each form of {subject}: {names}"
+            remedy = (
+                "Give each row its form, in the plan's column for that or in one named form. "
+                "If all rows have the same, name it in --administration."
+            )
         elif table is None:
             code, column, value = "no_such_table", "subject and term", f"{subject} {name}"
             cause = f"{self._release.name} has no such table"

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from data_contracts.administration import year_of
 from data_contracts.counts import Counts
 from data_contracts.manifest import Account, Notice
 from data_contracts.plan.keys import Plan
@@ -133,7 +134,8 @@ def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterato
         study, scales = studies[subject], studies[subject].subjects[subject].scales
         earlier: dict[str, list[str]] = {}
         for name in scales:
-            if peers := earlier.setdefault(plan.administration(name).term, []):
+            same_term = earlier.setdefault(plan.administration(name).term, [])
+            if peers := [peer for peer in same_term if year_of(peer) < year_of(name)]:
                 table, *others = (
                     ScoreTable(everyone(study, subject, a), scales[a]) for a in (name, *peers)
                 )
@@ -146,7 +148,7 @@ def unusual_administrations(plan: Plan, studies: Mapping[str, Study]) -> Iterato
                     cause = f"it is far from earlier years: {'; '.join(differences)}"
                     message = f"{cause}. Check that the extract is whole."
                     yield Notice(message=message, table=Key(subject, name))
-            peers.append(name)
+            same_term.append(name)
 
 
 def _other_mean(plan: Plan, table: ScoreTable, peers: Sequence[ScoreTable]) -> Iterator[str]:

@@ -12,8 +12,7 @@ from data_contracts.spelling import fold
 from tasks.intake.warehouse import PERSON, Warehouse
 
 _SCORED = f"""
-    SELECT {PERSON} AS person, year || '-' || term AS administration,
-        source, source_line, subject, score, count
+    SELECT {PERSON} AS person, administration, source, source_line, subject, score, count
     FROM entries WHERE score IS NOT NULL AND count > 0
 """
 # Points are stored in single precision, and no step is finer than 0.001.
@@ -38,8 +37,8 @@ def totals(warehouse: Warehouse, subject: str) -> dict[str, Totals]:
     """Count a subject's or an anchor's results by administration."""
     rows = warehouse.rows(
         """
-        SELECT year || '-' || term, sum(count)::BIGINT, sum(if(score IS NULL, count, 0))::BIGINT
-        FROM entries WHERE subject = ? GROUP BY year, term
+        SELECT administration, sum(count)::BIGINT, sum(if(score IS NULL, count, 0))::BIGINT
+        FROM entries WHERE subject = ? GROUP BY administration
         """,
         subject,
     )

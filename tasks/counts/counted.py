@@ -3,20 +3,24 @@
 import contextlib
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from data_contracts.counts import Counts
 from data_contracts.manifest import Account, Notice, Paper, Reading, Validation
+from data_contracts.plan.forms import with_forms
 from data_contracts.plan.keys import Plan
-from data_contracts.problems import Problem, Refusal
+from data_contracts.plan.rules import breaches
+from data_contracts.problems import Problem, Refusal, in_plan
 from equating_core.sequential.study import Study
+from equating_core.vocabulary import Key
 from tasks.counts import accounts, anchor_accounts
 from tasks.counts.corrections import with_kept
 from tasks.counts.decided_terms import misplaced_decisions
 from tasks.counts.item_sets import with_item_sets
 from tasks.counts.kept import Kept
 from tasks.counts.plan_warnings import plan_warnings
+from tasks.counts.pooled_forms import pooled_forms
 from tasks.counts.studies import study
 from tasks.counts.tabulate import tabulate
 from tasks.intake.ingest import Ingested, ingest
@@ -83,8 +87,8 @@ def validate_and_count(loaded: Loaded, kept: Kept) -> Counted:
 
 def recount(loaded: Loaded, kept: Kept) -> Counted:
     """Validate and count a published release's extracts, naming `faults` and not refusing them."""
-    plan = loaded.inputs.plan
     warehouse = loaded.warehouse
+    plan = _with_forms_held(loaded.inputs.plan, warehouse, kept)
     ingested = loaded.ingested
     problems = [*ingested.problems, *_forgotten_again(warehouse, kept.before)]
     forgotten = {subject: kept.administrations(subject) for subject in plan.subjects}
@@ -103,6 +107,7 @@ def recount(loaded: Loaded, kept: Kept) -> Counted:
         *(Notice(message=message) for message in general),
         *accounts.check_left_out(plan, of_subjects, has_ids),
         *accounts.unusual_administrations(plan, studies),
+        *pooled_forms(studies),
         *anchor_accounts.anchor_notices(plan, counts, of_anchors),
         *anchor_accounts.lost_checks(plan, studies),
         *ingested.suspect_keys,
@@ -110,7 +115,7 @@ def recount(loaded: Loaded, kept: Kept) -> Counted:
     of_all = of_subjects + of_anchors
     faults = [*ingested.faults, *anchor_accounts.unequal_anchors(plan, counts, kept)]
     return Counted(
-        loaded.inputs,
+        replace(loaded.inputs, plan=plan),
         ingested.readings,
         validation,
         counts,
@@ -120,6 +125,21 @@ def recount(loaded: Loaded, kept: Kept) -> Counted:
         faults,
         ingested.papers,
     )
+
+
+def _with_forms_held(plan: Plan, warehouse: Warehouse, kept: Kept) -> Plan:
+    """Name in the plan each form that has results. A release records the plan in that shape."""
+    sql = """
+        SELECT DISTINCT subject, administration FROM entries
+        WHERE administration_form IS NOT NULL AND administration IS NOT NULL
+    """
+    held = [Key(*row) for row in warehouse.rows(sql)]
+    held += [Key(name, counts.administration) for counts in kept.years for name in counts.subjects]
+    named = with_forms(plan, held)
+    # The baseline's form may have a length of its own, which its standards must fit.
+    if named is not plan and (found := breaches(named)):
+        raise Refusal(*(in_plan(*breach) for breach in dict.fromkeys(found)))
+    return named
 
 
 def studies_by_subject(plan: Plan, counts: Sequence[Counts]) -> dict[str, Study]:

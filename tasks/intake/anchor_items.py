@@ -7,10 +7,12 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from data_contracts.plan.forms import with_forms
 from data_contracts.problems import Problem, Tally
 from data_contracts.spelling import fold
 from data_contracts.steps import in_steps
 from equating_core.data.scale import Floats, Mask
+from equating_core.vocabulary import Key
 from tasks.intake import cells
 from tasks.intake.layout import header_index
 from tasks.intake.readers.sheet import Lines
@@ -55,7 +57,9 @@ class AnchorItems:
 
     def _locate(self, anchor: str, administration: str) -> dict[str, int]:
         """Each item's column. Not everyone sits an anchor, so a file may lack all of them."""
-        headers = self._anchors[anchor].headers(administration)
+        key = Key(self._anchors[anchor].subject, administration)
+        plan = with_forms(self._scorer.extract.layout.plan, [key])
+        headers = plan.anchors[anchor].headers(administration)
         found = {item: self._index.get(fold(header), []) for item, header in headers.items()}
         if found and not any(found.values()):
             self._without_columns[anchor, administration] = None

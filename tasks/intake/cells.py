@@ -22,6 +22,7 @@ class Invalid:
     code: str
 
 
+_FORM_CHARACTERS = 40
 _PLAIN = f"-/_{string.digits}{string.ascii_letters}".encode()
 _AMBIGUOUS = Invalid(
     "that may have a decimal mark or a thousands separator",
@@ -76,6 +77,15 @@ def level(text: str, names: Mapping[str, str], empty: str) -> str:
     if fold(text) not in names and tidy(text) in ("", "NA"):
         return empty
     return label(text, names)
+
+
+def form(text: str) -> str | Invalid:
+    """A form's name, or "" for none. A spreadsheet may have saved the form 2 as 2.0."""
+    name = re.sub(r"^([0-9]+)[.,]0+$", r"\1", tidy(text))
+    if len(name) > _FORM_CHARACTERS or "*" in name or not name.isprintable():
+        cause = f"a form's name has up to {_FORM_CHARACTERS} characters, on one line and with no *"
+        return Invalid(cause, 'Correct the file, or "form" in the plan.', "form")
+    return "" if name == "NA" else name
 
 
 def year(text: str, school_year: str | None, with_term: bool = False) -> int | Invalid:

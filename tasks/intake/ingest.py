@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from data_contracts.manifest import Notice, Paper, Reading
+from data_contracts.plan.keys import FORM
 from data_contracts.problems import Problem, Refusal, refuse
 from equating_core.vocabulary import Key
 from tasks.intake import loaded_rows, unread
 from tasks.intake.anchor_items import AnchorItems
 from tasks.intake.fine_steps import too_fine_steps
+from tasks.intake.forms import settle_forms
 from tasks.intake.formulas import uncalculated
 from tasks.intake.item_points import ItemPoints, incomplete, table_items
 from tasks.intake.item_rest import ItemRestCorrelations
@@ -96,6 +98,7 @@ class _Intake:
         self._score_columns: set[ScoreColumn] = set()
         self._items: dict[Key, list[ItemPoints]] = defaultdict(list)
         self._correlations = ItemRestCorrelations()
+        self._without_forms: dict[int, str] = {}
 
     def add(self, number: int, source: Source) -> bool:
         """Load one sheet, or refuse it whole. False if an earlier entry has read its scores."""
@@ -127,6 +130,9 @@ class _Intake:
         self.found.warnings += [*scorer.warnings(), *anchors.warnings()]
         self.found.warnings += loaded_rows.row_of_totals(self._warehouse, number, extract)
         self.found.readings.append(_reading(scorer))
+        says_form = FORM in {*extract.places.columns, *layout.constants, *source.captured}
+        if layout.form_header and not says_form:
+            self._without_forms[number] = layout.form_header
         for key, items in scorer.items.items():
             self._items[key].append(items)
         return True
@@ -143,8 +149,10 @@ class _Intake:
             self.note(too_fine_steps(plan, warehouse))
         widths = Counter((column.file, column.unit) for column in self._score_columns)
         wide = {file for (file, _), n in widths.items() if n > 1} - {p.file for p in found.problems}
-        found.warnings += loaded_rows.drop_empty_columns(warehouse, wide, plan)
         found.warnings += loaded_rows.restore_leading_zeros(warehouse)
+        if plan.has_forms:
+            self.note(settle_forms(plan, warehouse, self._without_forms))
+        found.warnings += loaded_rows.drop_empty_columns(warehouse, wide, plan)
         found.warnings = list(dict.fromkeys(found.warnings))
         found.suspect_keys = list(self._correlations.notices())
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from data_contracts.plan.forms import with_forms
 from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, Tally
 from data_contracts.spelling import fold
@@ -23,7 +24,8 @@ class ItemPoints:
         self.key, self.file, self._unit = key, sheet.name, sheet.unit
         self.headers = [sheet.header[at].strip() for at in columns]
         self.highest = np.full(len(columns), np.nan)
-        self._test = plan.tests.get(key.subject)  # an unknown subject is refused elsewhere
+        # An unknown subject is refused elsewhere.
+        self._test = with_forms(plan, [key]).tests.get(key.subject)
         self._highest_lines = np.zeros(len(columns), dtype=np.int64)
         self._filled: list[NDArray[np.uint8]] = []  # for each row, a bit for each item
         self._partial, self._negative = Tally(), Tally()
@@ -109,7 +111,7 @@ def incomplete(plan: Plan, sheets: Sequence[ItemPoints]) -> list[Problem]:
     key, items = sheets[0].key, table_items(sheets)
     if unlike := [p for sheet in sheets for p in sheet.unlike(items, "those of its other files")]:
         return unlike
-    maximum = plan.subjects[key.subject].maximum(key.administration)
+    maximum = with_forms(plan, [key]).subjects[key.subject].maximum(key.administration)
     if len(items) < maximum and all(set(sheet.filled.values()) <= {0, 1} for sheet in sheets):
         cause = (
             f"{' '.join(key)} has {maximum:g} points, but only {len(items)} items with points, "

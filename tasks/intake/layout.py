@@ -9,7 +9,7 @@ from functools import cached_property
 
 from data_contracts import limits
 from data_contracts.plan.extract_rules import SET_SCHOOL_YEAR, item_headers
-from data_contracts.plan.keys import Extracts, Plan
+from data_contracts.plan.keys import FORM, Extracts, Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from data_contracts.spelling import SCHOOL_YEAR, fold, tidy, vocabulary
 from tasks.intake.readers.headers import find_header
@@ -27,7 +27,7 @@ def sheet_reader(plan: Plan, source: Source, title: str) -> Extracts | None:
 
 
 def has_sheet_pattern(extracts: Extracts) -> bool:
-    return bool(re.search(r"\{(year|term|subject)\}", extracts.sheet or ""))
+    return bool(re.search(r"\{(year|term|subject|form)\}", extracts.sheet or ""))
 
 
 def sheet_values(plan: Plan, extracts: Extracts, title: str) -> dict[str, str]:
@@ -104,6 +104,8 @@ class Layout:
     def __init__(self, plan: Plan, source: Source) -> None:
         self.plan, self.source, extracts = plan, source, source.extracts
         self.items = item_headers(extracts)
+        self.constants = plan.by_column(extracts.constants)
+        self.form_header = plan.by_column(extracts.columns).get(FORM)
         self.spare = [name for name in plan.declared() if name not in plan.categorical()]
         self._scores: dict[str | None, str] = dict(extracts.scores.items())
         if not extracts.scores and not self.items:
@@ -111,6 +113,8 @@ class Layout:
         names = ["year", "term", "candidate_id", "count", *plan.categorical()]
         long = None in self._scores or None in self.items
         self._columns = self._headers([*names, "subject"] if long else names)
+        if self.form_header:
+            self._columns[FORM] = self.form_header
         self._spare_headers = {name: fold(h) for name, h in self._headers(self.spare).items()}
 
     def _headers(self, names: Sequence[str]) -> dict[str, str]:

@@ -46,8 +46,8 @@ def drop_empty_columns(warehouse: Warehouse, files: Collection[str], plan: Plan)
         return []
     empty = warehouse.query(
         """
-        SELECT subject, year, term, sum(count)::BIGINT AS rows, min(source_file) AS file
-        FROM results WHERE term IN ? AND year BETWEEN 1000 AND 9999 GROUP BY subject, year, term
+        SELECT subject, administration, sum(count)::BIGINT AS rows, min(source_file) AS file
+        FROM results WHERE term IN ? AND year BETWEEN 1000 AND 9999 GROUP BY subject, administration
         HAVING count(score) = 0 AND bool_and(source_file IN (
             SELECT source_file FROM results WHERE source_file IN ? AND score IS NOT NULL
         )) ORDER BY ALL
@@ -55,10 +55,10 @@ def drop_empty_columns(warehouse: Warehouse, files: Collection[str], plan: Plan)
         list(plan.terms),
         list(files),
     )
-    sql = "DELETE FROM entries WHERE (subject, year, term) IN (FROM keys)"
-    warehouse.execute(sql, keys=empty.select([0, 1, 2]))
+    sql = "DELETE FROM entries WHERE (subject, administration) IN (FROM keys)"
+    warehouse.execute(sql, keys=empty.select([0, 1]))
     return [
-        f"{row['file']}: none of the {row['rows']:,} rows of {row['year']}-{row['term']} has a "
+        f"{row['file']}: none of the {row['rows']:,} rows of {row['administration']} has a "
         f"score in {row['subject']}. It is taken as not offered then, and gets no table."
         for row in empty.to_pylist()
         if row["subject"] not in plan.anchors

@@ -8,6 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from data_contracts import limits
+from data_contracts.plan.keys import FORM
 from data_contracts.problems import Problem, Tally
 from tasks.intake.cells import Invalid
 from tasks.intake.readers.sheet import Lines, Sheet
@@ -42,7 +43,7 @@ class Parsing:
         self, name: str, why: Invalid, column: pa.Array, marked: NDArray[np.bool_], lines: Lines
     ) -> None:
         listed = column.filter(marked)[: limits.LISTED_ROWS].to_pylist()
-        self.invalid[name, why].add(lines[marked], listed)
+        self.invalid["form" if name == FORM else name, why].add(lines[marked], listed)
 
     def problems(self, sheet: Sheet) -> list[Problem]:
         return [

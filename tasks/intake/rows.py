@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_contracts import limits
+from data_contracts.plan.keys import FORM
 from data_contracts.problems import Problem, refuse
 from data_contracts.spelling import readings, school_years, vocabulary
 from tasks.intake import cells
@@ -23,8 +24,8 @@ _KINDS = {"year": pa.int32(), "count": pa.int64()}  # the other columns beside t
 class Cells:
     """Some rows of a sheet.
 
-    `labels` has their id, year, term, subject, count and levels, and `stored` each column that
-    was read, by its place in the header.
+    `labels` has their id, year, term, form, subject, count and levels, and `stored` each column
+    that was read, by its place in the header.
     """
 
     lines: Lines
@@ -41,6 +42,7 @@ class Extract:
         self.places = layout.locate(sheet.header)
         self.rows = 0
         self.parsing = Parsing()
+        self._forms: set[str | None] = set()
         self._columns = {**self.places.columns, **self.places.spare}
         plan, extracts = layout.plan, layout.source.extracts
         names = {column: vocabulary(spellings) for column, spellings in plan.spellings().items()}
@@ -51,6 +53,7 @@ class Extract:
             "count": self.number(cells.count),
             "term": partial(cells.label, names=names["term"]),
             "subject": partial(cells.label, names=names["subject"]),
+            FORM: cells.form,
         }
         for name in plan.declared():
             levels, meant = plan.covariates[name].levels or {}, plan.covariates[name].when_empty
@@ -68,6 +71,7 @@ class Extract:
             for name, at in self._columns.items():
                 stored[at] = self._unmerged(name, at, stored[at], rows)
             labels = {name: self._column(name, stored, rows) for name in self._parsers}
+            self._check_forms(labels[FORM])
             yield Cells(rows.lines, pa.table({"source_line": rows.lines, **labels}), stored)
 
     def problems(self) -> list[Problem]:
@@ -106,6 +110,15 @@ class Extract:
             remedy = "It may be cut off or damaged. If not, split it, or send a frequency table."
             raise refuse(self.sheet.name, cause, remedy, code="too_large")
 
+    def _check_forms(self, forms: pa.Array) -> None:
+        if FORM in self._columns:
+            self._forms.update(forms.unique()[: limits.FORMS + 1].to_pylist())
+        if len(self._forms) > limits.FORMS:
+            header = self.sheet.header[self._columns[FORM]]
+            cause = f'the column "{header}" names more than {limits.FORMS} forms'
+            remedy = 'Correct "form" under "columns": it is the version of the paper that was sat.'
+            raise refuse(self.sheet.name, cause, remedy, code="form")
+
     def _unmerged(self, name: str, at: int, stored: pa.Array, rows: Batch) -> pa.Array:
         """A level, term or year holds for all the rows of its cell. A count or an id cannot."""
         shown = self.sheet.unmerged(at, stored)
@@ -121,7 +134,7 @@ class Extract:
         source = self.layout.source
         named = source.captured.get(name)
         if name not in self._columns:
-            constant = named or {"count": "1", **source.extracts.constants}.get(name)
+            constant = named or {"count": "1", **self.layout.constants}.get(name)
             if constant is None:
                 return pa.nulls(len(rows.lines), kind)
             return self.parsing.parse(name, _repeat(constant, rows), parser, kind, rows.lines)
@@ -138,6 +151,8 @@ class Extract:
             }
         column = cells.labelled(column, labels)
         if named is not None:
+            if name == FORM:  # which may be empty, as for someone who was absent
+                column = pc.if_else(pc.equal(column, ""), named, column)
             conflict = cells.Invalid(
                 f"{source.told_by} says {named}", "Correct one of them.", "contradiction"
             )

@@ -8,6 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_contracts.administration import Administration
+from data_contracts.plan.forms import with_forms
+from data_contracts.plan.keys import FORM
 from data_contracts.plan.study import rounded_scores
 from data_contracts.problems import Problem
 from equating_core.data.scale import Floats, Mask
@@ -86,7 +88,8 @@ class Scorer:
         """The scores, each on its nearest step where `round_scores` asks for that."""
         subjects = {name: each for name, each in self._plan.subjects.items() if each.round_scores}
         for key, chosen in sittings(labels, ~np.isnan(score)) if subjects else ():
-            if subject := subjects.get(key.subject):
+            if key.subject in subjects:
+                subject = with_forms(self._plan, [key]).subjects[key.subject]
                 score = np.where(chosen, rounded_scores(subject, key.administration, score), score)
         return score
 
@@ -107,10 +110,15 @@ def _total(points: Floats) -> Floats:
 def sittings(labels: pa.Table, among: Mask) -> Iterator[tuple[Key, Mask]]:
     """Each subject and administration `among` some rows, and which of those rows are its."""
     among = among & (labels["count"].to_numpy() > 0)
-    present = labels.select(_SITTING).filter(among).drop_null()
-    for label in present.group_by(_SITTING, use_threads=False).aggregate([]).to_pylist():
+    sitting = labels.select(_SITTING)
+    if labels[FORM].null_count < len(labels):
+        sitting = sitting.append_column("form", labels[FORM].fill_null(""))
+    present = sitting.filter(among).drop_null()
+    for label in (
+        present.group_by(sitting.column_names, use_threads=False).aggregate([]).to_pylist()
+    ):
         rows = among.copy()
         for name, value in label.items():
-            rows &= pc.equal(labels[name], value).fill_null(False).to_numpy()
+            rows &= pc.equal(sitting[name], value).fill_null(False).to_numpy()
         subject = label.pop("subject")
         yield Key(subject, str(Administration(**label))), rows

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from data_contracts.manifest import Input, Reading
 from data_contracts.plan.extract_rules import SET_SCHOOL_YEAR, wide_tests
-from data_contracts.plan.keys import Extracts, Plan
+from data_contracts.plan.keys import FORM, Extracts, Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from data_contracts.spelling import SCHOOL_YEAR, school_years
 from tasks.workspace import Workspace, is_hidden, sha256
@@ -86,7 +86,7 @@ def sources_of(plan: Plan, name: str, path: Path) -> list[Source]:
 def capture(
     plan: Plan, pattern: str, name: str, known_only: bool = False, school_year: str | None = None
 ) -> dict[str, str] | None:
-    """The values of {year}, {term} and {subject} in a name, or None if it does not match.
+    """The values of {year}, {term}, {subject} and {form} in a name, or None if it does not match.
 
     The plan's own spellings are tried first, since they may hold the pattern's separators.
     `school_year` is by default that of the entry with this pattern.
@@ -94,13 +94,15 @@ def capture(
     end = school_year or next((e.school_year for e in plan.extracts if e.files == pattern), None)
     known = {}
     for key, names in plan.spellings().items():
-        words = (word for name, others in names.items() for word in (name, *others))
+        words = [word for name, others in names.items() for word in (name, *others)]
+        if "{form}" in pattern:  # or the term May-June would be May, with June in its form
+            words.sort(key=len, reverse=True)
         known[key] = "|".join(re.escape(_composed(word)) for word in words)
     for choices in [known] if known_only else [known, dict.fromkeys(known, "[^/]+?")]:
         for year in [SCHOOL_YEAR, "[0-9]{4}"] if end else ["[0-9]{4}"]:
-            expression = _expression(pattern, {"year": year, **choices})
+            expression = _expression(pattern, {"year": year, "form": "[^/]+?", **choices})
             if match := re.fullmatch(expression, _composed(name), re.IGNORECASE):
-                values = match.groupdict()
+                values = {FORM if k == "form" else k: v for k, v in match.groupdict().items()}
                 if year != SCHOOL_YEAR:
                     return values
                 if end and (years := school_years(values.get("year", ""))):

@@ -19,7 +19,6 @@ from tasks.intake.odd_rows import FEW, is_average
 from tasks.intake.parsing import UNREADABLE_YEAR
 from tasks.intake.warehouse import Warehouse, quoted
 
-_ADMINISTRATION = "year || '-' || term"
 _ROWS = "entries JOIN sources USING (source)"
 _SCORED = "score IS NOT NULL AND count > 0"
 _PLACED = "term IN ? AND year BETWEEN 1000 AND 9999"
@@ -82,7 +81,7 @@ class _Check:
         self._covariates(subject, held)
         for scale in dict.fromkeys(form_scale(settings, name) for name in names):
             forms = [name for name in names if form_scale(settings, name) == scale]
-            where = f"subject = ? AND score IS NOT NULL AND {_ADMINISTRATION} IN ?"
+            where = "subject = ? AND score IS NOT NULL AND administration IN ?"
             self.values(suites.score_suite(subject, scale), where, subject, forms)
         suite = suites.administration_suite(self.plan, subject, names, forgotten)
         for outcome in self._run(suite, table):
@@ -108,9 +107,9 @@ class _Check:
         for name in held:
             latest = max([name, *(a for a in targets if targets[a] == name)], key=self.plan.order)
             if (suite := suites.covariate_suite(self.plan.as_of(latest), subject)) != whole:
-                self.values(suite, f"{rows} AND {_ADMINISTRATION} = ?", subject, name)
+                self.values(suite, f"{rows} AND administration = ?", subject, name)
                 spared.append(name)
-        others = f"coalesce({_ADMINISTRATION}, '') NOT IN (SELECT unnest(?::VARCHAR[]))"
+        others = "coalesce(administration, '') NOT IN (SELECT unnest(?::VARCHAR[]))"
         self.values(whole, f"{rows} AND {others}", subject, spared)
 
     def values(self, suite: Suite, where: str, *parameters: object) -> None:
@@ -194,7 +193,7 @@ class _Check:
                 GROUP BY subject, year, term, candidate_id HAVING sum(count) > 1
             )
             SELECT source, any_value(source_file), any_value(unit), list(DISTINCT subject),
-                {_ADMINISTRATION}, {self._tally("candidate_id", "first")}
+                year || '-' || term, {self._tally("candidate_id", "first")}
             FROM scored JOIN repeated USING (subject, year, term, candidate_id)
                 JOIN sources USING (source)
             WHERE place > first OR count > 1
@@ -220,6 +219,8 @@ class _Check:
             elif first_source != source:
                 places = "score columns" if first_unit == unit else "sheets"
                 remedy = f"Two {places} are read as one exam. If they are not, {_OTHER_TEST}"
+            if self.plan.has_forms:
+                remedy += " Nobody may sit two forms of a subject in one term."
             cause = f"a candidate appears twice in {' and '.join(sorted(subjects))} {name}"
             problem = tally.problem(cause, remedy, file, unit, "candidate_id", code=rule.code)
             yield replace(problem, notes=notes)
@@ -234,7 +235,7 @@ class _Check:
         """Whether some rows are unread or unplaced. They may be what an administration lacks."""
         columns = {problem.column for problem in self.earlier}
         columns |= {rule.column for rule, _, _ in self.failures}
-        return bool(columns & {"", "year", "term", "subject"})
+        return bool(columns & {"", "year", "term", "form", "subject"})
 
     def _run(self, suite: Suite, table: pa.Table) -> list[Outcome]:
         outcomes = evaluate(suite, table)
@@ -242,14 +243,23 @@ class _Check:
         return [outcome for outcome in outcomes if not outcome.success]
 
     def _administrations(self, subject: str) -> pa.Table:
+        """Each one's `candidates`, and the most `results` that anybody has in its whole term."""
         return self.warehouse.query(
             f"""
-            SELECT {_ADMINISTRATION} AS administration, sum(scored)::BIGINT AS candidates,
-                max(CASE WHEN candidate_id <> '' THEN scored ELSE 0 END)::BIGINT AS results
-            FROM (
-                SELECT year, term, candidate_id, sum(if(score IS NULL, 0, count))::BIGINT AS scored
-                FROM entries WHERE subject = ? AND {_PLACED} GROUP BY ALL
-            ) GROUP BY year, term ORDER BY administration
+            WITH placed AS NOT MATERIALIZED (
+                SELECT year, term, administration, candidate_id,
+                    if(score IS NULL, 0, count) AS scored
+                FROM entries WHERE subject = ? AND {_PLACED}
+            )
+            SELECT administration, candidates, coalesce(results, 0) AS results FROM (
+                SELECT year, term, administration, sum(scored)::BIGINT AS candidates
+                FROM placed GROUP BY ALL
+            ) LEFT JOIN (
+                SELECT year, term, max(scored)::BIGINT AS results FROM (
+                    SELECT year, term, candidate_id, sum(scored) AS scored FROM placed
+                    WHERE candidate_id <> '' GROUP BY ALL
+                ) GROUP BY ALL
+            ) USING (year, term) ORDER BY administration
             """,
             subject,
             list(self.plan.terms),

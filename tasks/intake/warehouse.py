@@ -51,10 +51,9 @@ class Warehouse:
             CREATE TABLE entries (
                 source INTEGER, source_line BIGINT, candidate_id VARCHAR, year INTEGER,
                 term VARCHAR, subject VARCHAR, score DOUBLE, count BIGINT,
-                is_rounded BOOLEAN, is_not_taken BOOLEAN, administration_form VARCHAR DEFAULT '',
+                is_rounded BOOLEAN, is_not_taken BOOLEAN, administration_form VARCHAR,
                 administration VARCHAR AS (
-                    year || '-' || term
-                    || if(administration_form = '', '', '-' || administration_form)
+                    year || '-' || term || coalesce('-' || administration_form, '')
                 ){levels}
             );
             CREATE TABLE answers (
