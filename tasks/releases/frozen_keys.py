@@ -231,7 +231,8 @@ def _missing_differs(plan: Plan, was: Extracts, entry: Extracts, years: Sequence
     high = max(maximum for test in plan.tests.values() for maximum in test.maxima)
     if any(low <= code <= high for code in old - new):
         return True
-    if entry.items and any(code == 0 or (code < 0 and low < 0) for code in new - old):
+    # The counts do not show an item's points, and a blank script's 0 is never a mere code.
+    if any(code == 0 or (entry.items and code < 0 and low < 0) for code in new - old):
         return True
     from_columns = entry.scores if entry.scores or entry.items else plan.tests
     earned = (scores for each in years for name, scores in _scores(each) if name in from_columns)

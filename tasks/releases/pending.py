@@ -6,6 +6,7 @@ from pathlib import Path
 
 from data_contracts.manifest import Input
 from data_contracts.plan.differences import differences
+from data_contracts.plan.forms import with_forms
 from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import preset_settings
 from tasks.formats.manifests import can_be_carried_over
@@ -56,6 +57,7 @@ def nothing_new(past: Past, plan: Plan) -> list[str]:
 
 def _same_plan(release: Release, plan: Plan) -> bool:
     """Whether a plan is a release's, but for changed defaults that move none of its tables."""
+    plan = with_forms(plan, (row.key for row in release.manifest.accounts))
     found = differences(release.plan, plan)
     if not can_be_carried_over(release.manifest):  # the next release will judge every table anew
         defaults = {subject.default_dtm for subject in plan.subjects.values()} - {1}

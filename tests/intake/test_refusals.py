@@ -184,7 +184,9 @@ def test_an_excel_error_is_not_an_absence(samescale, tmp_path):
 def test_rows_are_accounted_for_and_half_an_upload_is_noticed(samescale, tmp_path):
     later = results(2018).astype(object).drop(range(1250, 1500)).drop(range(1750, 2000))
     later.loc[:39, "score"] = "NA"
-    outcome = samescale("run", make(tmp_path, {"a.csv": results(2017), "b.csv": later}), "--reason", "Few")
+    outcome = samescale(
+        "run", make(tmp_path, {"a.csv": results(2017), "b.csv": later}), "--reason", "Few"
+    )
     accounts = {
         (row.pop("subject"), row.pop("administration")): {
             name: row[name] for name in ("read", "used", "absent", "left_out")

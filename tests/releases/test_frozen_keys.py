@@ -11,7 +11,7 @@ from tasks.releases.frozen_keys import check_frozen_keys
 from tasks.releases.past import Past
 from tasks.releases.stored import Release
 from tasks.workspace import Workspace
-from tests.workspaces import make, results
+from tests.workspaces import NL_PLAN, edit_plan, make, results, table
 
 ENTRY = """
 [[extracts]]
@@ -197,3 +197,20 @@ def test_a_key_added_in_future_is_frozen(workspace, monkeypatch, edits, key):
     then, now = (LaterPlan.model_validate(tomllib.loads(text)) for text in (PLAN, edited(edits)))
     monkeypatch.setattr(Release, "plan", then)
     assert refusal(workspace, now).removeprefix("equating.toml: ").partition(":")[0] == key
+
+
+def test_kept_scores_follow_round_scores(samescale, tmp_path):
+    """The remedy for a step that is too fine must reach a forgotten year as it does the others."""
+    plan = NL_PLAN.replace("max_score = 20", "max_score = 20\nstep = 0.5")
+    files = {f"{y}.csv": results(y).query("subject == 'nl'") for y in (2017, 2018)}
+    files = {
+        name: rows.assign(score=rows["score"].clip(1) - rows.index % 2 / 2)
+        for name, rows in files.items()
+    }
+    forgotten, whole = (make(tmp_path / name, files, plan) for name in ("forgotten", "whole"))
+    assert samescale("run", forgotten).status == 0
+    assert samescale("forget", forgotten, "--before", 2018, "--yes").status == 0
+    for folder in (forgotten, whole):
+        edit_plan(folder, "step = 0.5", "step = 1\nround_scores = true")
+        assert samescale("run", folder, "--reason", "Whole marks").status == 0
+    assert table(forgotten, release="v0002").equals(table(whole))
