@@ -6,8 +6,8 @@ from typing import Literal
 Kind = Literal["leave_out_scores", "leave_out_scores_of", "empty", "no_earlier_score", "no_score"]
 
 _WORDS: dict[str, str] = {
-    "leave_out_scores": "a score in leave_out_scores",
-    "leave_out_scores_of": "a score in leave_out_scores of {}",
+    "leave_out_scores": "a score that the plan leaves out",
+    "leave_out_scores_of": "a score in {} that the plan leaves out",
     "empty": "an empty {}",
     "no_earlier_score": "no {} score at or before this term",
     "no_score": "no {} score in the same term",

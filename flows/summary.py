@@ -101,7 +101,7 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[Note]:
     elif repeated:
         yield Note("No concern is new.")
     if repeated:
-        yield Note(f"As accepted for the same term {when_accepted(manifest)}:")
+        yield Note(f"As accepted {when_accepted(manifest)}:")
         yield from (Note(f"  {text}") for text in repeated)
     yield from (Note(text, warns=True) for text in _warnings(plan, manifest))
     shown = {record.key for record in manifest.unapproved}

@@ -25,7 +25,12 @@ from tasks.review.effects import (
 
 # In score points. Processors and library versions differ in the last digits, far below this.
 TOLERANCE = 1e-6
-_TOLD = {"reported_score": "reported scores", "grade": "grades", "scale_score": "scale scores"}
+_IN_WORDS = {
+    "reported_score": "reported scores",
+    "grade": "grades",
+    "scale_score": "scale scores",
+    "see_total": "standard errors (see_total)",
+}
 
 Row = TypeVar("Row", t.Conversion, t.StandardConversion)
 
@@ -192,9 +197,9 @@ class _Comparison(Generic[Row]):
 
     def fill_in(self, change: Change) -> Change:
         largest_move, _ = self._largest_move()
-        told = " and ".join(name for column, name in _TOLD.items() if column in self.columns)
+        named = " and ".join(name for column, name in _IN_WORDS.items() if column in self.columns)
         elsewhere = f"no equated score moves, but values change in {', '.join(self.columns)}"
-        otherwise = f"some {told} change" if told else elsewhere
+        otherwise = f"some {named} change" if named else elsewhere
         return change.model_copy(
             update={
                 "only_adds": self._only_adds(),

@@ -213,7 +213,7 @@ def check_notices(records: Sequence[TableRecord]) -> Iterator[Notice]:
     for record in records:
         for check in record.checks:
             if check.outcome == "warns" and not check.inherited:
-                message = f"the {check.check} check warns. {check.message}"
+                message = f"the {check.check} check warns: {check.message}"
                 yield Notice(message=message, table=record.key)
 
 
@@ -223,8 +223,8 @@ def link_notices(estimates: Mapping[str, Estimate], rows: Rows) -> Iterator[Noti
     for row in rows[t.FITS]:
         if row.method == "sequential" and row.share_used < NARROW_SHARE:
             message = (
-                f"it was made from only {row.share_used:.0%} of the candidates of {row.sample}. "
-                "The others are of kinds that the other term in the comparison does not have."
+                f"it was made from only {row.share_used:.0%} of the candidates of {row.sample}, "
+                "since the others are of kinds that the other term in the comparison does not have."
             )
             yield Notice(message=message, table=Key(row.subject, row.administration))
     for subject, estimate in estimates.items():

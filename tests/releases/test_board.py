@@ -94,7 +94,7 @@ def test_a_later_scale_moves_no_earlier_table(do):
 
 
 def test_what_was_accepted_a_year_before_is_not_new(do, second_year):
-    heading = "As accepted for the same term a year before:"
+    heading = "As accepted a year before:"
     assert f"No concern is new.\n{heading}\n  Uncertain: nl 2018-fall" in second_year[1]
     assert f"No concern is new. {heading} nl 2018-fall: uncertain." in do.report("v0002")
     refused = do("approve", "--by", "The board", status=3)
@@ -106,13 +106,14 @@ def test_a_new_flag_comes_first_and_advice_is_given_once(do):
     """The flag reopens 2017-fall too, which stays uncertain as it was accepted."""
     edit_plan(do.folder, "max_shift = 1", "max_shift = 0.001")
     said, refused = do("run"), do("approve", "--by", "The board", status=3)
-    new, _, repeated = said.partition("As accepted for the same term before:")
+    new, _, repeated = said.partition("As accepted before:")
     assert ("large shift" in new, "Uncertain:" in new) == (True, False)
     assert re.match(r"\s*Uncertain: nl 2017-fall .*, nl 2018-fall", repeated)
     assert refused.rindex("- New: ") < refused.index("- As accepted before: ")
     report = do.report("v0003")
     assert "nl 2018-fall: scores move a long way" in report.partition("As accepted")[0]
-    assert [text.count(ADVICE) for text in (said, refused, report)] == [1, 1, 1]
+    board = report.partition("The board need not read it")[0]
+    assert [text.count(ADVICE) for text in (said, refused, board)] == [1, 1, 1]
     approved = do("approve", "--by", "The board", "--note", "As last year")
     assert "Your note also cleared 3 new concerns" in approved
 

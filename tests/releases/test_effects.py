@@ -37,7 +37,7 @@ def felt(folder, old, before, new, after):
     return (
         f"{(both.passed_y > both.passed_x).sum()} now pass and "
         f"{(both.passed_y < both.passed_x).sum()} now fail; "
-        f"{(gain > 0).sum()} get a higher reported score and {(gain < 0).sum()} a lower one"
+        f"{(gain > 0).sum():,} get a higher reported score and {(gain < 0).sum():,} a lower one"
     )
 
 
@@ -128,3 +128,28 @@ def test_a_longer_form_changes_nobodys_raw_score(do):
     assert "the form's highest score goes from 20 to 22" in text
     assert "another raw score" not in text
     assert felt(do.folder, "v0001", sat(2018), "v0002", sat(2018)) in text
+
+
+def test_a_candidate_whose_form_changes_is_followed_to_the_new_table(do):
+    before = sat(2018)
+    is_b = (before.term == "fall") & (before.index % 2 == 0)
+    after = before.assign(form=is_b.map({True: "B", False: "A"}).where(before.term == "fall", ""))
+    after = after.assign(score=after.score.where(~is_b, (after.score - 2).clip(lower=0)))
+    put(do.folder, "2018.csv", after)
+    entries = '{ files = "extracts/2017.csv" }, { files = "*/2018.csv", columns.form = "form" }'
+    decided = '[{ administration = "2018-fall", raw_pass_mark = 6, reason = "Noise" }]'
+    edit_plan(do.folder, "[subjects.nl]", f"extracts = [{entries}]\n[subjects.nl]")
+    edit_plan(do.folder, "max_score = 20", f"max_score = 20\ndecisions = {decided}")
+    assert "Name one in each decision: 2018-fall-A, 2018-fall-B" in do("check", status=3)
+    edit_plan(do.folder, '"2018-fall"', '"2018-fall-B"')
+    text = do("run", "--reason", "There were two versions")
+    after = after.assign(term=(after.term + "-" + after.form).str.rstrip("-"))
+    assert f"Effect on results: {felt(do.folder, 'v0001', before, 'v0002', after)}." in text
+    changes = manifest(do.folder, "v0002")["changes"]
+    assert [(c["kind"], c["form_changes"]) for c in changes] == [
+        ("removed", None),
+        *[("added", 250)] * 2,
+    ]
+    fall = told(do.folder, "v0002", after).query("term != 'spring'")
+    (pooled,) = table(do.folder, "outcomes", "v0002").query("administration == '2018-fall'").share
+    assert pooled == pytest.approx(fall.passed.mean())

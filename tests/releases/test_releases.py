@@ -185,8 +185,8 @@ def test_a_correction_or_a_removal_needs_a_reason(samescale, published):
     refusal = samescale("run", published, "--reason", " ")
     assert (refusal.status, hashes(published)) == (3, before)
     assert "el 2018-fall: equated scores move by up to" in refusal.text
-    assert "for 500 candidates" in refusal.text
-    assert "nl 2018-fall: no equated score moves, but values change in see_total" in refusal.text
+    assert "have another raw score" in refusal.text
+    assert "nl 2018-fall: some standard errors (see_total) change" in refusal.text
     assert "2018-spring" not in refusal.text
     assert samescale("run", published, "--reason", "[red]Key corrected").status == 0
     assert manifest(published, "v0002")["reason"] == "[red]Key corrected"

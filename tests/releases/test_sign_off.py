@@ -37,7 +37,7 @@ def test_a_preview_shows_what_would_move_and_publishes_nothing(samescale, publis
     outcome = samescale("preview", published)
     assert outcome.status == 0
     assert "Changed: el 2018-fall: equated scores move by up to" in outcome.text
-    assert "raw scores changed too" in outcome.text
+    assert "have another raw score" in outcome.text
     assert "will need --reason" in outcome.text
     assert hashes(published, "releases", "archive", "warehouse.duckdb") == before
     assert json.loads((published / "preview/manifest.json").read_text())["draft"]

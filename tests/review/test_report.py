@@ -169,6 +169,7 @@ def test_each_table_has_a_line_and_the_newest_come_first(folders, page):
         assert (rate, int(in_doubt)) == (f"{row.pass_rate_after:.1%}", row.candidates_in_doubt)
     assert rows.nth(12).bounding_box()["y"] < 900
     assert "Approval is not required" in page.inner_text(".headline")
+    assert ", as a year before" not in page.inner_text(".summary")
     assert "Tipping" not in page.inner_text(".summary")
 
 

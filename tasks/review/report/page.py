@@ -1,6 +1,7 @@
 """Rendering a template to a file, with everything escaped."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,6 +23,11 @@ def _words(name: str) -> str:
     return name.replace("_", " ")
 
 
+def _first_sentence(warning: str) -> str:
+    """Keep what a warning found, without what staff should do about it."""
+    return re.split(r"(?<=\.) (?=[A-Z])", warning, maxsplit=1)[0]
+
+
 def _plain_advice(advice: Sequence[Advice]) -> str:
     """Keep the whole sentences that come before the first line for the plan."""
     whole = itertools.takewhile(
@@ -40,7 +46,11 @@ def render(path: Path, template: str, **context: object) -> None:
     )
     table_name = pass_context(lambda page, about: page["plan"].table_name(about.key))
     environment.filters.update(
-        n=_number, table_name=table_name, words=_words, plain_advice=_plain_advice
+        n=_number,
+        table_name=table_name,
+        words=_words,
+        plain_advice=_plain_advice,
+        first_sentence=_first_sentence,
     )
     environment.globals.update(
         frame=charts,

@@ -71,7 +71,7 @@ class Standing:
     def repeats_its_verdict(self) -> bool:
         """Whether all that makes it disputed or uncertain has a precedent."""
         grounds = {dispute.check for dispute in self.record.disputes} or self.record.uncertain_by
-        return grounds <= self.repeated
+        return bool(grounds) and grounds <= self.repeated
 
     @property
     def other_pass_score_before(self) -> float | None:
