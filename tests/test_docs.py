@@ -21,6 +21,11 @@ def test_the_library_examples():
     assert outcome.failed == 0
 
 
+def test_the_plan_for_forms_is_valid():
+    (example,) = re.findall("```toml(.*?)```", (DOCS / "forms.md").read_text("utf-8"), re.DOTALL)
+    assert parse_plan(tomllib.loads(example)).has_forms
+
+
 def test_the_example_plans_are_valid():
     text = (DOCS / "plan.md").read_text(encoding="utf-8")
     examples = re.findall("```toml(.*?)```", text, re.DOTALL)
@@ -45,9 +50,14 @@ HEADINGS = {
 }
 
 
+def sections(base):
+    ours = [each for each in base.__subclasses__() if each.__module__ == plan.__name__]
+    return [found for each in ours for found in (each, *sections(each))]
+
+
 @pytest.mark.parametrize(
     "section",
-    [each for each in plan.Section.__subclasses__() if each.__module__ == plan.__name__],
+    [each for each in sections(plan.Section) if each not in (plan.StandardInForce, plan.TableKeys)],
     ids=lambda section: section.__name__,
 )
 def test_every_key_is_described_under_its_section(section):

@@ -109,9 +109,22 @@ def unreachable(plan: Plan, name: str, held: Collection[str]) -> Iterator[Breach
             of_its_term = "" if link.to == "previous" else " in that term of the year"
             cause = f'{each} links to "{link.to}", but {name} has no earlier results{of_its_term}'
             yield key, cause, remedy
-        elif target and link.design == "resit" and plan.whole_term(target) == plan.whole_term(each):
-            yield key, f"{each} has a resit link to {target}, but nobody sits both forms", remedy
+        elif target and (cause := _unfit_for_forms(plan, link, each, target)):
+            yield key, cause, remedy
     yield from _dead_ends(plan, name, held, targets)
+
+
+def _unfit_for_forms(plan: Plan, link: Link, administration: str, target: str) -> str | None:
+    """Whether "previous" stays within a term depends on which forms that term turns out to have."""
+    if plan.whole_term(target) == plan.whole_term(administration):
+        if link.design == "resit":
+            return f"{administration} has a resit link to {target}, but nobody sits both forms"
+    elif link.random_groups and link.to == "previous" and plan.administration(administration).form:
+        return (
+            f'{administration} is the first form with results in its term, so "previous" leads to '
+            f"{target}, and two terms are no random groups"
+        )
+    return None
 
 
 def _dead_ends(

@@ -172,7 +172,10 @@ def _subgroup(marks: Mapping[Key, int], study: Study, subject: str, name: str) -
 
 def _resit(gains: Collection[float], study: Study, subject: str, name: str) -> Variants:
     forms = study.subjects[subject]
-    if (link := forms.links[name]).design != "resit":
+    link = forms.links[name]
+    if link.random_groups and link.target in study.forms_in_term(subject, name):
+        raise EquatingError(f"its candidates were split from those of {link.target} by chance")
+    if link.design != "resit":
         link = Link(last_sat(study, subject, name), (), link.method, "resit")
         # From spring through fall through spring, the assumed gains would add up without end.
         for step in forms.chain(link.target):

@@ -138,6 +138,7 @@ def test_a_plan_that_misnames_a_form_is_refused(link, keys, cause):
     [
         ({"from": "*-b", "to": "previous"}, "does not name the form"),
         ({"from": "*-B", "to": "previous", "design": "resit", "gain": 0}, "nobody sits both"),
+        ({"from": "2024-May", "to": "previous", "random_groups": True}, "no random group"),
     ],
 )
 def test_a_link_that_cannot_serve_its_form_is_refused(link, cause):

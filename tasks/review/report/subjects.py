@@ -132,14 +132,21 @@ class SubjectView:
             for s in self.standings
             if s.link
         }
-        first_forms = {self.plan.whole_term(name): name for name in reversed(methods)}
         return [
             (name, before)
             for name, method in methods.items()
             if (self.name, name) in added
-            and (before := first_forms.get(self.plan.year_before(name)))
+            and (before := self._counterpart(name)) in methods
             and methods[before] != method
         ]
+
+    def _counterpart(self, name: str) -> str:
+        """Name the table in the same place among its term's forms a year before, or none."""
+        forms, earlier = (
+            [each for each in self.administrations if self.plan.whole_term(each) == term]
+            for term in (self.plan.whole_term(name), self.plan.year_before(name))
+        )
+        return dict(zip(forms, earlier, strict=False)).get(name, "")
 
     def group_rows(self, table: Table[Row], link: LinkRecord, model: FittedModel) -> list[Row]:
         """The rows on one group of an official link."""
