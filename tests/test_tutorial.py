@@ -11,24 +11,31 @@ import pandas as pd
 DOCS = Path(__file__).parents[1] / "docs"
 
 
-def edit(plan, diff):
-    """Each `-` line gives way to the `+` line after it. Any other `+` line follows its context."""
-    text, lines = plan.read_text(encoding="utf-8"), diff.splitlines()
-    for before, added in zip(lines[::2], lines[1::2], strict=True):
-        assert text.count(before[1:]) == 1
-        kept = "" if before.startswith("-") else f"{before[1:]}\n"
-        text = text.replace(before[1:], kept + added[1:])
-    plan.write_text(text, encoding="utf-8")
+class Reader:
+    """Gives the answers that a page shows, to questions that must be those that it shows."""
+
+    def __init__(self, text):
+        self.shown = re.findall(r"^\? (.*?)(?: …)?\n  (.*)", text, re.MULTILINE)
+
+    def tell(self, text):
+        pass
+
+    def answer(self, question):
+        text, answer = self.shown.pop(0)
+        assert question.text.startswith(text)
+        return answer if question.kind == "text" else [question.choices.index(answer)]
 
 
 def test_the_tutorial(samescale, tmp_path, monkeypatch):
     shutil.copytree(DOCS / "tutorial", tmp_path / "docs/tutorial")
     monkeypatch.chdir(tmp_path)
     text, statuses = (DOCS / "tutorial.md").read_text(encoding="utf-8"), []
-    for kind, block in re.findall(r"```(console|diff)\n(.*?)```", text, re.DOTALL):
-        if kind == "diff":
-            edit(tmp_path / "exams/equating.toml", block)
-            continue
+    reader = Reader(text)
+    monkeypatch.setattr("flows.cli.prompts.is_available", lambda: True)
+    monkeypatch.setattr("flows.cli.prompts.Terminal", lambda: reader)
+    for kind, block in re.findall(r"```(console|toml)\n(.*?)```", text, re.DOTALL):
+        if kind == "toml":
+            assert block in (tmp_path / "exams/equating.toml").read_text(encoding="utf-8")
         for command, printed in re.findall(r"^\$ (.*)\n((?:[^$\n].*\n)*)", block, re.MULTILINE):
             program, *arguments = shlex.split(command)
             if program != "samescale":
@@ -38,7 +45,7 @@ def test_the_tutorial(samescale, tmp_path, monkeypatch):
             statuses.append(outcome.status)
             for line in printed.splitlines():
                 assert line in outcome.text
-    assert statuses == [0, 3, 0, 0, 0, 0, 0]
+    assert (statuses, reader.shown) == ([0] * 6, [])
     converted = pd.read_excel("converted.xlsx").query("Mark != 99")
     assert (converted["maths_passed"] == (converted["Mark"] >= 17)).all()
     assert converted["Mark"].between(16, 18).sum() == 30

@@ -80,7 +80,7 @@ def demo(folder: NewFolder) -> None:
 
 @app.command()
 def init(folder: Folder = HERE) -> None:
-    """Draft a plan from the files in extracts/; with none, write the paper's design."""
+    """Ask about the files in extracts/, and write the plan. With none, write the paper's design."""
     from flows.cli import starting
 
     starting.init(folder)

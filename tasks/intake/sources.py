@@ -153,7 +153,7 @@ def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
             warnings.append(f"{name} seems named for a school year. {SET_SCHOOL_YEAR}")
         if sources:
             matched[name] = path
-        elif name.lower().startswith("extracts/") and _is_table(path):
+        elif name.lower().startswith("extracts/") and is_table(path):
             unread.append(Problem(_UNREAD, _READ_OR_IGNORE, name, code="unread_file"))
         elif name.lower().startswith("extracts/"):
             warnings.append(f'{name} was not read: no "files" pattern in the plan matches it.')
@@ -172,7 +172,7 @@ def _is_ignored(plan: Plan, name: str) -> bool:
     return any(capture(plan, glob + end, name) is not None for glob in globs for end in ("", "/**"))
 
 
-def _is_table(path: Path) -> bool:
+def is_table(path: Path) -> bool:
     """By its ending or, where that says nothing, by having numbers on most of its first lines."""
     if (
         path.suffix.lower() not in ("", ".txt")

@@ -1,0 +1,148 @@
+"""The questions about a table's rows, scores, ids and covariates."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from enum import Enum
+
+from data_contracts.plan.rules import RESERVED
+from data_contracts.spelling import fold
+from tasks.drafting.answers import LABELS
+from tasks.drafting.columns import Column, numbered, shown, span
+from tasks.drafting.layout import Elsewhere, Layout, Row
+from tasks.drafting.questions import Interview, listing
+
+_FEWEST_CANDIDATES = 20
+
+
+class Score(Enum):
+    SUBJECTS = "In several columns, one for each subject"
+    SITTINGS = "In several columns, one for each year or term"
+    POINTS = "There is no total: add up the questions' points"
+    OPTIONS = "There is no total: the cells are the options that were chosen"
+
+
+def ask_row(ask: Interview, layout: Layout) -> Row:
+    topic = f"row: {sorted(layout.entry.tables[0].headers)}"
+    return ask.one(topic, "What is a row?", {row: row.value for row in Row}, reuse=True)
+
+
+def ask_answers(ask: Interview, layout: Layout) -> None:
+    """For a table with a row for each answer."""
+    entry, whole = layout.entry, lambda column: column.is_whole
+    text = "Which column has the candidate's id?"
+    entry.columns["candidate_id"] = _column(ask, layout, "candidate_id", text, _has_ids)
+    entry.columns["item"] = _column(ask, layout, "item", "Which column names the question?", whole)
+    entry.scores[None] = _column(ask, layout, "score", "Which column has the answer?", whole)
+    choices = {False: "The points earned", True: "The option that was chosen"}
+    text = f"What does {entry.scores[None]} hold?"
+    entry.has_options = ask.one("options", text, choices, reuse=True)
+
+
+def ask_count(ask: Interview, layout: Layout) -> None:
+    text = "Which column has the number of candidates with that very score?"
+    layout.entry.columns["count"] = _column(ask, layout, "count", text, lambda c: c.numbers)
+
+
+def ask_scores(ask: Interview, layout: Layout) -> None:
+    totals, every = (shown(layout.free(_has_scores, questions)) for questions in (False, True))
+    ways = [Score.SUBJECTS, Score.SITTINGS, Score.POINTS] if len(every) > 1 else []
+    choices: dict[str | Score, str] = dict(totals.items())
+    choices |= {way: way.value for way in [*ways, Score.OPTIONS]}
+    choices.update(every.items())  # numbered questions come last
+    match way := ask.one("score", "Where is the raw score?", choices, reuse=True):
+        case Score.SUBJECTS | Score.SITTINGS:
+            text = "Which columns have raw scores?"
+            layout.score_columns = ask.several("scores", text, every, reuse=True)
+            keys = ["subject"] if way is Score.SUBJECTS else ["year", "term"]
+            layout.places |= dict.fromkeys(keys, Elsewhere.EACH_COLUMN)
+        case Score.POINTS:
+            _ask_items(ask, layout)
+        case Score.OPTIONS:
+            layout.entry.has_options = True
+        case header:
+            layout.entry.scores[None] = header
+
+
+def _ask_items(ask: Interview, layout: Layout) -> None:
+    """One subject's questions, or those of one subject after another."""
+    entry = layout.entry
+
+    def name_the_last() -> None:
+        text = f"What is the subject of {listing(entry.item_headers(None))}?"
+        entry.items.setdefault(ask.text("subject name", text), []).extend(entry.items.pop(None))
+        layout.places["subject"] = Elsewhere.NOWHERE
+
+    entry.items[None] = _some_items(ask, layout)
+    text = "Do other columns hold the points of another subject?"
+    while len(layout.free(_has_scores, questions=True)) > 1 and ask.yes("more items", text):
+        if None in entry.items:
+            name_the_last()
+        entry.items[None] = _some_items(ask, layout)
+        name_the_last()
+
+
+def _some_items(ask: Interview, layout: Layout) -> list[str]:
+    free, table = layout.free(_has_scores, questions=True), layout.entry.tables[0]
+    runs = numbered(layout.free(lambda column: column.is_whole, questions=True))
+    choices = {p: span(run) for p, run in runs.items() if len(table.matching([p])) == len(run)}
+    text = "Which columns add up to the score?"
+    pattern = ask.one("items", text, choices | {"": "Let me mark them one by one"}, reuse=True)
+    if not pattern:
+        return ask.several("single items", text, shown(free))
+    others = shown(column for column in free if column not in runs[pattern])
+    text = "Do any of these add to it too, as an essay may? Do not mark a subtotal."
+    return [pattern, *ask.several("other items", text, others, "None of these", reuse=True)]
+
+
+def ask_id(ask: Interview, layout: Layout) -> None:
+    """For a table with a row for each candidate."""
+    entry = layout.entry
+    if "count" in entry.tables[0].headers.keys() - set(map(fold, entry.used)):
+        cause = 'a row is one candidate, but the column "count" would be read as their number'
+        raise layout.refusal(cause, "Rename that column.")
+    choices = shown(layout.free(_has_ids))
+    own = [header for header in choices if fold(header) == fold("candidate_id")]
+    text, choices = "Which column has the candidate's id?", choices | {"": "There is none"}
+    if header := own[0] if own else ask.one("candidate_id", text, choices, reuse=True):
+        entry.columns["candidate_id"] = header
+    else:
+        entry.constants["count"] = 1
+
+
+def ask_covariates(ask: Interview, layout: Layout, names: dict[str, str]) -> None:
+    """`names` has the covariate under each folded header so far, and gains the new ones."""
+    entry, columns = layout.entry, layout.free(lambda column: column.has_levels)
+    if "item" in entry.columns:  # a candidate's name is on as many rows as there are questions
+        ids = entry.tables[0].values[fold(entry.columns["candidate_id"])]
+        columns = [column for column in columns if replace(column, rows=len(ids)).has_levels]
+    text = (
+        "Which columns describe the candidates, as school type or first attempt do? "
+        "Do not mark a grade, or anything else that follows from the result."
+    )
+    chosen = ask.several("covariates", text, shown(columns), "None of these", reuse=True)
+    for header in chosen:
+        if fold(header) not in names:
+            name = re.sub(r"\W+", "_", fold(header)).strip("_")
+            name += "_group" if name in ("", *RESERVED, *LABELS, "item") else ""
+            lacking = set(names.values()) - {names.get(fold(each)) for each in chosen}
+            same = {name: "No", **{other: f"Yes: {other}" for other in sorted(lacking)}}
+            text = f"Is {header} what earlier files have under another header?"
+            names[fold(header)] = ask.one("same covariate", text, same)
+        entry.columns[names[fold(header)]] = header
+
+
+def _column(
+    ask: Interview, layout: Layout, key: str, text: str, fits: Callable[[Column], object]
+) -> str:
+    if not (choices := shown(layout.free(fits, questions=True))):
+        raise layout.refusal(f"no column could hold the {key}", "Add one.")
+    return ask.one(key, text, choices, reuse=True)
+
+
+def _has_scores(column: Column) -> bool:
+    return column.has_scores
+
+
+def _has_ids(column: Column) -> bool:
+    return not column.has_levels or len(column.levels) > _FEWEST_CANDIDATES

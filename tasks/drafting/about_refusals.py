@@ -1,0 +1,171 @@
+"""The refusals that one answer settles, each as that question."""
+
+from collections.abc import Callable
+from enum import Enum
+from typing import Any
+
+from data_contracts.problems import Problem
+from tasks.drafting import about_scales
+from tasks.drafting.answers import Answers, Entry, sittings
+from tasks.drafting.names import literal
+from tasks.drafting.questions import Interview
+
+_MEND = "Stop here: I will mend the file"
+_CODE_PAGES = {
+    "cp1252": "Western Europe and the Americas",
+    "cp1250": "Central Europe",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "cp1254": "Turkish",
+    "cp1257": "Baltic",
+}
+# By a problem's code: the question, and the key of an [[extracts]] entry that it sets.
+_OF_A_FILE: dict[str, tuple[str, str, dict[Any, str]]] = {
+    "unnamed_field": (
+        "Does each row start with a number or name that has no header, as R writes?",
+        "row_names",
+        {False: "No: stop here, and I will mend the file", True: "Yes"},
+    ),
+    "decimal": ("Which is the decimal mark?", "decimal", {".": "A point", ",": "A comma"}),
+    "school_year": (
+        "Which year should name a school year such as 2023/24?",
+        "school_year",
+        {"start": "2023", "end": "2024"},
+    ),
+}
+
+
+class Remedy(Enum):
+    SCALE = "The scale: ask me for it again"
+    CODE = "Nothing: it is a code that means no score"
+    ROUND = "Nothing: round each score to the nearest step"
+
+
+def reading_settings(ask: Interview, problem: Problem, word: bytes = b"") -> dict[str, Any]:
+    """The key that lets a file be read, if any. `word` is one of the file's that is not UTF-8."""
+    if problem.code == "encoding":
+        choices = {
+            name: f"{where} ({name})" + (f": {word.decode(name, 'replace')}" if word else "")
+            for name, where in _CODE_PAGES.items()
+        }
+        choices[""] = "None of these: stop here, and I will save it as UTF-8"
+        text, key = f"{problem.file} is not in UTF-8. Which alphabet is it in?", "encoding"
+    elif problem.code in _OF_A_FILE:
+        text, key, choices = _OF_A_FILE[problem.code]
+        text = f"{problem.file}: {text}"
+    else:
+        return {}
+    chosen = ask.one(key, text, choices, reuse=bool(word))
+    return {key: chosen} if chosen else {}
+
+
+def is_a_question(problem: Problem) -> bool:
+    is_an_id = problem.column == "candidate_id"
+    return problem.code in {*_OF_A_FILE, *_SETTLERS, "encoding"} and not is_an_id
+
+
+def settle(answers: Answers, problem: Problem, ask: Interview) -> bool:
+    """Ask the problem's question. False if the answer is that a file must be mended."""
+    ask.tell("\n".join(problem.messages()))
+    return _SETTLERS.get(problem.code, _file)(ask, answers, problem)
+
+
+def _entries(answers: Answers, problem: Problem) -> list[Entry]:
+    """Those that read the problem's files; or all, if it names none."""
+    files = {each.file for each in (problem, *problem.repeats)}
+    reading = [e for e in answers.entries if any(table.name.file in files for table in e.tables)]
+    return reading or answers.entries
+
+
+def _file(ask: Interview, answers: Answers, problem: Problem) -> bool:
+    settings = reading_settings(ask, problem)
+    for entry in _entries(answers, problem):
+        entry.settings |= settings
+    return bool(settings)
+
+
+def _score(ask: Interview, answers: Answers, problem: Problem) -> bool:
+    entries, remedies = _entries(answers, problem), _REMEDIES[problem.code]
+    choices: dict[Remedy | None, str] = {None: "The file: stop here, and I will mend it"}
+    choices |= {remedy: remedy.value for remedy in remedies}
+    remedy = ask.one("wrong score", "What is wrong?", choices)
+    if remedy is Remedy.CODE:
+        values = {value: value for value in problem.values}
+        text = "Which cells mean no score, in every subject of these files?"
+        codes = ask.several("codes", text, values) or about_scales.ask_codes(ask)
+        for entry in entries:
+            about_scales.add_missing(entry, codes)
+    elif remedy:
+        sats = [sat for sat in sittings(answers) if sat.subject in answers.subjects]
+        subjects = {sat.subject: sat.subject for sat in sats if sat.entry in entries}
+        subject = ask.one("which subject", "In which subject?", subjects)
+        settings = answers.subjects[subject].settings
+        if remedy is Remedy.SCALE:
+            about_scales.ask_scale(ask, answers, subject, [s for s in sats if s.subject == subject])
+            about_scales.ask_pass_score(ask, answers, subject)
+        else:
+            text = f"In what steps is {subject} marked, such as 1 or 0.25?"
+            settings |= {"step": ask.number("step", text, 0.001, 100), "round_scores": True}
+    return remedy is not None
+
+
+def _empty_cell(ask: Interview, answers: Answers, problem: Problem) -> bool:
+    keys = answers.covariates.get(problem.column)
+    if keys is None:
+        return False
+    choices = {
+        "leave_out": "Nobody knows: convert their scores, but leave them out of the estimate"
+    }
+    choices |= {level: f"The same as {level}" for level in keys["levels"]} | {"": _MEND}
+    if meaning := ask.one("empty level", f"What does an empty {problem.column} mean?", choices):
+        keys["when_empty"] = meaning
+    return bool(meaning)
+
+
+def _unknown_name(ask: Interview, answers: Answers, problem: Problem) -> bool:
+    """A term, subject or level on so few rows that the plan did not take it for one."""
+    if problem.code == "unknown_term":
+        spellings = answers.terms
+    elif problem.code == "unknown_subject":
+        spellings = {n: s.settings.setdefault("spellings", []) for n, s in answers.subjects.items()}
+    else:
+        spellings = answers.covariates[problem.column]["levels"]
+    for value in dict.fromkeys(problem.values):
+        choices = {"": _MEND} | {name: f"The same as {name}" for name in spellings if value}
+        choices |= {value: "A level of its own"} if problem.code == "unknown_level" else {}
+        if not (name := ask.one("unknown name", f'What is "{value}"?', choices)):
+            return False
+        spellings.setdefault(name, []).extend([value] if name != value else [])
+    return True
+
+
+def _too_few(ask: Interview, answers: Answers, problem: Problem) -> bool:
+    text = "Is that everyone who sat? A table from so few candidates will be very uncertain."
+    if is_whole := ask.yes("too few", text, no=_MEND):
+        text = "What is the fewest candidates that a term may have?"
+        answers.checks["min_candidates"] = int(ask.number("fewest", text, 2, 50))
+    return is_whole
+
+
+def _unread_file(ask: Interview, answers: Answers, problem: Problem) -> bool:
+    if ignores := ask.yes("unread", f"Should {problem.file} stay unread?", no=_MEND):
+        answers.ignore.append(literal(problem.file))
+    return ignores
+
+
+_REMEDIES = {
+    "off_scale": [Remedy.SCALE, Remedy.CODE, Remedy.ROUND],
+    "not_a_number": [Remedy.CODE],
+    "labelled_score": [Remedy.CODE],
+    "negative_item": [Remedy.SCALE, Remedy.CODE],
+    "items_over_maximum": [Remedy.SCALE, Remedy.CODE],
+    "missing_item": [Remedy.SCALE],
+    "fine_step": [Remedy.ROUND],
+}
+_SETTLERS: dict[str, Callable[[Interview, Answers, Problem], bool]] = {
+    **dict.fromkeys(_REMEDIES, _score),
+    **dict.fromkeys(("unknown_term", "unknown_subject", "unknown_level"), _unknown_name),
+    "empty_cell": _empty_cell,
+    "too_few": _too_few,
+    "unread_file": _unread_file,
+}

@@ -1,0 +1,110 @@
+"""The answers where nobody can be asked: a blank for each, with the choices beside it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
+from pathlib import Path
+
+from data_contracts.plan.keys import FILL_IN, STANDARD_COLUMNS
+from data_contracts.problems import Refusal
+from data_contracts.spelling import fold, readings, school_years
+from tasks.drafting import names
+from tasks.drafting.about_anchors import ITEM_LIST
+from tasks.drafting.about_files import alike
+from tasks.drafting.about_labels import with_patterns
+from tasks.drafting.answers import Answers, Blank, Entry, Link, Subject
+from tasks.drafting.columns import Column, numbered
+from tasks.drafting.layout import Layout
+from tasks.drafting.questions import listing
+from tasks.drafting.tables import Table, names_in, read_table
+
+_MOST_CHOICES, _MOST_CODES = 40, 12
+_DESIGNS = """\
+"design" says what the link assumes:
+"eg": both terms' candidates are equally able. It is wrong between a main sitting and a re-sit.
+"nec", with covariates = ["school_type"]: those with the same covariates are equally able.
+"anchor": the items that an item list shows to be common were equally hard in both terms.
+"from" may be "*-spring" for every spring. "to" may be "previous" or "previous_year".\
+"""
+
+
+def blank_answers(files: Mapping[str, Path]) -> tuple[Answers, list[str]]:
+    """With a warning for each file that cannot be read."""
+    tables, warnings = list[Table](), []
+    for file, path in files.items():
+        try:
+            for name in names_in(path, file):
+                tables += filter(None, [read_table(path, name, {}, lambda possible: possible[0])])
+        except Refusal as refusal:
+            warnings.append(str(refusal))
+    every = [table.name for table in tables]
+    entries = [e for group in alike(tables) for e in with_patterns(_entry(Layout(group)), every)]
+    terms = Blank('The terms in the order of the year, such as "spring", "fall". One will do.')
+    answers = Answers({terms: []}, entries=entries or [Entry([], names.Name("extracts/*"))])
+    answers.subjects[Blank("The subject's name. Copy this section for each other.")] = _subject()
+    return answers, warnings
+
+
+def _entry(layout: Layout) -> Entry:
+    entry, headers = layout.entry, layout.entry.tables[0].headers
+    entry.columns = {key: headers[fold(key)] for key in STANDARD_COLUMNS if fold(key) in headers}
+    parts = names.parts(layout.names)
+    years = [part for part in parts if part.is_year]
+    if len(years) == 1 and "year" not in entry.columns:
+        entry.captures["year"] = years[0]
+    if any(school_years(year) for part in years for year in part.values(layout.names)):
+        entry.settings["school_year"] = Blank('"start" or "end": which year names a school year.')
+    for number, part in enumerate(part for part in parts if not part.is_year):
+        entry.captures[f"{FILL_IN} {number + 1}" if number else FILL_IN] = part
+
+    def among(what: str, fits: Callable[[Column], object]) -> Blank:
+        found = [f'"{c.header}"' for c in layout.free(fits) if _is_no_cell(c, entry.tables)]
+        return Blank(f"{what}: {listing(found, _MOST_CHOICES)}" if found else f"{what}.")
+
+    for key in ("year", "term", "subject"):
+        if key not in {*entry.columns, *entry.captures}:
+            text = f"Delete it if the name has {{{key}}}. For a column, write columns.{key}"
+            entry.constants[key] = among(text, attrgetter("has_years") if key == "year" else _few)
+    if "score" not in entry.columns:
+        entry.columns["score"] = among("The raw score's header", lambda column: column.has_scores)
+    runs = numbered(column for column in layout.columns if _is_no_cell(column, entry.tables))
+    example = next(iter(runs), "Q*")
+    hints = {
+        "candidate_id": among("The id's header", lambda column: not column.has_levels),
+        "count": Blank("If a row is a score: the header of its number of candidates."),
+        "item": Blank("If a row is one answer: the header that names its question."),
+        "form": Blank("If a term has several versions: the header that names them."),
+        "school_type": among("A covariate, with levels under [covariates.school_type]", _few),
+    }
+    entry.hints = {
+        f"columns.{key}": hint for key, hint in hints.items() if key not in entry.columns
+    }
+    entry.hints |= {
+        "items": Blank(f'In place of a score: the points to add up, such as "{example}".'),
+        "scores.maths": Blank("In place of score and subject: a header for each subject."),
+        "missing": [Blank('Cells that mean no score, such as "ABS".')],
+    }
+    return entry
+
+
+def _few(column: Column) -> bool:
+    return column.has_levels and len(column.numbers) <= _MOST_CODES
+
+
+def _is_no_cell(column: Column, tables: Sequence[Table]) -> bool:
+    """Whether a header is surely one, and neither a candidate's cell nor a candidate's name."""
+    is_upright = all(table.rows > len(table.headers) for table in tables)
+    is_word = not readings(column.header) and column.header not in column.values
+    is_unlike_its_cells = column.has_levels or 2 * len(column.numbers) > len(column.levels)
+    return (
+        is_upright and is_word and (is_unlike_its_cells or len({t.name.file for t in tables}) > 1)
+    )
+
+
+def _subject() -> Subject:
+    settings = {
+        "max_score": Blank("The highest possible score."),
+        "pass_score": Blank("The lowest score that passed in the baseline. Delete it if none."),
+        "baseline": Blank('The term whose scale all others are put on, such as "2024-spring".'),
+    }
+    link = Link(dict.fromkeys(("from", "to", "design"), FILL_IN), _DESIGNS)
+    return Subject(settings, [link], {"item_list": Blank(f"For options or an anchor. {ITEM_LIST}")})

@@ -1,0 +1,207 @@
+"""The questions about files of other shapes, and those that a refusal brings."""
+
+import io
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from data_contracts.plan.file import parse_text
+from tasks.drafting import names
+from tasks.drafting.names import Name
+from tasks.drafting.questions import StepBack
+from tasks.examples.starter import paper_plan
+from tasks.intake.sources import capture
+from tests.drafting.script import PLAIN, answer, marks, put_all
+from tests.workspaces import csv
+
+pytestmark = pytest.mark.usefixtures("server")
+BOTH = {"maths 2024-main": 120, "maths 2025-main": 120}
+
+
+@pytest.fixture
+def init(tmp_path):
+    """On two years of marks, of which the second is given."""
+
+    def run(second, answers=(), **others):
+        files = {"maths-2024.csv": marks(2024), "maths-2025.csv": second, **others}
+        return answer(put_all(tmp_path, files), PLAIN | dict(answers))
+
+    return run
+
+
+def changed(column, value, rows=slice(0, 1)):
+    frame = marks(2025).astype({column: object})
+    frame.loc[rows, column] = value
+    return frame
+
+
+def test_the_same_headers_are_asked_about_once_and_no_cell_is_written(init):
+    done = init(marks(2025).iloc[:, ::-1], {"covariates": ["School"]})
+    assert done.used() == BOTH
+    assert len(done.asked) == len(set(done.asked))
+    assert [entry.files for entry in done.plan.extracts] == ["extracts/maths-{year}.csv"]
+    assert not any(cell in done.text for cell in ("P202", "Name202"))
+
+
+def test_a_new_column_reopens_the_questions_that_it_could_answer(init):
+    done = init(marks(2025).assign(Room=["east", "west"] * 60))
+    assert (done.asked.count("form"), done.asked.count("score")) == (2, 1)
+    assert done.used() == BOTH
+
+
+def test_a_covariate_under_another_header(init):
+    answers = {"covariates": (["School"], ["Škola"]), "same covariate": "Yes", "alike years": "No"}
+    done = init(marks(2025).rename(columns={"School": "Škola"}), answers)
+    assert [entry.columns["school"] for entry in done.plan.extracts] == ["School", "Škola"]
+    assert done.used() == BOTH
+
+
+def test_titles_notes_and_other_files(tmp_path):
+    files = {"rooms.csv": "Room,Seats\n1,30\n2,28\n", "appeal of Jane Doe.pdf": b"%PDF\0\0"}
+    for year in (2024, 2025):
+        with pd.ExcelWriter(content := io.BytesIO(), engine="xlsxwriter") as book:
+            marks(year).to_excel(book, sheet_name="Marks", index=False, startrow=2)
+            book.sheets["Marks"].write(0, 0, f"Synthetic results of {year}")
+            book.book.add_worksheet("Empty")
+        files[f"maths {year}.xlsx"] = content.getvalue()
+    answers = {"header": "Row 3", "row": ("A candidate", "No result"), "subject name": "maths"}
+    done = answer(put_all(tmp_path, files), PLAIN | answers)
+    assert (done.used(), done.plan.ignore) == (BOTH, ["extracts/rooms.csv"])
+    assert done.asked.count("header") == 1
+
+
+def test_one_cell_for_year_and_term(tmp_path):
+    rows = pd.concat(marks(year).assign(Session=f"June {year}") for year in (2024, 2025))
+    answers = PLAIN | {"year": "Session", "term": "Session"}
+    done = answer(put_all(tmp_path, {"maths.csv": rows}), answers)
+    assert done.used() == {"maths 2024-June": 120, "maths 2025-June": 120}
+
+
+def test_a_column_for_each_year(tmp_path):
+    rows = pd.DataFrame({f"points {year}": marks(year)["Mark"] for year in (2024, 2025)})
+    answers = {"score": "each year", "scores": list(rows)}
+    answers |= dict.fromkeys(("year name", "term name"), lambda question: question.default)
+    assert answer(put_all(tmp_path, {"maths.csv": rows}), answers).used() == BOTH
+
+
+def test_names_that_say_nothing(tmp_path):
+    files = {"old [a].csv": marks(2024), "new [b].csv": marks(2025, 130)}
+    answers = {"year": "ask me for each", "year name": ("2025", "2024"), "subject name": "maths"}
+    done = answer(put_all(tmp_path, files), PLAIN | answers)
+    assert done.used() == BOTH | {"maths 2025-main": 130}
+
+
+def test_a_subject_and_a_term_that_were_renamed(tmp_path):
+    files = {"maths 2024 May.csv": marks(2024), "mathematics 2025 June.csv": marks(2025)}
+    answers = {"term": "file's name: June", "subject": "file's name", "same subject": "Yes"}
+    done = answer(put_all(tmp_path, files), PLAIN | answers | {"term order": ["June", "May"]})
+    assert done.used() == {"mathematics 2024-June": 120, "mathematics 2025-June": 120}
+
+
+def test_the_items_of_two_subjects(tmp_path):
+    items = {f"{part}{at}": marks(at, top=8)["Mark"] for part in "AB" for at in range(1, 6)}
+    answers = {"score": "add up", "items": ("A1", "B1"), "other items": [], "more items": "Yes"}
+    answers |= {"subject name": ("art", "biology")}
+    done = answer(put_all(tmp_path, {"2024.csv": pd.DataFrame(items)}), answers)
+    assert done.plan.extracts[0].items == {"art": ["A[0-9]*"], "biology": ["B[0-9]*"]}
+    assert done.used() == {"art 2024-main": 120, "biology 2024-main": 120}
+
+
+def test_an_anchor_among_the_subjects(tmp_path):
+    tests = {"common": 10, "maths": 40}
+    parts = [
+        marks(y, top=top).assign(Test=t, year=y) for y in (2024, 2025) for t, top in tests.items()
+    ]
+    answers = {"subject": "Test", "sharing": ["maths"], "anchor": "common", "internal": "No"}
+    answers |= {"maximum": ("10", "40")}
+    done = answer(put_all(tmp_path, {"all.csv": pd.concat(parts)}), PLAIN | answers)
+    assert (list(done.plan.subjects), list(done.plan.anchors)) == (["maths"], ["common"])
+    assert not done.codes
+
+
+def test_a_step_back_takes_one_answer_back(init):
+    def back(_):
+        raise StepBack
+
+    done = init(marks(2025), {"candidate_id": ("Surname", "Pupil"), "form": (back, "No")})
+    assert done.plan.extracts[0].columns == {"candidate_id": "Pupil"}
+    assert done.asked.count("score") == 1
+
+
+def test_absences(init):
+    frame = changed("Mark", "ABS")
+    frame.loc[5, "Mark"] = 99
+    done = init(frame, {"absences": ["ABS", "99"]})
+    assert done.used() == BOTH | {"maths 2025-main": 117}
+
+
+def test_an_encoding_is_chosen_by_a_word_of_the_file(init):
+    content = csv(changed("School", "město", slice(0, 59))).encode("cp1250")
+    done = init(content, {"encoding": "město", "covariates": ["School"]})
+    assert "město" in done.plan.covariates["school"].levels
+    assert done.used() == BOTH
+
+
+def test_rs_row_names(init):
+    done = init(csv(marks(2025), index=True, index_label=False), {"row_names": "Yes"})
+    assert [entry.row_names for entry in done.plan.extracts] == [False, True]
+    assert done.used() == BOTH
+
+
+NEC = {"covariates": ["School"], "alike years": "No"}
+
+
+@pytest.mark.parametrize(
+    ("second", "answers", "used", "line"),
+    [
+        (changed("Mark", 45), {"wrong score": "scale", "maximum": ("40", "45")}, 120, "score = 45"),
+        (changed("Mark", "n/a"), {"wrong score": "code", "codes": ["n/a"]}, 118, '["n/a"]'),
+        (changed("Mark", 7.3), {"step": "1", "wrong score": "round"}, 120, "round_scores = true"),
+        (changed("School", ""), NEC | {"empty level": "Nobody"}, 120, '"leave_out"'),
+        (changed("School", "twon"), NEC | {"unknown name": "as town"}, 120, 'town = ["twon"]'),
+        (marks(2025, 30), {"too few": "Yes", "fewest": "30"}, 30, "min_candidates = 30"),
+    ],
+)
+def test_a_refusal_becomes_a_question(init, second, answers, used, line):
+    done = init(second, answers)
+    assert done.used() == BOTH | {"maths 2025-main": used}
+    assert line in done.text
+
+
+def test_a_file_to_mend_keeps_the_answers(init):
+    done = init(changed("Mark", 45), {"wrong score": "The file"})
+    assert done.codes == ["off_scale"]
+    assert done.plan.subjects["maths"].max_score == 40
+    assert done.workspace.problems.exists()
+
+
+def test_stopping_at_the_last_question_leaves_nothing(init, tmp_path):
+    def stop(_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        init(changed("Mark", 45), {"wrong score": stop})
+    assert [path.name for path in tmp_path.iterdir()] == ["extracts"]
+
+
+def test_a_column_called_count_is_not_read_as_one(init):
+    done = init(marks(2025).assign(count=2))
+    assert 'the column "count"' in done.printed
+    assert not done.workspace.plan.exists()
+
+
+WORDS = st.text("ab1 _-.[]{}*?é", max_size=5)
+
+
+@given(before=WORDS, between=st.sampled_from([" ", "_", "-", "/", " ["]), after=WORDS)
+def test_a_pattern_gives_back_each_names_year_and_term(before, between, after):
+    expected = {
+        Name(f"extracts/{before}_{year}{between}{term} {after}.csv"): {"year": year, "term": term}
+        for year, term in [("2024", "spring"), ("2025", "fall")]
+    }
+    year, term = names.parts(list(expected))[-2:]
+    pattern = names.pattern(list(expected), {"year": year, "term": term})
+    plan = parse_text(paper_plan())
+    assert {name: capture(plan, pattern.file, name.file) for name in expected} == expected
