@@ -157,7 +157,7 @@ def main() -> None:
         "at most 3%, 0.10 SD without the named items)",
         [table(trial, *leak) for trial, leak in zip(alike, leaks, strict=False)],
     )
-    report("No leak (target: at most 8% disputed)", [table(trial) for trial in alike])
+    report("No leak (target: at most 8% disputed by items)", [table(trial) for trial in alike])
     report("Three items known to 20%", [table(trial, 3, 0.2) for trial in alike])
     report(
         "Natural groups, no leak (target: at most 25% disputed by items)",

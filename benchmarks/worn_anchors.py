@@ -5,7 +5,7 @@ candidates sit 80 items, and are linked to the year before through 30 of them. T
 renewed a year, and an item keeps its place in the paper.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -20,7 +20,7 @@ from data_contracts.plan.keys import Plan
 from equating_core.data.scale import Floats, Indices
 from tasks.examples.synthetic import SyntheticForm
 
-PROGRAMMES_AN_EXAM = 12
+PROGRAMMES_AN_EXAM, DRAWS = 12, 100
 YEARS = range(2001, 2012)
 _CANDIDATES, _ITEMS, _COMMON, _RENEWED = 2000, 80, 30, 10
 # A form holds the common items of two links: to the year before, and from the year after.
@@ -88,10 +88,11 @@ def plan_for(pass_score: int) -> Plan:
     return parse_plan({"extracts": [extracts], "subjects": {"test": subject}, "anchors": anchors})
 
 
-def programme(file: str, seed: int, wear: float, trend: Floats) -> list[Judged]:
+def programme(
+    forms: Mapping[int, SyntheticForm], trend: Floats, random: np.random.Generator
+) -> list[Judged]:
     """Ten tables, the earliest first. `trend` is added to each year's mean ability."""
-    random = np.random.default_rng([list(FILES).index(file), seed])
-    forms, answers = draw_forms(real_items(file), wear, random), {}
+    answers = {}
     for year, mean in zip(YEARS, random.normal(trend, _COHORT_SD), strict=True):
         right = forms[year].answers(random.normal(mean, 1, _CANDIDATES), random)
         answers[year] = pd.DataFrame(right.astype(int)).add_prefix("Q")
@@ -100,13 +101,27 @@ def programme(file: str, seed: int, wear: float, trend: Floats) -> list[Judged]:
     return list(judged(plan, study_from_files(plan, answers), lambda _, name: truth[name]))
 
 
+def programmes(file: str, wear: float, trend: Floats) -> Iterator[list[Judged]]:
+    for seed in range(PROGRAMMES_AN_EXAM):
+        random = np.random.default_rng([list(FILES).index(file), seed])
+        yield programme(draw_forms(real_items(file), wear, random), trend, random)
+
+
+def chain_errors() -> None:
+    """Each link has its own set of items, and a term's pairs on two sets count as independent."""
+    random = np.random.default_rng(0)
+    forms = draw_forms(real_items("medical-items"), 0, random)
+    draws = [programme(forms, np.zeros(len(YEARS)), random) for _ in range(DRAWS)]
+    stated = np.mean([[table.standard_error for table in draw] for draw in draws], axis=0)
+    real = np.std([[table.error for table in draw] for draw in draws], axis=0, ddof=1)
+    print("The stated error over that of fresh draws, by year:", *np.round(stated / real, 2))
+
+
 def report(title: str, by_exam: Mapping[str, Sequence[Sequence[Judged]]]) -> None:
-    programmes = [own for exam in by_exam.values() for own in exam]
-    late = [table for own in programmes for table in own[4:]]
-    tables = [table for own in programmes for table in own]
-    by_year = np.mean([[t.verdict == "disputed" for t in own] for own in programmes], axis=0)
+    pooled = [own for exam in by_exam.values() for own in exam]
+    tables = [table for own in pooled for table in own]
+    by_year = np.mean([[t.verdict == "disputed" for t in own] for own in pooled], axis=0)
     unnoticed = [table.verdict == "consistent" and abs(table.error) > OFF for table in tables]
-    overstated = rms([t.standard_error for t in late]) / rms([t.error for t in late])
     lines = {
         "disputed": share([table.verdict == "disputed" for table in tables]),
         "by cohort": share(["cohort" in table.disputed_by for table in tables]),
@@ -114,7 +129,6 @@ def report(title: str, by_exam: Mapping[str, Sequence[Sequence[Judged]]]) -> Non
         "true mark in range": share([table.held[0] for table in tables]),
         f"no conflict found, yet over {OFF} SD off": share(unnoticed),
         "error": f"{rms([table.error for table in tables]):.2f} SD",
-        "from the fifth year on, the stated error over the real one": f"{overstated:.2f}",
     }
     for file, exam in by_exam.items():
         disputed = share([table.verdict == "disputed" for own in exam for table in own])
@@ -136,8 +150,8 @@ def main() -> None:
             np.where(years == 5, -0.3, 0),
         ),
     ):
-        seeds = range(PROGRAMMES_AN_EXAM)
-        report(title, {file: [programme(file, n, wear, trend) for n in seeds] for file in FILES})
+        report(title, {file: list(programmes(file, wear, trend)) for file in FILES})
+    chain_errors()
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from data_contracts.counts import AnchorCounts, ItemSumCounts, TotalCounts
 from data_contracts.plan.keys import Plan
 from data_contracts.spelling import fold
+from tasks.counts.question_order import question_order
 from tasks.intake.warehouse import PERSON, Warehouse
 
 _SCORED = f"""
@@ -52,10 +53,16 @@ def count_anchors(plan: Plan, warehouse: Warehouse) -> dict[str, dict[str, Ancho
             anchor VARCHAR, administration VARCHAR, score DOUBLE, count BIGINT, points FLOAT[]
         )
     """)
-    return {
-        name: _mapped(plan, warehouse, name) if anchor.items else _as_given(plan, warehouse, name)
-        for name, anchor in plan.anchors.items()
-    }
+    found = {}
+    for name, anchor in plan.anchors.items():
+        terms = (_mapped if anchor.items else _as_given)(plan, warehouse, name)
+        found[name] = {
+            administration: counted.model_copy(
+                update={"questions": question_order(warehouse, anchor.subject, administration)}
+            )
+            for administration, counted in terms.items()
+        }
+    return found
 
 
 def _mapped(plan: Plan, warehouse: Warehouse, name: str) -> dict[str, AnchorCounts]:

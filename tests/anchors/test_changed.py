@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
-from tests.anchors.exams import answers, mapped
+from tests.anchors.exams import COMMON, QUESTIONS, answers, column, mapped
 from tests.anchors.test_maps import TWO, record, succeeds
-from tests.workspaces import edit_plan, make, manifest, table
+from tests.workspaces import edit_plan, make, manifest, put, table
 
 THROUGH = 'design = "anchor", anchor = "common"'
 
@@ -36,6 +36,29 @@ def test_a_weaker_year_gets_both_readings_and_unlike_groups_answers_it(samescale
     assert (before["verdict"], after["verdict"]) == ("disputed", "consistent")
     assert before["margin_sd"] == after["margin_sd"]
     pd.testing.assert_frame_equal(table(tmp_path), table(tmp_path, release="v0002"))
+
+
+def test_positions_follow_the_columns_order_and_outlast_forget(samescale, tmp_path):
+    new = answers(2022)
+    succeeds(samescale, "run", two_years(tmp_path, new))
+    assert record(tmp_path, 2022)["verdict"] == "consistent"
+    items = table(tmp_path, "diagnostics_items")
+    assert items["reference_position"].tolist() == [(n + 0.5) / QUESTIONS for n in range(COMMON)]
+    succeeds(samescale, "forget", tmp_path, "--before", "2022", "--yes")
+
+    common = [column(item, 2022) for item in range(COMMON)]
+    put(tmp_path, "2022.csv", new[[*new.columns.drop(common), *common]])
+    text = succeeds(samescale, "run", tmp_path)
+    assert record(tmp_path, 2022, "v0002")["verdict"] == "unchecked"
+    assert "83% of the way through the paper of 2022-spring, and 17%" in text
+    (flag,) = flags(tmp_path, "v0002").values()
+    assert (flag["kind"], flag["value"]) == ("anchor_moved", pytest.approx(20 / QUESTIONS))
+    refused = samescale("approve", tmp_path, "--by", "Board")
+    assert (refused.status, "--note" in refused.text) == (3, True)
+
+    edit_plan(tmp_path, "[method]", "[flags]\nmax_anchor_move = 0.7\n[method]")
+    succeeds(samescale, "run", tmp_path)
+    assert record(tmp_path, 2022, "v0003")["verdict"] == "consistent"
 
 
 def test_a_leak_only_warns_between_random_groups(samescale, tmp_path):
