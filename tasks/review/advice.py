@@ -250,9 +250,8 @@ def _in_words(plan: Plan, covariate: str) -> str:
 def _moved_covariate(plan: Plan, estimate: Estimate, key: Key, covariate: str) -> Iterator[Advice]:
     """For the link of the chain across which it moved the most."""
     forms = estimate.study.subjects[key.subject]
-    assumed = (
-        f"candidates with the same {_in_words(plan, covariate)} are equally able in both terms"
-    )
+    same = f"candidates with the same {_in_words(plan, covariate)}"
+    assumed = f"{same} are equally able in the terms compared"
     moves = {
         name: abs(seen_difference(estimate, key.subject, [name]).get(covariate, 0))
         for name in compared_links(forms, forms.chain(key.administration))

@@ -41,8 +41,8 @@ def decisions(keys, term="2017-fall"):
     return f'decisions = [{{ administration = "{term}", {keys}, reason = "{REASON}" }}]'
 
 
-def rows_of(line, equated):
-    plan = parse_plan(tomllib.loads(PLAN.replace("# decisions", line)))
+def rows_of(line, equated, text=PLAN):
+    plan = parse_plan(tomllib.loads(text.replace("# decisions", line)))
     scores = EquatedScores(np.array(equated, dtype=float), np.zeros(21))
     values = Values("", scores, None, [False] * 21, TotalErrors())
     return pd.DataFrame(conversion_table(specification(plan, FALL), values).official)
@@ -162,6 +162,13 @@ def test_a_decision_moves_the_fewest_scores_and_no_other_cut(shift, slope, cuts)
 def test_a_decision_that_cannot_hold_is_refused(line, cause):
     with pytest.raises(Refusal, match=cause):
         rows_of(line, range(21))
+
+
+def test_a_decision_needs_a_cut_that_someone_can_miss():
+    with pytest.raises(Refusal, match="has no pass score"):
+        rows_of(decisions("raw_pass_mark = 8"), range(21), PLAN.replace("pass_score = 9", ""))
+    with pytest.raises(Refusal, match="the lowest reported score already reaches"):
+        rows_of(decisions("raw_grades = { D = 2 }"), range(21), PLAN.replace("D = 5", "D = 0"))
 
 
 def test_a_decision_must_name_a_table_and_scores_of_its_form(samescale, approved, tmp_path):
