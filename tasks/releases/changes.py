@@ -247,10 +247,6 @@ def _shown(score: float | None) -> str:
     return "none" if score is None else f"{score:g}"
 
 
-def passes(row: t.Conversion | t.StandardConversion, pass_score: float | None) -> bool | None:
-    return None if pass_score is None else row.reported_score >= pass_score
-
-
 def sentence(change: Change) -> str:
     return f"{change.subject} {change.administration}: {change.description}"
 
