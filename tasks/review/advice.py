@@ -16,7 +16,7 @@ from equating_core.sequential.piles import piles
 from equating_core.sequential.study import Link, Study
 from equating_core.vocabulary import Key
 from tasks.counts.pooled_forms import form_question
-from tasks.review.changed_anchors import move_record, where_items_stood
+from tasks.review.changed_anchors import is_unbroken, move_record, where_items_stood
 from tasks.review.drifted_items import retiring_advice
 
 # What follows the verdict "uncertain" in the report.
@@ -31,6 +31,11 @@ MARGIN_CAUSES: dict[MarginCause, str] = {
     "moved": "the common items have moved",
 }
 _ANCHOR = "Only outside evidence, such as questions that both tests share, can settle that."
+_LATE_IS_HARDER = (
+    "A question tends to be harder late in a paper, and the link mistakes that for a change in the "
+    "candidates."
+)
+_KEEP_IN_PLACE = "In future papers, keep the common items in the same places."
 
 
 def dispute_advice(
@@ -81,7 +86,7 @@ def dispute_advice(
         case "items":
             yield from retiring_advice(plan, study, key, finding.screens[key], wide_margin)
         case "cohort":
-            yield from _cohort_advice(plan, finding)
+            yield from _cohort_advice(plan, study, finding)
         case "pile":
             scores = f"[{pile_scores(study, key, finding.links[key])}]"
             yield Advice(text="If those are blank scripts, set ")
@@ -93,37 +98,52 @@ def dispute_advice(
             assert_never(finding.check)
 
 
-def _cohort_advice(plan: Plan, finding: Finding) -> Iterator[Advice]:
+def _cohort_advice(plan: Plan, study: Study, finding: Finding) -> Iterator[Advice]:
     """The plan's lines for each reading: the groups differ, or the anchor has changed."""
-    suspects = finding.suspects
-    first, link = suspects[0], finding.links[suspects[0]]
-    differ, changed = "If the candidates really differ", "If the anchor has changed"
-    if not link.random_groups:
-        yield Advice(
-            text="The scores cannot tell which, so look for outside evidence, such as the same "
-            "candidates' results in other subjects. "
+    if all(link.random_groups for link in finding.links.values()):
+        yield from _without_anchor(
+            plan, finding, "To do without the anchor", "random_groups = true"
         )
-    if len(suspects) > 1:
-        names = ", ".join(map(plan.table_name, suspects))
-        yield Advice(text=f"It adds up over the links of {names}. {differ}, add ")
+        return
+    yield Advice(
+        text="The scores cannot tell whether the candidates or the anchor changed. Look for "
+        "outside evidence, such as the same candidates' results in other subjects. "
+    )
+    yield from _as_unlike_groups(plan, finding)
+    yield Advice(text=" ")
+    yield from _without_anchor(plan, finding, "If the anchor has changed")
+    yield Advice(text=" The anchor check may dispute an EG link in its turn, which takes a note.")
+    first, link = next(iter(finding.links.items()))
+    if link.target in study.forms_in_term(*first):
+        yield Advice(text=" It will not if the forms were handed out by chance, and the link has ")
+        yield Advice(text="random_groups = true", kind="setting")
+        yield Advice(text=".")
+
+
+def _as_unlike_groups(plan: Plan, finding: Finding) -> Iterator[Advice]:
+    """Only the links that account for the gap are marked, so the check still watches the others."""
+    purpose, (first, *others) = "If the candidates really differ", finding.suspects
+    if others:
+        yield Advice(text=f"{purpose}, add ")
         yield Advice(text="unlike_groups = true", kind="setting")
-        yield Advice(text=f" to those links. {changed}, give them ")
-        yield Advice(text='design = "eg"', kind="setting")
-        yield Advice(text=" and no anchor.")
-    elif link.random_groups:
-        keys = 'design = "eg", random_groups = true'
-        yield from _link(plan, "To do without the anchor", first, link.target, keys)
+        yield Advice(text=f" to the links of {', '.join(map(plan.table_name, finding.suspects))}.")
     else:
         named = (planned := plan.link(*first)) and planned.anchor
         through = f", anchor = {toml(named)}" if named else ""
         keys = f'design = "anchor"{through}, unlike_groups = true'
-        yield from _link(plan, differ, first, link.target, keys)
-        yield Advice(text=" ")
-        yield from _link(plan, changed, first, link.target, 'design = "eg"')
-    if not link.random_groups:
-        yield Advice(
-            text=" The anchor check may dispute an EG link in its turn, which takes a note."
-        )
+        yield from _link(plan, purpose, first, finding.links[first].target, keys)
+
+
+def _without_anchor(plan: Plan, finding: Finding, purpose: str, *more: str) -> Iterator[Advice]:
+    """Wear spoils every link a little, so one EG link spans them all, if they are unbroken."""
+    keys, tables = ", ".join(['design = "eg"', *more]), list(finding.links)
+    if is_unbroken(finding.links):
+        yield from _link(plan, purpose, tables[0], finding.links[tables[-1]].target, keys)
+    else:
+        yield Advice(text=f"{purpose}, write ")
+        yield Advice(text=keys, kind="setting")
+        names = ", ".join(map(plan.table_name, tables))
+        yield Advice(text=f" in place of the anchor, in the links of {names}.")
 
 
 def pile_scores(study: Study, key: Key, link: Link) -> str:
@@ -217,16 +237,16 @@ def margin_advice(
 
 def _on_moved_anchor(judgement: Judgement) -> str:
     moves = [move_record(move) for move in judgement.anchor_moves]
-    checks = (found for found in judgement.findings if found.check == "cohort")
+    checks = [found for found in judgement.findings if found.check == "cohort"]
     checked = {key.administration for found in checks for key in found.links}
-    allowance = "So the range also covers the table that equally able groups would give."
     if not checked >= {move.administration for move in moves}:
         allowance = "No check can tell how much that did here, so the range may be too narrow."
-    return (
-        f"The anchor has moved: {where_items_stood(moves)}. A question tends to be harder late "
-        f"in a paper, and the link mistakes that for a change in the candidates. {allowance} "
-        "In future papers, keep the common items in the same places."
-    )
+    elif any(found.disputes for found in checks):  # whose message says where the items stood
+        return f"{_LATE_IS_HARDER} {_KEEP_IN_PLACE}"
+    else:
+        allowance = "So the range also covers the table that equally able groups would give."
+    moved = f"The anchor has moved: {where_items_stood(moves)}."
+    return f"{moved} {_LATE_IS_HARDER} {allowance} {_KEEP_IN_PLACE}"
 
 
 def _fewer_errors(study: Study, key: Key) -> Iterator[Advice]:

@@ -1,13 +1,13 @@
 """Words for an anchor that may have changed as a whole: by its place in the paper, or by wear."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from data_contracts.manifest import MovedAnchor
 from equating_core.sensitivity.judgement import Finding, Judgement
 from equating_core.sensitivity.positions import AnchorMove, anchor_move
 from equating_core.sequential.estimate import Estimate
-from equating_core.sequential.study import Study
+from equating_core.sequential.study import Link, Study
 from equating_core.vocabulary import Key
 
 
@@ -39,9 +39,13 @@ def move_sentence(study: Study, found: Finding, limit: float) -> str:
     )
 
 
+def is_unbroken(links: Mapping[Key, Link]) -> bool:
+    """Whether each of these links leads to the table of the next."""
+    return all(Key(key.subject, links[key].target) == after for key, after in pairwise(links))
+
+
 def both_readings(estimate: Estimate, key: Key, judgement: Judgement, found: Finding) -> str:
     """What a dispute by the `cohort` check means, if the anchor is sound and if it is not."""
-    study = estimate.study
     chain = [table for table in found.links if table.subject == key.subject]
     if not any(table in chain for table in found.suspects):
         return (
@@ -55,7 +59,7 @@ def both_readings(estimate: Estimate, key: Key, judgement: Judgement, found: Fin
         f"By the anchor, {who} are {gap:.2f} standard deviations "
         f"{'weaker' if is_weaker else 'abler'} than those of {found.links[chain[-1]].target}"
     )
-    if any(study.links[a].target != b.administration for a, b in pairwise(chain)):
+    if not is_unbroken({table: found.links[table] for table in chain}):
         comparison += ", apart from the links in between that the check leaves alone"
     change = f"the anchor has become {'harder' if is_weaker else 'easier'}"
     if all(found.links[table].random_groups for table in chain):

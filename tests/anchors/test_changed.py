@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.anchors.exams import COMMON, QUESTIONS, answers, column, mapped
-from tests.anchors.test_maps import TWO, record, succeeds
+from tests.anchors.test_maps import THREE, TWO, record, succeeds
 from tests.workspaces import edit_plan, make, manifest, put, table
 
 THROUGH = 'design = "anchor", anchor = "common"'
@@ -36,6 +36,19 @@ def test_a_weaker_year_gets_both_readings_and_unlike_groups_answers_it(samescale
     assert (before["verdict"], after["verdict"]) == ("disputed", "consistent")
     assert before["margin_sd"] == after["margin_sd"]
     pd.testing.assert_frame_equal(table(tmp_path), table(tmp_path, release="v0002"))
+
+
+def test_a_slow_drift_is_offered_one_link_across_all_its_steps(samescale, tmp_path):
+    years = {f"{2021 + at}.csv": answers(2021 + at, ability=0.2 * at) for at in range(3)}
+    succeeds(samescale, "run", make(tmp_path, years, mapped(THREE)))
+    assert record(tmp_path, 2022)["verdict"] == "consistent"
+    (found,) = (c for c in record(tmp_path, 2023)["checks"] if c["outcome"] == "disputes")
+    assert "abler than those of 2021-spring" in found["message"]
+    *_, offered = (piece["text"] for piece in found["advice"] if piece["kind"] == "link")
+    edit_plan(tmp_path, "links = [", f"links = [{offered}, ")
+    succeeds(samescale, "run", tmp_path, "--reason", "The anchor has worn")
+    marks = table(tmp_path, "impact", "v0002").set_index("administration")["raw_pass_mark"]
+    assert marks["2023-spring"] == found["raw_pass_mark"]
 
 
 def test_positions_follow_the_columns_order_and_outlast_forget(samescale, tmp_path):
