@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from data_contracts.administration import Administration
 from equating_core.data.scale import Floats, Indices, Mask
 
 # Wide enough for a form's expected score to run from none to all of its items.
@@ -88,8 +89,9 @@ def draw_exam(seed: int = 0, gaps: Mapping[str, float] = DEMO_GAPS) -> Exam:
     waiting: dict[int, list[pd.DataFrame]] = {}
     next_id = 1
     for order, (year, term) in enumerate(terms):
+        name = str(Administration(year, term))
         size, academic = _NEWCOMERS[term] * setting.normal(1, 0.02, 2)
-        gap = setting.normal(0, 0.015) + gaps.get(f"{year}-{term}", 0)
+        gap = setting.normal(0, 0.015) + gaps.get(name, 0)
         learning = setting.normal(usual_learning, 0.02)
         newcomers = _newcomers(next_id + np.arange(round(size)), academic, gap, random)
         next_id += len(newcomers)
@@ -104,7 +106,7 @@ def draw_exam(seed: int = 0, gaps: Mapping[str, float] = DEMO_GAPS) -> Exam:
             if year in _YEARS:
                 ids, schools, attempts = people[["id", "school", "attempt"]].to_numpy()[sits].T
                 results.append(result_rows(year, term, subject, ids, scores, schools, attempts))
-                truth.append(truth_rows(subject, f"{year}-{term}", true))
+                truth.append(truth_rows(subject, name, true))
         delay = 1 + np.searchsorted(np.cumsum(_RETURNING[term]), random.random(len(people)))
         for later in (1, 2):
             waiting.setdefault(order + later, []).append(people[failed & (delay == later)])

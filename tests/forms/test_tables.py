@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from equating_core.sensitivity.checks import alternatives
 from equating_core.sensitivity.margin import margin
 from equating_core.sequential.estimate import Estimate
+from equating_core.vocabulary import Judging
 from tests.forms.exams import PLAN, sitting, total, years
 from tests.workspaces import counted, edit_plan, make, manifest, put, table
 
@@ -100,6 +102,15 @@ def test_scores_are_carried_and_sat_again_across_forms(server, tmp_path):
         assert from_b == ((before["Version"] == "B") & (now["Version"] == form))[:300].sum()
     equated = Estimate(found.studies["english"]).equated("english", "2025-June")
     assert equated[10:21] == pytest.approx(np.arange(10, 21), abs=1)  # its forms are alike
+
+
+def test_a_random_group_inherits_the_resit_check_of_its_first_form(server, tmp_path):
+    """Everyone sits again, so each form of 2025 has 300 from either form of 2024."""
+    again = sitting(2024).assign(Version=sitting(2025)["Version"])
+    found = counted(make(tmp_path, years(2023, 2024) | {"2025.csv": again}, PLAN))
+    checks, _ = alternatives(Estimate(found.studies["maths"]), {}, Judging())
+    replaced = {key for check in checks if check.check == "resit" for key in check.links}
+    assert replaced == {("maths", "2025-June-A")}
 
 
 @pytest.fixture(scope="module")
