@@ -19,15 +19,17 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
-from urllib.request import getproxies
 
-import httpx
 from filelock import Timeout
 
 from flows import NO_TELEMETRY, display
 from tasks.sharing import make_folder, share
 from tasks.workspace import MachineError, WrongCallError, file_lock, replacing
+
+if TYPE_CHECKING:  # otherwise imported where it is used, since a preview seldom needs it
+    import httpx
 
 _START_SECONDS = 300
 # While another request holds its database, Prefect answers 503 and expects to be asked again.
@@ -86,7 +88,9 @@ class Server:
     def is_agencys(self) -> bool:
         return self.login is None
 
-    def request(self, method: str, path: str, body: object = None) -> httpx.Response:
+    def request(self, method: str, path: str, body: object = None) -> "httpx.Response":
+        import httpx
+
         user, _, password = (self.login or "").partition(":")
         # Plain HTTP on loopback, which needs no certificates loaded.
         client = httpx.Client(trust_env=False, verify=False, auth=(user, password), timeout=60)
@@ -103,6 +107,8 @@ class Server:
         return f"The Prefect server at {self.api} {cause}."
 
     def answers(self) -> bool:
+        import httpx
+
         try:
             self.request("POST", "/flows/count", {})
         except httpx.HTTPError:
@@ -251,6 +257,8 @@ def _bypass_proxy() -> None:
     Once NO_PROXY is set, Python ignores the system's proxy on Windows and macOS, so that is
     copied to the environment, for a server's notifications.
     """
+    from urllib.request import getproxies
+
     proxies = getproxies()
     hosts = ",".join(dict.fromkeys([*proxies.pop("no", "").split(","), *_LOOPBACK])).strip(",")
     os.environ.update({f"{scheme}_proxy": url for scheme, url in proxies.items()})

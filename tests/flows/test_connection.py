@@ -8,7 +8,6 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from flows.server import connection
 from flows.server.connection import Server, agency_server, mention_profile, served_here
 from tasks.workspace import WrongCallError, file_lock
 
@@ -86,7 +85,7 @@ def test_a_workspace_served_from_another_machine_is_previewed_without_its_server
 
 
 def test_the_systems_proxy_is_kept_and_only_loopback_bypasses_it(environment, monkeypatch):
-    monkeypatch.setattr(connection, "getproxies", lambda: {"https": "http://proxy.example"})
+    monkeypatch.setattr("urllib.request.getproxies", lambda: {"https": "http://proxy.example"})
     environment["PREFECT_API_URL"] = "https://prefect.example/api"
     agency_server()
     assert [name for name in environment if "PROXY" in name.upper()] == []

@@ -64,7 +64,7 @@ def test_killed_just_before_the_release_shows(launch, samescale, waiting):
 
 
 def test_a_full_disk_at_each_stage_that_writes(samescale, waiting, monkeypatch):
-    def full(*_):
+    def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     before = hashes(waiting)
