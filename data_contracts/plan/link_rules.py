@@ -81,7 +81,7 @@ def route_breaches(plan: Plan, name: str) -> Iterator[Breach]:
 
 
 def _shadowed(plan: Plan, name: str) -> Iterator[Breach]:
-    """A link with `since` below one that matches its terms would change nothing, in silence."""
+    """Find links with `since` that would change nothing, as an earlier one matches first."""
     for key, link in keyed_links(plan, name):
         if link.since is None:
             continue
@@ -130,7 +130,10 @@ def _unfit_for_forms(plan: Plan, link: Link, administration: str, target: str) -
 def _dead_ends(
     plan: Plan, name: str, starts: Iterable[str], targets: Mapping[str, str | None]
 ) -> Iterator[Breach]:
-    """`targets` has each administration that has a link. One that is None is taken on trust."""
+    """Find the administrations whose links never reach the baseline.
+
+    `targets` has each administration that has a link. One that is None is taken on trust.
+    """
     key, baseline = f"subjects.{name}.links", plan.subjects[name].baseline
     for start in starts:
         path = [start]

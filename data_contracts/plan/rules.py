@@ -105,7 +105,7 @@ def _scale(key: str, test: Subject | Anchor) -> Iterator[Breach]:
 
 
 def _methods(plan: Plan, name: str) -> Iterator[Breach]:
-    """Each method section, with the links that follow it, and the scores that are left out."""
+    """Check a subject's method sections, and the scores that it leaves out."""
     subject = plan.subjects[name]
     yield from _scores(f"subjects.{name}.leave_out_scores", name, subject, subject.leave_out_scores)
     measured = {column for column, covariate in plan.covariates.items() if covariate.subject}

@@ -1,4 +1,4 @@
-"""`releases` and `diff`."""
+"""The commands `releases` and `diff`, which show a workspace's history."""
 
 import json
 from collections import Counter
