@@ -109,8 +109,8 @@ def unreachable(plan: Plan, name: str, held: Collection[str]) -> Iterator[Breach
             of_its_term = "" if link.to == "previous" else " in that term of the year"
             cause = f'{each} links to "{link.to}", but {name} has no earlier results{of_its_term}'
             yield key, cause, remedy
-        elif target and (cause := _unfit_for_forms(plan, link, each, target)):
-            yield key, cause, remedy
+        elif target and (unfit := _unfit_for_forms(plan, link, each, target)):
+            yield key, unfit, remedy
     yield from _dead_ends(plan, name, held, targets)
 
 

@@ -26,7 +26,7 @@ def is_available() -> bool:
 
 
 class Terminal:
-    """Ctrl-C raises KeyboardInterrupt, and Esc `StepBack`."""
+    """Asks questions in a terminal. Ctrl-C raises KeyboardInterrupt, and Esc `StepBack`."""
 
     def tell(self, text: str) -> None:
         display.say(f"\n{text}")
