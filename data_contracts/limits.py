@@ -15,6 +15,7 @@ WORKBOOK_BYTES = 2**30
 # The budget of cells, for every format: so many, or so many for each byte of a larger file.
 CELLS, CELLS_PER_BYTE = 20_000_000, 20
 WORKBOOK_CELLS = 50_000_000  # whatever its size, since a workbook is held whole
+GATHERED_CELLS = 200_000_000  # candidates times questions, of a file with a row for each answer
 BATCH_CELLS = 2**23  # of the other formats, held at a time
 CELL_CHARACTERS = 16  # of text, which take as much memory as one more cell
 COLUMN_CELLS = 500  # the least that a column counts for, since each takes time

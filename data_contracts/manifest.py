@@ -25,6 +25,7 @@ CheckOutcome = Literal["agrees", "warns", "disputes", "not_run"]
 FlagKind = Literal[
     "wide_margin",
     "anchor_moved",
+    "suspect_key",
     "pass_mark_error",
     "large_shift",
     "poor_overlap",
@@ -66,10 +67,20 @@ class Reading(Record):
     title_rows: int
 
 
+class SetAside(Record):
+    """A question that an item list gives a `status`."""
+
+    column: str
+    item: str
+    status: Literal["retired", "unscored", "withdrawn", "credited"]
+    reason: str
+
+
 class Paper(AboutTable):
     """The headers of the `items` that were added up to a table's raw scores, in their order."""
 
     items: list[str]
+    set_aside: list[SetAside] = []
 
 
 class Account(AboutTable):

@@ -74,7 +74,11 @@ def _against(kind: str, values: Iterable[object], column: str, why: str, remedy:
 
 def one_result() -> Rule:
     why = "a candidate may have one result in a subject and term"
-    return _between("results", why, "Remove the duplicate rows.", max_value=1)
+    remedy = (
+        "If each row is one answer, name the column of questions as columns.item in the plan. "
+        "Otherwise remove the duplicate rows."
+    )
+    return _between("results", why, remedy, max_value=1)
 
 
 def _present(column: str) -> Rule:

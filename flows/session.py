@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
 
-from data_contracts.plan.file import read_plan
 from data_contracts.problems import Refusal
 from flows import display, summary
 from flows.records import Recorder, escaped, paragraphs
@@ -14,6 +13,7 @@ from flows.summary import Note
 from tasks.counts.counted import Loaded, load
 from tasks.equating.batches import Batches, batches
 from tasks.expectations_process import validator
+from tasks.intake.plans import load_plan
 from tasks.intake.problem_file import listing_problems
 from tasks.intake.warehouse import Warehouse, new_warehouse
 from tasks.releases.carry_over import CarriedOver, carried_over
@@ -21,6 +21,7 @@ from tasks.releases.frozen_keys import check_frozen_keys
 from tasks.releases.past import Past
 from tasks.releases.pending import collect, nothing_new
 from tasks.releases.publish import Written
+from tasks.review.flags import for_staff
 from tasks.workspace import Workspace
 
 
@@ -44,7 +45,7 @@ def opened(
         workspace.locked(display.say),
         listing_problems(workspace, display.say),
     ):
-        plan, past = read_plan(workspace.plan), Past(workspace)
+        plan, past = load_plan(workspace), Past(workspace)
         if not even_if_nothing_is_new and (news := nothing_new(past, plan)):
             display.news(news)
             recorder.summary(workspace, paragraphs(news))
@@ -90,6 +91,7 @@ def announce(written: Written, workspace: Workspace, recorder: Recorder) -> None
     summary.show_table(headings, rows)
     for note in notes:
         display.say(note.text, "yellow" if note.warns else None)
+    display.warn(summary.suspect_keys(written.plan, for_staff(manifest)))
     title = "A draft, not published" if manifest.draft else f"Published {manifest.release}"
     display.say(f"{title}. Start with {report}", "bold green")
     awaits_approval = written.plan.sign_off.required and not manifest.draft

@@ -201,6 +201,11 @@ def _flags(plan: Plan, flags: Sequence[Flag]) -> Iterator[str]:
             yield f"Flag, {kind.replace('_', ' ')}. {meaning}: {', '.join(places)}."
 
 
+def suspect_keys(plan: Plan, flags: Sequence[Flag]) -> list[str]:
+    """For the terminal alone: an option that the ablest chose may give an answer away."""
+    return [f"{plan.table_name(f.key)}: {f.message}." for f in flags if f.kind == "suspect_key"]
+
+
 def _technical_flags(flags: Sequence[Flag]) -> Iterator[str]:
     """An approval's note answers for these too, so their kinds are named."""
     if kinds := ", ".join(dict.fromkeys(flag.kind.replace("_", " ") for flag in flags)):

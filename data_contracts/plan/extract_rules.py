@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from data_contracts.plan.keys import STANDARD_COLUMNS, Extracts, Plan
+from data_contracts.plan.keys import ITEM, STANDARD_COLUMNS, Extracts, Plan
 from data_contracts.problems import Breach, suggestion, unknown
 from data_contracts.spelling import fold
 
@@ -41,7 +41,7 @@ def extract_breaches(plan: Plan, key: str, extracts: Extracts) -> Iterator[Breac
     covariates, items = list(plan.declared()), item_headers(extracts)
     summed = [subject for subject in items if subject is not None]
     for table, names, known in (
-        ("columns", extracts.columns, [*STANDARD_COLUMNS, "form", *covariates]),
+        ("columns", extracts.columns, [*STANDARD_COLUMNS, "form", "item", *covariates]),
         ("constants", extracts.constants, [*labels, "count", *covariates]),
         ("scores", extracts.scores, [*plan.subjects, *plan.anchors]),
         ("items", summed, [*plan.subjects, *plan.anchors]),
@@ -57,6 +57,10 @@ def extract_breaches(plan: Plan, key: str, extracts: Extracts) -> Iterator[Breac
         yield f"{key}.items", "a wide file needs the subject of its items", remedy
     if (None in items and "score" in extracts.columns) or extracts.scores.keys() & summed:
         yield key, 'a score is given both by "items" and by its own header', "Keep one of them."
+    is_more_than_one = items or len(extracts.scores) > 1 or "count" in extracts.columns
+    if ITEM in plan.by_column(extracts.columns) and is_more_than_one:
+        cause = "with columns.item, a row is one candidate's answer to one question"
+        yield key, cause, 'Name its one column of answers as the score, with no "items" or count.'
     columns = dict(extracts.columns)
     if "year" in columns and fold(columns["year"]) == fold(columns.get("term", "")):
         del columns["year"]  # one cell, such as "June 2024", may give both

@@ -7,6 +7,7 @@ import tomllib
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -36,6 +37,11 @@ _NOT_KEYS = "constrained-", "literal[", "[key]", "function-", "list[", "dict["
 
 
 def read_plan(path: Path) -> Plan:
+    """Read a plan that needs no item list."""
+    return parse_plan(read_content(path))
+
+
+def read_content(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             data = file.read(limits.PLAN_BYTES + 1)
@@ -53,7 +59,7 @@ def read_plan(path: Path) -> Plan:
     return parse_text(text)
 
 
-def parse_text(text: str) -> Plan:
+def parse_text(text: str) -> dict[str, Any]:
     try:
         content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
@@ -61,8 +67,8 @@ def parse_text(text: str) -> Plan:
         raise refuse(PLAN_FILE, f"it is not valid TOML: {error}", remedy) from None
     if blanks := list(_blanks(content)):
         remedy = "Write its value there, as the comment beside it says. A number has no quotes."
-        raise _refusal((key, f'it still says "{FILL_IN}"', remedy) for key in blanks)
-    return parse_plan(content)
+        raise refusal((key, f'it still says "{FILL_IN}"', remedy) for key in blanks)
+    return content
 
 
 def _blanks(content: object) -> Iterable[str]:
@@ -77,19 +83,24 @@ def _blanks(content: object) -> Iterable[str]:
             waiting += [([*place, key], each) for key, each in reversed(inner)]
 
 
-def parse_plan(content: object) -> Plan:
+def parse_keys(content: object) -> Plan:
+    """Check each key by itself. The rules between keys are left to `parse_plan`."""
     try:
-        plan = Plan.model_validate(content)
+        return Plan.model_validate(content)
     except ValidationError as error:
-        raise _refusal(_explain(error.errors())) from None
+        raise refusal(_explain(error.errors())) from None
+
+
+def parse_plan(content: object) -> Plan:
+    plan = parse_keys(content)
     subjects = {name: _resolved(subject, plan.method) for name, subject in plan.subjects.items()}
     plan = plan.model_copy(update={"subjects": subjects, "method": plan.method.resolved()})
     if found := breaches(plan):
-        raise _refusal(found)
+        raise refusal(found)
     return plan
 
 
-def _refusal(found: Iterable[Breach]) -> Refusal:
+def refusal(found: Iterable[Breach]) -> Refusal:
     return Refusal(*(in_plan(*breach) for breach in dict.fromkeys(found)))
 
 

@@ -14,8 +14,8 @@ from equating_core import vocabulary as core
 from equating_core.vocabulary import BALANCED, Judging
 
 STANDARD_COLUMNS = ("year", "term", "subject", "score", "candidate_id", "count")
-# The column of forms is not named "form", as a covariate may be.
-FORM = "administration_form"
+# The columns of forms and of questions are not named "form" and "item", as a covariate may be.
+FORM, ITEM = "administration_form", "answered_item"
 # Targets of a link that depend on the administration that it is from.
 RELATIVE_TARGETS = "previous", "previous_year"
 # What `init` writes where the files cannot tell a value.
@@ -45,6 +45,18 @@ def _as_table(value: object) -> object:
 def _distinct(spellings: dict[str, list[str]]) -> dict[str, list[str]]:
     vocabulary(spellings)
     return spellings
+
+
+def _inside_workspace(path: str) -> str:
+    parts = path.replace("\\", "/").split("/")
+    if not parts[0] or ":" in parts[0] or ".." in parts or not path.isprintable():
+        raise ValueError("it must be a file inside the workspace, so that it can be archived")
+    return "/".join(part for part in parts if part not in ("", "."))
+
+
+def list_anchor(subject: str) -> str:
+    """The name of the anchor that a subject's item list gives."""
+    return f"{subject} common items"
 
 
 def _codec(name: str) -> str:
@@ -203,6 +215,7 @@ class TableKeys(StandardInForce):
 class Subject(TableKeys):
     """The keys that are added here say how the subject's results are read."""
 
+    item_list: Annotated[str, AfterValidator(_inside_workspace)] | None = None
     round_scores: bool = False
     spellings: list[Name] = []
 
@@ -324,6 +337,16 @@ class Plan(Section):
         given = {name: anchor for name, anchor in self.anchors.items() if not anchor.items}
         return {**self.subjects, **given}
 
+    @property
+    def item_lists(self) -> dict[str, str]:
+        """By subject, the path of its item list in the workspace."""
+        return {name: each.item_list for name, each in self.subjects.items() if each.item_list}
+
+    def list_behind(self, anchor: str) -> str | None:
+        """The item list that an anchor's map was made from, if it was."""
+        subject = self.anchors[anchor].subject
+        return self.subjects[subject].item_list if anchor == list_anchor(subject) else None
+
     def administration(self, name: str) -> Administration:
         return Administration.parse(name, self.terms)
 
@@ -413,11 +436,12 @@ class Plan(Section):
         return link.since is None or self.order(link.since) <= self.order(administration)
 
     def by_column(self, table: Mapping[str, str]) -> dict[str, str]:
-        """An entry's `columns` or `constants`, with the key `form` as the column that stores it.
+        """An entry's `columns` or `constants`, with `form` and `item` as `FORM` and `ITEM`.
 
-        A covariate of that name comes first, and keeps its key.
+        A covariate of such a name comes first, and keeps its key.
         """
-        ours = {} if "form" in self.declared() else {"form": FORM}
+        names = {"form": FORM, "item": ITEM}
+        ours = {key: name for key, name in names.items() if key not in self.declared()}
         return {ours.get(key, key): value for key, value in table.items()}
 
     @property

@@ -10,10 +10,10 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from data_contracts.plan.file import read_plan
 from equating_core.vocabulary import Preset
 from flows import display
 from tasks.expectations_process import caching_validator, validator
+from tasks.intake.plans import load_plan
 from tasks.intake.problem_file import listing_problems, listing_refusal, remove_problems
 from tasks.workspace import Workspace, WrongCallError, require_text
 
@@ -91,7 +91,7 @@ def check(folder: Folder = HERE) -> None:
     """Ingest and validate the extracts. Publishes nothing."""
     workspace = Workspace.at(folder)
     with workspace.locked(display.say), listing_problems(workspace, display.say):
-        plan = read_plan(workspace.plan)
+        plan = load_plan(workspace)
         with caching_validator(workspace, revalidate=False):
             from flows.cli import housekeeping
 
@@ -104,7 +104,7 @@ def preview(folder: Folder = HERE, dask: Dask = None) -> None:
     from flows.server.connection import is_in_use
 
     workspace = Workspace.at(folder)
-    read_plan(workspace.plan)
+    load_plan(workspace)
     with workspace.locked(display.say), caching_validator(workspace, revalidate=False):
         from flows.pipeline import pipeline
 
@@ -134,7 +134,7 @@ def run(
     require_text(reason or "")
     with workspace.locked(display.say):
         with listing_refusal(workspace, display.say):
-            news = nothing_new(Past(workspace), read_plan(workspace.plan))
+            news = nothing_new(Past(workspace), load_plan(workspace))
         if news:
             remove_problems(workspace, display.say)
             display.news(news)
@@ -273,7 +273,7 @@ def serve(
     from flows.server import schedule
 
     workspace = Workspace.at(folder)
-    read_plan(workspace.plan)
+    load_plan(workspace)
     schedule.serve(workspace, cron, timezone, port, strict)
 
 

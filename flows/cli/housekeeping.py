@@ -26,7 +26,8 @@ def check(workspace: Workspace, plan: Plan) -> None:
             loaded = stack.enter_context(loading(collect(past, plan, scratch), scratch))
         with display.warnings_on_refusal(loaded.ingested.warnings), display.working("validate"):
             counted = validate_and_count(loaded, past.kept)
-        warnings = counted.warnings + loaded.warehouse.install(workspace)
+        warnings = [*counted.warnings, *summary.suspect_keys(plan, counted.suspect_keys)]
+        warnings += loaded.warehouse.install(workspace)
     summary.show_accounts(plan, counted.accounts)
     passed = f"The plan and the extracts passed {len(counted.validation)} checks."
     display.news([*warnings, f"{passed} Nothing was published."])

@@ -16,6 +16,7 @@ from tasks.drafting.questions import Respondent, conduct
 from tasks.drafting.writing import plan_text
 from tasks.examples.starter import write_starter
 from tasks.expectations_process import caching_validator, validator
+from tasks.intake.plans import with_item_lists
 from tasks.intake.problem_file import listing_problems
 from tasks.workspace import Workspace, is_hidden
 
@@ -50,7 +51,8 @@ def _check(workspace: Workspace, respondent: Respondent, answers: Answers) -> Re
         respondent.tell("Checking the files against your answers.")
         try:
             with caching_validator(workspace, revalidate=False):
-                housekeeping.check(workspace, parse_text(plan_text(answers)))
+                plan = with_item_lists(workspace, parse_text(plan_text(answers)))
+                housekeeping.check(workspace, plan)
         except Refusal as refusal:
             problem = next(filter(is_a_question, refusal.problems), None)
             if not (problem and conduct(respondent, partial(settle, answers, problem))):

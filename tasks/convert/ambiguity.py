@@ -31,7 +31,12 @@ class _Scores:
 
 def _scores(parts: Sequence[SheetPart]) -> list[_Scores]:
     return [
-        _Scores(part, subject, columns, part.results(subject).select(names.LABELS))
+        _Scores(
+            part,
+            subject,
+            tuple(part.extract.places.questions.values()) or columns,
+            part.results(subject).select(names.LABELS),
+        )
         for part in parts
         if part.batches
         for subject, columns in part.extract.places.scores.items()
@@ -64,7 +69,7 @@ def _at_odds(first: _Scores, second: _Scores) -> bool:
 
 
 def _ambiguous(call: Call, everything: Sequence[_Scores]) -> Refusal:
-    headers = {f'"{s.part.sheet.header[at]}"' for s in everything for at in s.columns}
+    headers = {f'"{s.part.extract.sheet.header[at]}"' for s in everything for at in s.columns}
     listed = ", ".join(sorted(headers))
     if len({scores.columns for scores in everything}) > 1:
         cause = f"the plan could take scores from any of {listed}"

@@ -61,7 +61,7 @@ def _merged(owners: Mapping[int, Block], subject: str | None, rows: int) -> Foun
 
 def sitting(plan: Plan, part: SheetPart) -> str:
     """The header of a part's score or, if it has several, its entry's administration."""
-    points = part.extract.places.points
+    points = part.written.places.points
     labels = said(plan, part.source)
     stated = "-".join(labels[key] for key in ("year", "term", FORM) if key in labels)
     return stated if stated and len(points) > 1 else part.sheet.header[points[0]].strip()

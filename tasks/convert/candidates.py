@@ -1,32 +1,28 @@
 """Opening a file of candidates as the run would."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from data_contracts.plan.extract_rules import wide_tests
-from data_contracts.plan.keys import Extracts, Plan
 from data_contracts.problems import Refusal, refuse, suggestion
 from tasks.convert.administrations import with_administrations
 from tasks.convert.ambiguity import check_one_overruled, check_one_reading
 from tasks.convert.contradictions import contradictions
 from tasks.convert.entries import Call, Way, attempts, is_anchors
 from tasks.convert.parts import SheetPart
+from tasks.intake.answer_rows import by_candidate
 from tasks.intake.layout import Layout
 from tasks.intake.opening import ScoreColumn, claim
-from tasks.intake.readers.files import open_sheet, sheet_titles
+from tasks.intake.readers.files import open_sheet
 from tasks.intake.readers.sheet import Batch
 from tasks.intake.rows import Extract
 from tasks.intake.scoring import Scorer
 from tasks.intake.sources import Source
-from tasks.workspace import Workspace
 
 
-def open_candidates(
-    workspace: Workspace, plan: Plan, path: Path, given: Extracts, scratch: Path
-) -> tuple[list[SheetPart], list[str]]:
+def open_candidates(call: Call, scratch: Path) -> tuple[list[SheetPart], list[str]]:
     """Every sheet and score column to convert, in the order of the entries, and warnings."""
-    call = Call(workspace, plan, path, sheet_titles(path, str(path), scratch), given)
     _check_options(call)
     refusals: list[Refusal] = []
     for attempt in attempts(call):
@@ -34,11 +30,14 @@ def open_candidates(
             rivals = _readings(call, attempt.rivals, scratch, refusals=[])
             parts = _settled(call, readings, rivals)
             return parts, [warning for part in parts for warning in contradictions(call, part)]
+        lacks_a_column = any(each.problems[0].code == "missing_column" for each in refusals)
+        if lacks_a_column and any(way.own for way in attempt.ways):
+            break  # under other headers, the plan's own file would be misread
     if refusals:
         raise refusals[0]
     remedy = f"Correct --subject, or give --sheet. The sheets are {', '.join(call.titles)}."
     raise refuse(
-        str(path),
+        str(call.path),
         "the plan reads none of its sheets in the way that you asked",
         remedy,
         code="no_such_sheet",
@@ -115,15 +114,20 @@ def _as_called(call: Call, way: Way, source: Source) -> Source:
 
 def _part(call: Call, way: Way, source: Source, scratch: Path) -> SheetPart:
     called = _as_called(call, way, source)
-    layout = Layout(way.plan, called)
+    layout = Layout(way.plan, called, call.item_lists)
     sheet = open_sheet(called.path, called.name, called.extracts, layout, scratch)
-    extract, every_column = Extract(layout, sheet), range(len(sheet.header))
-    scorer, batches, copied = Scorer(extract), [], []
-    for rows in extract.read(also=every_column):
-        batches.append(scorer.score(with_administrations(call.plan, rows, sheet.header)))
-        copied.append(
-            sheet.copied(Batch(rows.lines, [*rows.stored.values()]), extract.places.points)
-        )
+    written, every_column = Extract(layout, sheet), range(len(sheet.header))
+    scorer = Scorer(by_candidate(written), totals_suffice=True)
+    batches = [
+        scorer.score(with_administrations(call.plan, rows, sheet.header))
+        for rows in scorer.extract.read(also=every_column)
+    ]
+    as_read: Iterable[Batch]
+    if scorer.extract is written:
+        as_read = (Batch(b.cells.lines, list(b.cells.stored.values())) for b in batches)
+    else:
+        as_read = replace(sheet, problems=[], warnings=[]).read(every_column)
+    copied = [sheet.copied(rows, written.places.points) for rows in as_read]
     return SheetPart(way, source, scorer, batches, copied)
 
 
@@ -131,6 +135,9 @@ def _settled(
     call: Call, readings: list[list[SheetPart]], rivals: list[list[SheetPart]]
 ) -> list[SheetPart]:
     """The reading that knows most of the file's columns, unless another gives other results."""
+    # Any other reading would take each answer for a whole score.
+    if by_answers := [parts for parts in readings if parts[0].written is not parts[0].extract]:
+        readings, rivals = by_answers, []
     best = max(readings, key=lambda parts: sum(len(part.labels_in_cells) for part in parts))
     if not all(part.extract.rows for part in best):
         return best  # it is refused for having no rows

@@ -107,7 +107,7 @@ def converted_sheet(
         )
     header = list(first.sheet.header)
     copied = pa.table([first.column(at) for at in range(len(header))], header)
-    places = [part.extract.places for part in parts]
+    places = [part.written.places for part in parts]
     points = {at for each in places for at in each.points}
     numbers = {each.columns.get(name) for each in places for name in ("year", "count")}
     id_column = _id_column(first, copied, points)
@@ -116,12 +116,12 @@ def converted_sheet(
         sheet=first.sheet,
         title=first.title,
         copied=copied,
-        added=pa.table(new.columns),
+        added=first.by_row(pa.table(new.columns)),
         numeric=frozenset(at for at in points | numbers if at is not None),
         decimal=first.source.extracts.decimal,
         read=range(min(read), max(read) + 1),
         id_column=id_column,
-        raw_scores=pa.table(raw_scores),
+        raw_scores=first.by_row(pa.table(raw_scores)),
         problems=new.problems,
         warnings=new.warnings,
     )

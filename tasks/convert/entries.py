@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from data_contracts.plan.extract_rules import wide_tests
+from data_contracts.plan.item_lists import ItemLists
 from data_contracts.plan.keys import FORM, Extracts, Plan
 from data_contracts.problems import refuse
 from data_contracts.spelling import fold
@@ -54,6 +55,7 @@ class Call:
     path: Path
     titles: Sequence[str]
     given: Extracts
+    item_lists: ItemLists
 
     @property
     def asked(self) -> dict[str, str]:

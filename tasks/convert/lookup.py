@@ -6,24 +6,27 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from data_contracts.administration import as_written
-from data_contracts.plan.keys import FORM, Extracts, Plan
+from data_contracts.plan.item_lists import ItemLists
+from data_contracts.plan.keys import FORM, ITEM, Extracts, Plan
 from data_contracts.problems import Problem, Refusal
 from tasks.convert.administrations import term_and_form
 from tasks.convert.candidates import open_candidates
 from tasks.convert.columns import converted_sheet
-from tasks.convert.entries import run_sources
+from tasks.convert.entries import Call, run_sources
 from tasks.convert.export import ENDINGS, export
 from tasks.convert.items import item_problems
 from tasks.convert.overwriting import make_room
 from tasks.convert.parts import SheetPart
 from tasks.convert.tables import ReleasedTables, TableUse
 from tasks.intake.formulas import uncalculated
+from tasks.intake.plans import item_lists
+from tasks.intake.readers.files import sheet_titles
 from tasks.intake.readers.text import SET_ENCODING, UNDECODED
 from tasks.intake.unread import above_header, unowned_answers
 from tasks.releases.past import Past
 from tasks.releases.sign_off import unapproved_disputes
-from tasks.releases.stored import Release
-from tasks.workspace import Workspace, WrongCallError, replacing
+from tasks.releases.stored import Release, damaged
+from tasks.workspace import Workspace, WrongCallError, hash_mismatch, replacing
 
 
 @dataclass(frozen=True)
@@ -61,11 +64,13 @@ def convert(past: Past, release: Release, scores: Path, out: Path, given: Extrac
     if run_sources(workspace, plan, out):
         raise WrongCallError(f"The next run would take {out} for an extract. Name another --out.")
     with tempfile.TemporaryDirectory() as scratch:
-        parts, contradictions = open_candidates(workspace, plan, scores, given, Path(scratch))
+        titles = sheet_titles(scores, str(scores), Path(scratch))
+        call = Call(workspace, plan, scores, titles, given, _item_lists(past, release))
+        parts, contradictions = open_candidates(call, Path(scratch))
         _check_readable(parts)
 
-    titles = dict.fromkeys(part.title for part in parts)
-    by_sheet = [[part for part in parts if part.title == title] for title in titles]
+    read = dict.fromkeys(part.title for part in parts)
+    by_sheet = [[part for part in parts if part.title == title] for title in read]
     tables = ReleasedTables(release)
     sheets = [converted_sheet(plan, release.name, tables, each) for each in by_sheet]
     used = list(tables.used())
@@ -91,6 +96,15 @@ def convert(past: Past, release: Release, scores: Path, out: Path, given: Extrac
     return Converted(rows, tables.absent, used, list(dict.fromkeys(warnings)))
 
 
+def _item_lists(past: Past, release: Release) -> ItemLists:
+    """The lists that the release archived, whatever the workspace's own say by now."""
+    inputs = past.archived_inputs(release)
+    for name, path in inputs.item_lists.items():
+        if cause := hash_mismatch(path, path.name):
+            raise damaged(f"archive/{path.name} (received as {name})", cause)
+    return item_lists(inputs)
+
+
 def _check_paths(workspace: Workspace, scores: Path, out: Path) -> None:
     if not scores.is_file():
         raise WrongCallError(f"{scores} is not a file.")
@@ -109,11 +123,11 @@ def _check_readable(parts: Sequence[SheetPart]) -> None:
     """Each part has rows, all of them read, and a value wherever one decides a result."""
     problems: list[Problem] = []
     for part in parts:
-        places = part.extract.places
-        deciding = [places.columns.get(name) for name in ("year", "term", "subject", FORM)]
+        places = part.written.places
+        deciding = [places.columns.get(name) for name in ("year", "term", "subject", FORM, ITEM)]
         deciding += [part.administration_column, *places.points]
-        problems += uncalculated(part.extract, [at for at in deciding if at is not None])
-        problems += above_header(part.extract, only_numbers=False)
+        problems += uncalculated(part.written, [at for at in deciding if at is not None])
+        problems += above_header(part.written, only_numbers=False)
         problems += unowned_answers(part.extract, part.scorer.odd_rows.unowned, items=())
         problems += part.sheet.problems if part.extract.rows else part.extract.problems()
         if UNDECODED in "".join(part.sheet.header):

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from tasks.convert.administrations import administration_column
 from tasks.convert.entries import Way
 from tasks.convert.names import LABELS
+from tasks.intake.answer_rows import ByCandidate, as_written
 from tasks.intake.readers.sheet import Batch, Sheet
 from tasks.intake.readers.workbook import Worksheet
 from tasks.intake.rows import Extract
@@ -34,8 +35,22 @@ class SheetPart:
         return self.scorer.extract
 
     @property
+    def written(self) -> Extract:
+        """The sheet's own rows, of which a candidate has several if each is an answer."""
+        return as_written(self.extract)
+
+    @property
     def sheet(self) -> Sheet:
-        return self.extract.sheet
+        return self.written.sheet
+
+    def by_row(self, by_candidate: pa.Table) -> pa.Table:
+        """A candidate's values beside each of their rows."""
+        gathered = self.extract.sheet
+        return (
+            by_candidate.take(gathered.owners)
+            if isinstance(gathered, ByCandidate)
+            else by_candidate
+        )
 
     @property
     def title(self) -> str | None:

@@ -83,9 +83,10 @@ def anchor_notices(
                 message=f"The anchor {name} has no scores. "
                 "Check its name and its columns, unless it is still to be sat."
             )
+        source = plan.list_behind(name) or f"anchors.{name}.items"
         for term in (term for term in anchor.administrations if term not in terms):
             yield Notice(
-                message=f"anchors.{name}.items names {term}, which has no results on it. "
+                message=f"{source} names {term}, which has no results on it. "
                 "Check the year, unless that term is still to come."
             )
         for row in sat:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from data_contracts.counts import Counts
-from data_contracts.manifest import Account, Notice, Paper, Reading, Validation
+from data_contracts.manifest import Account, Flag, Notice, Paper, Reading, Validation
 from data_contracts.plan.forms import with_forms
 from data_contracts.plan.keys import Plan
 from data_contracts.plan.rules import breaches
@@ -54,6 +54,7 @@ class Counted:
     notices: list[Notice]
     faults: Sequence[Problem] = ()
     papers: Sequence[Paper] = ()
+    suspect_keys: Sequence[Flag] = ()
 
     @property
     def plan(self) -> Plan:
@@ -110,7 +111,6 @@ def recount(loaded: Loaded, kept: Kept) -> Counted:
         *pooled_forms(studies),
         *anchor_accounts.anchor_notices(plan, counts, of_anchors),
         *anchor_accounts.lost_checks(plan, studies),
-        *ingested.suspect_keys,
     ]
     of_all = of_subjects + of_anchors
     faults = [*ingested.faults, *anchor_accounts.unequal_anchors(plan, counts, kept)]
@@ -124,6 +124,7 @@ def recount(loaded: Loaded, kept: Kept) -> Counted:
         notices,
         faults,
         ingested.papers,
+        ingested.suspect_keys,
     )
 
 

@@ -28,7 +28,12 @@ def _terms_without_results(plan: Plan, name: str, held: Sequence[str]) -> Iterat
     Under a mistyped year, a form silently gets the default length or the wildcard's link.
     """
     subject = plan.subjects[name]
-    named = dict.fromkeys(subject.max_score_by_administration, "max_score_by_administration")
+    lengths = (
+        "item_list or max_score_by_administration"
+        if subject.item_list
+        else "max_score_by_administration"
+    )
+    named = dict.fromkeys(subject.max_score_by_administration, lengths)
     named |= {link.source: "links" for link in subject.links if "*" not in link.source}
     for term, key in named.items():
         if not any(plan.matches(term, each) for each in held):

@@ -2,7 +2,7 @@
 
 import re
 import string
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -117,6 +117,17 @@ def score(
     if any(numbers[:1] == readings(code)[:1] for code in missing):
         return None
     return round(numbers[0], 9) + 0.0
+
+
+def out_of(number: Callable[[str], object], maximum: float, text: str) -> object:
+    """A score that may be written with its form's `maximum`, as 17 / 40 is."""
+    earned, slash, total = text.partition("/")
+    if not (slash and readings(earned) and readings(total)) or number(text) is None:
+        return number(text)
+    if maximum in readings(total):
+        return number(earned)
+    remedy = "Correct the file, or give that form its length under max_score_by_administration."
+    return Invalid(f"its form is out of {maximum:g}", remedy, "out_of")
 
 
 def count(text: str, decimal: str | None) -> int | Invalid:

@@ -1,16 +1,18 @@
 """Loading every extract into a new warehouse."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from data_contracts.manifest import Notice, Paper, Reading
+from data_contracts.manifest import Flag, Paper, Reading, SetAside
+from data_contracts.plan.item_lists import Question
 from data_contracts.plan.keys import FORM
 from data_contracts.problems import Problem, Refusal, refuse
 from equating_core.vocabulary import Key
 from tasks.intake import loaded_rows, unread
 from tasks.intake.anchor_items import AnchorItems
+from tasks.intake.answer_rows import as_written, by_candidate
 from tasks.intake.fine_steps import too_fine_steps
 from tasks.intake.forms import settle_forms
 from tasks.intake.formulas import uncalculated
@@ -19,6 +21,7 @@ from tasks.intake.item_rest import ItemRestCorrelations
 from tasks.intake.layout import Layout
 from tasks.intake.loading import load
 from tasks.intake.opening import ScoreColumn, claim, sheet_sources
+from tasks.intake.plans import item_lists
 from tasks.intake.readers.delimited import Delimited
 from tasks.intake.readers.files import open_sheet
 from tasks.intake.readers.sheet import Misread
@@ -65,7 +68,7 @@ class Ingested:
     problems: list[Problem] = field(default_factory=list)
     faults: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    suspect_keys: list[Notice] = field(default_factory=list)
+    suspect_keys: list[Flag] = field(default_factory=list)
     misread: dict[str, set[Misread]] = field(default_factory=dict)
     unread_years: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
 
@@ -94,6 +97,7 @@ class _Intake:
         self._plan, self._warehouse, self._scratch = inputs.plan, warehouse, scratch
         self._excused = _DOUBTS if inputs.recorded else set()
         self.found = Ingested(warnings=list(inputs.warnings))
+        self._item_lists, self._listed = item_lists(inputs), dict[Key, Sequence[Question]]()
         self._first_names: dict[object, str] = {}
         self._score_columns: set[ScoreColumn] = set()
         self._items: dict[Key, list[ItemPoints]] = defaultdict(list)
@@ -104,7 +108,7 @@ class _Intake:
         """Load one sheet, or refuse it whole. False if an earlier entry has read its scores."""
         if source.path.stat().st_size:
             self._check_new(source.path, source.name)
-        layout = Layout(self._plan, source)
+        layout = Layout(self._plan, source, self._item_lists)
         sheet = open_sheet(source.path, source.name, source.extracts, layout, self._scratch)
         extract = Extract(layout, sheet)
         if not claim(self._score_columns, extract):
@@ -113,6 +117,8 @@ class _Intake:
         sheet.misread.update([Misread.SECOND_ENTRY] if source.again else [])
         self.found.unread_years[source.name] |= sheet.unread_years
         self._stop_at([*sheet.problems, *uncalculated(extract, extract.places.needed)])
+        self.note(unread.above_header(extract, only_numbers=True))
+        extract = by_candidate(extract)
         scorer = Scorer(extract)
         anchors = AnchorItems(scorer)
         load(self._warehouse, number, scorer, anchors, self._correlations)
@@ -125,7 +131,6 @@ class _Intake:
         self.note(
             [*scorer.problems(), *anchors.problems, *uncalculated(extract, scorer.marks.used)]
         )
-        self.note(unread.above_header(extract, only_numbers=True))
         self.note(unread.unowned_answers(extract, scorer.odd_rows.unowned, anchors.columns))
         self.found.warnings += [*scorer.warnings(), *anchors.warnings()]
         self.found.warnings += loaded_rows.row_of_totals(self._warehouse, number, extract)
@@ -135,6 +140,7 @@ class _Intake:
             self._without_forms[number] = layout.form_header
         for key, items in scorer.items.items():
             self._items[key].append(items)
+        self._listed |= scorer.listed.papers
         return True
 
     def finish(self) -> None:
@@ -145,6 +151,7 @@ class _Intake:
                 found.papers.append(Paper(**key._asdict(), items=table_items(sheets)))
                 if not any(problem.file == s.file for problem in found.problems for s in sheets):
                     self.note(incomplete(plan, sheets))
+        found.papers += [_paper(key, questions) for key, questions in self._listed.items()]
         if not found.problems:
             self.note(too_fine_steps(plan, warehouse))
         widths = Counter((column.file, column.unit) for column in self._score_columns)
@@ -154,7 +161,7 @@ class _Intake:
             self.note(settle_forms(plan, warehouse, self._without_forms))
         found.warnings += loaded_rows.drop_empty_columns(warehouse, wide, plan)
         found.warnings = list(dict.fromkeys(found.warnings))
-        found.suspect_keys = list(self._correlations.notices())
+        found.suspect_keys = list(self._correlations.flags())
 
     def note(self, problems: Iterable[Problem]) -> None:
         for problem in problems:
@@ -180,14 +187,28 @@ class _Intake:
         return str(self._warehouse.rows(f"SELECT {content} FROM entries WHERE source = ?", source))
 
 
+def _paper(key: Key, questions: Sequence[Question]) -> Paper:
+    """What a release records of a listed form, which is never a key."""
+    set_aside = [
+        SetAside(column=each.column, item=each.item, status=each.status, reason=each.reason)
+        for each in questions
+        if each.status
+    ]
+    scored = [question.column for question in questions if question.is_scored]
+    return Paper(**key._asdict(), items=scored, set_aside=set_aside)
+
+
 def _reading(scorer: Scorer) -> Reading:
-    extract, sheet = scorer.extract, scorer.extract.sheet
+    extract = as_written(scorer.extract)
+    sheet = extract.sheet
     notes = [
         f"{subject or 'score'} is the sum of {len(at)} items, "
         f"{sheet.header[at[0]].strip()} to {sheet.header[at[-1]].strip()}"
         for subject, at in extract.places.scores.items()
-        if subject in extract.layout.items
+        if subject in extract.places.summed and scorer.items
     ]
+    notes += ["a row for each answer"] if extract is not scorer.extract else []
+    notes += ["scored by the item list"] if scorer.listed.papers else []
     return Reading(
         path=sheet.name,
         format="; ".join([sheet.format, *notes]),

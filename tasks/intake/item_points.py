@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from data_contracts.plan.forms import with_forms
@@ -12,7 +11,7 @@ from data_contracts.problems import Problem, Tally
 from data_contracts.spelling import fold
 from equating_core.data.scale import Floats
 from equating_core.vocabulary import Key
-from tasks.intake.readers.sheet import Sheet
+from tasks.intake.readers.sheet import Lines, Sheet
 
 _NAMED_ITEMS = 5
 
@@ -30,9 +29,9 @@ class ItemPoints:
         self._filled: list[NDArray[np.uint8]] = []  # for each row, a bit for each item
         self._partial, self._negative = Tally(), Tally()
 
-    def add(self, points: Floats, labels: pa.Table) -> None:
-        """`points` has a row for each item, and a column for each of the candidates in `labels`."""
-        lines, filled = labels["source_line"].to_numpy(), ~np.isnan(points)
+    def add(self, points: Floats, lines: Lines) -> None:
+        """`points` has a row for each item, and a column for each of the `lines`."""
+        filled = ~np.isnan(points)
         highest = np.fmax.reduce(points, axis=1)
         for at in np.flatnonzero(highest > np.nan_to_num(self.highest, nan=-np.inf)):
             self.highest[at], self._highest_lines[at] = highest[at], lines[np.nanargmax(points[at])]
@@ -90,7 +89,7 @@ class ItemPoints:
             "lacks": [item for item in items if fold(item) not in held],
             "also has": [item for item in self.filled if fold(item) not in wanted],
         }
-        if told := [f"{verb} {_some(names)}" for verb, names in differences.items() if names]:
+        if told := [f"{verb} {some_of(names)}" for verb, names in differences.items() if names]:
             cause = f"its items for {' '.join(self.key)} are not {whose}: it {', and '.join(told)}"
             remedy = "Every file of a table needs the same items. Correct the file."
             yield Problem(cause, remedy, self.file, code="other_items")
@@ -122,6 +121,6 @@ def incomplete(plan: Plan, sheets: Sequence[ItemPoints]) -> list[Problem]:
     return []
 
 
-def _some(names: Sequence[str]) -> str:
+def some_of(names: Sequence[str]) -> str:
     more = f" and {len(names) - _NAMED_ITEMS} more" if len(names) > _NAMED_ITEMS else ""
     return ", ".join(names[:_NAMED_ITEMS]) + more

@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 
 from data_contracts import limits
 from data_contracts.plan.extract_rules import SET_SCHOOL_YEAR, item_headers
-from data_contracts.plan.keys import FORM, Extracts, Plan
+from data_contracts.plan.item_lists import ItemLists
+from data_contracts.plan.keys import FORM, ITEM, Extracts, Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from data_contracts.spelling import SCHOOL_YEAR, fold, tidy, vocabulary
 from tasks.intake.readers.headers import find_header
@@ -83,15 +84,21 @@ class Places:
 
     `scores` has a score's column or its items', by subject, or under None in the long layout.
     `spare` are covariates that no link uses. They are stored, but decide nothing about the file.
+    The `summed` scores are sums of items. `questions` are the columns that an item list may name,
+    by their folded header. A score that is `only_listed` has no columns but those.
     """
 
     columns: Mapping[str, int]
     scores: Mapping[str | None, tuple[int, ...]]
     spare: Mapping[str, int]
+    summed: Collection[str | None]
+    questions: Mapping[str, int]
+    only_listed: Collection[str | None] = ()
 
     @property
     def points(self) -> list[int]:
-        return [at for columns in self.scores.values() for at in columns]
+        own = (at for columns in self.scores.values() for at in columns)
+        return list(dict.fromkeys([*own, *self.questions.values()]))
 
     @cached_property
     def needed(self) -> set[int]:
@@ -101,8 +108,9 @@ class Places:
 class Layout:
     """The headers that a source should have."""
 
-    def __init__(self, plan: Plan, source: Source) -> None:
+    def __init__(self, plan: Plan, source: Source, item_lists: ItemLists) -> None:
         self.plan, self.source, extracts = plan, source, source.extracts
+        self.item_lists = item_lists
         self.items = item_headers(extracts)
         self.constants = plan.by_column(extracts.constants)
         self.form_header = plan.by_column(extracts.columns).get(FORM)
@@ -115,7 +123,17 @@ class Layout:
         self._columns = self._headers([*names, "subject"] if long else names)
         if self.form_header:
             self._columns[FORM] = self.form_header
+        # By score, the headers of the listed questions that may give it.
+        self._listed = {name: self._questions(name) for name in [*self._scores, *self.items]}
+        if item_header := plan.by_column(extracts.columns).get(ITEM):
+            self._columns[ITEM], self._listed = item_header, {}
         self._spare_headers = {name: fold(h) for name, h in self._headers(self.spare).items()}
+
+    def _questions(self, subject: str | None) -> set[str]:
+        named = subject or {**self.constants, **self.source.captured}.get("subject")
+        subjects = [meaning(self.plan, "subject", named)] if named else self.item_lists
+        forms = (form for name in subjects for form in self.item_lists.get(name, {}).values())
+        return {fold(question.column) for form in forms for question in form}
 
     def _headers(self, names: Sequence[str]) -> dict[str, str]:
         extracts = self.source.extracts
@@ -143,6 +161,7 @@ class Layout:
         index = header_index(cells)
         scores = sum(fold(header) in index for header in self._scores.values())
         scores += sum(len(self._matching(i, index)) for each in self.items.values() for i in each)
+        scores += sum(len(listed & index.keys()) for listed in self._listed.values())
         return scores and scores + sum(fold(header) in index for header in self._columns.values())
 
     def reads_sheet(self, title: str) -> bool:
@@ -151,6 +170,7 @@ class Layout:
     def not_found(self, rows: Sequence[Sequence[str]]) -> Refusal:
         wanted = [*self._scores.values(), *(headers[0] for headers in self.items.values())]
         headers = " or ".join(f'"{header}"' for header in wanted)
+        headers += ", or with an item list's questions" if any(self._listed.values()) else ""
         cause = f"none of its first {limits.HEADER_ROWS} rows is a header with the column {headers}"
         remedy = (
             'Add it, or name the score\'s header in the plan under "columns" '
@@ -166,11 +186,17 @@ class Layout:
         scores = {subject: tuple(index.get(fold(h), ())) for subject, h in self._scores.items()}
         for subject, items in self.items.items():
             scores[subject] = tuple(sorted({at for i in items for at in self._matching(i, index)}))
+        listed = {name: [h for h in index if h in own] for name, own in self._listed.items()}
+        only_listed = [name for name in listed if listed[name] and not scores[name]]
+        scores |= {name: tuple(index[h][0] for h in listed[name]) for name in only_listed}
         places = Places(
             {name: index[fold(h)][0] for name, h in self._columns.items() if fold(h) in index},
             # Not every term sits an anchor, so a file may lack all of its columns.
             {name: at for name, at in scores.items() if at or name not in self.plan.anchors},
             {n: index[h][0] for n, h in self._spare_headers.items() if len(index.get(h, ())) == 1},
+            summed=self.items.keys() - only_listed,
+            questions={h: index[h][0] for headers in listed.values() for h in headers},
+            only_listed=only_listed,
         )
         if found := dict.fromkeys(self._problems(header, places)):
             name = self.source.name
@@ -182,20 +208,24 @@ class Layout:
     def _problems(self, header: Sequence[str], places: Places) -> Iterator[tuple[str, str, str]]:
         """The code, cause and remedy of each."""
         index = header_index(header)
-        items = {name: listed for name, listed in self.items.items() if name in places.scores}
+        own = [name for name in places.scores if name not in places.only_listed]
+        items = {name: self.items[name] for name in own if name in self.items}
         summed = [at for subject in items for at in places.scores[subject]]
         named = [*self._columns.values(), *self._scores.values()]
         # A header that could not be decoded may be one with an accent that the plan asks for.
         wanted = [*named, *self._spare_headers.values(), *(header[at] for at in summed)]
+        wanted += [header for headers in self._listed.values() for header in headers]
         if UNDECODED in "".join(header) and not "".join(wanted).isascii():
             yield "encoding", "its header has text in another encoding", SET_ENCODING
             return
-        for name in named + [header[at] for at in summed]:
+        for name in named + [header[at] for at in (*summed, *places.questions.values())]:
             if len(index.get(fold(name), ())) > 1:
                 yield "column_twice", f'the column "{name}" appears twice', "Rename or delete one."
         # Without these, rows would be miscounted or lost, and no later check would notice.
         counts = self.source.extracts.columns.get("count")
-        promised = [*map(self._scores.get, places.scores), counts]
+        promised = [*map(self._scores.get, own), counts]
+        if ITEM in self._columns:
+            promised += [self._columns[ITEM], self._columns.get("candidate_id", "candidate_id")]
         lacking = [name for name in promised if name and fold(name) not in index]
         lacking += [i for each in items.values() for i in each if not self._matching(i, index)]
         for name in lacking:
@@ -203,7 +233,7 @@ class Layout:
             yield "missing_column", f'the column "{name}" is missing', remedy
         # Anchors may share items with their subject, and with each other.
         subjects = places.scores.keys() - self.plan.anchors.keys()
-        uses = Counter(at for name in subjects for at in places.scores[name])
+        uses = Counter(at for name in subjects.intersection(own) for at in places.scores[name])
         for at in summed:
             if uses[at] > 1 or at in places.columns.values():
                 cause = f'"items" matches "{header[at]}", which is also read as something else'

@@ -9,10 +9,11 @@ import pyarrow as pa
 
 from tasks.intake.anchor_items import AnchorItems
 from tasks.intake.item_rest import ItemRestCorrelations
-from tasks.intake.scoring import Scored, Scorer, sittings
+from tasks.intake.scoring import Scored, Scorer
 from tasks.intake.warehouse import Warehouse
 
 _ROWS_AT_ONCE = 500_000  # enough for DuckDB to write them straight to its file
+_INSERT_SUMMED = "INSERT INTO summed VALUES (?, ?, ?, ?, ?)"
 
 
 def load(
@@ -38,7 +39,10 @@ def load(
     warehouse.execute(sql, source, sheet.name, sheet.unit, wide, sheet.typed)
     for key, items in scorer.items.items():
         headers = items.headers if key.subject in extract.layout.plan.anchors else [*items.filled]
-        warehouse.execute("INSERT INTO summed VALUES (?, ?, ?, ?)", source, *key, headers)
+        warehouse.execute(_INSERT_SUMMED, source, *key, headers, headers)
+    for key, paper in scorer.listed.papers.items():
+        scored = [question.column for question in paper if question.is_scored]
+        warehouse.execute(_INSERT_SUMMED, source, *key, scored, [each.column for each in paper])
 
 
 def _gathered(
@@ -61,11 +65,9 @@ def _joined(parts: Mapping[str, list[pa.Table]]) -> list[tuple[str, pa.Table]]:
 
 
 def _correlate(scorer: Scorer, scored: Scored, correlations: ItemRestCorrelations) -> None:
-    for score, points in scored.items.items():
-        table = scored.results[score]
-        for key, rows in sittings(table, table["score"].is_valid().to_numpy()):
-            if subject := scorer.extract.layout.plan.subjects.get(key.subject):
-                # Blank scripts would make every item seem to go with the rest.
-                used = rows & ~np.isin(table["score"].to_numpy(), subject.leave_out_scores)
-                sizes = table["count"].to_numpy() * used
-                correlations.add(key, scorer.items[key].headers, points, sizes)
+    sizes = scored.cells.labels["count"].to_numpy()
+    for answers in scored.answers:
+        if subject := scorer.extract.layout.plan.subjects.get(answers.key.subject):
+            # Blank scripts would make every item seem to go with the rest.
+            used = ~np.isin(answers.score, subject.leave_out_scores) & ~np.isnan(answers.score)
+            correlations.add(answers, sizes[answers.rows] * used)

@@ -25,7 +25,7 @@ class Marks:
     """`number` parses a cell as a number of points, and `used` are the columns that were read."""
 
     def __init__(self, extract: Extract) -> None:
-        self._extract, self._sheet = extract, extract.sheet
+        self.extract, self._sheet = extract, extract.sheet
         tests = extract.layout.plan.tests.values()
         scale = min(test.min_score for test in tests), max(max(test.maxima) for test in tests)
         missing = extract.layout.source.extracts.missing
@@ -35,12 +35,22 @@ class Marks:
     def points(
         self, rows: Cells, at: int, chosen: Mask | None = None, parser: Parser | None = None
     ) -> Floats:
-        """Of all the rows or the `chosen` ones, with NaN for no mark or for a refused one."""
-        parser, parsing = parser or self.number, self._extract.parsing
-        is_score = (at,) in self._extract.places.scores.values() and not self._extract.layout.items
-        is_only_score = is_score and None in self._extract.places.scores
-        name = "score" if is_only_score else self._sheet.header[at].strip()
-        stored, lines = rows.stored[at], rows.lines
+        """As `read`, but a code whose value label is a word is not taken for points."""
+        parser = parser or self.number
+        if words := self._worded(at):
+            parser = partial(self._unless_missing, parser, words)
+            text = cells.as_text(rows.stored[at])
+            codes = [code for code in words if isinstance(parser(code), float)]
+            worded = np.asarray(pc.is_in(text, pa.array(codes, "utf8")))
+            if (worded := worded if chosen is None else worded & chosen).any():
+                labels, lines = cells.labelled(text, words), self._sheet.cell_lines(at, rows.lines)
+                self.extract.parsing.refuse(self.name(at), _WORDED, labels, worded, lines)
+        return self.read(rows, at, chosen, parser)
+
+    def read(self, rows: Cells, at: int, chosen: Mask | None, parser: Parser) -> Floats:
+        """Parse all the rows or the `chosen` ones, with NaN for no mark or for a refused one."""
+        name, parsing = self.name(at), self.extract.parsing
+        stored, lines = rows.stored[at], self._sheet.cell_lines(at, rows.lines)
         shown = self._sheet.unmerged(at, stored)
         is_merged = shown is not stored
         if chosen is not None and not chosen.all():
@@ -51,21 +61,25 @@ class Marks:
             if pc.any(covered).as_py():
                 self._sheet.misread.add(Misread.MERGED)
                 parsing.refuse(name, cells.MERGED, shown, np.asarray(covered), lines)
-        text = cells.as_text(stored)
-        if words := self._worded(at, is_item=not is_score):
-            parser = partial(self._unless_missing, parser, words)
-            codes = [code for code in words if isinstance(parser(code), float)]
-            if (worded := np.asarray(pc.is_in(text, pa.array(codes, "utf8")))).any():
-                parsing.refuse(name, _WORDED, cells.labelled(text, words), worded, lines)
         self.used.add(at)
-        parsed = parsing.parse(name, text, parser, pa.float64(), lines)
+        parsed = parsing.parse(name, cells.as_text(stored), parser, pa.float64(), lines)
         return np.asarray(parsed.to_numpy(zero_copy_only=False))
 
-    def _worded(self, at: int, is_item: bool) -> dict[str, str]:
+    def name(self, at: int) -> str:
+        """What a message calls a column."""
+        is_the_score = self._is_score(at) and None in self.extract.places.scores
+        return "score" if is_the_score else self._sheet.header[at].strip()
+
+    def _is_score(self, at: int) -> bool:
+        places = self.extract.places
+        own = places.scores.keys() - {*places.summed, *places.only_listed}
+        return any(places.scores[subject] == (at,) for subject in own)
+
+    def _worded(self, at: int) -> dict[str, str]:
         """The value labels that are words, but for an item's "wrong" and "right"."""
         labels = self._sheet.labels.get(at, {})
         words = {code: text for code, text in labels.items() if not readings(text)}
-        if is_item and words.keys() >= {"0", "1"}:
+        if not self._is_score(at) and words.keys() >= {"0", "1"}:
             del words["0"], words["1"]
         return words
 

@@ -13,7 +13,7 @@ from data_contracts.plan.keys import FORM
 from data_contracts.problems import Problem, refuse
 from data_contracts.spelling import readings, school_years, vocabulary
 from tasks.intake import cells
-from tasks.intake.layout import Layout
+from tasks.intake.layout import Layout, Places
 from tasks.intake.parsing import Parser, Parsing
 from tasks.intake.readers.sheet import Batch, Lines, Misread, Sheet
 
@@ -36,10 +36,10 @@ class Cells:
 class Extract:
     """A sheet read under a layout. A column that the file lacks is null throughout."""
 
-    def __init__(self, layout: Layout, sheet: Sheet) -> None:
+    def __init__(self, layout: Layout, sheet: Sheet, places: Places | None = None) -> None:
         self.layout = layout
         self.sheet = sheet
-        self.places = layout.locate(sheet.header)
+        self.places = places or layout.locate(sheet.header)
         self.rows = 0
         self.parsing = Parsing()
         self._forms: set[str | None] = set()

@@ -6,7 +6,7 @@ import shutil
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from data_contracts.manifest import Input, Reading
@@ -52,6 +52,7 @@ class Inputs:
     """`folder` holds each of `files` under its SHA-256.
 
     A published release has `recorded` how it read them. Its files are read that way again.
+    `item_lists` has the path of each list among the files, and stays when `files` is narrowed.
     """
 
     plan: Plan
@@ -59,11 +60,19 @@ class Inputs:
     folder: Path
     warnings: Sequence[str] = ()
     recorded: Sequence[Reading] = ()
+    item_lists: dict[str, Path] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for file in self.files:
+            if file.path in self.plan.item_lists.values():
+                self.item_lists.setdefault(file.path, self.folder / file.sha256)
 
 
 def sources_of(plan: Plan, name: str, path: Path) -> list[Source]:
     """The first entry that matches a file, and later ones with its pattern or another sheet."""
     found: list[Source] = []
+    if name in plan.item_lists.values():
+        return found
     for entry, extracts in enumerate(plan.extracts, 1):
         captured = capture(plan, extracts.files, name, school_year=extracts.school_year)
         if captured is None:
@@ -137,11 +146,12 @@ def _composed(text: str) -> str:
 
 
 def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
-    """The files that a pattern matches, by name, and warnings. Refuses results that none does."""
+    """The extracts and item lists, by name, and warnings. Refuses results that go unread."""
     matched, warnings, unread = {}, [], []
+    lists = {name: workspace.root / name for name in plan.item_lists.values()}
     for path in _files(workspace, plan):
         name = name_in(workspace, path)
-        if _is_ignored(plan, name):
+        if _is_ignored(plan, name) or path in lists.values():
             continue
         sources = sources_of(plan, name, path)
         entries = [source.extracts for source in sources] or plan.extracts
@@ -163,7 +173,7 @@ def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
         unread.insert(0, Problem(f"no file matches {patterns}", remedy, code="no_extracts"))
     if unread:
         raise Refusal(*unread)
-    return dict(sorted(matched.items())), warnings
+    return dict(sorted((matched | lists).items())), warnings
 
 
 def _is_ignored(plan: Plan, name: str) -> bool:

@@ -37,7 +37,7 @@ class Warehouse:
     """`entries` has a row a result, and `sources` a row a sheet; the view `results` joins them.
 
     `answers` has a result's points on each item of an anchor, and `summed` the headers that a sheet
-    added up to a score.
+    added up to a score, beside all the form's questions as they were `printed`.
     """
 
     def __init__(self, path: Path, covariates: Sequence[str]) -> None:
@@ -60,7 +60,8 @@ class Warehouse:
                 source INTEGER, source_line BIGINT, subject VARCHAR, anchor VARCHAR, points FLOAT[]
             );
             CREATE TABLE summed (
-                source INTEGER, subject VARCHAR, administration VARCHAR, headers VARCHAR[]
+                source INTEGER, subject VARCHAR, administration VARCHAR, headers VARCHAR[],
+                printed VARCHAR[]
             );
             CREATE VIEW results AS
             SELECT s.source_file,

@@ -141,9 +141,9 @@ def _likely_appeals(release: Release, inputs: Inputs) -> Iterator[Problem]:
     archived = {file.path: file for file in release.manifest.inputs}
     for file in inputs.files:
         old = archived.get(file.path, file)
-        if old == file or not (archive / old.sha256).exists():
+        if old == file or file.path in inputs.item_lists or not (archive / old.sha256).exists():
             continue
-        before = _results(Inputs(inputs.plan, [old], archive), inputs.folder, -1)
+        before = _results(replace(inputs, files=[old], folder=archive), inputs.folder, -1)
         after = _results(replace(inputs, files=[file]), inputs.folder, 1)
         sums = pa.concat_tables([before, after]).group_by("result").aggregate([("size", "sum")])
         net = sums["size_sum"].to_numpy()

@@ -15,13 +15,13 @@ import duckdb
 
 from data_contracts.forget_record import ForgetRecord
 from data_contracts.manifest import Forgotten, Input, KeptCounts
-from data_contracts.plan.file import read_plan
 from data_contracts.plan.forms import with_forms
 from data_contracts.problems import Problem, Refusal
 from tasks.counts.counted import Loaded, loading, recount, years_by_file
 from tasks.counts.kept import read_kept, write_counts
 from tasks.counts.tabulate import tabulate
 from tasks.equating.batches import Batches
+from tasks.intake.plans import load_plan
 from tasks.intake.sources import find, fingerprint, name_in
 from tasks.releases.audit import Computed, broken_chain, damaged_files, recompute
 from tasks.releases.past import Past
@@ -58,13 +58,14 @@ def find_old(past: Past, before: int, scratch: Path) -> OldExtracts:
         seen += [(file, reading) for file in files]
         with loading(replace(archived, files=files), scratch) as loaded:
             _add_years(years, loaded)
-    inputs = collect(past, read_plan(workspace.plan), scratch)
+    inputs = collect(past, load_plan(workspace), scratch)
     with loading(inputs, scratch) as loaded:
         if loaded.ingested.problems:
             raise Refusal(*loaded.ingested.problems)
         _add_years(years, loaded)
     old = [file for file, held in years.items() if held and min(held) < before]
-    _check_forgettable(before, {file: years[file] for file in old}, inputs.files, latest)
+    extracts = [file for file in inputs.files if file.path not in inputs.item_lists]
+    _check_forgettable(before, {file: years[file] for file in old}, extracts, latest)
     # A file or a sheet that was not read may hold old records too, or the only copy of new ones.
     warnings = [text for text in loaded.ingested.warnings if text not in inputs.warnings]
     left = [*_left_behind(past, releases, inputs.files, old), *_shut_away(workspace, scratch)]
@@ -108,7 +109,7 @@ def _shut_away(workspace: Workspace, scratch: Path) -> Iterator[str]:
 def _extracts(workspace: Workspace) -> dict[str, Path]:
     """The files that the plan reads, and every other file in `extracts`, hidden ones too."""
     others = (path for path in sorted(workspace.root.glob("extracts/**/*")) if path.is_file())
-    read = find(workspace, read_plan(workspace.plan))[0]
+    read = find(workspace, load_plan(workspace))[0]
     return read | {name_in(workspace, path): path for path in others}
 
 
@@ -255,6 +256,6 @@ def delete(paths: Sequence[Path]) -> list[Path]:
 
 def rebuild_warehouse(workspace: Workspace, scratch: Path) -> list[str]:
     """Build the warehouse from the extracts that stay. Returns any warning."""
-    inputs = collect(Past(workspace), read_plan(workspace.plan), scratch)
+    inputs = collect(Past(workspace), load_plan(workspace), scratch)
     with loading(inputs, scratch) as loaded:
         return loaded.warehouse.install(workspace)

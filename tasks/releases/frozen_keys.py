@@ -14,12 +14,15 @@ from typing import Any
 from data_contracts.counts import Counts
 from data_contracts.manifest import Input
 from data_contracts.plan.extract_rules import item_headers
+from data_contracts.plan.item_lists import Question
 from data_contracts.plan.keys import Extracts, Plan, TableKeys
 from data_contracts.problems import Problem, Refusal, in_plan
 from data_contracts.spelling import fold, readings, vocabulary
 from tasks.intake.layout import meaning
+from tasks.intake.plans import item_lists, workspace_item_lists
 from tasks.intake.sources import Source, sources_of
 from tasks.releases.past import Past
+from tasks.releases.stored import Release
 
 # By section, the keys that enter only the specification and the review of tables. They act on the
 # counts, so they reach every year alike. A link that asks a forgotten term for other sums of an
@@ -33,7 +36,7 @@ _SAFE: dict[str, Set[str]] = {
 # These may change in some ways, which the functions below tell apart.
 _PARTLY_SAFE = {
     "": {"extracts", "ignore", "terms"},
-    "subjects": {"spellings", "round_scores"},
+    "subjects": {"spellings", "round_scores", "item_list"},
     "anchors": {"spellings"},
     "covariates": {"levels", "when_empty"},
 }
@@ -59,11 +62,31 @@ def check_frozen_keys(past: Past, plan: Plan) -> None:
             *_other_keys(then, plan),
             *_regrouped(then, plan),
             *_uncounted_covariates(then, plan, years),
+            *_papers(past, release, plan, years),
             *_entries(then, plan, gone, staying, years),
         ]
         why = f", but the years before {record.before} are forgotten, and cannot be counted again"
         if found:
             raise Refusal(*dict.fromkeys(replace(p, cause=p.cause + why) for p in found))
+
+
+def _papers(past: Past, then: Release, now: Plan, years: Sequence[Counts]) -> Iterator[Problem]:
+    """Refuse an item list that would score a forgotten form otherwise. Its anchors may change."""
+    lists = item_lists(past.archived_inputs(then)), workspace_item_lists(past.workspace, now)
+    for counts in years:
+        for name in counts.subjects.keys() & now.subjects.keys():
+            was, is_now = (
+                _scoring(each.get(name, {}).get(counts.administration, ())) for each in lists
+            )
+            if was != is_now:
+                cause = f"its questions, points or keys for {counts.administration} have changed"
+                yield in_plan(
+                    f"subjects.{name}.item_list", cause, "Put those rows back as they were."
+                )
+
+
+def _scoring(paper: Sequence[Question]) -> set[object]:
+    return {(fold(q.column), q.points, q.keys, q.is_scored, q.is_marked) for q in paper}
 
 
 def _other_keys(then: Plan, now: Plan) -> Iterator[Problem]:

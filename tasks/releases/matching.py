@@ -60,7 +60,9 @@ def _scores_may_differ(
     old: Tables, old_files: Sequence[Input], new: Tables, new_files: Sequence[Input]
 ) -> bool:
     """Tell a correction from new terms alone. Two swapped scores leave every count as it was."""
-    replaced = {file.sha256 for file in old_files} - {file.sha256 for file in new_files}
+    lists = old.plan.item_lists.values()  # which change with every new paper
+    extracts = {file.sha256 for file in old_files if file.path not in lists}
+    replaced = extracts - {file.sha256 for file in new_files}
     return bool(replaced) or any(
         old.candidates(old.terms[term]) != new.candidates(new.terms[term])
         for term in old.terms.keys() & new.terms.keys()

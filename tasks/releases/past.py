@@ -5,9 +5,9 @@ from functools import cached_property
 
 from data_contracts.forget_record import ForgetRecord
 from data_contracts.manifest import Forgotten, Input
-from data_contracts.plan.file import read_plan
 from data_contracts.problems import Refusal
 from tasks.counts.kept import Kept, read_kept
+from tasks.intake.plans import load_plan
 from tasks.intake.sources import Inputs
 from tasks.releases.approval_record import Entry, read_entries
 from tasks.releases.stored import Release, number, read_forget_records, read_release
@@ -167,7 +167,7 @@ class Past:
 
 def _plan_requires_sign_off(workspace: Workspace) -> bool:
     try:
-        return read_plan(workspace.plan).sign_off.required
+        return load_plan(workspace).sign_off.required
     except Refusal:
         # A slip in the plan must not switch off a sign-off that it has just begun to require.
         text = workspace.plan.read_bytes() if workspace.plan.exists() else b""

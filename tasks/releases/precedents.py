@@ -82,6 +82,8 @@ def _is_worse(flag: Flag, accepted: Flag) -> bool:
     match flag.kind:
         case "thin_cells":  # the count in the thinnest cell is mostly chance
             return False
+        case "suspect_key":  # another paper has other keys
+            return flag.key != accepted.key or flag.message != accepted.message
         case "poor_overlap":
             return flag.value * _WORSE_FLAG < accepted.value
         case (

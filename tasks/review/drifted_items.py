@@ -73,7 +73,11 @@ def retiring_advice(
             f"the table worse. So retire {them} only on outside evidence of such a fault. "
         )
     yield Advice(text=f"To retire {them}, ")
-    if plan.anchors[name].items:
+    if item_list := plan.list_behind(name):
+        items = " and ".join(drifted.item for drifted in screen.drifted)
+        yield Advice(text=f'give {items} the status "retired" and a reason, in {item_list} ')
+        yield Advice(text=f"under {table.administration}.")
+    elif plan.anchors[name].items:
         yield from _without_cells(plan, table.administration, screen, section)
     else:
         yield from _without_columns(study, screen, section)

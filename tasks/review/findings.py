@@ -71,7 +71,7 @@ def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
         records,
         [link for found in evidence.values() for link in found.links],
         validation,
-        flags(plan, rows, records, bootstrap),
+        flags(plan, rows, records, bootstrap, conversions.counted.suspect_keys),
         list(rejected_models.model_checks(plan, records, rows)),
         [*check_notices(records), *link_notices(conversions.estimates, rows)],
     )

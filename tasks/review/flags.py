@@ -28,6 +28,7 @@ from tasks.review.concerns import wide_margin
 # For a reader who is not a statistician. A wide margin is shown as the verdict instead.
 MEANINGS: dict[FlagKind, str] = {
     "anchor_moved": "The common items stood in other places in the two papers",
+    "suspect_key": "A question may have been marked by a wrong answer key",
     "pass_mark_error": "Few candidates lie behind the pass mark",
     "large_shift": "Scores move a long way from their raw values",
     "poor_overlap": "The candidates are very unlike those they are compared with",
@@ -44,7 +45,11 @@ _MIDDLE = np.array([0.05, 0.95])
 
 
 def flags(
-    plan: Plan, tables: Rows, records: Sequence[TableRecord], bootstrap: Sequence[BootstrapRecord]
+    plan: Plan,
+    tables: Rows,
+    records: Sequence[TableRecord],
+    bootstrap: Sequence[BootstrapRecord],
+    suspect_keys: Sequence[Flag],
 ) -> list[Flag]:
     def raised(kind: FlagKind) -> Iterator[Flag]:
         match kind:
@@ -52,6 +57,8 @@ def flags(
                 return _wide_margins(plan, records)
             case "anchor_moved":
                 return _moved_anchors(plan, records)
+            case "suspect_key":
+                return iter(suspect_keys)
             case "pass_mark_error":
                 return _pass_mark_errors(plan, tables)
             case "large_shift":

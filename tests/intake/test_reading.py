@@ -163,7 +163,7 @@ def test_scores_and_ids():
 def extract_of(folder):
     plan, (path,) = read_plan(folder / "equating.toml"), (folder / "extracts").iterdir()
     (source,) = sources_of(plan, f"extracts/{path.name}", path)
-    layout = Layout(plan, source)
+    layout = Layout(plan, source, {})
     return Extract(layout, open_sheet(path, source.name, source.extracts, layout, folder))
 
 

@@ -29,7 +29,7 @@ _BLOCK_CHARACTERS = 2**23
 class Delimited(Sheet):
     """Every row must have `width` fields, of which those past the last header must be empty."""
 
-    typed = False
+    typed: bool = False
     path: Path
     encoding: str
     delimiter: str

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -73,12 +73,12 @@ class Sheet(ABC):
     that are as full as it is.
     """
 
-    typed: ClassVar[bool] = True  # whether a number can be stored as one, and not as text
     name: str
     format: str
     unit: str
     header: Sequence[str]
     stated_rows: int | None = None
+    typed: bool = True  # whether a number can be stored as one, and not as text
     title_rows: int = 0
     full_titles: dict[int, Sequence[str]] = field(default_factory=dict)
     empty_rows: int = 0
@@ -101,6 +101,10 @@ class Sheet(ABC):
     def copied(self, rows: Batch, points: Collection[int]) -> Batch:
         """Rows of all columns, as a file without value labels or missing codes must have them."""
         return rows
+
+    def cell_lines(self, column: int, lines: Lines) -> Lines:
+        """The lines on which a column's cells stand, for the rows that start on these."""
+        return lines
 
     def filled(self, lines: Sequence[int]) -> Sequence[int]:
         """Those of the lines that are not wholly empty."""

@@ -1,0 +1,185 @@
+"""Answers earn what the item list says, in either layout, or are refused."""
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from data_contracts.problems import Refusal
+from tasks.intake.ingest import ingest
+from tasks.intake.plans import load_plan
+from tasks.intake.sources import snapshot
+from tasks.intake.warehouse import new_warehouse
+from tasks.workspace import Workspace
+from tests.intake.formats import statistical, xlsx
+from tests.intake.steps import Taken
+from tests.item_lists import papers
+from tests.item_lists.papers import BY_ROWS, COLUMNS, by_rows, item_list, letters, points
+
+
+@pytest.fixture
+def take(tmp_path_factory):
+    def call(rows, listed=None, entry="", subject=papers.SUBJECT):
+        folder = tmp_path_factory.mktemp("listed")
+        listed = item_list(2024, 2025) if listed is None else listed
+        workspace = Workspace(
+            papers.workspace(folder, listed, {2025: rows}, papers.ENTRY + entry + subject)
+        )
+        with new_warehouse(folder, []) as warehouse:
+            ingested = ingest(snapshot(workspace, load_plan(workspace), folder), warehouse, folder)
+            stored = warehouse.query("FROM entries ORDER BY source_line").to_pandas()
+        return Taken(ingested, stored, ingested.problems)
+
+    return call
+
+
+STATUSES = st.sampled_from(["", "retired", "unscored", "withdrawn", "credited"])
+
+
+@settings(max_examples=15)
+@given(st.lists(STATUSES, min_size=6, max_size=6), st.sets(st.integers(0, 99)), st.booleans())
+def test_a_score_is_the_sum_that_the_list_describes(take, statuses, omitted, long):
+    changes = {
+        c: {"status": s, "reason": "why"} for c, s in zip(COLUMNS[-6:], statuses, strict=True)
+    }
+    listed, earned, rows = item_list(2024, 2025, **changes), points(2025, 6), letters(2025, 6)
+    rows = rows.astype(object)
+    for row, column in (divmod(cell, 20) for cell in omitted if cell % 20):
+        rows.iloc[row, column], earned.iloc[row, column] = "", 0
+    for column, status in zip(COLUMNS[-6:], statuses, strict=True):
+        if status in ("unscored", "withdrawn", "credited"):
+            earned[column] = (status == "credited") * (3 if column == "Q20" else 1)
+    written = by_rows(rows).query("Answer != ''") if long else rows
+    taken = take(written, listed, BY_ROWS * long)
+    assert taken.problems == []
+    assert taken.rows["score"].tolist() == earned[COLUMNS].sum(axis=1).tolist()
+
+
+def test_no_answer_at_all_is_an_absence_and_earns_no_credit(take):
+    rows = letters(2025, 2).astype(object)
+    rows.loc[0, COLUMNS] = ""
+    rows.loc[1, COLUMNS] = [" b ", "*", *[""] * 18]
+    changes = {"Q1": {"key": "B|C"}, "Q3": {"status": "credited", "reason": "Misprint"}}
+    taken = take(rows, item_list(2024, 2025, **changes), 'missing = ["*"]\n')
+    assert taken.rows["score"].fillna(-1).tolist() == [-1, 2]
+
+
+def test_options_may_be_value_labels(take):
+    rows, labels = letters(2025, 9), dict(enumerate("ABCD", 1))
+    coded = rows.assign(**{c: rows[c].map("_ABCD".index) for c in COLUMNS[:19]})
+    content = statistical("sav", coded, variable_value_labels=dict.fromkeys(COLUMNS[:19], labels))
+    assert take(content).rows["score"].equals(take(rows).rows["score"])
+
+
+def totalled(rows):
+    return rows.assign(score=points(2025, 9)[COLUMNS].sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("change", "entry", "code", "lines"),
+    [
+        (lambda f: f.assign(Q2=["A", "E", *"A" * 7]), "", "no_such_option", [3]),
+        (lambda f: f.assign(Q20=[4, *[0] * 8]), "", "item_off_scale", [2]),
+        (lambda f: f.drop(columns="Q15"), "", "listed_column", []),
+        (lambda f: totalled(f)[["candidate_id", "score"]], "", "listed_column", []),
+        (lambda f: totalled(f).eval("score = score + (index == 3)"), "", "total_disagrees", [5]),
+        (lambda f: f[:1].assign(Q21="A"), 'items = "Q*"\n', "unlisted_question", [2]),
+        (lambda f: f[:1].assign(V="B"), 'columns.form = "V"\n', "unlisted_form", [2]),
+        (
+            lambda f: by_rows(f[:1]).replace({"Answer": {"A": "Z"}})[:20],
+            BY_ROWS,
+            "no_such_option",
+            None,
+        ),
+        (lambda f: by_rows(f).replace("Q2", "Q1")[:10], BY_ROWS, "answered_twice", [11]),
+        (lambda f: by_rows(f[:2]).replace("c20251", "")[:3], BY_ROWS, "empty_cell", [3]),
+        (lambda f: by_rows(f).drop(columns="candidate_id"), BY_ROWS, "missing_column", []),
+    ],
+    ids=range(11),
+)
+def test_answers_that_are_refused(take, change, entry, code, lines):
+    rows = change(letters(2025, 9))
+    taken = take(rows, entry=entry)
+    assert set(taken.codes) == {code}
+    if lines is None:  # each refused answer is named by its own row
+        found = [line for p in taken.problems for line in p.lines]
+        assert found == [at + 2 for at in rows.index[rows["Answer"] == "Z"]] != []
+    else:
+        assert list(taken.problems[0].lines) == lines
+
+
+def test_a_total_that_agrees_is_read(take):
+    taken = take(totalled(letters(2025, 9)))
+    assert (taken.problems, len(taken.rows)) == ([], 9)
+
+
+def test_a_term_that_the_list_lacks_is_read_as_before(take):
+    subject = papers.SUBJECT.replace('"anchor"', '"eg"')
+    rows = points(2025, 9)
+    assert take(rows, item_list(2024), subject=subject).codes == ["unlisted_term"]
+    taken = take(rows, item_list(2024), 'items = "Q*"\n', subject)
+    assert taken.rows["score"].tolist() == rows[COLUMNS].sum(axis=1).tolist()
+
+
+def test_a_row_for_each_answer_needs_no_list(take):
+    subject = '[subjects.maths]\nmax_score = 22\nbaseline = "2025-June"\n'
+    rows = points(2025, 9)
+    taken = take(by_rows(rows).sample(frac=1, random_state=0), entry=BY_ROWS, subject=subject)
+    scores = taken.rows.set_index("candidate_id")["score"][rows["candidate_id"]]
+    assert scores.tolist() == rows[COLUMNS].sum(axis=1).tolist()
+
+
+@pytest.mark.parametrize(("written", "score"), [("17 / 22", 17), ("17/22", 17), ("17 / 40", None)])
+def test_a_score_out_of_its_form_s_maximum(take, written, score):
+    subject = '[subjects.maths]\nmax_score = 40\nbaseline = "2024-June"\n'
+    subject += "max_score_by_administration = { 2025-June = 22 }"
+    taken = take(
+        pd.DataFrame({"score": [written, "n/a"]}), entry='missing = ["n/a"]\n', subject=subject
+    )
+    assert taken.codes == ([] if score else ["out_of"])
+    assert taken.rows["score"].fillna(0).tolist() == [score or 0, 0]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"administration": "2025-July"},
+        {"column": "q1"},
+        {"column": ""},
+        {"item": "Bank-0"},
+        {"points": 2},
+        {"points": 0},
+        {"points": "one"},
+        {"key": "A, C"},
+        {"status": "dropped"},
+        {"status": "withdrawn"},
+    ],
+    ids=str,
+)
+def test_a_mistake_in_the_list_is_refused_by_its_row(take, cells):
+    with pytest.raises(Refusal) as refused:
+        take(letters(2025, 1), item_list(2024, 2025, Q2=cells))
+    assert [(p.code, p.file, p.lines) for p in refused.value.problems] == [
+        ("item_list", "items.csv", [23])
+    ]
+
+
+@pytest.mark.parametrize(
+    ("listed", "keys", "message"),
+    [
+        (item_list(2024, 2025), "max_score = 20", "the item list gives 2024-June 22"),
+        (item_list(2024, 2025), "max_score_by_administration.2025-June = 9", "gives it 22"),
+        (item_list(2025), "", "lacks the baseline"),
+        (item_list(2024), "", "no two forms"),
+        (item_list(2024, 2025).rename(columns={"key": "Keys"}), "", 'but none "key"'),
+    ],
+    ids=range(5),
+)
+def test_a_list_and_a_plan_that_disagree(take, listed, keys, message):
+    with pytest.raises(Refusal, match=message):
+        take(letters(2025, 1), listed, subject=papers.SUBJECT + keys)
+
+
+def test_a_list_may_have_a_sheet_for_each_paper(take):
+    book = xlsx(Notes=[["Keep secret"]], a=papers.paper(2024), b=papers.paper(2025))
+    assert take(letters(2025, 9), book).rows.equals(take(letters(2025, 9)).rows)
