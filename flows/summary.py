@@ -158,7 +158,7 @@ def _not_equated_line(names: Sequence[str], cause: str) -> str:
 
 
 def _concerns(plan: Plan, manifest: Manifest, said: set[str], repeated: bool) -> Iterator[str]:
-    """The new ones, or else the `repeated` ones. `said` gathers the advice, which is given once."""
+    """Describe the new concerns, or else the `repeated` ones. `said` has advice given already."""
 
     def belongs(key: Key, concern: str) -> bool:
         return (concern in manifest.repeated_concerns(key)) == repeated
@@ -207,7 +207,7 @@ def suspect_keys(plan: Plan, flags: Sequence[Flag]) -> list[str]:
 
 
 def _technical_flags(flags: Sequence[Flag]) -> Iterator[str]:
-    """An approval's note answers for these too, so their kinds are named."""
+    """Name the kinds of technical flag, since an approval's note answers for those too."""
     if kinds := ", ".join(dict.fromkeys(flag.kind.replace("_", " ") for flag in flags)):
         yield f"Further flags, for the psychometrician: {len(flags)}, in the report ({kinds})."
 

@@ -23,7 +23,7 @@ FILL_IN = "FILL IN"
 
 
 def _text(value: object) -> object:
-    """Codes such as 1 or 99 need no quotes."""
+    """Turn a number into text, so that codes such as 1 or 99 need no quotes."""
     return str(value).lower() if isinstance(value, int | float) else value
 
 
@@ -140,7 +140,10 @@ class Method(Section):
     dtm: Positive = 1
 
     def resolved(self, *wider: "Method") -> Self:
-        """Keys set here win over those of each `wider` section in turn, and all over the preset."""
+        """Fill in every setting of the method.
+
+        Keys set here win over those of each `wider` section in turn, and all over the preset.
+        """
         given: dict[str, Any] = {}
         sections: list[Method] = [self, *wider]
         for section in reversed(sections):
@@ -165,7 +168,7 @@ class Link(Section):
 
 
 class Standard(Section):
-    """A key that it leaves out stays as it was before."""
+    """A pass score, grades or scale from a term onward. A key left out stays as it was."""
 
     since: str
     pass_score: Score | None = None
@@ -213,7 +216,7 @@ class TableKeys(StandardInForce):
 
 
 class Subject(TableKeys):
-    """The keys that are added here say how the subject's results are read."""
+    """A subject of the plan: its `TableKeys`, and the keys that say how its results are read."""
 
     item_list: Annotated[str, AfterValidator(_inside_workspace)] | None = None
     round_scores: bool = False
@@ -232,7 +235,10 @@ class Subject(TableKeys):
 
     @property
     def default_dtm(self) -> float:
-        """One point, as on the paper's scale of 100; less on a shorter scale with finer steps."""
+        """The default difference that matters, in points.
+
+        One point, as on the paper's scale of 100; less on a shorter scale with finer steps.
+        """
         return min(1, max(self.step, (self.max_score - self.min_score) / 100))
 
     @property
@@ -241,7 +247,7 @@ class Subject(TableKeys):
 
 
 class Item(Section):
-    """Every key but `points` is an administration, with the item's column in it."""
+    """An anchor's item. Every key but `points` is an administration, with the item's column."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Name]
@@ -263,7 +269,7 @@ class Anchor(Section):
     internal: bool | None = None
 
     def maximum(self, administration: str) -> float:
-        """With a map, no link has more points than the term with the most."""
+        """The anchor's highest score. With a map, that of the term with the most points."""
         if self.max_score is not None:
             return self.max_score
         terms = (self.headers(name) for name in self.administrations)
@@ -275,7 +281,7 @@ class Anchor(Section):
 
     @property
     def administrations(self) -> list[str]:
-        """Those that its map names."""
+        """The administrations that the anchor's map names."""
         return list(dict.fromkeys(name for item in self.items.values() for name in item.columns))
 
     def headers(self, administration: str) -> dict[str, str]:
@@ -333,7 +339,7 @@ class Plan(Section):
 
     @property
     def tests(self) -> dict[str, Subject | Anchor]:
-        """Whatever has scores in the extracts, as an anchor without a map has."""
+        """The subjects and anchors that have scores in the extracts. A mapped anchor has none."""
         given = {name: anchor for name, anchor in self.anchors.items() if not anchor.items}
         return {**self.subjects, **given}
 
@@ -367,7 +373,10 @@ class Plan(Section):
         return str(Administration(year - 1, term))
 
     def title(self, subject: str) -> str:
-        """An anchor has none, and a removed table's subject may be gone from the plan."""
+        """A subject's title, or else its name.
+
+        An anchor has none, and a removed table's subject may be gone from the plan.
+        """
         return (subject in self.subjects and self.subjects[subject].title) or subject
 
     def subject_at(self, subject: str, administration: str) -> Subject:
@@ -395,7 +404,7 @@ class Plan(Section):
         return any(re.fullmatch(".*".join(map(re.escape, pieces)), name) for name in names)
 
     def link(self, subject: str, administration: str) -> Link | None:
-        """The first link that matches. The baseline has none."""
+        """The first of a subject's links that matches an administration. The baseline has none."""
         settings = self.subjects[subject]
         if administration == settings.baseline:
             return None
@@ -425,7 +434,7 @@ class Plan(Section):
         return link.method if link and link.method else self.subjects[subject].method
 
     def as_of(self, administration: str) -> "Plan":
-        """The plan without the links that begin later."""
+        """The plan without the links that begin after this administration."""
         subjects = {}
         for name, subject in self.subjects.items():
             links = [link for link in subject.links if self._begun(link, administration)]
