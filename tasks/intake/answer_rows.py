@@ -92,9 +92,10 @@ def by_candidate(written: Extract) -> Extract:
         cause = f"{len(first_rows):,} candidates by {len(names):,} questions are over the limit"
         remedy = "Check columns.item in the plan, or split the file by candidate."
         raise refuse(sheet.name, cause, remedy, code="too_large")
-    rows = np.arange(len(lines))
-    answer_rows = np.full((len(names), len(first_rows)), -1, dtype=np.int32)
-    answer_rows[questions[::-1], owners[::-1]] = rows[::-1]  # the first row is written last
+    rows = np.arange(len(lines), dtype=np.int32)
+    answer_rows = np.full((len(names), len(first_rows)), len(rows), dtype=np.int32)
+    np.minimum.at(answer_rows.ravel(), questions * len(first_rows) + owners, rows)
+    answer_rows[answer_rows == len(rows)] = -1
     cause = "the candidate has an earlier row for this question"
     check(answer_rows[questions, owners] != rows, cause, "Keep one answer.", "answered_twice")
     for name, column in coded.items():

@@ -156,7 +156,7 @@ def _fill_with_first(
     )
     # An anchor's items were noted for its whole term, before its rows had forms.
     warehouse.execute("""
-        INSERT INTO summed SELECT DISTINCT source, subject, entries.administration, headers
+        INSERT INTO summed SELECT DISTINCT source, subject, entries.administration, headers, printed
         FROM summed JOIN entries USING (source, subject)
         WHERE administration_form IS NOT NULL AND summed.administration = year || '-' || term
         EXCEPT FROM summed

@@ -212,12 +212,12 @@ def test_a_faulty_map_or_cell_is_refused(server, tmp_path, rows, edit, message):
     assert re.search(message, said), said
 
 
-def test_an_item_with_a_wrong_key_is_warned_of(server, tmp_path):
+def test_an_item_with_a_wrong_key_is_flagged(server, tmp_path):
     rows = answers(2022)
     exam(tmp_path, mapped(TWO), SOUND)
-    assert not [text for text in counted(tmp_path).warnings if "answer key" in text]
+    assert counted(tmp_path).suspect_keys == []
     put(tmp_path, "2022.csv", rows.assign(Q25=1 - rows["Q25"]))
-    (warning,) = (text for text in counted(tmp_path).warnings if "answer key" in text)
+    (flag,) = counted(tmp_path).suspect_keys
     rest = rows.drop(columns=["Q25", "candidate_id"]).sum(axis=1)
-    assert warning.startswith('maths 2022-spring: the item "Q25" goes against')
-    assert f"{-np.corrcoef(rows['Q25'], rest)[0, 1]:.2f}" in warning
+    assert (flag.administration, '"Q25"' in flag.message) == ("2022-spring", True)
+    assert flag.value == pytest.approx(-np.corrcoef(rows["Q25"], rest)[0, 1])

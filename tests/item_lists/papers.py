@@ -31,7 +31,7 @@ def paper(year):
 
 def points(year, size=400):
     random = np.random.default_rng([year, 1])
-    chance = 1 / (1 + np.exp(np.linspace(-1, 1, 20) - random.normal(0.3, 1.2, (size, 1))))
+    chance = 1 / (1 + np.exp(np.linspace(-1, 1, 20) - random.normal(0.6, 1.7, (size, 1))))
     earned = pd.DataFrame(random.binomial(paper(year)["points"], chance), columns=COLUMNS)
     return earned.assign(candidate_id=[f"c{year}{at}" for at in range(size)])
 
