@@ -129,7 +129,9 @@ class Refusal(Exception):  # noqa: N818
     """The data or the plan was refused. Its text is safe for logs; `problems` has the detail."""
 
     def __init__(self, *causes: Problem | str) -> None:
-        problems = _gathered([Problem(c, "") if isinstance(c, str) else c for c in causes])
+        problems = _gathered(
+            [Problem(c, "", code="refused") if isinstance(c, str) else c for c in causes]
+        )
         shown = [f"{problem.summary()} {problem.remedy}".strip() for problem in problems[:20]]
         if len(problems) > len(shown):
             shown.append("More problems follow.")

@@ -68,6 +68,8 @@ def replicate(
         try:
             results[number] = accuracy(np.concatenate(parts), SCENARIOS[number].truth)
         except EquatingError as error:
-            problem = Problem(f"scenario {number}: {error}", "Ask for more replications.")
+            problem = Problem(
+                f"scenario {number}: {error}", "Ask for more replications.", code="failed_fit"
+            )
             raise Refusal(problem) from None
     return results

@@ -59,7 +59,11 @@ class Workspace:
             raise WrongCallError(f'DuckDB cannot keep a file under a "?". Rename {workspace.root}')
         if not (workspace.plan.exists() or workspace.releases.is_dir()):
             remedy = 'Name the workspace folder, or write a plan with "samescale init".'
-            raise Refusal(Problem(f"there is no {PLAN_FILE} here", remedy, str(workspace.root)))
+            raise Refusal(
+                Problem(
+                    f"there is no {PLAN_FILE} here", remedy, str(workspace.root), code="plan_file"
+                )
+            )
         return workspace
 
     @contextlib.contextmanager

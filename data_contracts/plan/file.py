@@ -47,15 +47,24 @@ def read_content(path: Path) -> dict[str, Any]:
             data = file.read(limits.PLAN_BYTES + 1)
     except OSError as error:
         remedy = 'Name the workspace folder, or write a plan with "samescale init".'
-        raise refuse(str(path), f"it cannot be read ({error.strerror})", remedy) from None
+        raise refuse(
+            str(path), f"it cannot be read ({error.strerror})", remedy, code="plan_file"
+        ) from None
     if len(data) > limits.PLAN_BYTES:
-        raise refuse(PLAN_FILE, "it is over the limit of 1 MiB", "Check that it is the plan.")
+        raise refuse(
+            PLAN_FILE,
+            "it is over the limit of 1 MiB",
+            "Check that it is the plan.",
+            code="plan_file",
+        )
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        raise refuse(PLAN_FILE, f"line {line} is not UTF-8", "Save the plan as UTF-8.") from None
+        raise refuse(
+            PLAN_FILE, f"line {line} is not UTF-8", "Save the plan as UTF-8.", code="plan_file"
+        ) from None
     return parse_text(text)
 
 
@@ -64,7 +73,9 @@ def parse_text(text: str) -> dict[str, Any]:
         content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         remedy = "Correct that line; text needs straight quotes around it."
-        raise refuse(PLAN_FILE, f"it is not valid TOML: {error}", remedy) from None
+        raise refuse(
+            PLAN_FILE, f"it is not valid TOML: {error}", remedy, code="plan_file"
+        ) from None
     if blanks := list(_blanks(content)):
         remedy = "Write its value there, as the comment beside it says. A number has no quotes."
         raise refusal((key, f'it still says "{FILL_IN}"', remedy) for key in blanks)

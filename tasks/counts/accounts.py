@@ -100,9 +100,17 @@ def check_left_out(plan: Plan, accounts: Sequence[Account], has_ids: bool) -> li
             )
         named = f"{plan.table_name(row.key)}: {cause}"
         if share > checks.refuse_left_out:
-            problems.append(Problem(named, f"{remedy}, or raise checks.refuse_left_out."))
+            problems.append(
+                Problem(
+                    named, f"{remedy}, or raise checks.refuse_left_out.", code="too_many_left_out"
+                )
+            )
         elif lost and row.used < checks.min_candidates:
-            problems.append(Problem(named, f"{remedy}: fewer than checks.min_candidates remain."))
+            problems.append(
+                Problem(
+                    named, f"{remedy}: fewer than checks.min_candidates remain.", code="too_few"
+                )
+            )
         elif share > checks.warn_left_out:
             warnings.append(Notice(message=f"{cause}. {remedy}.", table=row.key))
     if problems:

@@ -164,4 +164,4 @@ def unusable_maps(
                     require_anchor(study, anchor.subject, term, link)
             except EquatingError as error:
                 cause = f"{anchor.subject} {term} to {link.target}: {error.cause}"
-                yield Problem(cause, error.remedy)
+                yield Problem(cause, error.remedy, code="unusable_anchor")

@@ -162,4 +162,4 @@ def _forgotten_again(warehouse: Warehouse, before: int) -> Iterator[Problem]:
     for file, years in years_by_file(warehouse).items() if before else ():
         if years[0] < before:
             cause = f"it holds results of {years[0]}, but the years before {before} were forgotten"
-            yield Problem(cause, remedy, file)
+            yield Problem(cause, remedy, file, code="forgotten_year")

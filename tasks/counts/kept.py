@@ -43,7 +43,9 @@ def read_kept(folder: Path, forgotten: Forgotten | None) -> Kept:
 
 def _read(folder: Path, sha256: str) -> Counts:
     if cause := hash_mismatch(folder / f"{sha256}.json", sha256):
-        raise Refusal(Problem(cause, RESTORE, f"archive/counts/{sha256}.json"))
+        raise Refusal(
+            Problem(cause, RESTORE, f"archive/counts/{sha256}.json", code="damaged_workspace")
+        )
     return Counts.model_validate_json((folder / f"{sha256}.json").read_bytes())
 
 

@@ -35,7 +35,7 @@ def study(
     except ValueError as error:  # the extracts were validated, so these counts were kept
         cause = f"the counts kept of forgotten years do not fit the plan: {error}"
         remedy = "Restore those years' scales. To rename a level, list its old name as a spelling."
-        raise Refusal(Problem(cause, remedy)) from None
+        raise Refusal(Problem(cause, remedy, code="kept_counts")) from None
     subjects = {
         name: core_subject(plan, name, [a for a, c in cohorts.items() if name in c.results])
         for name in family

@@ -80,7 +80,11 @@ def _standard_error(key: Key, replicates: Floats) -> Floats:
     if np.isnan(error).any():
         table = f"{key.subject} {key.administration}"
         cause = f"{table}: the model fits fewer than two of the bootstrap's resamples"
-        raise Refusal(Problem(cause, "Merge thin levels or lower the degree in the plan."))
+        raise Refusal(
+            Problem(
+                cause, "Merge thin levels or lower the degree in the plan.", code="failed_bootstrap"
+            )
+        )
     return error
 
 

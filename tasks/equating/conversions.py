@@ -54,7 +54,9 @@ def equate(
             failures.append(str(error))
     if failures:
         remedy = "Links, degrees and levels are set in the plan."
-        raise Refusal(*(Problem(failure, remedy) for failure in dict.fromkeys(failures)))
+        raise Refusal(
+            *(Problem(failure, remedy, code="failed_fit") for failure in dict.fromkeys(failures))
+        )
     return Equated(counted, subject, estimate, values, fresh)
 
 

@@ -32,7 +32,11 @@ def validate_tables(counted: Counted, rows: Rows) -> list[Validation]:
             for outcome in (outcome for outcome in outcomes if not outcome.success):
                 where = f" ({frame['key'][outcome.rows[0]]})" if outcome.rows else ""
                 cause = f"failed the check that {outcome.rule.description}{where}"
-                problems.append(Problem(f"the new table for {subject} {cause}", _REMEDY, file))
+                problems.append(
+                    Problem(
+                        f"the new table for {subject} {cause}", _REMEDY, file, code="invalid_table"
+                    )
+                )
     if problems:
         raise Refusal(*problems)
     return results

@@ -27,7 +27,7 @@ def load_manifest(stored: bytes, place: str) -> Manifest:
     content = json.loads(stored)
     if (found := content["format_version"]) > FORMAT_VERSION:
         cause = f"it has format version {found}, and this samescale reads up to {FORMAT_VERSION}"
-        raise refuse(place, cause, "Upgrade samescale.")
+        raise refuse(place, cause, "Upgrade samescale.", code="newer_format")
     for version, upgrade in {3: _to_format_3, 4: _to_format_4, 5: _to_format_5}.items():
         if found < version:
             upgrade(content)

@@ -66,8 +66,8 @@ def compare_with_published(
     small = [] if reason else list(_small_new_terms(counted, published))
     appeals = [*_likely_appeals(latest, counted.inputs)] if latest and moved and not reason else []
     if (moved or causes or small) and not (reason or preview):
-        problems = [Problem(cause, _GIVE_A_REASON) for cause in causes]
-        problems += [Problem(cause, _COMPLETE_IT) for cause in small]
+        problems = [Problem(cause, _GIVE_A_REASON, code="needs_reason") for cause in causes]
+        problems += [Problem(cause, _COMPLETE_IT, code="small_term") for cause in small]
         raise Refusal(*appeals, *problems, *_moving(past, counted.plan, moved))
     needed = " The run will need --reason." if preview else ""
     messages = [f"{cause}.{needed}" for cause in (*causes, *small)]
@@ -131,8 +131,10 @@ def _moving(past: Past, plan: Plan, moved: Sequence[Change]) -> Iterator[Problem
     if any(c.outcome_changes or c.grade_changes or c.scale_score_changes for c in same_scores):
         remedy += ' A new pass score, grades or scale for later terms alone go under "standards".'
     cause = f"this run would change {len(moved)} of the published tables of {past.names[-1]}"
-    yield Problem(cause, remedy)
-    yield from (Problem(line, "") for line in (*settings, *map(sentence, moved)))
+    yield Problem(cause, remedy, code="needs_reason")
+    yield from (
+        Problem(line, "", code="moved_table") for line in (*settings, *map(sentence, moved))
+    )
 
 
 def _likely_appeals(release: Release, inputs: Inputs) -> Iterator[Problem]:
@@ -155,7 +157,7 @@ def _likely_appeals(release: Release, inputs: Inputs) -> Iterator[Problem]:
                 f"Move the file out of the extracts, copy archive/{old.sha256} to {file.path}, "
                 'and run again. Then give the appealed scores to "samescale convert".'
             )
-            yield Problem(cause, remedy, file.path)
+            yield Problem(cause, remedy, file.path, code="likely_appeals")
 
 
 def _results(inputs: Inputs, scratch: Path, sign: int) -> pa.Table:

@@ -48,7 +48,12 @@ def find_old(past: Past, before: int, scratch: Path) -> OldExtracts:
     damaged = [finding for release in releases for finding in damaged_files(past, release)]
     damaged += [finding for release in releases for finding in broken_chain(past, release)]
     if damaged:
-        raise Refusal(*(Problem(finding, RESTORE) for finding in dict.fromkeys(damaged)))
+        raise Refusal(
+            *(
+                Problem(finding, RESTORE, code="damaged_workspace")
+                for finding in dict.fromkeys(damaged)
+            )
+        )
     years: dict[Input, set[int]] = {}
     seen: list[object] = []
     for release in releases:
@@ -137,14 +142,18 @@ def _check_forgettable(
             archived = f"archive/{file.sha256} (received as {file.path})"
             cause = f"it holds {first} but also {last}, and a file is kept or deleted whole"
             remedy = f"Forget its years together, with --before {last + 1}, once they may go."
-            problems.append(Problem(cause, remedy, file.path if file in present else archived))
+            problems.append(
+                Problem(
+                    cause, remedy, file.path if file in present else archived, code="mixed_years"
+                )
+            )
         elif file in present and file not in latest.manifest.inputs:
             cause = f"it holds results of {first}, and is not the file that {latest.name} used"
             remedy = "Remove it; or, unless that year is forgotten, run to publish it."
-            problems.append(Problem(cause, remedy, file.path))
+            problems.append(Problem(cause, remedy, file.path, code="unpublished_file"))
     if old and all(file in old for file in present):
         cause = f"every extract is of a year before {before}"
-        problems.append(Problem(cause, "Keep at least the latest year."))
+        problems.append(Problem(cause, "Keep at least the latest year.", code="nothing_kept"))
     if problems:
         raise Refusal(*problems)
 
@@ -175,7 +184,7 @@ def keep_counts(past: Past, found: OldExtracts, batches: Batches, scratch: Path)
         if again.findings:
             cause = f"{release.name} does not follow from the counts, so nothing is deleted"
             remedy = 'Run "samescale audit" to see whether it follows from its files.'
-            raise Refusal(*again.findings, Problem(cause, remedy))
+            raise Refusal(*again.findings, Problem(cause, remedy, code="not_recomputed"))
         proven[release.name] = forgotten
     make_folder(workspace.kept_counts)
     for path in folder.iterdir():

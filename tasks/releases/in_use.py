@@ -14,12 +14,14 @@ def release_to_use(past: Past, wanted: str | None) -> Release:
     release = past.release(name)
     if withdrawal := past.withdrawal(name):
         remedy = "Publish a corrected release, or approve one that may be used."
-        raise Refusal(Problem(withdrawal.sentence(), remedy))
+        raise Refusal(Problem(withdrawal.sentence(), remedy, code="withdrawn"))
     if not past.usable(name):
         lack = "it is not" if wanted else "no release is"
         cause = f"{name} needs a sign-off, and {lack} approved"
         command = f"samescale approve --release {name} --by NAME"
-        raise Refusal(Problem(cause, f'Read its report, then run "{command}".'))
+        raise Refusal(
+            Problem(cause, f'Read its report, then run "{command}".', code="not_approved")
+        )
     return release
 
 

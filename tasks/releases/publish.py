@@ -65,7 +65,7 @@ def publish(
         remedy = (
             'Review them with "samescale preview", then change the plan or run without --strict.'
         )
-        raise Refusal(*concerns, Problem(cause, remedy))
+        raise Refusal(*concerns, Problem(cause, remedy, code="strict"))
     folder = workspace.releases / manifest.release
     with _staged(workspace, inputs.plan, manifest, review.rows) as staged:
         for path in staged.iterdir():
@@ -128,7 +128,9 @@ def _require_unchanged(past: Past, inputs: Inputs) -> None:
     changed = {file.path for file in set(now).symmetric_difference(inputs.files)}
     if changed:
         cause, remedy = "it changed during the run", "Run again once the upload is complete."
-        raise Refusal(*(Problem(cause, remedy, name) for name in sorted(changed)))
+        raise Refusal(
+            *(Problem(cause, remedy, name, code="still_writing") for name in sorted(changed))
+        )
 
 
 def _archive(workspace: Workspace, inputs: Inputs) -> None:

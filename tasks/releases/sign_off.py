@@ -87,6 +87,7 @@ def unapproved_disputes(past: Past, release: Release) -> dict[Key, Problem]:
             f"{tables.plan.table_name(table.key)} is disputed, and no approval covers it. "
             f"{table.disputes[0].message}",
             remedy,
+            code="disputed",
         )
         for table in disputed
         if table.key not in approved
@@ -120,7 +121,7 @@ def open_concerns(manifest: Manifest, covered: Collection[Key]) -> list[Problem]
 
 def _as_problem(concern: Concern) -> Problem:
     label = "New" if concern.is_new else f"As accepted {concern.accepted}"
-    return Problem(f"{label}: {concern.statement}", concern.advice)
+    return Problem(f"{label}: {concern.statement}", concern.advice, code="concern")
 
 
 def approve(past: Past, name: str | None, by: str, note: str | None) -> tuple[Entry, Agenda]:
@@ -177,7 +178,9 @@ def _for_want_of_a_note(release: Release, agenda: Agenda) -> Refusal:
     if {concern.is_new for concern in agenda.concerns} == {True, False}:
         remedy += " Earlier reasons do not answer for the concerns that are marked new."
     problems = map(_as_problem, agenda.concerns)
-    return Refusal(*agenda.news, *agenda.history, *problems, Problem(cause, remedy))
+    return Refusal(
+        *agenda.news, *agenda.history, *problems, Problem(cause, remedy, code="needs_note")
+    )
 
 
 def withdraw(past: Past, name: str, by: str, note: str) -> Entry:

@@ -72,11 +72,14 @@ class Release:
             if cause := hash_mismatch(self.folder / file, expected):
                 found[file] = cause
         place = f"releases/{self.name}"
-        return [Problem(cause, RESTORE, f"{place}/{file}") for file, cause in found.items()]
+        return [
+            Problem(cause, RESTORE, f"{place}/{file}", code="damaged_workspace")
+            for file, cause in found.items()
+        ]
 
 
 def damaged(place: str, cause: str) -> Refusal:
-    return refuse(place, cause, RESTORE)
+    return refuse(place, cause, RESTORE, code="damaged_workspace")
 
 
 def number(name: str) -> int:
