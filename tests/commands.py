@@ -7,10 +7,8 @@ import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
-from functools import partial
 from types import SimpleNamespace
 
-import jinja2
 import pytest
 
 from flows.audit_pipeline import audit_pipeline
@@ -45,16 +43,6 @@ def prefect(server, tmp_path_factory):
         flush_records()
 
 
-@pytest.fixture(scope="session")
-def compiled_templates(tmp_path_factory):
-    """A command compiles the report's templates once, and so do all of these together."""
-    kept = jinja2.FileSystemBytecodeCache(tmp_path_factory.mktemp("templates"))
-    with pytest.MonkeyPatch.context() as patch:
-        environment = partial(jinja2.Environment, bytecode_cache=kept)
-        patch.setattr("tasks.review.report.page.Environment", environment)
-        yield
-
-
 def call(*arguments):
     """The command, in this process."""
     output = io.StringIO()
@@ -70,7 +58,7 @@ def call(*arguments):
 
 
 @pytest.fixture(scope="session")
-def samescale(server, compiled_templates):
+def samescale(server):
     """The real pipelines, but for speed with no Prefect and no worker processes.
 
     The tests in tests/flows have both.

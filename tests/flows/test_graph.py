@@ -63,7 +63,9 @@ def records(prefect, kind, run):
 
 def test_a_pickled_refusal_has_no_cell_even_once_dask_has_changed_how_errors_pickle():
     pickling_support.install()
-    refusal = Refusal(Problem("it is no number", "", lines=[5], column="score", values=["Novak"]))
+    refusal = Refusal(
+        Problem("it is no number", "", lines=[5], column="score", values=["Novak"], code="x")
+    )
     assert b"Novak" not in pickle.dumps(refusal)
     assert str(pickle.loads(pickle.dumps(refusal))) == str(refusal)
 

@@ -3,9 +3,16 @@
 import itertools
 import re
 from collections.abc import Sequence
+from importlib.metadata import version
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2 import (
+    Environment,
+    FileSystemBytecodeCache,
+    PackageLoader,
+    StrictUndefined,
+    pass_context,
+)
 
 from data_contracts import schemas
 from data_contracts.manifest import Advice
@@ -36,9 +43,18 @@ def _plain_advice(advice: Sequence[Advice]) -> str:
     return "".join(part.text for part in whole).strip()
 
 
+def _compiled_templates() -> FileSystemBytecodeCache | None:
+    """Jinja's cache in this account's own temporary folder, since compiling is slow."""
+    try:
+        return FileSystemBytecodeCache(pattern=f"samescale-{version('samescale')}-%s.cache")
+    except (OSError, RuntimeError):  # there is no such folder, which only costs time
+        return None
+
+
 def render(path: Path, template: str, **context: object) -> None:
     environment = Environment(
         loader=PackageLoader("tasks.review.report"),
+        bytecode_cache=_compiled_templates(),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
