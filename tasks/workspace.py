@@ -54,9 +54,7 @@ class Workspace:
         workspace = cls(Path(folder).resolve())
         if not workspace.root.is_dir():
             raise WrongCallError(f'{folder} is not a folder. Start one with "samescale init".')
-        require_text(str(workspace.root))
-        if "?" in str(workspace.root):
-            raise WrongCallError(f'DuckDB cannot keep a file under a "?". Rename {workspace.root}')
+        workspace.require_usable_path()
         if not (workspace.plan.exists() or workspace.releases.is_dir()):
             remedy = 'Name the workspace folder, or write a plan with "samescale init".'
             raise Refusal(
@@ -65,6 +63,11 @@ class Workspace:
                 )
             )
         return workspace
+
+    def require_usable_path(self) -> None:
+        require_text(str(self.root))
+        if "?" in str(self.root):
+            raise WrongCallError(f'DuckDB cannot keep a file under a "?". Rename {self.root}')
 
     @contextlib.contextmanager
     def locked(self, tell: Callable[[str], None]) -> Iterator[None]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from data_contracts.plan.file import parse_text
 from data_contracts.problems import Refusal
 from flows import display
+from tasks.drafting.about_files import read_tables
 from tasks.drafting.about_refusals import is_a_question, settle
 from tasks.drafting.answers import Answers
 from tasks.drafting.interview import interview
@@ -20,18 +21,20 @@ from tasks.intake.plans import with_item_lists
 from tasks.intake.problem_file import listing_problems
 from tasks.workspace import Workspace, is_hidden
 
-_KEYS = "Arrows and Enter choose. Esc goes back one question. Ctrl-C stops, and writes nothing."
+_KEYS = "Arrows and Enter choose. Esc goes back. Ctrl-C stops, and writes nothing."
 
 
 def ask_for_plan(workspace: Workspace, files: Mapping[str, Path], respondent: Respondent) -> None:
     """A plan that `check` refuses is written all the same, so that no answer is lost."""
+    workspace.require_usable_path()
     beside = [
         p.name for p in sorted(workspace.root.iterdir()) if p.is_file() and not is_hidden(p.name)
     ]
-    # Great Expectations loads while the user thinks.
-    with _leaving_nothing_if_stopped(workspace), validator():
-        display.say(_KEYS)
-        answers = interview(respondent, files, beside)
+    with _leaving_nothing_if_stopped(workspace), contextlib.ExitStack() as stack:
+        display.say(f"{_KEYS}\nReading the files.")
+        tables, others = conduct(respondent, partial(read_tables, files))
+        stack.enter_context(validator())  # Great Expectations loads while the user thinks
+        answers = conduct(respondent, partial(interview, tables, others, beside))
         with workspace.locked(display.say), listing_problems(workspace, display.say):
             refusal = _check(workspace, respondent, answers)
             write_starter(workspace.root, plan_text(answers))

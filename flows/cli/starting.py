@@ -19,6 +19,9 @@ def init(folder: Path) -> None:
     workspace = without_plan(folder)
     if not (files := files_in(workspace)):
         _write(workspace, None, f"Edit it, put your files in {workspace.root / 'extracts'}")
+        display.say(
+            'Or, to be asked about your files: add them, delete the plan, and run "init" again.'
+        )
     elif prompts.is_available():
         questioning.ask_for_plan(workspace, files, prompts.Terminal())
     else:

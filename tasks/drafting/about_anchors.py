@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from enum import Enum
 
+from data_contracts.administration import Administration
 from tasks.drafting import links
 from tasks.drafting.about_scales import ask_ends, ask_step
 from tasks.drafting.answers import Answers, Blank, Entry, Sat
 from tasks.drafting.columns import Column, shown
 from tasks.drafting.layout import Layout
 from tasks.drafting.links import PREVIOUS, PREVIOUS_YEAR, Design
-from tasks.drafting.questions import Interview
+from tasks.drafting.questions import Interview, listing
 
 ITEM_LIST = (
     "A sheet with a row for each question of each form, in their printed order, and the columns "
@@ -39,7 +40,7 @@ def _ways(answers: Answers, subject: str, sats: Sequence[Sat]) -> dict[Shared | 
     entries, ways = _entries(sats, subject), [Shared.NOTHING]
     if all(_spare(entry) and subject in {*entry.scores, *entry.items} for entry in entries):
         ways.append(Shared.COLUMN)
-    if all(entry.has_options or entry.items or _has_answers(entry) for entry in entries):
+    if all(entry.items or _has_answers(entry) for entry in entries):
         ways += [Shared.CHAIN, Shared.YEARLY] if len(answers.terms) > 1 else [Shared.YEARLY]
     choices: dict[Shared | str, str] = {way: way.value for way in ways}
     if all("candidate_id" in entry.columns or len(entry.scores) > 1 for entry in entries):
@@ -80,8 +81,11 @@ def _ask_anchor(
     return links.anchored(anchor=name)
 
 
-def ask_item_list(ask: Interview, subject: str, files: Sequence[str]) -> str:
-    ask.tell(f"{subject} needs an item list. {ITEM_LIST}")
+def ask_item_list(
+    ask: Interview, subject: str, held: Sequence[Administration], files: Sequence[str]
+) -> str:
+    names = listing(list(map(str, held)))
+    ask.tell(f"{subject} needs an item list. {ITEM_LIST} Its administrations are {names}.")
     choices = {**{file: file for file in files}, Blank(ITEM_LIST): "I have yet to write it"}
     return ask.one("item list", f"Which file is the item list of {subject}?", choices)
 

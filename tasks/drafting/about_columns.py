@@ -13,6 +13,7 @@ from tasks.drafting.layout import Elsewhere, Layout, Row
 from tasks.drafting.questions import Interview, listing
 
 _FEWEST_CANDIDATES = 20
+Fits = Callable[[Column], object]
 
 
 class Score(Enum):
@@ -47,8 +48,11 @@ def ask_count(ask: Interview, layout: Layout) -> None:
 def ask_scores(ask: Interview, layout: Layout) -> None:
     totals, every = (shown(layout.free(_has_scores, questions)) for questions in (False, True))
     ways = [Score.SUBJECTS, Score.SITTINGS, Score.POINTS] if len(every) > 1 else []
+    ways += [Score.OPTIONS] if len(layout.free(_has_answers, questions=True)) > 1 else []
+    if not (every or ways):
+        raise layout.refusal("no column could hold a score", "Add one, or remove the file.")
     choices: dict[str | Score, str] = dict(totals.items())
-    choices |= {way: way.value for way in [*ways, Score.OPTIONS]}
+    choices |= {way: way.value for way in ways}
     choices.update(every.items())  # numbered questions come last
     match way := ask.one("score", "Where is the raw score?", choices, reuse=True):
         case Score.SUBJECTS | Score.SITTINGS:
@@ -56,15 +60,14 @@ def ask_scores(ask: Interview, layout: Layout) -> None:
             layout.score_columns = ask.several("scores", text, every, reuse=True)
             keys = ["subject"] if way is Score.SUBJECTS else ["year", "term"]
             layout.places |= dict.fromkeys(keys, Elsewhere.EACH_COLUMN)
-        case Score.POINTS:
-            _ask_items(ask, layout)
-        case Score.OPTIONS:
-            layout.entry.has_options = True
+        case Score.POINTS | Score.OPTIONS:
+            layout.entry.has_options = way is Score.OPTIONS
+            _ask_items(ask, layout, _has_answers if way is Score.OPTIONS else _has_scores)
         case header:
             layout.entry.scores[None] = header
 
 
-def _ask_items(ask: Interview, layout: Layout) -> None:
+def _ask_items(ask: Interview, layout: Layout, fits: Fits) -> None:
     """One subject's questions, or those of one subject after another."""
     entry = layout.entry
 
@@ -73,25 +76,25 @@ def _ask_items(ask: Interview, layout: Layout) -> None:
         entry.items.setdefault(ask.text("subject name", text), []).extend(entry.items.pop(None))
         layout.places["subject"] = Elsewhere.NOWHERE
 
-    entry.items[None] = _some_items(ask, layout)
-    text = "Do other columns hold the points of another subject?"
-    while len(layout.free(_has_scores, questions=True)) > 1 and ask.yes("more items", text):
+    entry.items[None] = _some_items(ask, layout, fits)
+    text = "Do other columns hold the questions of another subject?"
+    while len(layout.free(fits, questions=True)) > 1 and ask.yes("more items", text):
         if None in entry.items:
             name_the_last()
-        entry.items[None] = _some_items(ask, layout)
+        entry.items[None] = _some_items(ask, layout, fits)
         name_the_last()
 
 
-def _some_items(ask: Interview, layout: Layout) -> list[str]:
-    free, table = layout.free(_has_scores, questions=True), layout.entry.tables[0]
+def _some_items(ask: Interview, layout: Layout, fits: Fits) -> list[str]:
+    free, table = layout.free(fits, questions=True), layout.entry.tables[0]
     runs = numbered(layout.free(lambda column: column.is_whole, questions=True))
     choices = {p: span(run) for p, run in runs.items() if len(table.matching([p])) == len(run)}
-    text = "Which columns add up to the score?"
+    text = "Which columns are the questions?"
     pattern = ask.one("items", text, choices | {"": "Let me mark them one by one"}, reuse=True)
     if not pattern:
         return ask.several("single items", text, shown(free))
     others = shown(column for column in free if column not in runs[pattern])
-    text = "Do any of these add to it too, as an essay may? Do not mark a subtotal."
+    text = "Do any of these count too, as an essay may? Do not mark a total."
     return [pattern, *ask.several("other items", text, others, "None of these", reuse=True)]
 
 
@@ -132,9 +135,7 @@ def ask_covariates(ask: Interview, layout: Layout, names: dict[str, str]) -> Non
         entry.columns[names[fold(header)]] = header
 
 
-def _column(
-    ask: Interview, layout: Layout, key: str, text: str, fits: Callable[[Column], object]
-) -> str:
+def _column(ask: Interview, layout: Layout, key: str, text: str, fits: Fits) -> str:
     if not (choices := shown(layout.free(fits, questions=True))):
         raise layout.refusal(f"no column could hold the {key}", "Add one.")
     return ask.one(key, text, choices, reuse=True)
@@ -142,6 +143,10 @@ def _column(
 
 def _has_scores(column: Column) -> bool:
     return column.has_scores
+
+
+def _has_answers(column: Column) -> bool:
+    return column.has_levels or column.has_scores
 
 
 def _has_ids(column: Column) -> bool:

@@ -6,16 +6,25 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from data_contracts.limits import HEADER_ROWS
 from data_contracts.problems import Refusal
 from data_contracts.spelling import fold, readings
-from tasks.drafting.about_refusals import reading_settings
 from tasks.drafting.names import Name
 from tasks.drafting.questions import Interview
 from tasks.drafting.tables import Table, names_in, read_table
 from tasks.intake.readers.sheet import Header
 
+_CODE_PAGES = {
+    "cp1252": "Western Europe and the Americas",
+    "cp1250": "Central Europe",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "cp1254": "Turkish",
+    "cp1257": "Baltic",
+}
 
-def read_tables(ask: Interview, files: Mapping[str, Path]) -> tuple[list[Table], list[Name]]:
+
+def read_tables(files: Mapping[str, Path], ask: Interview) -> tuple[list[Table], list[Name]]:
     """The tables in the files, and the files and sheets that the user says hold none."""
     tables, unread, known = list[Table](), list[Name](), set[frozenset[str]]()
     for file, path in files.items():
@@ -45,16 +54,30 @@ def _read(ask: Interview, path: Path, name: Name, known: set[frozenset[str]]) ->
         if table is None:
             return None
         known.add(frozenset(table.headers))
-        # Other problems wait for `check`, but these two change what the columns seem to hold.
-        keys = {"encoding": "encoding", "unnamed_field": "row_names"}
-        problem = next(
-            (p for p in table.problems if keys.get(p.code, "") not in ("", *settings)), None
-        )
-        if problem is None:
+        if not (more := _ask_settings(ask, table)).keys() - settings.keys():
             return table
-        if not (more := reading_settings(ask, problem, table.odd_word)):
-            raise Refusal(problem)
         settings = settings | more
+
+
+def _ask_settings(ask: Interview, table: Table) -> dict[str, Any]:
+    """The keys that change what the columns seem to hold. Other problems wait for `check`."""
+    problems, file = {problem.code: problem for problem in table.problems}, table.name.file
+    if "encoding" in problems and "encoding" not in table.settings:
+        choices = {
+            name: f"{where} ({name}) {table.odd_word.decode(name, 'replace')}"
+            for name, where in _CODE_PAGES.items()
+        }
+        text = f"{file} is not in UTF-8. In which alphabet does it read rightly?"
+        if encoding := ask.one("encoding", text, choices | {"": "In none of these"}, reuse=True):
+            return {"encoding": encoding}
+    overhang = problems.get("unnamed_field")
+    if overhang and 2 * (len(overhang.lines) + overhang.unlisted) > min(table.rows, HEADER_ROWS):
+        text = f"Does each row of {file} start with a name that has no header, as R writes?"
+        choices = {"": "No: stop here, and I will mend the header", "row_names": "Yes"}
+        if "row_names" in table.settings or not ask.one("row_names", text, choices, reuse=True):
+            raise Refusal(overhang)
+        return {"row_names": True}
+    return {}
 
 
 def _leave_unread(ask: Interview, name: Name, refusal: Refusal) -> None:

@@ -5,12 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from data_contracts.spelling import fold, year_within
 from tasks.drafting import names
-from tasks.drafting.answers import Entry
+from tasks.drafting.answers import UNNAMED_TERM, Entry
 from tasks.drafting.layout import Elsewhere, Layout, Place
 from tasks.drafting.names import Name, Part
 from tasks.drafting.questions import Interview, listing
 
-ONLY_TERM = "main"
 _QUESTIONS = {
     "subject": "Where is the subject?",
     "year": "Where is the year?",
@@ -47,7 +46,7 @@ def ask_place(ask: Interview, layout: Layout, key: str) -> None:
         case Part():
             layout.entry.captures[key] = place
         case Elsewhere.ONLY_TERM:
-            layout.entry.constants[key] = ONLY_TERM
+            layout.entry.constants[key] = UNNAMED_TERM
         case Elsewhere.SAME:
             default = layout.names[0].first_word if key == "subject" else ""
             layout.entry.constants[key] = _typed(ask, key, "", default)
@@ -87,7 +86,7 @@ def _of_columns(ask: Interview, layout: Layout) -> dict[str, dict[str, str]]:
     return {
         header: {
             "year": _typed(ask, "year", f" of {header}", year_within(header) or ""),
-            "term": _typed(ask, "term", f" of {header}", ONLY_TERM),
+            "term": _typed(ask, "term", f" of {header}", "main"),
         }
         for header in layout.score_columns
     }

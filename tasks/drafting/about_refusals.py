@@ -2,37 +2,13 @@
 
 from collections.abc import Callable
 from enum import Enum
-from typing import Any
 
 from data_contracts.problems import Problem
 from tasks.drafting import about_scales
 from tasks.drafting.answers import Answers, Entry, sittings
-from tasks.drafting.names import literal
 from tasks.drafting.questions import Interview
 
 _MEND = "Stop here: I will mend the file"
-_CODE_PAGES = {
-    "cp1252": "Western Europe and the Americas",
-    "cp1250": "Central Europe",
-    "cp1251": "Cyrillic",
-    "cp1253": "Greek",
-    "cp1254": "Turkish",
-    "cp1257": "Baltic",
-}
-# By a problem's code: the question, and the key of an [[extracts]] entry that it sets.
-_OF_A_FILE: dict[str, tuple[str, str, dict[Any, str]]] = {
-    "unnamed_field": (
-        "Does each row start with a number or name that has no header, as R writes?",
-        "row_names",
-        {False: "No: stop here, and I will mend the file", True: "Yes"},
-    ),
-    "decimal": ("Which is the decimal mark?", "decimal", {".": "A point", ",": "A comma"}),
-    "school_year": (
-        "Which year should name a school year such as 2023/24?",
-        "school_year",
-        {"start": "2023", "end": "2024"},
-    ),
-}
 
 
 class Remedy(Enum):
@@ -41,33 +17,14 @@ class Remedy(Enum):
     ROUND = "Nothing: round each score to the nearest step"
 
 
-def reading_settings(ask: Interview, problem: Problem, word: bytes = b"") -> dict[str, Any]:
-    """The key that lets a file be read, if any. `word` is one of the file's that is not UTF-8."""
-    if problem.code == "encoding":
-        choices = {
-            name: f"{where} ({name})" + (f": {word.decode(name, 'replace')}" if word else "")
-            for name, where in _CODE_PAGES.items()
-        }
-        choices[""] = "None of these: stop here, and I will save it as UTF-8"
-        text, key = f"{problem.file} is not in UTF-8. Which alphabet is it in?", "encoding"
-    elif problem.code in _OF_A_FILE:
-        text, key, choices = _OF_A_FILE[problem.code]
-        text = f"{problem.file}: {text}"
-    else:
-        return {}
-    chosen = ask.one(key, text, choices, reuse=bool(word))
-    return {key: chosen} if chosen else {}
-
-
 def is_a_question(problem: Problem) -> bool:
-    is_an_id = problem.column == "candidate_id"
-    return problem.code in {*_OF_A_FILE, *_SETTLERS, "encoding"} and not is_an_id
+    return problem.code in _SETTLERS and problem.column != "candidate_id"
 
 
 def settle(answers: Answers, problem: Problem, ask: Interview) -> bool:
     """Ask the problem's question. False if the answer is that a file must be mended."""
     ask.tell("\n".join(problem.messages()))
-    return _SETTLERS.get(problem.code, _file)(ask, answers, problem)
+    return _SETTLERS[problem.code](ask, answers, problem)
 
 
 def _entries(answers: Answers, problem: Problem) -> list[Entry]:
@@ -77,11 +34,11 @@ def _entries(answers: Answers, problem: Problem) -> list[Entry]:
     return reading or answers.entries
 
 
-def _file(ask: Interview, answers: Answers, problem: Problem) -> bool:
-    settings = reading_settings(ask, problem)
+def _decimal(ask: Interview, answers: Answers, problem: Problem) -> bool:
+    mark = ask.one("decimal", "Which is the decimal mark?", {".": "A point", ",": "A comma"})
     for entry in _entries(answers, problem):
-        entry.settings |= settings
-    return bool(settings)
+        entry.settings["decimal"] = mark
+    return True
 
 
 def _score(ask: Interview, answers: Answers, problem: Problem) -> bool:
@@ -147,16 +104,11 @@ def _too_few(ask: Interview, answers: Answers, problem: Problem) -> bool:
     return is_whole
 
 
-def _unread_file(ask: Interview, answers: Answers, problem: Problem) -> bool:
-    if ignores := ask.yes("unread", f"Should {problem.file} stay unread?", no=_MEND):
-        answers.ignore.append(literal(problem.file))
-    return ignores
-
-
 _REMEDIES = {
     "off_scale": [Remedy.SCALE, Remedy.CODE, Remedy.ROUND],
     "not_a_number": [Remedy.CODE],
     "labelled_score": [Remedy.CODE],
+    "no_such_option": [Remedy.CODE],
     "negative_item": [Remedy.SCALE, Remedy.CODE],
     "items_over_maximum": [Remedy.SCALE, Remedy.CODE],
     "missing_item": [Remedy.SCALE],
@@ -165,7 +117,7 @@ _REMEDIES = {
 _SETTLERS: dict[str, Callable[[Interview, Answers, Problem], bool]] = {
     **dict.fromkeys(_REMEDIES, _score),
     **dict.fromkeys(("unknown_term", "unknown_subject", "unknown_level"), _unknown_name),
+    "decimal": _decimal,
     "empty_cell": _empty_cell,
     "too_few": _too_few,
-    "unread_file": _unread_file,
 }

@@ -39,8 +39,8 @@ def ask_scale(ask: Interview, answers: Answers, subject: str, sats: Sequence[Sat
     forms: dict[str, set[str]] = {}
     for sat in sorted(sats, key=lambda sat: answers.order(sat.administration)):
         forms.setdefault(str(sat.administration), set()).update(sat.scores)
-    first = next(name for name in forms if f"{name}-".startswith(f"{settings['baseline']}-"))
-    settings |= ask_ends(ask, f"{subject} {first}", forms.pop(first))
+    baseline = settings["baseline"]
+    settings |= ask_ends(ask, f"{subject} {baseline}", forms.pop(baseline))
     low, high = settings.get("min_score", 0), settings["max_score"]
     text = f"Was {high:g} the highest possible score on every other form of {subject} too?"
     if forms and not ask.one("same maximum", text, {True: "Yes", False: "No: ask me for each"}):

@@ -4,14 +4,14 @@ from collections import Counter, defaultdict
 
 from data_contracts.administration import form_order
 from data_contracts.spelling import fold, school_years, year_within
-from tasks.drafting.answers import FEWEST_ROWS, Answers, Subject, sittings
+from tasks.drafting.answers import FEWEST_ROWS, UNNAMED_TERM, Answers, Subject, sittings
 from tasks.drafting.questions import Interview, listing
 
 
 def ask_school_years(ask: Interview, answers: Answers) -> None:
     for entry in answers.entries:
         years = {year_within(result.year) or "" for result in entry.results()}
-        years |= {word for table in entry.tables for word in table.name.file_words}
+        years |= {word for table in entry.tables for word in table.name.words}
         if found := sorted(filter(school_years, years)):
             choices = {end: str(year) for end, year in school_years(found[0]).items()}
             text = f"Which year should name the school year {found[0]}?"
@@ -19,6 +19,11 @@ def ask_school_years(ask: Interview, answers: Answers) -> None:
 
 
 def ask_terms(ask: Interview, answers: Answers) -> None:
+    unnamed = [entry for entry in answers.entries if entry.constants.get("term") == UNNAMED_TERM]
+    if unnamed:
+        name = ask.text("term name", "What is the exam's one term called, such as June?", "main")
+        for entry in unnamed:
+            entry.constants["term"] = name
     spellings: dict[str, set[str]] = defaultdict(set)
     for cell in _values(answers, "term"):
         spellings[_without_year(cell)].add(cell)

@@ -15,6 +15,8 @@ from tasks.drafting.tables import Table
 LABELS = ("year", "term", "subject", "form")
 # A value on fewer rows may be a slip, such as a name in the wrong cell. `check` will name it.
 FEWEST_ROWS = 5
+# Of an exam that is held once a year, until the user has named it.
+UNNAMED_TERM = ""
 
 
 class Blank(str):
@@ -70,7 +72,9 @@ class Entry:
         """The distinct points of a subject's questions."""
         key = subject if subject in {*self.items, *self.scores} else None
         headers = self.item_headers(key) if key in self.items else []
-        if "item" in self.columns and not self.has_options:
+        if self.has_options:
+            return set()
+        if "item" in self.columns:
             headers = [self.scores[key]]
         return set().union(*(table.values[fold(h)] for table in self.tables for h in headers))
 
@@ -80,8 +84,7 @@ class Entry:
 
     def rename_subjects(self, names: Mapping[str, str]) -> None:
         """Put scores under their subjects' names, given by folded spelling, where the plan can."""
-        is_wide = not self.has_options and "item" not in self.columns
-        only = self.constants.pop("subject", None) if is_wide else None
+        only = None if "item" in self.columns else self.constants.pop("subject", None)
 
         def name(subject: str | None) -> str | None:
             subject = subject or only
@@ -96,7 +99,7 @@ class Entry:
         labels = {key: self.columns[key] for key in LABELS if key in self.columns}
         for table in self.tables:
             named = {key: table.name.words[part.at] for key, part in self.captures.items()}
-            for subject in [*self.scores, *self.items] or [None]:
+            for subject in [*self.scores, *self.items]:
                 known: dict[str, Any] = {"form": "", "score": None} | self.constants | named
                 known |= {"subject": subject} if subject else {}
                 is_total = subject in self.scores and "item" not in self.columns

@@ -1,33 +1,26 @@
 """The order of the questions."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 from data_contracts.problems import refuse
 from data_contracts.spelling import fold, tidy
 from tasks.drafting import about_columns, about_groups, about_labels, about_scales, about_terms
 from tasks.drafting.about_anchors import ask_anchors, ask_item_list
-from tasks.drafting.about_files import alike, read_tables
+from tasks.drafting.about_files import alike
 from tasks.drafting.about_groups import History
 from tasks.drafting.answers import FEWEST_ROWS, Answers, sittings
 from tasks.drafting.layout import Layout, Row
 from tasks.drafting.links import links
 from tasks.drafting.names import Name, literal
-from tasks.drafting.questions import Interview, Respondent, conduct, listing
+from tasks.drafting.questions import Interview, listing
 from tasks.drafting.tables import Table
 
 
-def interview(respondent: Respondent, files: Mapping[str, Path], beside: Sequence[str]) -> Answers:
-    """`files` are those in `extracts/`. One of them, or one `beside` it, may be an item list."""
-    tables, others = conduct(respondent, lambda ask: read_tables(ask, files))
-    return conduct(respondent, lambda ask: _answers(ask, tables, others, beside))
-
-
-def _answers(
-    ask: Interview, tables: Sequence[Table], others: Sequence[Name], beside: Sequence[str]
+def interview(
+    tables: Sequence[Table], others: Sequence[Name], beside: Sequence[str], ask: Interview
 ) -> Answers:
-    """`others` are the files and sheets that hold no table."""
+    """`others` are files and sheets with no table. One `beside` extracts/ may be an item list."""
     answers, every = Answers(), [*others, *(table.name for table in tables)]
     _about_tables(ask, answers, tables, every)
     read = {table.name.file for entry in answers.entries for table in entry.tables}
@@ -37,7 +30,12 @@ def _answers(
     about_terms.ask_subjects(ask, answers)
     if not answers.subjects:
         cause = "no results were found, with a year, a term, a subject and a score"
-        raise refuse("extracts", cause, "Add the files, or start again with other answers.")
+        raise refuse(
+            "extracts",
+            cause,
+            "Add the files, or start again with other answers.",
+            code="no_extracts",
+        )
     _note_levels(answers)
     _about_the_exam(ask, answers, [*beside, *unread])
     lists = [subject.settings.get("item_list") for subject in answers.subjects.values()]
@@ -92,11 +90,14 @@ def _about_the_exam(ask: Interview, answers: Answers, lists: Sequence[str]) -> N
         baseline = history.baseline(resits, anchor)
         designs = about_groups.ask_designs(ask, history, baseline, resits, anchor, bands.get(name))
         subject.links = list(links(history.held, baseline, designs))
-        subject.settings["baseline"] = str(baseline)
-        has_options = any(sat.entry.has_options for sat in own)
-        if has_options or (anchor and "to" in anchor.keys):
-            subject.settings["item_list"] = ask_item_list(ask, name, lists)
-        if not has_options:
+        subject.settings["baseline"] = str(
+            next(a for a in history.held if a.whole_term == baseline)
+        )
+        if any(sat.entry.has_options for sat in own) or (anchor and "to" in anchor.keys):
+            subject.settings["item_list"] = ask_item_list(ask, name, history.held, lists)
+            points = (cell for sat in own for cell in sat.scores | sat.entry.item_cells(name))
+            subject.settings |= about_scales.ask_step(ask, name, points)
+        else:
             about_scales.ask_scale(ask, answers, name, own)
         about_scales.ask_pass_score(ask, answers, name)
     about_scales.ask_absences(ask, answers, sats)

@@ -58,4 +58,6 @@ class Layout:
         return [column for column in free if questions or column.header not in self._questions]
 
     def refusal(self, cause: str, remedy: str) -> Refusal:
-        return refuse(str(self.names[0]), cause, f"{remedy} Then start again.")
+        return refuse(
+            str(self.names[0]), cause, f"{remedy} Then start again.", code="missing_column"
+        )

@@ -1,7 +1,7 @@
 """From what a subject's links may assume to the links themselves."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from data_contracts.administration import Administration
@@ -54,7 +54,7 @@ def resat(gain: float) -> Design:
 
 UNEQUATED = Design({"design": "identity"}, "Not equated: assumes that the papers are equally hard.")
 _BY_CHANCE = Design(
-    {"design": "eg", "random_groups": True},
+    {"to": PREVIOUS, "design": "eg", "random_groups": True},
     "Assumes that a term's versions were handed out by chance.",
 )
 
@@ -72,11 +72,10 @@ def links(
     """`held` are the subject's administrations, in order. The first link that matches is used."""
     years = designs.years
     if designs.by_chance or years.keys.get("to") == PREVIOUS_YEAR:
-        forms = _BY_CHANCE if designs.by_chance else years
-        for later in _later_forms(held):
-            yield Link(
-                {"from": later, "to": PREVIOUS, **forms.keys} | {"to": PREVIOUS}, forms.assumes
-            )
+        forms = (
+            _BY_CHANCE if designs.by_chance else replace(years, keys={**years.keys, "to": PREVIOUS})
+        )
+        yield from (_link(later, baseline, forms) for later in _later_forms(held))
     # Links of these designs hold between any two terms, even those that are still to come.
     is_general = years.keys["design"] in ("nec", "anchor") and years.keys.get("to") != PREVIOUS_YEAR
     if is_general and all(design == years for design in designs.terms.values()):

@@ -27,6 +27,7 @@ from tasks.workspace import Workspace, is_hidden
 
 # A column with more distinct values can be no score, term or covariate, so its cells are not kept.
 MOST_VALUES = 2 * limits.SCALE_POINTS
+_SAMPLE = 500
 
 
 @dataclass
@@ -121,6 +122,7 @@ def _table(sheet: Sheet, name: Name, settings: Mapping[str, Any]) -> Table:
             table.values[key].update(encoded.dictionary[: MOST_VALUES + 1].to_pylist())
             if len(table.values[key]) > MOST_VALUES:
                 del table.cells[key]
+                table.values[key] = set(sorted(table.values[key])[:_SAMPLE])
             else:
                 table.cells[key].append(encoded.cast(pa.dictionary(pa.int16(), pa.string())))
     if not table.rows:
@@ -178,8 +180,8 @@ def _possible_headers(rows: Sequence[Sequence[str]], merged: Merged) -> list[Hea
     headers = [Header(names, top, at, min(len(names), width)) for names, top, at in found if names]
 
     def names(header: Header) -> int:
-        if any(map(readings, rows[header.row])) and header.row > full[0] - 1 + (not full[0]):
-            return 0
+        if header.top < header.row and any(map(readings, rows[header.row])):
+            return 0  # more likely a header joined to the first result
         return len({fold(name) for name in header.names if fold(name) and not readings(name)})
 
     return sorted(headers, key=names, reverse=True)

@@ -9,10 +9,10 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from data_contracts.plan.file import read_plan
 from data_contracts.problems import Refusal
 from flows.cli.questioning import ask_for_plan
 from tasks.drafting.tables import files_in
+from tasks.intake.plans import load_plan
 from tasks.workspace import Workspace
 from tests.workspaces import put, returning
 
@@ -23,6 +23,7 @@ USUAL = {
     "subject name": lambda question: question.default,
     "year": "In the file's name",
     "term": "once a year",
+    "term name": "main",
     "candidate_id": "There is none",
     "form": "No",
     "covariates": [],
@@ -86,7 +87,7 @@ class Outcome:
 
     @property
     def plan(self):
-        return read_plan(self.workspace.plan)
+        return load_plan(self.workspace)
 
     @property
     def text(self):
@@ -99,6 +100,7 @@ class Outcome:
 
     def used(self):
         """The candidates with a score, by what `check` stored."""
+        assert not self.codes, self.printed
         sql = """
             SELECT subject || ' ' || administration, sum(count) FROM results
             WHERE score IS NOT NULL GROUP BY ALL

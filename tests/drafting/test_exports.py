@@ -1,5 +1,8 @@
 """Truthful answers reach the right reading of the layouts that real tools export."""
 
+import shutil
+
+import pandas as pd
 import pytest
 
 from tests.drafting.script import answer
@@ -89,6 +92,26 @@ def test_a_homework_total(export):
     assert done.used() == years("maths", 120, 2023)
 
 
+def test_options_without_an_item_list(export):
+    done = export("option-codes", {"score": "options", "items": "Q1 to"})
+    assert done.codes == ["plan"]
+    assert 'subjects.maths.item_list: it still says "FILL IN"' in done.printed
+
+
+def test_options_with_an_item_list(export, tmp_path):
+    rows = [(f"{year}-main", f"Q{at}", 1 + at % 4) for year in (2023, 2024) for at in range(1, 30)]
+    items = pd.DataFrame(rows, columns=["administration", "column", "key"])
+    items.to_csv(tmp_path / "items.csv", index=False)
+    done = export("option-codes", {"score": "options", "items": "Q1 to", "item list": "items.csv"})
+    assert done.used() == years("maths", 120, 2023)
+
+
+def test_a_row_for_each_answer(export):
+    answers = {"row": "answer", "candidate_id": "id", "item": "item", "score": "resp"}
+    done = export("a-row-for-each-answer", answers | {"options": "points", "maximum": "90"})
+    assert done.used() == years("maths", 120, 2023)
+
+
 def test_two_forms_by_chance(shared, tmp_path):
     answers = {"score": "Mark", "subject name": "maths", "form": "Version", "by chance": "Yes"}
     done = answer(tmp_path, answers, shared / "inputs/two-forms")
@@ -96,3 +119,19 @@ def test_two_forms_by_chance(shared, tmp_path):
     assert sorted(done.used()) == [
         f"maths {n}" for n in ("2024-main", "2025-main-A", "2025-main-B")
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "answers"),
+    [
+        ("item-list", {"score": "options", "items": "Q1 to"}),
+        ("item-list-by-rows", {"row": "answer", "item": "Question", "score": "Answer"}),
+    ],
+)
+def test_an_item_list_gives_the_anchor(shared, tmp_path, name, answers):
+    shutil.copyfile(shared / "inputs" / name / "maths-items.csv", tmp_path / "items.csv")
+    answers |= {"candidate_id": "candidate_id", "options": "option", "subject name": "maths"}
+    answers |= {"term name": "June", "anchor": "a year before"}
+    done = answer(tmp_path, answers | {"item list": "items.csv"}, shared / "inputs" / name)
+    assert done.links("maths") == [("*-June", "previous_year", "anchor")]
+    assert len(done.used()) == 3

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from data_contracts.plan.file import parse_text
+from data_contracts.plan.file import parse_plan, parse_text
 from tasks.drafting import names
 from tasks.drafting.names import Name
 from tasks.drafting.questions import StepBack
@@ -72,6 +72,21 @@ def test_titles_notes_and_other_files(tmp_path):
     assert done.asked.count("header") == 1
 
 
+def test_a_sheet_for_each_term_and_a_file_for_each_version(tmp_path):
+    files = {}
+    for seed, form in enumerate("AB"):
+        with pd.ExcelWriter(content := io.BytesIO(), engine="xlsxwriter") as book:
+            for at, sheet in enumerate(["2024 May", "2024 June", "2025 May"]):
+                marks(10 * seed + at).to_excel(book, sheet_name=sheet, index=False)
+        files[f"maths {form}.xlsx"] = content.getvalue()
+    answers = {"year": "sheet's name", "term": "sheet's name", "form": "file's name"}
+    answers |= {"subject name": "maths", "term order": ["May"], "by chance": "Yes"}
+    done = answer(put_all(tmp_path, files), PLAIN | answers | {"alike terms": "Yes"})
+    (entry,) = done.plan.extracts
+    assert (entry.files, entry.sheet) == ("extracts/maths {form}.xlsx", "{year} {term}")
+    assert len(done.used()) == 6
+
+
 def test_one_cell_for_year_and_term(tmp_path):
     rows = pd.concat(marks(year).assign(Session=f"June {year}") for year in (2024, 2025))
     answers = PLAIN | {"year": "Session", "term": "Session"}
@@ -82,7 +97,7 @@ def test_one_cell_for_year_and_term(tmp_path):
 def test_a_column_for_each_year(tmp_path):
     rows = pd.DataFrame({f"points {year}": marks(year)["Mark"] for year in (2024, 2025)})
     answers = {"score": "each year", "scores": list(rows)}
-    answers |= dict.fromkeys(("year name", "term name"), lambda question: question.default)
+    answers |= {"year name": lambda question: question.default}
     assert answer(put_all(tmp_path, {"maths.csv": rows}), answers).used() == BOTH
 
 
@@ -170,6 +185,13 @@ def test_a_refusal_becomes_a_question(init, second, answers, used, line):
     assert line in done.text
 
 
+def test_a_count_that_may_have_decimals(tmp_path):
+    rows = pd.DataFrame({"Mark": range(41), "N": ["1,200", *range(40)]})
+    answers = {"row": "A score", "count": "N", "score": "Mark", "decimal": "point"}
+    done = answer(put_all(tmp_path, {"maths 2024.csv": rows}), answers)
+    assert done.used() == {"maths 2024-main": 1200 + sum(range(40))}
+
+
 def test_a_file_to_mend_keeps_the_answers(init):
     done = init(changed("Mark", 45), {"wrong score": "The file"})
     assert done.codes == ["off_scale"]
@@ -203,5 +225,5 @@ def test_a_pattern_gives_back_each_names_year_and_term(before, between, after):
     }
     year, term = names.parts(list(expected))[-2:]
     pattern = names.pattern(list(expected), {"year": year, "term": term})
-    plan = parse_text(paper_plan())
+    plan = parse_plan(parse_text(paper_plan()))
     assert {name: capture(plan, pattern.file, name.file) for name in expected} == expected

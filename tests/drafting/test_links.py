@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from data_contracts.administration import Administration
-from data_contracts.plan.file import parse_text
+from data_contracts.plan.file import parse_plan, parse_text
 from data_contracts.plan.forms import with_forms
 from data_contracts.plan.link_rules import unreachable
 from equating_core.vocabulary import Key
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("server")
 
 def test_a_school_leaving_exam_gets_the_papers_design(tmp_path):
     done = answer(put_all(tmp_path, school_leaving()), SCHOOL_LEAVING)
-    ours, papers = done.plan, parse_text(paper_plan())
+    ours, papers = done.plan, parse_plan(parse_text(paper_plan()))
     assert not done.codes
     assert len(done.asked) <= 25
     for subject in ("nl", "el"):
@@ -102,7 +102,9 @@ def test_any_answers_reach_the_baseline_and_assume_no_more_than_was_said(
     )
     answers.anchors["common"] = {"subject": "maths", "max_score": 10}
     names = list(map(str, held))
-    plan = with_forms(parse_text(plan_text(answers)), [Key("maths", name) for name in names])
+    plan = with_forms(
+        parse_plan(parse_text(plan_text(answers))), [Key("maths", name) for name in names]
+    )
     assert not list(unreachable(plan, "maths", names))
     for name, target in plan.targets("maths", names).items():
         link, ends = plan.link("maths", name), list(map(plan.administration, (name, target)))

@@ -63,6 +63,7 @@ def test_from_the_first_question_to_a_checked_plan(folder):
         after("several versions", ENTER)
         after("Which columns describe", ENTER)
         after("Mark your choice", " " + ENTER)
+        after("one term called", ENTER)
         after("from year to year?", DOWN + ENTER)
         after("highest possible score in", "forty" + ENTER)
         after("Type a number", "\x7f" * 5 + "40" + ENTER)
