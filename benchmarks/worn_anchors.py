@@ -18,6 +18,7 @@ from benchmarks.two_forms import FILES, Exam
 from data_contracts.plan.file import parse_plan
 from data_contracts.plan.keys import Plan
 from equating_core.data.scale import Floats, Indices
+from equating_core.vocabulary import Degree
 from tasks.examples.synthetic import SyntheticForm
 
 PROGRAMMES_AN_EXAM, DRAWS = 12, 100
@@ -68,12 +69,13 @@ def draw_forms(
     return forms
 
 
-def plan_for(pass_score: int) -> Plan:
+def plan_for(pass_score: int, degree: Degree) -> Plan:
     items: dict[str, dict[str, str]] = {}
     for year in YEARS:
         for place, item in enumerate(reused_items(year)):
             items.setdefault(f"item_{item}", {})[f"{year}-spring"] = f"Q{place}"
     subject = {
+        "method": {"degree": degree},
         "max_score": _ITEMS,
         "pass_score": pass_score,
         "baseline": f"{YEARS[0]}-spring",
@@ -89,14 +91,18 @@ def plan_for(pass_score: int) -> Plan:
 
 
 def programme(
-    forms: Mapping[int, SyntheticForm], trend: Floats, random: np.random.Generator
+    forms: Mapping[int, SyntheticForm],
+    trend: Floats,
+    random: np.random.Generator,
+    degree: Degree = "auto",
 ) -> list[Judged]:
     """Ten tables, the earliest first. `trend` is added to each year's mean ability."""
     answers = {}
     for year, mean in zip(YEARS, random.normal(trend, _COHORT_SD), strict=True):
         right = forms[year].answers(random.normal(mean, 1, _CANDIDATES), random)
         answers[year] = pd.DataFrame(right.astype(int)).add_prefix("Q")
-    plan = plan_for(int(answers[YEARS[0]].sum(axis=1).quantile(0.2, interpolation="higher")))
+    pass_score = answers[YEARS[0]].sum(axis=1).quantile(0.2, interpolation="higher")
+    plan = plan_for(int(pass_score), degree)
     truth = {f"{year}-spring": form.true_scores(forms[YEARS[0]]) for year, form in forms.items()}
     return list(judged(plan, study_from_files(plan, answers), lambda _, name: truth[name]))
 
@@ -107,14 +113,17 @@ def programmes(file: str, wear: float, trend: Floats) -> Iterator[list[Judged]]:
         yield programme(draw_forms(real_items(file), wear, random), trend, random)
 
 
-def chain_errors() -> None:
+def chain_errors(degree: Degree) -> None:
     """Each link has its own set of items, and a term's pairs on two sets count as independent."""
     random = np.random.default_rng(0)
     forms = draw_forms(real_items("medical-items"), 0, random)
-    draws = [programme(forms, np.zeros(len(YEARS)), random) for _ in range(DRAWS)]
+    draws = [programme(forms, np.zeros(len(YEARS)), random, degree) for _ in range(DRAWS)]
     stated = np.mean([[table.standard_error for table in draw] for draw in draws], axis=0)
     real = np.std([[table.error for table in draw] for draw in draws], axis=0, ddof=1)
-    print("The stated error over that of fresh draws, by year:", *np.round(stated / real, 2))
+    print(
+        f"Degree {degree}, the stated error over the real one, by year:",
+        *np.round(stated / real, 2),
+    )
 
 
 def report(title: str, by_exam: Mapping[str, Sequence[Sequence[Judged]]]) -> None:
@@ -151,7 +160,8 @@ def main() -> None:
         ),
     ):
         report(title, {file: list(programmes(file, wear, trend)) for file in FILES})
-    chain_errors()
+    chain_errors("auto")
+    chain_errors(6)
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ def dispute_advice(
                     text=f"It may be the table of {target} that is wrong, "
                     "so follow this only if you trust that one more. "
                 )
-            keys = f'design = "anchor", anchor = {toml(finding.variant)}'
+            keys = _anchor_keys(plan, finding.variant)
             purpose = "If the anchor was sat in earnest in both terms, then to act on it"
             yield from _link(plan, purpose, key, target, keys)
         case "items":
@@ -109,7 +109,7 @@ def _cohort_advice(plan: Plan, study: Study, finding: Finding) -> Iterator[Advic
         text="The scores cannot tell whether the candidates or the anchor changed. Look for "
         "outside evidence, such as the same candidates' results in other subjects. "
     )
-    yield from _as_unlike_groups(plan, finding)
+    yield from _as_unlike_groups(plan, study, finding)
     yield Advice(text=" ")
     yield from _without_anchor(plan, finding, "If the anchor has changed")
     yield Advice(text=" The anchor check may dispute an EG link in its turn, which takes a note.")
@@ -120,7 +120,7 @@ def _cohort_advice(plan: Plan, study: Study, finding: Finding) -> Iterator[Advic
         yield Advice(text=".")
 
 
-def _as_unlike_groups(plan: Plan, finding: Finding) -> Iterator[Advice]:
+def _as_unlike_groups(plan: Plan, study: Study, finding: Finding) -> Iterator[Advice]:
     """Only the links that account for the gap are marked, so the check still watches the others."""
     purpose, (first, *others) = "If the candidates really differ", finding.suspects
     if others:
@@ -128,9 +128,7 @@ def _as_unlike_groups(plan: Plan, finding: Finding) -> Iterator[Advice]:
         yield Advice(text="unlike_groups = true", kind="setting")
         yield Advice(text=f" to the links of {', '.join(map(plan.table_name, finding.suspects))}.")
     else:
-        named = (planned := plan.link(*first)) and planned.anchor
-        through = f", anchor = {toml(named)}" if named else ""
-        keys = f'design = "anchor"{through}, unlike_groups = true'
+        keys = f"{_anchor_keys(plan, str(study.links[first].anchor))}, unlike_groups = true"
         yield from _link(plan, purpose, first, finding.links[first].target, keys)
 
 
@@ -298,6 +296,12 @@ def _link(plan: Plan, purpose: str, key: Key, target: str, keys: str) -> Iterato
     )
     if (planned := plan.link(*key)) and planned.method:
         yield Advice(text=" Add to it the method of the link that it overrules.")
+
+
+def _anchor_keys(plan: Plan, anchor: str) -> str:
+    """An item list's common items need no name."""
+    named = "" if plan.list_behind(anchor) else f", anchor = {toml(anchor)}"
+    return f'design = "anchor"{named}'
 
 
 def _resit_keys(plan: Plan) -> str:
