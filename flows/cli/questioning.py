@@ -14,12 +14,13 @@ from tasks.drafting.about_refusals import is_a_question, settle
 from tasks.drafting.answers import Answers
 from tasks.drafting.interview import interview
 from tasks.drafting.questions import Respondent, conduct
+from tasks.drafting.tables import files_beside
 from tasks.drafting.writing import plan_text
 from tasks.examples.starter import write_starter
 from tasks.expectations_process import caching_validator, validator
 from tasks.intake.plans import with_item_lists
 from tasks.intake.problem_file import listing_problems
-from tasks.workspace import Workspace, is_hidden
+from tasks.workspace import Workspace
 
 _KEYS = "Arrows and Enter choose. Esc goes back. Ctrl-C stops, and writes nothing."
 
@@ -27,14 +28,11 @@ _KEYS = "Arrows and Enter choose. Esc goes back. Ctrl-C stops, and writes nothin
 def ask_for_plan(workspace: Workspace, files: Mapping[str, Path], respondent: Respondent) -> None:
     """A plan that `check` refuses is written all the same, so that no answer is lost."""
     workspace.require_usable_path()
-    beside = [
-        p.name for p in sorted(workspace.root.iterdir()) if p.is_file() and not is_hidden(p.name)
-    ]
     with _leaving_nothing_if_stopped(workspace), contextlib.ExitStack() as stack:
         display.say(f"{_KEYS}\nReading the files.")
         tables, others = conduct(respondent, partial(read_tables, files))
         stack.enter_context(validator())  # Great Expectations loads while the user thinks
-        answers = conduct(respondent, partial(interview, tables, others, beside))
+        answers = conduct(respondent, partial(interview, tables, others, files_beside(workspace)))
         with workspace.locked(display.say), listing_problems(workspace, display.say):
             refusal = _check(workspace, respondent, answers)
             write_starter(workspace.root, plan_text(answers))

@@ -21,8 +21,8 @@ ITEM_LIST = (
 class Shared(Enum):
     NOTHING = "No, or the files do not show them"
     COLUMN = "Yes: every form has the same ones, and a column has their score"
-    CHAIN = "Yes: each shares some with the term before, as an item list says"
-    YEARLY = "Yes: each shares some with the same term a year before, as an item list says"
+    CHAIN = "Yes, with the term before: an item list names them"
+    YEARLY = "Yes, with the same term a year before: an item list names them"
 
 
 def ask_anchors(ask: Interview, answers: Answers, sats: Sequence[Sat]) -> dict[str, Design | None]:

@@ -21,6 +21,7 @@ class Score(Enum):
     SITTINGS = "In several columns, one for each year or term"
     POINTS = "There is no total: add up the questions' points"
     OPTIONS = "There is no total: the cells are the options that were chosen"
+    NOWHERE = "Nowhere: stop here"
 
 
 def ask_row(ask: Interview, layout: Layout) -> Row:
@@ -49,11 +50,10 @@ def ask_scores(ask: Interview, layout: Layout) -> None:
     totals, every = (shown(layout.free(_has_scores, questions)) for questions in (False, True))
     ways = [Score.SUBJECTS, Score.SITTINGS, Score.POINTS] if len(every) > 1 else []
     ways += [Score.OPTIONS] if len(layout.free(_has_answers, questions=True)) > 1 else []
-    if not (every or ways):
-        raise layout.refusal("no column could hold a score", "Add one, or remove the file.")
     choices: dict[str | Score, str] = dict(totals.items())
     choices |= {way: way.value for way in ways}
     choices.update(every.items())  # numbered questions come last
+    choices[Score.NOWHERE] = Score.NOWHERE.value
     match way := ask.one("score", "Where is the raw score?", choices, reuse=True):
         case Score.SUBJECTS | Score.SITTINGS:
             text = "Which columns have raw scores?"
@@ -63,6 +63,8 @@ def ask_scores(ask: Interview, layout: Layout) -> None:
         case Score.POINTS | Score.OPTIONS:
             layout.entry.has_options = way is Score.OPTIONS
             _ask_items(ask, layout, _has_answers if way is Score.OPTIONS else _has_scores)
+        case Score.NOWHERE:
+            raise layout.refusal("it has no raw score", "Add one, or remove the file.")
         case header:
             layout.entry.scores[None] = header
 

@@ -14,6 +14,7 @@ from tasks.drafting.questions import Interview
 from tasks.drafting.tables import Table, names_in, read_table
 from tasks.intake.readers.sheet import Header
 
+_OF_AN_ITEM_LIST = {"administration", "column"}
 _CODE_PAGES = {
     "cp1252": "Western Europe and the Americas",
     "cp1250": "Central Europe",
@@ -111,8 +112,8 @@ def _rows(header: Header) -> str:
 
 
 def alike(tables: Iterable[Table]) -> list[list[Table]]:
-    """The tables that one entry could read: the same headers, under names of the same shape."""
+    """Group the tables of results by their headers, and by the shape of their names."""
     groups = defaultdict(list)
-    for table in tables:
+    for table in (table for table in tables if not table.headers.keys() >= _OF_AN_ITEM_LIST):
         groups[frozenset(table.headers), table.name.shape, str(table.settings)].append(table)
     return list(groups.values())

@@ -83,9 +83,9 @@ def numbered(columns: Iterable[Column]) -> dict[str, list[Column]]:
 
 
 def span(run: Sequence[Column]) -> str:
-    numbers = [number for column in run for number in column.numbers]
-    values = f", {min(numbers):g} to {max(numbers):g}" if numbers else ""
-    return f"{run[0].header} to {run[-1].header}: {len(run)} columns{values}"
+    values = frozenset().union(*(column.values for column in run))
+    header = f"{run[0].header} to {run[-1].header} ({len(run)} columns)"
+    return str(Column(header, values, all(column.is_whole for column in run), run[0].rows))
 
 
 def shown(columns: Iterable[Column]) -> dict[str, str]:

@@ -16,7 +16,7 @@ class Row(Enum):
     CANDIDATE = "A candidate, or a candidate's result in one subject"
     COUNT = "A score, with the number of candidates who got it"
     ANSWER = "One candidate's answer to one question"
-    NO_RESULT = "No result, as in notes or an item list"
+    NO_RESULT = "No result: leave it unread"
 
 
 class Elsewhere(Enum):

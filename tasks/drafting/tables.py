@@ -79,6 +79,12 @@ def files_in(workspace: Workspace) -> dict[str, Path]:
     }
 
 
+def files_beside(workspace: Workspace) -> list[str]:
+    """The tables that lie beside the plan, as an item list may."""
+    paths = (path for path in sorted(workspace.root.iterdir()) if path != workspace.problems)
+    return [path.name for path in paths if not is_hidden(path.name) and is_table(path)]
+
+
 def names_in(path: Path, file: str) -> list[Name]:
     with tempfile.TemporaryDirectory() as scratch:
         titles = sheet_titles(path, file, Path(scratch))

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import shutil
 from dataclasses import dataclass, field
 
 import duckdb
@@ -112,8 +111,7 @@ class Outcome:
 def answer(folder, answers=(), source=None):
     """Run `init` on a folder, or on a copy of the `source`'s extracts."""
     if source:
-        shutil.copytree(source / "extracts", folder / "extracts", copy_function=shutil.copyfile)
-        (folder / "extracts").chmod(0o700)
+        put_all(folder, {path.name: path.read_bytes() for path in (source / "extracts").iterdir()})
     workspace, script, codes = Workspace(folder), Script(USUAL | dict(answers)), []
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         try:

@@ -1,11 +1,9 @@
 """Truthful answers reach the right reading of the layouts that real tools export."""
 
-import shutil
-
 import pandas as pd
 import pytest
 
-from tests.drafting.script import answer
+from tests.drafting.script import answer, put_all
 
 pytestmark = pytest.mark.usefixtures("server")
 
@@ -129,7 +127,7 @@ def test_two_forms_by_chance(shared, tmp_path):
     ],
 )
 def test_an_item_list_gives_the_anchor(shared, tmp_path, name, answers):
-    shutil.copyfile(shared / "inputs" / name / "maths-items.csv", tmp_path / "items.csv")
+    put_all(tmp_path, {"items.csv": (shared / "inputs" / name / "maths-items.csv").read_bytes()})
     answers |= {"candidate_id": "candidate_id", "options": "option", "subject name": "maths"}
     answers |= {"term name": "June", "anchor": "a year before"}
     done = answer(tmp_path, answers | {"item list": "items.csv"}, shared / "inputs" / name)
