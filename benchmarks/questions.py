@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-YEARS, ROWS, ITEMS, ROUNDS = (2023, 2024, 2025), 200_000, 60, 3
+YEARS, ROWS, ITEMS, ROUNDS = (2023, 2024, 2025), 200_000, 60, 5
 # A part of the choice, by the question's topic. Any other question gets its first choice.
 CHOICES = {"score": "Mark", "term": "once a year", "subject": "type", "absences": "Nothing"}
 TYPED = {"subject name": "maths", "term name": "June", "maximum": str(ITEMS), "pass score": "30"}
