@@ -22,6 +22,11 @@ from tasks.intake.readers.sheet import Header, Merged, Sheet, filled
 _REQUIRED = "administration", "column"
 _COLUMNS = *_REQUIRED, "item", "points", "key", "status", "reason"
 _STATUSES: dict[str, Status] = {status: status for status in get_args(Status)}
+# Words in other headers for the columns whose defaults would go unnoticed.
+_OTHER_NAMES = {
+    "points": re.compile(r"point|\b(pts|marks?|max|maximum|weight|weighting|worth|score|value)\b"),
+    "status": re.compile("status|state$|scored|withdr|retire|credit|exclu|drop|pretest"),
+}
 _OPTION = re.compile(r"[^\s,;/]+( [^\s,;/]+)*")
 
 
@@ -39,7 +44,9 @@ class _ListHeader:
 
     def matches(self, cells: Sequence[str]) -> int:
         names = set(map(fold, cells))
-        return len(names.intersection(_COLUMNS)) if names.issuperset(_REQUIRED) else 0
+        ours = len(names.intersection(_COLUMNS))
+        # Most of our columns make a paper's sheet, which is refused if it lacks a required one.
+        return ours if names.issuperset(_REQUIRED) or 2 * ours > len(_COLUMNS) else 0
 
     def reads_sheet(self, title: str) -> bool:
         return True
@@ -97,7 +104,8 @@ def _rows(sheet: Sheet) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row's line and cells. A column that the sheet lacks is empty."""
     headers = list(map(fold, sheet.header))
     places = {column: headers.index(column) for column in _COLUMNS if column in headers}
-    problems = list(_header_problems(sheet, headers, places))
+    if problems := list(_header_problems(sheet, headers, places)):
+        raise Refusal(*problems)
     for batch in sheet.read(list(places.values())):
         columns = [
             labelled(as_text(sheet.unmerged(at, cells)), sheet.labels.get(at, {})).to_pylist()
@@ -107,21 +115,23 @@ def _rows(sheet: Sheet) -> Iterator[tuple[int, dict[str, str]]]:
             if filled(cells):
                 texts = ("" if text == "NA" else text for text in map(tidy, cells))
                 yield line, dict.fromkeys(_COLUMNS, "") | dict(zip(places, texts, strict=True))
-    if problems := [*problems, *map(_for_a_list, sheet.problems)]:
-        raise Refusal(*problems)
+    if sheet.problems:
+        raise Refusal(*map(_for_a_list, sheet.problems))
 
 
 def _header_problems(
     sheet: Sheet, headers: Sequence[str], places: Mapping[str, int]
 ) -> Iterator[Problem]:
     """A column that is passed over would leave its default in force, and change scores."""
-    found = []
+    found, others = [], [header for header in headers if header not in _COLUMNS]
     for column in _COLUMNS:
-        if column not in places:
-            near = get_close_matches(column, set(headers) - set(_COLUMNS), n=1, cutoff=0.8)
-            found += [
-                (f'it has a column "{each}", but none "{column}"', "Rename it.") for each in near
-            ]
+        if column in _REQUIRED and column not in places:
+            found.append((f'the column "{column}" is missing', "Add it."))
+        elif column not in places:
+            near = get_close_matches(column, others, n=1, cutoff=0.8)
+            near += filter(_OTHER_NAMES[column].search, others) if column in _OTHER_NAMES else ()
+            remedy = f'Rename it. If it is something else, add an empty column "{column}".'
+            found += [(f'it has a column "{h}", but none "{column}"', remedy) for h in near[:1]]
         elif headers.count(column) > 1:
             found.append((f'the column "{column}" appears twice', "Rename or delete one."))
         elif sheet.without_result(places[column]):

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,76 +15,117 @@ from tasks.intake.answers import Answers, Choices
 
 # In standard errors of a correlation of 0, which are 1 / √n.
 _SIGNIFICANT = 2.5
-_ABLEST = 0.25  # the share of candidates, by their score
-
-_Item = tuple[Key, str]
+_ABLEST = 0.25  # the share of candidates, by their score on the rest of the test
 
 
 class ItemRestCorrelations:
-    """For each item x and the rest r of its test: n, Σx, Σr, Σx², Σr² and Σxr, over any files."""
+    """Gathers each item's answers over any number of files, and flags the suspect ones."""
 
     def __init__(self) -> None:
-        self._sums: dict[_Item, Floats] = {}
-        self._headers: dict[_Item, str] = {}
-        # By score and option, how many chose it. A key or no answer counts under "".
-        self._choices: dict[_Item, Counter[tuple[float, str]]] = defaultdict(Counter)
+        self._items: dict[Key, dict[str, _Item]] = defaultdict(dict)
 
     def add(self, answers: Answers, sizes: Floats) -> None:
         """`sizes` says how many candidates each row stands for. An empty cell earns nothing."""
         if not (counted := sizes > 0).any():
             return
         weights, total = sizes[counted].astype(float), answers.score[counted]
-        scores, ranks = np.unique(total, return_inverse=True)
+        totals, ranks = np.unique(total, return_inverse=True)
         for header, points in answers.points.items():
-            x, item = np.nan_to_num(points[counted], copy=False), (answers.key, fold(header))
-            r = total - x if header in answers.scored else total
-            weighted_x, weighted_r = weights * x, weights * r
-            sums = [weights.sum(), weighted_x.sum(), weighted_r.sum()]
-            sums += [weighted_x @ x, weighted_r @ r, weighted_x @ r]
-            self._sums[item] = self._sums.get(item, 0) + np.array(sums)
-            self._headers.setdefault(item, header)
+            item = self._items[answers.key].setdefault(fold(header), _Item(header))
+            x, is_scored = np.nan_to_num(points[counted], copy=False), header in answers.scored
+            item.sums += _sums(x, total - x if is_scored else total, weights)
             if choices := answers.choices.get(header):
-                chosen = np.nan_to_num(choices.chosen[counted], nan=len(choices.options))
-                self._count(
-                    item, choices, scores, ranks + len(scores) * chosen.astype(int), weights
-                )
-
-    def _count(
-        self, item: _Item, choices: Choices, scores: Floats, cells: Floats, weights: Floats
-    ) -> None:
-        for cell, size in enumerate(np.bincount(cells, weights).tolist()):
-            option, rank = divmod(cell, len(scores))
-            is_wrong = option < len(choices.options) and not choices.is_key[option]
-            self._choices[item][scores[rank], choices.options[option] if is_wrong else ""] += size
+                options = len(choices.options)
+                chosen = np.nan_to_num(choices.chosen[counted], nan=options).astype(int)
+                cells = np.bincount(chosen * len(totals) + ranks, weights).astype(float)
+                item.count(choices, cells, totals, worth=x.max() if is_scored else 0)
 
     def flags(self) -> Iterator[Flag]:
-        """One for each table that has such items. Its value is their lowest correlation."""
-        found: dict[Key, list[tuple[float, float, str]]] = defaultdict(list)
-        for item, sums in self._sums.items():
-            n, x, r, xx, rr, xr = sums.tolist()
-            spreads = n * xx - x**2, n * rr - r**2
-            if min(spreads) <= 1e-9 * n**2:  # everyone has the same points
-                continue
-            correlation = (n * xr - x * r) / math.sqrt(math.prod(spreads))
-            if correlation < (limit := -_SIGNIFICANT / math.sqrt(n)):
-                found[item[0]].append((correlation, limit, self._words(item, correlation)))
-        for key, items in found.items():
-            value, limit, _ = min(items)
-            message = f"{'; '.join(words for _, _, words in items)}. Check the answer key"
-            yield Flag(
-                **key._asdict(), kind="suspect_key", value=value, threshold=limit, message=message
-            )
+        """One for each table that has suspect items. Its value is their lowest correlation."""
+        for key, items in self._items.items():
+            suspects = {item: why for item in items.values() if (why := item.suspicion())}
+            if suspects:
+                worst = min(suspects, key=lambda item: _correlation(item.sums))
+                yield Flag(
+                    **key._asdict(),
+                    kind="suspect_key",
+                    value=_correlation(worst.sums),
+                    threshold=-worst.limit,
+                    message=f"{'; '.join(suspects.values())}. Check the answer key",
+                )
 
-    def _words(self, item: _Item, correlation: float) -> str:
-        words = f'abler candidates do worse on the item "{self._headers[item]}"'
-        words += f" (a correlation of {correlation:.2f} with the rest)"
-        counts, ablest, lowest = self._choices[item], Counter[str](), math.inf
-        for (score, option), size in sorted(counts.items(), reverse=True):
-            if score < lowest and ablest.total() >= _ABLEST * counts.total():
-                break
-            ablest[option], lowest = ablest[option] + size, score
-        if chosen := max(filter(None, +ablest), key=ablest.__getitem__, default=None):
-            words += (
-                f", and {ablest[chosen] / ablest.total():.0%} of the ablest chose {chosen.upper()}"
-            )
+
+@dataclass(eq=False)
+class _Item:
+    """`sums` are those of its points and the rest of its test.
+
+    With a key, `choices` counts candidates by their score on the rest and by the wrong option that
+    they chose, which is "" for a key or no answer.
+    """
+
+    header: str
+    sums: Floats = field(default_factory=lambda: np.zeros(6))
+    choices: Counter[tuple[float, str]] = field(default_factory=Counter)
+
+    @property
+    def limit(self) -> float:
+        return _SIGNIFICANT / math.sqrt(self.sums[0])
+
+    def count(self, choices: Choices, cells: Floats, totals: Floats, worth: float) -> None:
+        """`cells` counts by option, and within that by total. A key adds `worth` to a total."""
+        for cell in np.flatnonzero(cells).tolist():
+            option, rank = divmod(cell, len(totals))
+            is_answered = option < len(choices.options)
+            is_key = is_answered and choices.is_key[option]
+            wrong = choices.options[option] if is_answered and not is_key else ""
+            self.choices[round(totals[rank] - worth * is_key, 9), wrong] += cells[cell]
+
+    def suspicion(self) -> str:
+        """Why its key may be wrong, or nothing."""
+        correlation, name = _correlation(self.sums), f'the item "{self.header}"'
+        figure = f"a correlation of {correlation:.2f} with the rest"
+        rivals, shares = self._wrong_options()
+        rival = max(rivals, key=rivals.__getitem__, default="")
+        if rival and not self.sums[1]:
+            words = f"nobody chose the key of {name}"
+        elif correlation < -self.limit:
+            words = f"abler candidates do worse on {name} ({figure})"
+        elif rival and rivals[rival] > max(self.limit, correlation):
+            words = f"a wrong option of {name} goes with ability more than its key does ({figure})"
+        else:
+            return ""
+        if not rival or rivals[rival] <= self.limit:
+            rival = max(shares, key=shares.__getitem__, default="")
+        if shares.get(rival):
+            words += f", and {shares[rival]:.0%} of the ablest chose {rival.upper()}"
         return words
+
+    def _wrong_options(self) -> tuple[dict[str, float], dict[str, float]]:
+        """Each one's correlation with the rest, and the share of the ablest who chose it."""
+        if not self.choices:
+            return {}, {}
+        cells, counts = zip(*sorted(self.choices.items(), reverse=True), strict=True)
+        rest, options = map(np.array, zip(*cells, strict=True))
+        sizes = np.array(counts, dtype=float)
+        is_ablest = rest >= rest[np.searchsorted(sizes.cumsum(), _ABLEST * sizes.sum())]
+        chose = {each: 1.0 * (options == each) for each in np.unique(options).tolist() if each}
+        return (
+            {each: _correlation(_sums(x, rest, sizes)) for each, x in chose.items()},
+            {each: float(np.average(x, weights=sizes * is_ablest)) for each, x in chose.items()},
+        )
+
+
+def _sums(x: Floats, r: Floats, weights: Floats) -> Floats:
+    """n, Σx, Σr, Σx², Σr² and Σxr."""
+    weighted_x, weighted_r = weights * x, weights * r
+    firsts = weights.sum(), weighted_x.sum(), weighted_r.sum()
+    return np.array([*firsts, weighted_x @ x, weighted_r @ r, weighted_x @ r])
+
+
+def _correlation(sums: Floats) -> float:
+    """Pearson's, or 0 where either variable is the same for everyone."""
+    n, x, r, xx, rr, xr = sums.tolist()
+    spreads = n * xx - x**2, n * rr - r**2
+    if min(spreads) <= 1e-9 * n**2:
+        return 0.0
+    return float((n * xr - x * r) / math.sqrt(math.prod(spreads)))

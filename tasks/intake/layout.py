@@ -233,7 +233,11 @@ class Layout:
             yield "missing_column", f'the column "{name}" is missing', remedy
         # Anchors may share items with their subject, and with each other.
         subjects = places.scores.keys() - self.plan.anchors.keys()
-        uses = Counter(at for name in subjects.intersection(own) for at in places.scores[name])
+        uses = Counter(at for name in subjects for at in places.scores[name])
+        for listed in places.only_listed:
+            if twice := [header[at] for at in places.scores[listed] if uses[at] > 1]:
+                cause = f'"{twice[0]}" would count in two subjects, by the item list'
+                yield "read_twice", cause, "Give each subject a list of its own questions alone."
         for at in summed:
             if uses[at] > 1 or at in places.columns.values():
                 cause = f'"items" matches "{header[at]}", which is also read as something else'

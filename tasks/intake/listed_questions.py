@@ -1,13 +1,15 @@
 """Scoring a paper by its item list: each answer by its key, and each question by its status."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from data_contracts.plan.item_lists import ItemList, Question
+from data_contracts.plan.keys import ITEM
 from data_contracts.problems import Problem, Tally
 from data_contracts.spelling import fold
 from equating_core.data.scale import Floats, Mask
@@ -16,11 +18,13 @@ from tasks.intake import cells
 from tasks.intake.answers import Answers, Choices, sittings
 from tasks.intake.item_points import some_of
 from tasks.intake.marks import Marks
+from tasks.intake.parsing import UNREADABLE_YEAR
 from tasks.intake.readers.sheet import Lines
 from tasks.intake.rows import Cells
 
 _RUNS_OF_OPTIONS = "abcdefgh", "123456789"
-_FOLLOWING = {"total_disagrees", "unlisted_term"}
+_MANY = 50  # candidates, of whom some answer even the last question of a long paper
+_FOLLOWING = {"total_disagrees", "unanswered", "unlisted_term"}
 
 
 def options_of(listed: ItemList) -> list[str]:
@@ -42,6 +46,9 @@ class ListedQuestions:
         self.papers: dict[Key, Sequence[Question]] = {}
         self._refused: dict[tuple[str, str, str], Tally] = defaultdict(Tally)
         self._unmarked = Tally()
+        self._candidates = Counter[Key]()
+        self._unanswered: dict[Key, list[str]] = {}
+        self._is_by_answer = ITEM in self._places.columns
 
     def answers(
         self, rows: Cells, labels: pa.Table, score: str | None, totals: Floats | None
@@ -59,6 +66,7 @@ class ListedQuestions:
             answers = self._score(rows, key, chosen, paper, own)
             self.papers[key] = paper
             self._check_columns(rows, answers, paper, score)
+            self._note_unanswered(answers)
             if own is not None:
                 self._check_totals(rows.lines[chosen], answers, own)
             yield answers
@@ -105,19 +113,42 @@ class ListedQuestions:
     def _check_columns(
         self, rows: Cells, answers: Answers, paper: Sequence[Question], score: str | None
     ) -> None:
-        """The sheet has each question whose answer counts, and sums none that the list lacks."""
+        """The sheet has each question whose answer counts, and no answers that the form lacks."""
         name = " ".join(answers.key)
         lacking = [q.column for q in paper if q.is_marked and q.column not in answers.points]
         if lacking:
             cause = f"it lacks {some_of(lacking)}, which the item list gives {name}"
-            self._refused[cause, "Correct the file or the list.", "listed_column"].add([])
+            remedy = "Correct the file or the list."
+            if self._is_by_answer:
+                remedy += " If it was left unanswered, add a row for it with an empty answer."
+            self._refused[cause, remedy, "listed_column"].add([])
         listed = {fold(question.column) for question in paper}
-        for at in self._places.scores[score] if score in self._places.summed else ():
+        forms = self._lists[answers.key.subject].values()
+        of_any_form = {fold(question.column) for form in forms for question in form}
+        columns = [at for header, at in self._places.questions.items() if header in of_any_form]
+        columns += self._places.scores[score] if score in self._places.summed else ()
+        for at in dict.fromkeys(columns):
             if fold(header := self._sheet.header[at]) not in listed:
                 lines = self._answered(rows, answers.rows, [at])
                 cause = f'the question "{header}" is answered, but the item list of {name} lacks it'
                 remedy = "Correct the file, or list it, as withdrawn if it does not count."
                 self._refuse(lines, cause, remedy, "unlisted_question")
+
+    def _note_unanswered(self, answers: Answers) -> None:
+        self._candidates[answers.key] += int((~np.isnan(answers.score)).sum())
+        so_far = self._unanswered.get(answers.key, answers.scored)
+        self._unanswered[answers.key] = [c for c in so_far if np.isnan(answers.points[c]).all()]
+
+    def _check_unanswered(self) -> None:
+        """A question that none of a form's many candidates answered was lost, or never asked."""
+        for key, columns in self._unanswered.items():
+            if columns and (count := self._candidates[key]) >= _MANY:
+                cause = (
+                    f"none of its {count:,} candidates of {' '.join(key)} has an answer to "
+                    f"{some_of(columns)}"
+                )
+                remedy = "Correct the file or the list. If it does not count, list it as withdrawn."
+                self._refused[cause, remedy, "unanswered"].add([])
 
     def _check_totals(self, lines: Lines, answers: Answers, totals: Floats) -> None:
         step = self._plan.subjects[answers.key.subject].step
@@ -143,12 +174,30 @@ class ListedQuestions:
                 lines = np.union1d(lines, rows.lines[chosen & ~np.isnan(totals)])
             self._refuse(lines, cause, remedy, "unlisted_form")
 
-    def refuse_unlisted(self, rows: Cells, unlisted: Mask) -> None:
+    def placed(self, rows: Cells, labels: pa.Table, among: Mask) -> Mask:
+        """Those `among` the rows whose paper is known. Refuses the answers of the others."""
+        if not (self._lists and self._places.questions and among.any()):
+            return among
+        is_known = {
+            "subject": pc.is_in(labels["subject"], pa.array([*self._plan.tests])),
+            "year": pc.not_equal(labels["year"], UNREADABLE_YEAR).fill_null(False),
+            "term": pc.is_in(labels["term"], pa.array([*self._plan.terms])),
+        }
+        for name, known in is_known.items():
+            lines = self._answered(rows, among & ~known.to_numpy(), self._places.questions.values())
+            cause = f"the {name} is missing or unknown, so the answers cannot be scored"
+            remedy = f'Correct it, or give the {name} in the plan under "columns" or "constants".'
+            self._refuse(lines, cause, remedy, "unknown_paper")
+            among = among & known.to_numpy()
+        return among
+
+    def refuse_unlisted(self, rows: Cells, labels: pa.Table, unlisted: Mask) -> None:
         """For rows that nothing but a list could score."""
-        lines = self._answered(rows, unlisted, self._places.questions.values())
-        cause = "the row has no score, and no item list has its subject and administration"
-        remedy = 'Add that paper to the list, or name its "items" or its score in the plan.'
-        self._refuse(lines, cause, remedy, "unlisted_term")
+        for key, chosen in sittings(labels, unlisted):
+            lines = self._answered(rows, chosen, self._places.questions.values())
+            cause = f"the row has no score, and no item list has {' '.join(key)}"
+            remedy = 'Add that paper to the list, or name its "items" or its score in the plan.'
+            self._refuse(lines, cause, remedy, "unlisted_term")
 
     def _answered(self, rows: Cells, chosen: Mask, columns: Iterable[int]) -> Lines:
         """The lines of the chosen rows that have an answer in any of these columns."""
@@ -164,6 +213,7 @@ class ListedQuestions:
 
     def problems(self) -> Iterator[Problem]:
         """Without those that may only follow from another."""
+        self._check_unanswered()
         codes = {code for _, _, code in self._refused}
         has_cause = codes - _FOLLOWING or self._marks.extract.parsing.invalid
         for (cause, remedy, code), rows in self._refused.items():
@@ -203,11 +253,20 @@ def _option(marks: Marks, options: Sequence[str], labels: Mapping[str, str], tex
     return cells.Invalid("that is no option of this paper", remedy, "no_such_option")
 
 
-def _within(marks: Marks, lowest: float, question: Question, text: str) -> object:
+def unkeyed_points(marks: Marks, text: str) -> object:
+    """Parse an item's points. The refusal of a word says that an option needs a key."""
     value = marks.number(text)
     if isinstance(value, cells.Invalid) and value.code == "not_a_number":
-        remedy = f"{value.remedy} If it is an option, give the question its key in the item list."
+        remedy = (
+            f"{value.remedy} If it is an option, give the question its key in an item list, "
+            "under this administration."
+        )
         return cells.Invalid(value.cause, remedy, value.code)
+    return value
+
+
+def _within(marks: Marks, lowest: float, question: Question, text: str) -> object:
+    value = unkeyed_points(marks, text)
     if isinstance(value, float) and not lowest <= value <= question.points:
         cause = f"by the item list it runs from {lowest:g} to {question.points:g}"
         remedy = (

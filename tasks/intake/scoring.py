@@ -16,7 +16,7 @@ from equating_core.vocabulary import Key
 from tasks.intake import cells
 from tasks.intake.answers import Answers, sittings
 from tasks.intake.item_points import ItemPoints
-from tasks.intake.listed_questions import ListedQuestions
+from tasks.intake.listed_questions import ListedQuestions, unkeyed_points
 from tasks.intake.marks import Marks
 from tasks.intake.odd_rows import OddRows
 from tasks.intake.rows import Cells, Extract
@@ -62,10 +62,12 @@ class Scorer:
             for listed in self.listed.answers(rows, table, subject, score if has_total else None):
                 answers.append(listed)
                 score[listed.rows], unlisted[listed.rows] = listed.score, False
+            if not has_total:
+                unlisted = self.listed.placed(rows, table, unlisted)
             if subject in places.summed and unlisted.any():
                 answers += self._sum(rows, table, columns, unlisted, score)
             elif subject in places.only_listed:
-                self.listed.refuse_unlisted(rows, unlisted)
+                self.listed.refuse_unlisted(rows, table, unlisted)
             rounded = self._rounded(table, score)
             for name, column in (
                 ("score", pa.array(rounded, from_pandas=True)),
@@ -110,7 +112,8 @@ class Scorer:
         A row with every item empty is absent. In any other row, an empty item earns no points.
         """
         points = np.full((len(columns), len(labels)), np.nan)
-        points[:, among] = [self.marks.points(rows, at, among) for at in columns]
+        parser = partial(unkeyed_points, self.marks)
+        points[:, among] = [self.marks.points(rows, at, among, parser) for at in columns]
         sat = ~np.isnan(points).all(axis=0)
         score[sat] = np.nansum(points, axis=0)[sat].round(9) + 0.0
         found = []

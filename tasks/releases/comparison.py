@@ -7,8 +7,9 @@ from pathlib import Path
 import pyarrow as pa
 
 from data_contracts.manifest import Change, Notice
-from data_contracts.plan.differences import differences
-from data_contracts.plan.keys import Plan
+from data_contracts.plan.differences import Difference, differences
+from data_contracts.plan.file import toml_key
+from data_contracts.plan.keys import Plan, list_anchor
 from data_contracts.problems import PLAN_FILE, Problem, Refusal
 from data_contracts.schemas import CONVERSIONS, STANDARD_GKE, Rows, by_administration
 from tasks.counts.accounts import term_sizes
@@ -50,7 +51,17 @@ def changed_settings(past: Past, plan: Plan) -> list[str]:
     """A line for each setting that differs from the latest release's recorded plan."""
     if (latest := past.latest) is None:
         return []
-    return [f"Since {latest.name}: {each}." for each in differences(latest.plan, plan)]
+    found = differences(latest.plan, plan)
+    return [f"Since {latest.name}: {d}." for d in found if not _is_a_new_paper(d, plan, latest)]
+
+
+def _is_a_new_paper(found: Difference, plan: Plan, latest: Release) -> bool:
+    """Whether the difference is only an item list's account of a form not yet published."""
+    listed = [f"anchors.{toml_key(list_anchor(name))}.items." for name in plan.item_lists]
+    listed += [f"subjects.{toml_key(n)}.max_score_by_administration." for n in plan.item_lists]
+    published = tuple(f".{toml_key(row.administration)}" for row in latest.manifest.accounts)
+    is_listed = found.key.startswith(tuple(listed))
+    return is_listed and found.old is None and not found.key.endswith(published)
 
 
 def compare_with_published(

@@ -47,6 +47,15 @@ def test_the_release_has_the_reasons_and_no_key(samescale, first):
     assert "Nothing new" in samescale("run", first[0]).text
 
 
+def test_a_new_paper_in_the_list_is_no_changed_setting(samescale, folder):
+    listed = item_list(
+        2024, 2025, **MISKEYED, **WITHDRAWN, Q1={"status": "retired", "reason": "Seen"}
+    )
+    relist(folder, pd.concat([listed, papers.paper(2026)[1:-1]]))
+    changed = samescale("preview", folder).text.split("Since v0001: ")[1:]
+    assert ["bank-0" in line for line in changed] == [True]
+
+
 def test_a_corrected_key_is_a_correction_and_convert_keeps_to_its_release(samescale, folder):
     def converted(*options):
         files = "--scores", folder / "extracts/2025.csv", "--out", folder / "out.csv"

@@ -84,6 +84,8 @@ def totalled(rows):
         (lambda f: totalled(f)[["candidate_id", "score"]], "", "listed_column", []),
         (lambda f: totalled(f).eval("score = score + (index == 3)"), "", "total_disagrees", [5]),
         (lambda f: f[:1].assign(Q21="A"), 'items = "Q*"\n', "unlisted_question", [2]),
+        (lambda f: letters(2025, 50).assign(Q7=""), "", "unanswered", []),
+        (lambda f: f[:1].assign(term="Jume"), 'items = "Q*"\n', "unknown_paper", [2]),
         (lambda f: f[:1].assign(V="B"), 'columns.form = "V"\n', "unlisted_form", [2]),
         (
             lambda f: by_rows(f[:1]).replace({"Answer": {"A": "Z"}})[:20],
@@ -95,7 +97,7 @@ def totalled(rows):
         (lambda f: by_rows(f[:2]).replace("c20251", "")[:3], BY_ROWS, "empty_cell", [3]),
         (lambda f: by_rows(f).drop(columns="candidate_id"), BY_ROWS, "missing_column", []),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_answers_that_are_refused(take, change, entry, code, lines):
     rows = change(letters(2025, 9))
@@ -106,6 +108,55 @@ def test_answers_that_are_refused(take, change, entry, code, lines):
         assert found == [at + 2 for at in rows.index[rows["Answer"] == "Z"]] != []
     else:
         assert list(taken.problems[0].lines) == lines
+
+
+def test_an_answered_question_of_another_form_is_not_passed_over(take):
+    assert take(letters(2025, 9), item_list(2024, 2025)[:-1]).codes == ["unlisted_question"]
+
+
+def test_a_question_whose_rows_are_lost_for_one_form_is_refused(take):
+    listed = pd.concat([papers.paper(2025).assign(administration=f"2025-June-{v}") for v in "AB"])
+    rows = by_rows(letters(2025, 100).assign(V=["A", "B"] * 50)).query("V + Question != 'BQ7'")
+    entry = BY_ROWS.replace("{", '{ form = "V",')
+    (problem,) = take(rows, pd.concat([papers.paper(2024), listed]), entry).problems
+    assert (problem.code, "2025-June-B has an answer to Q7" in problem.cause) == (
+        "unanswered",
+        True,
+    )
+
+
+def test_two_subjects_cannot_sum_the_same_list(tmp_path):
+    entry = papers.ENTRY.replace(', subject = "maths"', "") + 'scores = { maths = "m", art = "a" }'
+    plan = entry + papers.SUBJECT + papers.SUBJECT.replace("maths", "art")
+    workspace = Workspace(
+        papers.workspace(tmp_path, item_list(2024, 2025), {2025: letters(2025, 9)}, plan)
+    )
+    with new_warehouse(tmp_path, []) as warehouse:
+        found = ingest(snapshot(workspace, load_plan(workspace), tmp_path), warehouse, tmp_path)
+    assert [problem.code for problem in found.problems] == ["read_twice"]
+
+
+def suspicion(take, rows, **changes):
+    flags = take(rows, item_list(2024, 2025, **changes)).ingested.suspect_keys
+    return flags[0] if flags else None
+
+
+def test_a_key_that_nobody_chose_is_suspect(take):
+    key = papers.paper(2025)["key"][3]
+    assert suspicion(take, letters(2025)) is None
+    assert f"ablest chose {key}." in suspicion(take, letters(2025), Q4={"key": "AC"}).message
+
+
+def test_a_wrong_key_is_suspect_though_few_chose_it(take):
+    """Its correlation is too near 0 to be significant, but the right option's is not."""
+    rows, key = letters(2025), papers.paper(2025)["key"][3]
+    rare, common = [option for option in "ABCD" if option != key][:2]
+    rows["Q4"] = rows["Q4"].where(rows["Q4"] == key, common).mask(rows.index % 100 == 50, rare)
+    flag = suspicion(take, rows, Q4={"key": rare})
+    rest = points(2025)[COLUMNS].drop(columns="Q4").sum(axis=1)
+    ablest = rows["Q4"][rest >= rest.nlargest(100).min()]
+    assert flag.threshold < flag.value == pytest.approx(rest.corr(rows["Q4"] == rare))
+    assert f"{(ablest == key).mean():.0%} of the ablest chose {key}." in flag.message
 
 
 def test_a_total_that_agrees_is_read(take):
@@ -172,8 +223,10 @@ def test_a_mistake_in_the_list_is_refused_by_its_row(take, cells):
         (item_list(2025), "", "lacks the baseline"),
         (item_list(2024), "", "no two forms"),
         (item_list(2024, 2025).rename(columns={"key": "Keys"}), "", 'but none "key"'),
+        (item_list(2024, 2025).rename(columns={"points": "Max mark"}), "", 'but none "points"'),
+        (item_list(2024, 2025).rename(columns={"status": "Dropped"}), "", 'but none "status"'),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_list_and_a_plan_that_disagree(take, listed, keys, message):
     with pytest.raises(Refusal, match=message):
@@ -183,3 +236,6 @@ def test_a_list_and_a_plan_that_disagree(take, listed, keys, message):
 def test_a_list_may_have_a_sheet_for_each_paper(take):
     book = xlsx(Notes=[["Keep secret"]], a=papers.paper(2024), b=papers.paper(2025))
     assert take(letters(2025, 9), book).rows.equals(take(letters(2025, 9)).rows)
+    second = papers.paper(2025).rename(columns={"administration": "Sitting"})
+    with pytest.raises(Refusal, match='"administration" is missing'):
+        take(letters(2025, 9), xlsx(a=papers.paper(2024), b=second))
