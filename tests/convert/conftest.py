@@ -39,7 +39,8 @@ def convert_file(first_release, tmp_path, monkeypatch):
             for table in release.manifest.tables
         ]
         release = replace(release, manifest=release.manifest.model_copy(update={"tables": tables}))
-        given = lookup.stated(*map(options.get, ("subject", "administration", "sheet", "encoding")))
+        named = map(options.get, ("subject", "administration", "sheet", "encoding"))
+        given = lookup.stated(release.plan, *named)
         return lookup.convert(
             Past(release.workspace), release, tmp_path / name, tmp_path / out, given
         )

@@ -205,7 +205,7 @@ def test_rows_are_accounted_for_and_half_an_upload_is_noticed(samescale, tmp_pat
         "nl 2018-fall: it is far from earlier years: its size is 250 candidates against 500"
         in outcome.text
     )
-    assert len(manifest(tmp_path)["warnings"]) == 3
+    assert len(manifest(tmp_path)["notices"]) == 3
     edit_plan(tmp_path, "[method]", "[checks]\nrefuse_left_out = 0.07\n[method]")
     assert samescale("check", tmp_path).status == 3
 
