@@ -77,9 +77,13 @@ class SetAside(Record):
 
 
 class Paper(AboutTable):
-    """The headers of the `items` that were added up to a table's raw scores, in their order."""
+    """The headers of the `items` that were added up to a table's raw scores, in their order.
+
+    `highest` has the most points that anyone earned on each, unless an item list gave the points.
+    """
 
     items: list[str]
+    highest: list[float] = []
     set_aside: list[SetAside] = []
 
 

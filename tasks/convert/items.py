@@ -15,10 +15,11 @@ from tasks.releases.stored import Release
 def item_problems(past: Past, release: Release, parts: Sequence[SheetPart]) -> Iterator[Problem]:
     plan = release.plan
     sheets = [items for part in parts for items in part.scorer.items.values()]
-    papers = {paper.key: paper.items for paper in _papers(past, release)} if sheets else {}
+    papers = {paper.key: paper for paper in _papers(past, release)} if sheets else {}
     for sheet in sheets:
-        if sheet.key in papers:
-            yield from sheet.unlike(papers[sheet.key], f"those of {release.name}")
+        if paper := papers.get(sheet.key):
+            items = dict(zip(paper.items, paper.highest or [0] * len(paper.items), strict=True))
+            yield from sheet.unlike(items, f"those of {release.name}")
         elif sheet.key.subject in plan.subjects:
             yield from incomplete(plan, [sheet])
 

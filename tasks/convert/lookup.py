@@ -127,7 +127,7 @@ def _check_readable(parts: Sequence[SheetPart]) -> None:
         deciding = [places.columns.get(name) for name in ("year", "term", "subject", FORM, ITEM)]
         deciding += [part.administration_column, *places.points]
         problems += uncalculated(part.written, [at for at in deciding if at is not None])
-        problems += above_header(part.written, only_numbers=False)
+        problems += above_header(part.written, any_full_row=True)
         problems += unowned_answers(part.extract, part.scorer.odd_rows.unowned, items=())
         problems += part.sheet.problems if part.extract.rows else part.extract.problems()
         if UNDECODED in "".join(part.sheet.header):

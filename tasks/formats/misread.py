@@ -12,6 +12,7 @@ _LAST_FORMATS = {
     Misread.MERGED: 2,
     Misread.SECOND_ENTRY: 2,
     Misread.CUT_OFF: 2,
+    Misread.SHIFTED: 4,
 }
 
 

@@ -10,10 +10,12 @@ import numpy as np
 
 from data_contracts.plan.keys import Plan, Subject
 from data_contracts.problems import Problem
+from data_contracts.steps import in_steps
 from equating_core.data.scale import Floats
 from tasks.intake.warehouse import Warehouse
 
 _SHARE, _TIMES_AS_COARSE = 0.99, 4
+_FEWEST_ITEMS = 10
 _FEWEST_MARKS = 3  # fewer make no grid
 _FRACTIONS = 3, 6, 7, 8, 9, 12  # of a point, which a file holds rounded, as 28.67
 
@@ -33,6 +35,11 @@ def too_fine_steps(plan: Plan, warehouse: Warehouse) -> Iterator[Problem]:
                 f"scores are in steps of {step:.4g}, so a pass mark could fall between two marks"
             )
             remedy = f"Set step = {step:.12g}, and round_scores = true for the scores in between."
+            if not all(in_steps(most - subject.min_score, step) for most in subject.maxima):
+                remedy = (
+                    "Correct max_score, which is not on that grid. If it is right, set the largest "
+                    "step that divides both, and round_scores = true for the scores in between."
+                )
             yield Problem(cause, remedy, "equating.toml", code="fine_step")
 
 
@@ -40,7 +47,9 @@ def _coarser_step(subject: Subject, scores: Floats, sizes: Floats) -> float | No
     """The coarsest grid that nearly all scores lie on, if that is far coarser than the scale."""
     above, span = scores - subject.min_score, max(subject.maxima) - subject.min_score
     grids = [times * subject.step for times in range(1, round(span / subject.step))]
-    for grid in sorted([*grids, *(1 / parts for parts in _FRACTIONS)], reverse=True):
+    grids += [1 / parts for parts in _FRACTIONS]
+    grids += [span / items for items in range(_FEWEST_ITEMS, len(grids))]  # as percentages have
+    for grid in sorted(grids, reverse=True):
         if grid < _TIMES_AS_COARSE * subject.step:
             break
         on_grid = abs(above - np.round(above / grid) * grid) < 0.51 * subject.step

@@ -45,6 +45,7 @@ _DOUBTS = {
     "missing_item",
     "negative_item",
     "other_items",
+    "swallowed_row",
     "unchecked_format",
     "uneven_row",
     "unnamed_counts",
@@ -113,11 +114,12 @@ class _Intake:
         extract = Extract(layout, sheet)
         if not claim(self._score_columns, extract):
             return False
-        sheet.misread = self.found.misread.setdefault(source.name, set())
+        sheet.misread |= self.found.misread.get(source.name, set())
+        self.found.misread[source.name] = sheet.misread
         sheet.misread.update([Misread.SECOND_ENTRY] if source.again else [])
         self.found.unread_years[source.name] |= sheet.unread_years
         self._stop_at([*sheet.problems, *uncalculated(extract, extract.places.needed)])
-        self.note(unread.above_header(extract, only_numbers=True))
+        self.note(unread.above_header(extract, any_full_row=False))
         extract = by_candidate(extract)
         scorer = Scorer(extract)
         anchors = AnchorItems(scorer)
@@ -148,7 +150,10 @@ class _Intake:
         found, plan, warehouse = self.found, self._plan, self._warehouse
         for key, sheets in self._items.items():
             if key.subject in plan.subjects:
-                found.papers.append(Paper(**key._asdict(), items=table_items(sheets)))
+                items = table_items(sheets)
+                found.papers.append(
+                    Paper(**key._asdict(), items=[*items], highest=[*items.values()])
+                )
                 if not any(problem.file == s.file for problem in found.problems for s in sheets):
                     self.note(incomplete(plan, sheets))
         found.papers += [_paper(key, questions) for key, questions in self._listed.items()]
@@ -215,5 +220,5 @@ def _reading(scorer: Scorer) -> Reading:
         encoding=sheet.encoding if isinstance(sheet, Delimited) else None,
         rows=extract.rows,
         empty_rows=sheet.empty_rows,
-        title_rows=sheet.title_rows,
+        title_rows=len(sheet.titles),
     )

@@ -17,8 +17,8 @@ from data_contracts.spelling import SCHOOL_YEAR, school_years
 from tasks.workspace import Workspace, is_hidden, sha256
 
 _TABLE_ENDING = re.compile(
-    r"\.([ct]sv|tab|dat|xls[xmb]?|ods|numbers|parquet|z?sav|dta|sas7bdat|xpt|rds|rdata|dbf|jsonl?"
-    r"|gz|zip|7z|rar)(\.|$)",
+    r"\.([ctp]sv|tab|dat|prn|xl[st][xmb]?|f?ods|numbers|parquet|pq|feather|arrow|z?sav|por|dta"
+    r"|sas7bdat|xpt|rds|rda|rdata|dbf|mdb|accdb|sqlite|jsonl?|gz|zip|7z|rar)(\.|$)",
     re.IGNORECASE,
 )
 _UNREAD = 'it may hold results, but no "files" pattern in the plan matches it'
@@ -145,8 +145,10 @@ def _composed(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
-    """The extracts and item lists, by name, and warnings. Refuses results that go unread."""
+def find(
+    workspace: Workspace, plan: Plan, *, refuse_unread: bool = True
+) -> tuple[dict[str, Path], list[str]]:
+    """Find the extracts and item lists. Returns them by name, and warnings."""
     matched, warnings, unread = {}, [], []
     lists = {name: workspace.root / name for name in plan.item_lists.values()}
     for path in _files(workspace, plan):
@@ -163,7 +165,7 @@ def find(workspace: Workspace, plan: Plan) -> tuple[dict[str, Path], list[str]]:
             warnings.append(f"{name} seems named for a school year. {SET_SCHOOL_YEAR}")
         if sources:
             matched[name] = path
-        elif name.lower().startswith("extracts/") and is_table(path):
+        elif name.lower().startswith("extracts/") and refuse_unread and is_table(path):
             unread.append(Problem(_UNREAD, _READ_OR_IGNORE, name, code="unread_file"))
         elif name.lower().startswith("extracts/"):
             warnings.append(f'{name} was not read: no "files" pattern in the plan matches it.')
@@ -183,16 +185,19 @@ def _is_ignored(plan: Plan, name: str) -> bool:
 
 
 def is_table(path: Path) -> bool:
-    """By its ending or, where that says nothing, by having numbers on most of its first lines."""
-    if (
-        path.suffix.lower() not in ("", ".txt")
-        or not os.access(path, os.R_OK)
-        or not path.is_file()
-    ):
-        return bool(_TABLE_ENDING.search(path.name))
+    """Whether a file may hold results, by its ending or else by its first lines."""
+    has_table_ending = bool(_TABLE_ENDING.search(path.name))
+    if has_table_ending or not os.access(path, os.R_OK) or not path.is_file():
+        return has_table_ending
     with path.open("rb") as file:
-        lines = file.read(2**16).splitlines()[:100]
-    return 2 * sum(bool(re.search(b"[0-9]", line)) for line in lines) > max(len(lines), 8)
+        start = file.read(2**16)
+    lines = start.replace(b"\0", b"").splitlines()[:100]  # without the zeros of UTF-16
+    numbered = [line for line in lines if re.search(b"[0-9]", line)]
+    if path.suffix.lower() in ("", ".txt") and 2 * len(numbered) > max(len(lines), 8):
+        return True
+    fields = Counter(len(re.findall(b"[,;|\t]", line)) for line in numbered)
+    even_rows = max((count for signs, count in fields.items() if signs), default=0)
+    return 2 * even_rows > max(len(lines), 2) or bool(re.search(b"(?i)<table\\b", start))
 
 
 def _names_school_year(plan: Plan, extracts: Extracts, name: str) -> bool:
@@ -248,9 +253,11 @@ def _unreadable(name: str, why: str | None) -> Refusal:
     return refuse(name, f"it cannot be read ({why})", remedy, code="unreadable")
 
 
-def snapshot(workspace: Workspace, plan: Plan, scratch: Path) -> Inputs:
+def snapshot(
+    workspace: Workspace, plan: Plan, scratch: Path, *, refuse_unread: bool = True
+) -> Inputs:
     """Copy the extracts. The copies are what is read, hashed and archived."""
-    paths, warnings = find(workspace, plan)
+    paths, warnings = find(workspace, plan, refuse_unread=refuse_unread)
     files, folder = fingerprint(paths), scratch / "inputs"
     folder.mkdir(exist_ok=True)
     for file in files:

@@ -5,7 +5,8 @@ They may lie above the header, on a row that nobody owns, or in the counts of a 
 
 import itertools
 import math
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
@@ -14,27 +15,34 @@ import numpy as np
 from data_contracts.problems import Problem, Tally
 from data_contracts.spelling import fold, readings
 from tasks.intake.cells import as_text
-from tasks.intake.readers.sheet import Batch
+from tasks.intake.odd_rows import FEW
+from tasks.intake.readers.sheet import Batch, filled
 from tasks.intake.rows import Extract
 
 _USUAL_COUNTS = {"n", "freq", "frequency", "counts", "candidates", "weight"}
+_ID = re.compile(r"[\w/-]*[0-9][\w/-]*")
 _SAMPLE_ROWS, _SPLITTING_COLUMNS = 2_000, 8
 # Where chance gives this many pairs of equal rows, it gives none in one file of 20,000.
 _EXPECTED_PAIRS = 10
 
 
-def above_header(extract: Extract, *, only_numbers: bool) -> Iterator[Problem]:
-    """Full rows above the header; with `only_numbers`, those with a number where scores are."""
-    sheet, points = extract.sheet, extract.places.points
-    lines = [
-        line
-        for line, row in sheet.full_titles.items()
-        if not only_numbers or any(readings(row[at]) for at in points if at < len(row))
-    ]
+def above_header(extract: Extract, *, any_full_row: bool) -> Iterator[Problem]:
+    """Refuse rows above the header that may be results, as a sort leaves them there."""
+    sheet, places = extract.sheet, extract.places
+    full, id_column = sheet.full_titles, places.columns.get("candidate_id")
+    lines = set(full if any_full_row else ())
+    rows = {line: defaultdict(str, enumerate(row)) for line, row in sheet.titles.items()}
+    scored = [line for line, row in rows.items() if any(readings(row[at]) for at in places.points)]
+    half_full = [line for line in scored if 2 * filled(sheet.titles[line]) > filled(sheet.header)]
+    for line in scored:
+        has_id = id_column is not None and _ID.fullmatch(rows[line][id_column].strip())
+        if line in full or has_id or (line in half_full and len(half_full) > FEW):
+            lines.add(line)
     if lines:
-        cause = "the row is as full as the header below it, so it may hold a result"
-        remedy = "Move the header above every result, and delete any other full row above it."
-        yield Tally.of(lines).problem(cause, remedy, sheet.name, sheet.unit, code="above_header")
+        cause = "the row lies above the header, but may hold a result"
+        remedy = "Move the header above every result. Delete any other such row above it."
+        tally = Tally.of(sorted(lines))
+        yield tally.problem(cause, remedy, sheet.name, sheet.unit, code="above_header")
 
 
 def unowned_answers(
@@ -54,7 +62,9 @@ def unowned_answers(
         )
         for line, row in zip(batch.lines[chosen], texts, strict=True):
             numbers = [number for text in row for number in readings(text)[:1]]
-            rows.add([line] if len(numbers) > 1 and (has_ids or any(numbers)) else [])
+            options = [text for text in row if len(text.strip()) == 1 and text.strip().isalpha()]
+            has_answers = len(numbers) + len(options) > 1 and (has_ids or any(numbers))
+            rows.add([line] if has_answers else [])
     if rows.total:
         cause = "the row has answers, but no id and no score"
         remedy = "Fill those in, or remove the row if it is no result."

@@ -22,7 +22,7 @@ from tasks.counts.kept import read_kept, write_counts
 from tasks.counts.tabulate import tabulate
 from tasks.equating.batches import Batches
 from tasks.intake.plans import load_plan
-from tasks.intake.sources import find, fingerprint, name_in
+from tasks.intake.sources import Inputs, find, fingerprint, name_in
 from tasks.releases.audit import Computed, broken_chain, damaged_files, recompute
 from tasks.releases.past import Past
 from tasks.releases.pending import collect
@@ -63,7 +63,7 @@ def find_old(past: Past, before: int, scratch: Path) -> OldExtracts:
         seen += [(file, reading) for file in files]
         with loading(replace(archived, files=files), scratch) as loaded:
             _add_years(years, loaded)
-    inputs = collect(past, load_plan(workspace), scratch)
+    inputs = _present_inputs(past, scratch)
     with loading(inputs, scratch) as loaded:
         if loaded.ingested.problems:
             raise Refusal(*loaded.ingested.problems)
@@ -82,6 +82,17 @@ def find_old(past: Past, before: int, scratch: Path) -> OldExtracts:
             "were then. If they are to be read another way, run first."
         )
     return OldExtracts(before, releases, old, warnings)
+
+
+def _present_inputs(past: Past, scratch: Path) -> Inputs:
+    """The workspace's extracts, to be read as the latest release read those that it has.
+
+    Deleting old records need not wait until a refusal that came with an upgrade is answered.
+    """
+    inputs = collect(past, load_plan(past.workspace), scratch, refuse_unread=False)
+    manifest = past.read(past.named(None)).manifest
+    published = {file.path for file in inputs.files if file in manifest.inputs}
+    return replace(inputs, recorded=[each for each in manifest.readings if each.path in published])
 
 
 def _left_behind(
@@ -114,7 +125,7 @@ def _shut_away(workspace: Workspace, scratch: Path) -> Iterator[str]:
 def _extracts(workspace: Workspace) -> dict[str, Path]:
     """The files that the plan reads, and every other file in `extracts`, hidden ones too."""
     others = (path for path in sorted(workspace.root.glob("extracts/**/*")) if path.is_file())
-    read = find(workspace, load_plan(workspace))[0]
+    read = find(workspace, load_plan(workspace), refuse_unread=False)[0]
     return read | {name_in(workspace, path): path for path in others}
 
 
@@ -265,6 +276,5 @@ def delete(paths: Sequence[Path]) -> list[Path]:
 
 def rebuild_warehouse(workspace: Workspace, scratch: Path) -> list[str]:
     """Build the warehouse from the extracts that stay. Returns any warning."""
-    inputs = collect(Past(workspace), load_plan(workspace), scratch)
-    with loading(inputs, scratch) as loaded:
+    with loading(_present_inputs(Past(workspace), scratch), scratch) as loaded:
         return loaded.warehouse.install(workspace)

@@ -24,9 +24,9 @@ def extracts_to_read(past: Past, plan: Plan) -> tuple[list[Input], list[str]]:
     return _not_forgotten(past, fingerprint(paths), warnings)
 
 
-def collect(past: Past, plan: Plan, scratch: Path) -> Inputs:
+def collect(past: Past, plan: Plan, scratch: Path, *, refuse_unread: bool = True) -> Inputs:
     """The extracts to read, as copies that cannot change under the run."""
-    inputs = snapshot(past.workspace, plan, scratch)
+    inputs = snapshot(past.workspace, plan, scratch, refuse_unread=refuse_unread)
     files, warnings = _not_forgotten(past, inputs.files, inputs.warnings)
     return replace(inputs, files=files, warnings=warnings)
 

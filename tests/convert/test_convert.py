@@ -148,4 +148,4 @@ def test_a_csv_gets_its_own_separator_and_decimal_mark_back(convert, tmp_path, t
 
 def test_a_full_row_above_the_header_would_get_no_result(convert):
     outcome = convert("a,ill\nid,score\nb,7\n", "--subject nl --administration 2017-fall")
-    assert (outcome.status, "line 1: the row is as full" in outcome.text) == (3, True)
+    assert (outcome.status, "line 1: the row lies above" in outcome.text) == (3, True)

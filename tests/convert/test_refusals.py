@@ -30,6 +30,9 @@ def test_a_file_needs_the_items_that_its_table_was_made_from(samescale, convert,
     assert "it lacks item_essay" in convert(folder, rows.drop(columns="item_essay")).text
     dated = rows.drop(columns=["year", "term", "item_1"]).assign(administration="2017-Spring")
     assert "it lacks item_1" in convert(folder, dated).text
+    assert "it lacks item_1" in convert(folder, rows.assign(item_1=None)).text
+    coded = rows[:1].assign(**dict.fromkeys(rows.filter(like="item_"), 0)).assign(item_2=9)
+    assert 'The likeliest cause is the column "item_2"' in convert(folder, coded).text
     assert "it also has item_oral" in convert(folder, rows[:1].assign(item_oral=1)).text
 
 

@@ -115,6 +115,24 @@ def test_the_files_of_a_table_have_the_same_items():
     assert "it lacks item_3" in taken.text
 
 
+def test_a_file_is_judged_by_what_the_table_s_other_files_show():
+    rows, plan = answers(), entry() + NL_PLAN
+    late = rows[:1].assign(**dict.fromkeys(rows.filter(like="item_"), 0)).assign(item_3=9)
+    taken = take({"a": late, "b": rows[1:]}, plan)
+    assert [(p.code, p.file) for p in taken.problems] == [("items_over_maximum", "extracts/a")]
+    assert '"item_3"' in taken.text
+    unmarked = rows.assign(item_3=None)
+    assert take({"a": unmarked, "b": rows}, plan).codes == ["other_items"]
+    taken = take({"a": unmarked[:5], "b": rows[5:]}, plan)
+    assert (taken.codes, "item_3 have no points" in taken.ingested.warnings[0]) == ([], True)
+
+
+def test_one_mistyped_item_is_the_likeliest_cause():
+    rows = answers()
+    rows.loc[4, "item_3"] = 2
+    assert 'the column "item_3"' in take({"a": rows}, entry() + NL_PLAN).text
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -12,6 +12,15 @@ from tests.intake.steps import few, take
 from tests.workspaces import csv
 
 
+def as_published(monkeypatch, content, encoding):
+    sizes = {"rows": 60, "empty_rows": 0, "title_rows": 0}
+    recorded = [Reading(path="extracts/a", format="", encoding=encoding, **sizes)]
+    monkeypatch.setattr(
+        steps, "snapshot", lambda *given: replace(snapshot(*given), recorded=recorded)
+    )
+    return take({"a": content})
+
+
 @pytest.mark.parametrize(
     ("content", "encoding", "faults"),
     [
@@ -25,11 +34,14 @@ from tests.workspaces import csv
 )
 def test_a_published_file_is_read_as_recorded(monkeypatch, content, encoding, faults):
     assert take({"a": content}).problems
-    sizes = {"rows": 60, "empty_rows": 0, "title_rows": 0}
-    recorded = [Reading(path="extracts/a", format="", encoding=encoding, **sizes)]
-    monkeypatch.setattr(
-        steps, "snapshot", lambda *given: replace(snapshot(*given), recorded=recorded)
-    )
-    taken = take({"a": content})
+    taken = as_published(monkeypatch, content, encoding)
     assert taken.holds(few())
     assert [fault.code for fault in taken.ingested.faults] == faults
+
+
+def test_a_note_that_shifted_every_column_shows_as_a_misreading(monkeypatch):
+    header, first, rest = csv(few()).split("\n", 2)
+    content = f"{header}\n{first},late\n" + rest.replace("\n", ",\n")
+    taken = as_published(monkeypatch, content, "utf-8")
+    assert taken.holds(few())
+    assert taken.misread == ["SHIFTED"]

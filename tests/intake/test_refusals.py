@@ -114,7 +114,7 @@ BAD_FILES = {
     "joined.csv": ('score,note\n1,a\n"2"3,b\n', ": line 3 has a quoted cell that is not closed"),
     "sorted.csv": (
         "".join(sorted(csv(results(2047)[:9]).splitlines(keepends=True))) + "z,2047,fall,nl,1,1\n",
-        "line 1: the row is as full as the header below it",
+        "line 1: the row lies above the header",
     ),
     "further.xlsx": (
         xlsx(a=results(2048), b=as_rows(results(2049))[1:]),

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from data_contracts.problems import Refusal
+from tests.intake.formats import xlsx
 from tests.intake.steps import few, take
 from tests.workspaces import NL_PLAN, edit_plan, manifest, table
 
@@ -71,7 +72,58 @@ def test_one_slip_is_refused_or_changes_nothing(kind, place, cell, scores, with_
     assert taken.problems or taken.rows[["candidate_id", "score"]].to_numpy().tolist() == expected
 
 
-@pytest.mark.parametrize("name", ["south.xlsx", "2017.CSV.part", "old/2016.sav", "south.txt"])
+def codes(content, entry=""):
+    return take({"a": content}, ENTRY + SCORES[0] + entry + SUBJECT).codes
+
+
+def test_stray_quotes_may_not_swallow_rows():
+    rows = marked(with_note=True)
+    rows[3][-1] = '"Two lines,\nof a note"'
+    assert codes(saved(rows, 0)) == []
+    rows[5][1] = rows[6][1] = '"'
+    assert codes(saved(rows, 0)) == ["swallowed_row"]
+
+
+def test_a_workbook_s_rows_line_up_with_its_header():
+    header, *rows = marked(with_note=False)
+    assert codes(xlsx(Marks=[header, [*rows[0], "late"], [*rows[1], "=1+1"], *rows[2:]])) == []
+    assert codes(xlsx(Marks=[header, ["x", *rows[0]], *rows[1:]])) == ["unnamed_field"]
+    named = xlsx(Marks=[header, *([at, *row] for at, row in enumerate(rows))])
+    assert codes(named) == ["unnamed_field"]
+    taken = take({"a": named}, f"{ENTRY}{SCORES[0]}row_names = true\n{SUBJECT}")
+    assert taken.rows["score"].tolist() == [float(row[-1]) for row in rows]
+
+
+def test_row_names_do_not_excuse_a_note_beside_one_row():
+    header, first, *rows = marked(with_note=False)
+    text = saved([header, [*first, "late"]], 0) + saved(rows, 1)
+    assert codes(text, "row_names = true\n") == ["row_names"]
+
+
+@pytest.mark.parametrize(("first", "above"), [(0, 1), (1, 5)])
+def test_results_that_a_sort_left_above_the_header(first, above):
+    header, *rows = (row[first:] for row in marked(with_note=True))
+    assert codes(saved([*rows[:above], header, *rows[above:]], 0)) == ["above_header"]
+    maxima = ["Out of", *[""] * (9 - first), "9", "8", ""]
+    assert codes(saved([maxima, header, *rows], 0)) == []
+
+
+@pytest.mark.parametrize(
+    ("other", "refused"),
+    [
+        ([["No", "Points"], [99, 3]], True),
+        ([[mark] for mark in range(10)], True),
+        ([["Exported", "2017-06-01"], ["Version", 2]], False),
+        ([], False),
+    ],
+)
+def test_a_further_sheet(other, refused):
+    assert codes(xlsx(Marks=marked(with_note=False), Other=other)) == ["unread_sheet"] * refused
+
+
+@pytest.mark.parametrize(
+    "name", ["south.xlsx", "2017.CSV.part", "old/2016.sav", "south.txt", "a.out"]
+)
 def test_a_file_of_results_is_read_or_ignored(name):
     files = {"2017.csv": few(), name: few(2018), "notes.txt": "Sent in 2017\n", "cover.pdf": "%PDF"}
     plan = f'[[extracts]]\nfiles = "extracts/2017.csv"\n{NL_PLAN}'
@@ -91,18 +143,24 @@ def test_a_row_that_nobody_owns_is_refused_only_with_answers():
     rows[3][2:4] = "1", "0"
     (problem,) = take({"a": saved(rows, 0)}, ENTRY + SCORES[0] + SUBJECT).problems
     assert (problem.code, problem.lines) == ("unowned_answers", [4])
+    rows[3][2:4] = "B", "D"
+    assert codes(saved(rows, 0)) == ["unowned_answers"]
 
 
-@pytest.mark.parametrize(("parts", "step"), [(4, "0.25"), (3, "0.333333333333"), (1, "1")])
+@pytest.mark.parametrize(
+    ("parts", "step"), [(4, "0.25"), (3, "0.333333333333"), (1, "1"), (15 / 8, "0.533333333333")]
+)
 def test_a_step_far_finer_than_the_marks(parts, step):
-    marks = (np.random.default_rng(0).integers(0, 8 * parts, 400) / parts).round(2)
+    marks = (np.random.default_rng(0).integers(0, int(8 * parts), 400) / parts).round(2)
     files = {"a": "Mark\n" + "".join(f"{mark}\n" for mark in [*marks, 3.1])}
     plan = ENTRY + SCORES[0] + SUBJECT
     (problem,) = take(files, f"{plan}step = 0.01").problems
     assert (problem.code, f"step = {step}," in problem.remedy) == ("fine_step", True)
     taken = take(files, f"{plan}step = {step}\nround_scores = true")
     assert taken.problems == []
-    np.testing.assert_allclose(taken.rows["score"], [*marks, 3], atol=0.004)
+    np.testing.assert_allclose(
+        taken.rows["score"], [*marks, round(3.1 * parts) / parts], atol=0.004
+    )
 
 
 def test_scores_are_rounded_halves_up_and_only_between_two_steps():

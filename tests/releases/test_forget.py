@@ -173,6 +173,13 @@ def test_copies_are_deleted_and_other_files_named(samescale, folder, tmp_path):
     assert f"2017.csv is only a link. Delete {tmp_path}" in warnings
 
 
+def test_a_file_that_a_run_would_refuse_as_unread_is_only_named(samescale, folder):
+    put(folder, "old/centres.csv", "centre,rooms\n1,2\n")
+    outcome = samescale("forget", folder, "--before", 2018, "--yes")
+    assert (outcome.status, "centres.csv is not read by the plan" in outcome.text) == (0, True)
+    assert (folder / "warehouse.duckdb").exists()
+
+
 @pytest.fixture(scope="module")
 def in_folders(samescale, tmp_path_factory):
     files = {

@@ -13,8 +13,17 @@ import pyarrow.compute as pc
 
 from data_contracts import limits
 from data_contracts.problems import Refusal, Tally, refuse
+from data_contracts.spelling import readings
 from tasks.intake.readers import fields
-from tasks.intake.readers.sheet import Batch, Expected, Sheet, filled, filled_in_rows
+from tasks.intake.readers.sheet import (
+    Batch,
+    Expected,
+    Misread,
+    Sheet,
+    filled,
+    filled_in_rows,
+    last_filled,
+)
 from tasks.intake.readers.text import SET_ENCODING, UNDECODED, lines_of, open_text
 
 # Comma last: it wins no tie, so that a lone column of 23,5 stays one column.
@@ -22,12 +31,17 @@ _DELIMITERS = "\t;|,"
 # A sign such as ¬ or ~, which is no part of a number, a date, an address or a sentence.
 _RARE_SIGN = re.compile(r"""[^\w\s\x00\uffff"'’.,;:|!?@/\\()\[\]<>=+*%&−–-]""")
 _MARKUP = re.compile(r"\s*(<(!doctype|\?xml|html|head|meta|body|div|table|style)|mime-v)", re.I)
+_FIRST_ROW_NAME = re.compile(r'"[0-9]+"|1\b')
 _BLOCK_CHARACTERS = 2**23
 
 
 @dataclass(kw_only=True)
 class Delimited(Sheet):
-    """Every row must have `width` fields, of which those past the last header must be empty."""
+    """Every row must have `width` fields, of which those past the last header must be empty.
+
+    Rows that seem to start with R's row names are read so. Unless the plan says that they do,
+    they are also refused, for their `unstated_names`.
+    """
 
     typed: bool = False
     path: Path
@@ -36,6 +50,8 @@ class Delimited(Sheet):
     header_lines: int
     width: int
     score_columns: Sequence[int]
+    unstated_names: bool
+    _swallowed: Tally = field(init=False, default_factory=Tally)
     _uneven: Tally = field(init=False, default_factory=Tally)
     _unnamed: Tally = field(init=False, default_factory=Tally)
     _short: Tally = field(init=False, default_factory=Tally)
@@ -47,6 +63,8 @@ class Delimited(Sheet):
             if UNDECODED in block:
                 for at, cells in zip(columns, rows.columns, strict=True):
                     undecoded[at].add(rows.lines[np.asarray(pc.match_substring(cells, UNDECODED))])
+            if self.unstated_names:
+                self._unnamed.add(rows.lines)
             yield rows
         for at, tally in undecoded.items():
             cause = f'the column "{self.header[at]}" has text that is not {self.encoding}'
@@ -55,22 +73,15 @@ class Delimited(Sheet):
         remedy = "The file may be cut off, or a cell may hold a separator without quotes."
         self.refuse(self._uneven, cause, remedy, "uneven_row")
         self.refuse_unnamed(self._unnamed)
+        cause = "the row lies inside a quoted cell that starts above it, so it would not be read"
+        self.refuse(self._swallowed, cause, 'Delete the stray " marks.', "swallowed_row")
         if self._short.total:
             cause = "the row has no score and ends early. It counts as absent."
             self.warnings.append(f"{self.places(self._short)}: {cause}")
 
-    def refuse_unnamed(self, rows: Tally) -> None:
-        cause = "the row has a field past the header's last column, so its cells may be shifted"
-        remedy = (
-            "Give that column a header, or quote a cell that holds a separator. If each row starts "
-            "with a name that the header lacks, as R writes, set row_names = true in the plan's "
-            "[[extracts]] entry."
-        )
-        self.refuse(rows, cause, remedy, "unnamed_field")
-
     @property
     def _named(self) -> int:
-        return _last_filled(self.header)
+        return last_filled(self.header)
 
     def _blocks(self) -> Iterator[tuple[int, str]]:
         """The text below the header in blocks of whole rows, each with its first line."""
@@ -91,9 +102,10 @@ class Delimited(Sheet):
                     break
         if unclosed:
             raise _open_quote(self.name, line)
-        if text[-1].isdigit() and self.width - 1 in self.score_columns:
+        ends_in_a_cell = text[-1].isdigit() or text[-1] == self.delimiter
+        if ends_in_a_cell and self.width - 1 in self.score_columns:
             self.warnings.append(
-                f"{self.name} ends on a number with no line break. Check that it is not cut off."
+                f"{self.name} ends on a score with no line break. Check that it is not cut off."
             )
 
     def _even_rows(self, block: str, columns: Sequence[int], first: int) -> Batch | None:
@@ -113,6 +125,7 @@ class Delimited(Sheet):
 
     def _any_rows(self, block: str, columns: Sequence[int], first: int) -> Batch:
         rows = fields.any_rows(block, self.delimiter, self.width, first)
+        self._note_swallowed(block, first, [*rows.lines, *rows.uneven])
         is_filled = filled_in_rows(rows.columns) > 0
         if unnamed := rows.columns[self._named :]:
             self._unnamed.add(rows.lines[filled_in_rows(unnamed) > 0])
@@ -124,6 +137,15 @@ class Delimited(Sheet):
             others = pa.array([row[at] if at < len(row) else "" for row in uneven.values()], "utf8")
             cells.append(pa.concat_arrays([rows.columns[at].filter(is_filled), others]).take(order))
         return Batch(lines[order], cells)
+
+    def _note_swallowed(self, block: str, first: int, row_starts: Sequence[int]) -> None:
+        """Note the lines that continue a quoted cell, but are whole rows with a score."""
+        inside = np.setdiff1d(first + np.arange(block.count("\n")), row_starts)
+        texts = block.split("\n") if len(inside) else []
+        for line in inside:
+            row = texts[line - first].replace('"', "").split(self.delimiter)
+            if len(row) == self.width and any(readings(row[at]) for at in self.score_columns):
+                self._swallowed.add([line])
 
     def _is_read(self, line: int, row: Sequence[str]) -> bool:
         """Account for an uneven row. One with every named field is refused, but read for audits."""
@@ -168,31 +190,33 @@ def open_delimited(
     widths[len(header.names)] -= 1
     width = max(widths, key=widths.__getitem__)
     has_one_more = width == len(header.names) + 1
-    overhanging = [line for line, row in below.items() if filled(row[len(header.names) :])]
-    # Earlier versions took such rows for R's unasked, and their releases are audited that way.
-    unasked = not row_names and has_one_more and overhanging and widths[len(header.names)] == 0
-    if row_names and has_one_more and not overhanging:
-        cause = "its rows end in a separator, so it is not clear that they start with row names"
+    overhanging = sum(bool(filled(row[len(header.names) :])) for row in below.values())
+    most_overhang = has_one_more and 2 * overhanging > widths[width]
+    if row_names and has_one_more and not most_overhang:
+        cause = "most rows end in a separator, so it is not clear that they start with row names"
         remedy = "Give its first column a header, or give it an entry without row_names."
         raise refuse(name, cause, remedy, code="row_names")
-    names = ["", *header.names] if has_one_more and (row_names or unasked) else header.names
-    width = width if width >= _last_filled(names) else len(names)
-    sheet = Delimited(
+    # Earlier versions took any such rows for R's. Audits read them so where that may be right.
+    was_shifted = has_one_more and overhanging > 0 and widths[len(header.names)] == 0
+    starts_as_in_r = was_shifted and bool(_FIRST_ROW_NAME.match(from_header[breaks + 1]))
+    has_names = most_overhang if row_names else was_shifted and (most_overhang or starts_as_in_r)
+    names = ["", *header.names] if has_names else header.names
+    width = width if width >= last_filled(names) else len(names)
+    return Delimited(
         name,
         f"text, {encoding}",
         "line",
         names[:width],
+        titles=dict(list(tables[delimiter].items())[bool(stated) : header.top]),
+        misread={Misread.SHIFTED} if was_shifted and not has_names else set(),
         path=path,
         encoding=encoding,
         delimiter=delimiter,
         header_lines=lines[header.row] + breaks,
         width=width,
         score_columns=[at for at, cell in enumerate(names) if expected.matches([cell])],
+        unstated_names=has_names and not row_names,
     )
-    if unasked:
-        sheet.refuse_unnamed(Tally.of(overhanging))
-    sheet.start_at(list(zip(lines, rows, strict=True))[bool(stated) : header.top])
-    return sheet
 
 
 def _open_quote(name: str, line: int) -> Refusal:
@@ -200,11 +224,6 @@ def _open_quote(name: str, line: int) -> Refusal:
     return refuse(
         name, cause, "The file may be cut off. If not, mend the quotes.", code="open_quote"
     )
-
-
-def _last_filled(cells: Sequence[str]) -> int:
-    """From 1."""
-    return max(at for at, cell in enumerate(cells, 1) if cell.strip())
 
 
 def _rare_delimiters(head: str) -> str:

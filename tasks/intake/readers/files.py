@@ -30,7 +30,7 @@ def open_sheet(
     path = _unpacked(path, name, scratch)
     start = _start(path)
     if start.startswith(_WORKBOOKS):
-        return open_workbook(path, name, extracts.sheet, expected)
+        return open_workbook(path, name, extracts.sheet, expected, extracts.row_names)
     if start.startswith(b"PAR1"):
         sheet: Sheet | None = open_parquet(path, name)
     else:

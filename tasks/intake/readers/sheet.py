@@ -28,6 +28,7 @@ class Misread(Enum):
     MERGED = "merged cells, read as empty but for the first"
     SECOND_ENTRY = "a second [[extracts]] entry, which was ignored"
     CUT_OFF = "a last row that is cut off"
+    SHIFTED = "a field past the header in some rows, which shifted every column"
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,7 @@ class Sheet(ABC):
 
     By column, `labels` has each code's value label, `uncalculated` the lines of formulas that have
     no result, and `doubtful` those whose 0 may be none. `unread_years` are those that a workbook's
-    other sheets of results seem to hold. `full_titles` are, by line, the rows above the header
-    that are as full as it is.
+    other sheets of results seem to hold. `titles` are, by line, the rows above the header.
     """
 
     name: str
@@ -79,8 +79,7 @@ class Sheet(ABC):
     header: Sequence[str]
     stated_rows: int | None = None
     typed: bool = True  # whether a number can be stored as one, and not as text
-    title_rows: int = 0
-    full_titles: dict[int, Sequence[str]] = field(default_factory=dict)
+    titles: dict[int, Sequence[str]] = field(default_factory=dict)
     empty_rows: int = 0
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -129,10 +128,25 @@ class Sheet(ABC):
         if rows.total:
             self.problems.append(rows.problem(cause, remedy, self.name, self.unit, code=code))
 
-    def start_at(self, titles: Sequence[tuple[int, Sequence[str]]]) -> None:
-        """Note the rows above the header, each given with its line."""
-        self.title_rows, full = len(titles), max(filled(self.header), 2)
-        self.full_titles = {line: row for line, row in titles if filled(row) >= full}
+    def refuse_unnamed(self, rows: Tally) -> None:
+        cause = "the row has a field past the header's last column, so its cells may be shifted"
+        remedy = (
+            "Give that column a header, or mend the row: a cell may hold a separator without "
+            "quotes. Only if every row starts with a name that the header lacks, as R writes, set "
+            "row_names = true in the plan's [[extracts]] entry."
+        )
+        self.refuse(rows, cause, remedy, "unnamed_field")
+
+    @property
+    def full_titles(self) -> list[int]:
+        """The lines above the header that are as full as it is."""
+        full = max(filled(self.header), 2)
+        return [line for line, row in self.titles.items() if filled(row) >= full]
+
+
+def last_filled(cells: Sequence[str]) -> int:
+    """The place of the last filled cell, from 1."""
+    return max(at for at, cell in enumerate(cells, 1) if cell.strip())
 
 
 def filled(cells: Sequence[str]) -> int:

@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from data_contracts import limits
-from data_contracts.problems import Problem, refuse
+from data_contracts.problems import Problem, Tally, refuse
 from data_contracts.spelling import fold
 from tasks.intake.readers.outlines import Formula, Outline, outlines
 from tasks.intake.readers.sheet import (
@@ -31,10 +31,13 @@ from tasks.intake.readers.sheet import (
     Sheet,
     filled,
     filled_in_rows,
+    last_filled,
 )
 
 _YEAR = re.compile(r"(?<![0-9])((?:19|20)[0-9]{2})([-–/_][0-9]{2}(?:[0-9]{2})?)?(?![0-9])")
-_NUMBERED = re.compile(r"\s*\S*[0-9](\S*|\s*/.*)\s*")  # a score or an id
+# A score or an id, but no date.
+_NUMBERED = re.compile(r"\s*(?![0-9]+([-./])[0-9]+\1[0-9])\S*[0-9](\S*|\s*/.*)\s*")
+_LIST_ROWS = 10  # numbers in one column, which notes do not have
 _NAME_SHEETS = (
     'Set "sheet" in the plan: one name in an [[extracts]] entry for each sheet to read, '
     'or a pattern such as "{year} {term}". For convert, give --sheet.'
@@ -102,6 +105,24 @@ class Worksheet(Sheet):
         columns = sheet.to_arrow().columns
         return [np.asarray(column.is_valid())[self.lines - 1] for column in columns]
 
+    def line_up(self, formulas: Iterable[Formula], row_names: bool) -> None:
+        """Refuse values that overhang the header, as shifted cells do. A note or a sum may."""
+        at = last_filled(self.header)
+        if at >= len(self.cells) or filled(self.cells[at][: self.header_row + 1].to_pylist()):
+            return
+        place = self.first_column + at
+        if any(top <= self.header_row and a < place <= b for top, _, a, b in self.merged):
+            return
+        sums = [line for column, line, _ in formulas if column == place]
+        cells = self.cells[at].take(self.lines - 1)
+        overhang = (filled_in_rows([cells]) > 0) & ~np.isin(self.lines, sums)
+        if 2 * overhang.sum() <= len(overhang):
+            overhang &= np.asarray(pc.match_substring_regex(cells, r"^\s*-?[0-9][0-9.,]*\s*$"))
+        elif row_names:
+            self.header = ["", *self.header[:-1]]
+            return
+        self.refuse_unnamed(Tally.of(self.lines[overhang].tolist()))
+
     def note_uncalculated(self, formulas: Iterable[Formula]) -> None:
         for column, line, calculated in formulas:
             if not calculated and line > self.header_row + 1:
@@ -114,7 +135,9 @@ def titles(path: Path, name: str) -> list[str]:
         return fastexcel.read_excel(_within_limits(path, name)[0]).sheet_names
 
 
-def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected) -> Worksheet:
+def open_workbook(
+    path: Path, name: str, wanted: str | None, expected: Expected, row_names: bool
+) -> Worksheet:
     with _undamaged(name):
         content, outlined = _within_limits(path, name)
         book = fastexcel.read_excel(content)
@@ -138,6 +161,7 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
         f"workbook, sheet {title}",
         f'sheet "{title}", row',
         header.names,
+        titles=dict(enumerate(heads[title][: header.top], 1)),
         content=content,
         title=title,
         cells=cells,
@@ -149,8 +173,9 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
         cause = "its format hides merged cells and uncalculated formulas"
         sheet.problems.append(Problem(cause, "Save it as .xlsx.", name, code="unchecked_format"))
     with _undamaged(name):
-        sheet.note_uncalculated(outline.formulas if outline else ())
-    sheet.start_at(list(enumerate(heads[title][: header.top], 1)))
+        formulas = list(outline.formulas if outline else ())
+    sheet.line_up(formulas, row_names)
+    sheet.note_uncalculated(formulas)
     for other, rows in heads.items():
         if other != title and _may_hold_results(rows, header):
             sheet.unread_years |= _years(other, rows)
@@ -164,10 +189,12 @@ def open_workbook(path: Path, name: str, wanted: str | None, expected: Expected)
 
 
 def _may_hold_results(rows: Sequence[Sequence[str]], header: Header) -> bool:
-    """Whether two rows are wide enough, and have a number in one column, as notes do not."""
+    """Whether a sheet has numbers as results do: in its wide rows, or in a long list."""
+    numbered = np.array([[bool(_NUMBERED.fullmatch(c)) for c in row] for row in rows], ndmin=2)
     width = min(max(header.matches, 2), filled(header.names))
-    columns = zip(*(row for row in rows if filled(row) >= width), strict=True)
-    return any(sum(bool(_NUMBERED.fullmatch(cell)) for cell in cells) > 1 for cells in columns)
+    wide = numbered[[at for at, row in enumerate(rows) if filled(row) >= width]]
+    two_in_line = (wide.sum(axis=0) > 1).any() or (wide.sum(axis=1) > 1).any()
+    return bool(two_in_line or (numbered.sum(axis=0) >= _LIST_ROWS).any())
 
 
 def _head(cells: Sequence[pa.Array]) -> list[tuple[str, ...]]:
