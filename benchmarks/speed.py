@@ -181,7 +181,7 @@ def commands(folder: Path, scratch: Path) -> None:
 
 
 def tutorial_workspace(folder: Path) -> Path:
-    shutil.copytree(TUTORIAL, folder / "extracts")
+    shutil.copytree(TUTORIAL, folder / "extracts", ignore=shutil.ignore_patterns("items"))
     (folder / "equating.toml").write_text(TUTORIAL_PLAN, encoding="utf-8")
     return folder
 

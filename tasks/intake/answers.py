@@ -37,13 +37,6 @@ class Answers:
     scored: Sequence[str]
     choices: Mapping[str, Choices] = field(default_factory=dict)
 
-    @property
-    def scored_points(self) -> Floats:
-        """A row for each scored item."""
-        return np.array([self.points[header] for header in self.scored]).reshape(
-            -1, len(self.score)
-        )
-
 
 def sittings(labels: pa.Table, among: Mask | None = None) -> Iterator[tuple[Key, Mask]]:
     """Each subject and administration, `among` some rows or all, and which of those are its."""
