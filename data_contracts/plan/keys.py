@@ -239,7 +239,8 @@ class Subject(TableKeys):
 
         One point, as on the paper's scale of 100; less on a shorter scale with finer steps.
         """
-        return min(1, max(self.step, (self.max_score - self.min_score) / 100))
+        lowest, highest = self.baseline_ends
+        return min(1, max(self.step, (highest - lowest) / 100))
 
     @property
     def covariates(self) -> list[str]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from data_contracts.manifest import Input
-from data_contracts.plan.differences import differences
+from data_contracts.plan.differences import Difference, differences
+from data_contracts.plan.file import toml_key
 from data_contracts.plan.forms import with_forms
 from data_contracts.plan.keys import Plan
 from equating_core.vocabulary import preset_settings
@@ -60,8 +61,7 @@ def _same_plan(release: Release, plan: Plan) -> bool:
     plan = with_forms(plan, (row.key for row in release.manifest.accounts))
     found = differences(release.plan, plan)
     if not can_be_carried_over(release.manifest):  # the next release will judge every table anew
-        defaults = {subject.default_dtm for subject in plan.subjects.values()} - {1}
-        found = [each for each in found if not (each.key.endswith(".dtm") and each.new in defaults)]
+        found = [each for each in found if not _is_default_dtm(each, plan)]
     if any(not each.key.endswith(_PRESET_KEYS) for each in found):
         return False
     tables = [row.key for row in release.manifest.accounts if row.subject in plan.subjects]
@@ -70,4 +70,13 @@ def _same_plan(release: Release, plan: Plan) -> bool:
         release.plan.method_for(*key).model_dump(exclude={"preset", "dtm"})
         == plan.method_for(*key).model_dump(exclude={"preset", "dtm"})
         for key in equated
+    )
+
+
+def _is_default_dtm(found: Difference, plan: Plan) -> bool:
+    """Whether a subject's `dtm` went from 1, as older formats recorded it, to today's default."""
+    return found.key.endswith(".dtm") and any(
+        found.key.startswith(f"subjects.{toml_key(name)}.")
+        and (found.old, found.new) == (1, subject.default_dtm)
+        for name, subject in plan.subjects.items()
     )

@@ -180,6 +180,7 @@ def test_any_bytes_give_a_plan_or_a_refusal(tmp_path, at, junk):
         ("min_score = 1\nmax_score = 10\nstep = 0.1", "", 0.1),
         ("max_score = 20\nstep = 0.01", "", 0.2),
         ("max_score = 120\nstep = 0.5", "", 1),
+        ("max_score = 80\nstep = 0.1\nmax_score_by_administration.2017-spring = 20", "", 0.2),
         ("max_score = 10\nstep = 0.1", "dtm = 1", 1),
     ],
 )

@@ -60,3 +60,20 @@ def test_a_preset_on_which_no_table_rests_makes_no_release(samescale, tmp_path):
     do("run")
     edit_plan(do.folder, 'preset = "published"', "")
     assert "Nothing new" in do("run")
+
+
+def test_the_smaller_default_dtm_makes_no_release_but_a_dtm_that_is_changed_does(
+    samescale, tmp_path, monkeypatch
+):
+    """A release of an older format recorded a dtm of 1, unless its plan gave another."""
+    monkeypatch.setattr("tasks.releases.pending.can_be_carried_over", lambda manifest: False)
+    plan = BARE.replace("baseline", "step = 0.5\nbaseline") + "[subjects.nl.method]\ndtm = 1\n"
+    rows = native(2017).assign(score=lambda rows: rows["score"] / 2)
+    do = Desk(samescale, make(tmp_path / "new", {"a.csv": rows}, plan), tmp_path)
+    do("run")
+    edit_plan(do.folder, "dtm = 1", "# dtm")
+    assert "Nothing new" in do("run")
+    edit_plan(do.folder, "# dtm", "dtm = 2")
+    assert "Published v0002" in do("run")
+    edit_plan(do.folder, "dtm = 2", "dtm = 0.5")
+    assert "Published v0003" in do("run")
