@@ -53,16 +53,10 @@ def count_anchors(plan: Plan, warehouse: Warehouse) -> dict[str, dict[str, Ancho
             anchor VARCHAR, administration VARCHAR, score DOUBLE, count BIGINT, points FLOAT[]
         )
     """)
-    found = {}
-    for name, anchor in plan.anchors.items():
-        terms = (_mapped if anchor.items else _as_given)(plan, warehouse, name)
-        found[name] = {
-            administration: counted.model_copy(
-                update={"questions": question_order(warehouse, anchor.subject, administration)}
-            )
-            for administration, counted in terms.items()
-        }
-    return found
+    return {
+        name: (_mapped if anchor.items else _as_given)(plan, warehouse, name)
+        for name, anchor in plan.anchors.items()
+    }
 
 
 def _mapped(plan: Plan, warehouse: Warehouse, name: str) -> dict[str, AnchorCounts]:
@@ -93,6 +87,7 @@ def _mapped(plan: Plan, warehouse: Warehouse, name: str) -> dict[str, AnchorCoun
             headers=[headers],
             internal=not own or any(_overlap(headers, each.headers) for each in own),
             sums=[sums],
+            questions=question_order(warehouse, anchor.subject, administration),
         )
     return found
 
@@ -131,6 +126,7 @@ def _as_given(plan: Plan, warehouse: Warehouse, name: str) -> dict[str, AnchorCo
         sums = []
         if len(sets) == 1 and len(rows):
             sums.append(item_sums(plan, warehouse, name, administration, sets[0], sets[0]))
+        internal = any(_is_part_of(each, own) for each in summed)
         found[administration] = AnchorCounts(
             read=results.read,
             absent=results.absent,
@@ -138,8 +134,10 @@ def _as_given(plan: Plan, warehouse: Warehouse, name: str) -> dict[str, AnchorCo
             score=rows["score"].to_pylist(),
             candidates=rows["candidates"].to_pylist(),
             headers=sets,
-            internal=any(_is_part_of(each, own) for each in summed),
+            internal=internal,
             sums=sums,
+            # A separate test's questions may have the same headers as the subject's.
+            questions=question_order(warehouse, subject, administration) if internal else [],
         )
     return found
 

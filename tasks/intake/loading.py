@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from tasks.intake.anchor_items import AnchorItems
+from tasks.intake.answer_rows import ByCandidate
 from tasks.intake.item_rest import ItemRestCorrelations
 from tasks.intake.scoring import Scored, Scorer
 from tasks.intake.warehouse import Warehouse
@@ -39,7 +40,9 @@ def load(
     warehouse.execute(sql, source, sheet.name, sheet.unit, wide, sheet.typed)
     for key, items in scorer.items.items():
         headers = items.headers if key.subject in extract.layout.plan.anchors else [*items.filled]
-        warehouse.execute(_INSERT_SUMMED, source, *key, headers, headers)
+        # The order of rows of answers says nothing of the order in which they were printed.
+        printed = [] if isinstance(sheet, ByCandidate) else headers
+        warehouse.execute(_INSERT_SUMMED, source, *key, headers, printed)
     for key, paper in scorer.listed.papers.items():
         scored = [question.column for question in paper if question.is_scored]
         warehouse.execute(_INSERT_SUMMED, source, *key, scored, [each.column for each in paper])

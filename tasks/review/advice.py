@@ -113,11 +113,11 @@ def _cohort_advice(plan: Plan, study: Study, finding: Finding) -> Iterator[Advic
     yield Advice(text=" ")
     yield from _without_anchor(plan, finding, "If the anchor has changed")
     yield Advice(text=" The anchor check may dispute an EG link in its turn, which takes a note.")
-    first, link = next(iter(finding.links.items()))
-    if link.target in study.forms_in_term(*first):
-        yield Advice(text=" It will not if the forms were handed out by chance, and the link has ")
-        yield Advice(text="random_groups = true", kind="setting")
-        yield Advice(text=".")
+    # Chance joins the forms of one term alone, so this is never a link that spans the chain.
+    for table in finding.suspects:
+        if (target := finding.links[table].target) in study.forms_in_term(*table):
+            purpose = f" If {table.administration} and {target} were handed out by chance"
+            yield from _link(plan, purpose, table, target, 'design = "eg", random_groups = true')
 
 
 def _as_unlike_groups(plan: Plan, study: Study, finding: Finding) -> Iterator[Advice]:

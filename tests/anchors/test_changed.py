@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
-from tests.anchors.exams import COMMON, QUESTIONS, answers, column, mapped
+from tests.anchors.exams import COMMON, PLAN, QUESTIONS, answers, column, mapped
 from tests.anchors.test_maps import THREE, TWO, record, succeeds
-from tests.workspaces import edit_plan, make, manifest, put, table
+from tests.workspaces import counted, edit_plan, make, manifest, put, table
 
 THROUGH = 'design = "anchor", anchor = "common"'
 
@@ -21,6 +21,11 @@ def check(folder, name, release="v0001"):
 
 def flags(folder, release="v0001"):
     return {flag["kind"]: flag for flag in manifest(folder, release)["flags"]}
+
+
+def positions(folder):
+    anchor = counted(folder).studies["maths"].anchors["common"]
+    return [item.positions for item in anchor.items.values()]
 
 
 def test_a_weaker_year_gets_both_readings_and_unlike_groups_answers_it(samescale, tmp_path):
@@ -96,3 +101,40 @@ def test_under_a_wide_margin_drift_disputes_only_if_it_moves_the_table_far(
     (impact,) = table(tmp_path, "impact").query("administration == '2022-spring'").itertuples()
     margin = record(tmp_path, 2022)["margin_points"]
     assert impact.raw_pass_mark_high >= check(tmp_path, "items")["raw_pass_mark"] + int(margin / 2)
+
+
+def test_the_order_of_rows_of_answers_gives_no_positions(server, tmp_path):
+    plan = mapped(TWO).replace(
+        'term = "spring" }\nitems = { maths = "Q*" }',
+        'term = "spring", subject = "maths" }\ncolumns = { item = "variable", score = "value" }',
+    )
+    rows = {year: answers(year, size=200).melt("candidate_id") for year in TWO}
+    files = {"2021.csv": rows[2021], "2022.csv": rows[2022].sort_values("variable")}
+    assert positions(make(tmp_path, files, plan)) == [{}] * COMMON
+
+
+def test_a_separate_anchor_takes_no_positions_from_the_subjects_headers(server, tmp_path):
+    plan = PLAN + (
+        f'max_score = {COMMON}\n[[extracts]]\nfiles = "extracts/anchor/{{year}}.csv"\n'
+        'constants = { term = "spring" }\nitems = { common = "Q*" }\n'
+    )
+    files = {f"{year}.csv": answers(year, size=200) for year in TWO}
+    own = ["candidate_id", *(column(item, 2021) for item in range(COMMON))]
+    files |= {f"anchor/{name}": rows[own] for name, rows in files.items()}
+    assert positions(make(tmp_path, files, plan)) == [{}] * COMMON
+
+
+def test_random_groups_are_offered_within_a_term_and_never_across_years(samescale, tmp_path):
+    """The later form's chain leads through its term's first form to the year before."""
+    plan = mapped(TWO).replace("constants", 'columns = { form = "Version" }\nconstants')
+    forms = answers(2022).assign(Version="A"), answers(2022, ability=-0.55).assign(Version="B")
+    new = pd.concat(forms).assign(candidate_id=range(3000))
+    succeeds(samescale, "run", two_years(tmp_path, new, plan))
+    (found,) = (c for c in manifest(tmp_path)["tables"][-1]["checks"] if c["check"] == "cohort")
+    start = '{ from = "2022-spring-B", to = "2022-spring-A", design = "eg"'
+    offered = [piece["text"] for piece in found["advice"] if "random_groups" in piece["text"]]
+    assert offered == [start + ", random_groups = true }"]
+
+    edit_plan(tmp_path, "links = [", f"links = [{offered[0]}, ")
+    succeeds(samescale, "run", tmp_path, "--reason", "The forms were spiralled")
+    assert manifest(tmp_path, "v0002")["tables"][-1]["verdict"] == "consistent"
