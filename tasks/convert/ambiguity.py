@@ -11,7 +11,7 @@ from data_contracts.plan.keys import FORM
 from data_contracts.problems import Refusal, refuse
 from tasks.convert import names
 from tasks.convert.contradictions import option
-from tasks.convert.entries import Call, said
+from tasks.convert.entries import ConvertRequest, said
 from tasks.convert.parts import SheetPart
 
 
@@ -43,13 +43,13 @@ def _scores(parts: Sequence[SheetPart]) -> list[_Scores]:
     ]
 
 
-def check_one_reading(call: Call, readings: Sequence[Sequence[SheetPart]]) -> None:
+def check_one_reading(request: ConvertRequest, readings: Sequence[Sequence[SheetPart]]) -> None:
     by_reading = [_scores(parts) for parts in readings]
     everything = [scores for reading in by_reading for scores in reading]
     columns_read = {frozenset(scores.place for scores in reading) for reading in by_reading}
     pairs = itertools.combinations(everything, 2)
     if len(columns_read) > 1 or any(_at_odds(first, second) for first, second in pairs):
-        raise _ambiguous(call, everything)
+        raise _ambiguous(request, everything)
 
 
 def _at_odds(first: _Scores, second: _Scores) -> bool:
@@ -68,7 +68,7 @@ def _at_odds(first: _Scores, second: _Scores) -> bool:
     return any(pc.any(different).as_py() for different in differences)
 
 
-def _ambiguous(call: Call, everything: Sequence[_Scores]) -> Refusal:
+def _ambiguous(request: ConvertRequest, everything: Sequence[_Scores]) -> Refusal:
     headers = {f'"{s.part.extract.sheet.header[at]}"' for s in everything for at in s.columns}
     listed = ", ".join(sorted(headers))
     if len({scores.columns for scores in everything}) > 1:
@@ -78,22 +78,22 @@ def _ambiguous(call: Call, everything: Sequence[_Scores]) -> Refusal:
     options = []
     if len({scores.part.title for scores in everything}) > 1:
         options.append("--sheet")
-    if "subject" not in call.asked and _unsettled(everything, "subject"):
+    if "subject" not in request.asked and _unsettled(everything, "subject"):
         options.append("--subject")
     dated = any(scores.part.administration_column is not None for scores in everything)
     undated = _unsettled(everything, "year") or _unsettled(everything, "term")
     forms = [scores.labels[FORM] for scores in everything]
-    several_forms = FORM not in call.asked and not all(map(forms[0].equals, forms))
-    if several_forms or ("term" not in call.asked and undated and not dated):
+    several_forms = FORM not in request.asked and not all(map(forms[0].equals, forms))
+    if several_forms or ("term" not in request.asked and undated and not dated):
         options.append("--administration")
     if not options:
         return refuse(
-            str(call.path),
+            str(request.path),
             cause,
             "Rename the columns that are not to be converted.",
             code="ambiguous",
         )
-    return refuse(str(call.path), cause, f"Give {' and '.join(options)}.", code="ambiguous")
+    return refuse(str(request.path), cause, f"Give {' and '.join(options)}.", code="ambiguous")
 
 
 def _unsettled(everything: Sequence[_Scores], key: str) -> bool:
@@ -101,14 +101,14 @@ def _unsettled(everything: Sequence[_Scores], key: str) -> bool:
     return any(column.null_count or not column.equals(columns[0]) for column in columns)
 
 
-def check_one_overruled(call: Call, parts: Sequence[SheetPart]) -> None:
+def check_one_overruled(request: ConvertRequest, parts: Sequence[SheetPart]) -> None:
     """An option may overrule the plan, but not put several sittings or subjects into one."""
-    for key, value in call.asked.items():
-        stated = {said(call.plan, part.source).get(key) for part in parts} - {None}
+    for key, value in request.asked.items():
+        stated = {said(request.plan, part.source).get(key) for part in parts} - {None}
         if len(stated) > 1:
             held = ", ".join(sorted(map(str, stated)))
             cause = f"the call says {value}, but the plan reads it as {held}"
             several_sheets = len({part.title for part in parts}) > 1
             instead = "give --sheet" if several_sheets else "leave it out"
             remedy = f"Correct {option(key)}, or {instead}."
-            raise refuse(str(call.path), cause, remedy, code="contradiction")
+            raise refuse(str(request.path), cause, remedy, code="contradiction")

@@ -1,4 +1,4 @@
-"""The ways in which the plan's entries may read a file, from the surest to the least sure.
+"""Matching a file of candidates to the plan's `[[extracts]]` entries.
 
 A file in the workspace has the name that the run knows it by. A file elsewhere may be a copy of an
 extract, and is tried under the name that it would have there. Any other borrows an entry's headers.
@@ -6,6 +6,7 @@ extract, and is tried under the name that it would have there. Any other borrows
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from pathlib import Path
 
 from data_contracts.plan.extract_rules import wide_tests
@@ -14,40 +15,33 @@ from data_contracts.plan.keys import FORM, Extracts, Plan
 from data_contracts.problems import refuse
 from data_contracts.spelling import fold
 from tasks.convert import names
-from tasks.intake.layout import has_sheet_pattern, sheet_values, with_sheet_values
-from tasks.intake.opening import on_sheets
+from tasks.intake.layout import by_sheet, has_sheet_pattern, sheet_values, with_sheet_values
 from tasks.intake.sources import Source, name_in, sources_of
 from tasks.workspace import Workspace
 
 _ANY_FILE = "**"
 
 
-@dataclass(frozen=True)
-class Way:
-    """Entries that read a file together, as they would in a run.
+class Fit(IntEnum):
+    """How surely some entries are meant for a file."""
 
-    `plan` holds these entries alone. `captured` is what the file's name says. Unless the file is
-    `named` as theirs are, their constants may choose among them, but do not hold for it.
-    The file is their `own` if the run reads it.
-    """
+    HEADERS = 0  # their constants may choose among them, but do not hold for the file
+    ANY_NAME = 1  # their pattern fits, as it would fit any name
+    NAME = 2
+    OWN = 3  # the run reads this very file
+
+
+@dataclass(frozen=True)
+class EntryMatch:
+    """Entries that read a file together, as they would in a run. `plan` holds them alone."""
 
     plan: Plan
     sources: Sequence[Source]
-    captured: Mapping[str, str]
-    named: bool
-    own: bool = False
+    fit: Fit
 
 
 @dataclass(frozen=True)
-class Attempt:
-    """Ways that are equally likely. `rivals` are never used, but must not read it differently."""
-
-    ways: Sequence[Way]
-    rivals: Sequence[Way] = ()
-
-
-@dataclass(frozen=True)
-class Call:
+class ConvertRequest:
     """A file, its sheets' titles if it is a workbook, and what the command line says of it."""
 
     workspace: Workspace
@@ -75,62 +69,76 @@ def said(plan: Plan, source: Source) -> dict[str, str]:
     return names.entry_says(plan, source.extracts, source.captured)
 
 
-def is_anchors(call: Call, source: Source) -> bool:
-    """Whether it holds anchors' scores alone."""
-    tests = wide_tests(source.extracts) or [said(call.plan, source).get("subject", "")]
-    return all(test in call.plan.anchors for test in tests)
+def is_anchors(request: ConvertRequest, source: Source) -> bool:
+    """Whether a source holds anchors' scores alone."""
+    tests = wide_tests(source.extracts) or [said(request.plan, source).get("subject", "")]
+    return all(test in request.plan.anchors for test in tests)
 
 
-def attempts(call: Call) -> Iterator[Attempt]:
-    """The options first choose among the entries. Only where none agrees do they overrule one."""
-    named, vague = _named_ways(call)
-    captured = names.common([way.captured for way in named])
-    groups: dict[str, list[Extracts]] = {}
-    for entry in call.plan.extracts:
-        groups.setdefault(entry.files, []).append(entry)
-    # A name that fits only a pattern for any file may as well be one that another was meant for.
-    choosy = [entries for entries in groups.values() if not _takes_any_name(entries[0])]
-    rivals = [_way(call, entries, {}, named=True) for entries in choosy] if vague else []
-    rivals = _agreeing(call, _anywhere(call, rivals))
+def entry_matches(request: ConvertRequest) -> Iterator[list[EntryMatch]]:
+    """Yield groups of equally likely matches, the likeliest first.
 
-    placed = [_on_their_sheets(call, way) for way in named]
-    yield Attempt(_agreeing(call, placed), rivals)
-    yield Attempt([way for way in placed if not _agreeing(call, [way])], rivals)
-    sources = [source for way in placed for source in way.sources]
-    if sources and not vague and all(is_anchors(call, source) for source in sources):
+    The options first choose among the entries. Only where none agrees do they overrule one.
+    """
+    for matches in _by_likelihood(request):
+        yield _agreeing(request, matches)
+        yield [match for match in matches if not _agreeing(request, [match])]
+
+
+def _by_likelihood(request: ConvertRequest) -> Iterator[list[EntryMatch]]:
+    """Entries that fit the file's name, on their own sheets and on another; then any entries."""
+    plan, named = request.plan, _by_name(request)
+    placed = [_on_their_sheets(request, match) for match in named]
+    yield [_for_subject(request, match) for match in placed]
+    for match in placed:
+        _check_has_subject(request, match)
+    yield [_on_another_sheet(request, match) for match in named]
+    captured = names.common([source.captured for match in named for source in match.sources])
+    form = {FORM: "form"} if plan.has_forms and "form" not in plan.declared() else {}
+    groups = [*_by_pattern(plan), [Extracts(columns=form)]]  # the last has the standard headers
+    yield [_anywhere(request, _match(request, each, Fit.HEADERS, captured)) for each in groups]
+
+
+def other_entries(request: ConvertRequest) -> list[EntryMatch]:
+    """The entries with particular patterns, which a file that fits only `*` may be meant for."""
+    groups = [entries for entries in _by_pattern(request.plan) if _fit(entries[0]) is Fit.NAME]
+    matches = [_anywhere(request, _match(request, entries, Fit.NAME, {})) for entries in groups]
+    return _agreeing(request, matches)
+
+
+def _check_has_subject(request: ConvertRequest, match: EntryMatch) -> None:
+    """Refuse to try other headers where the plan says that the file holds something else."""
+    path, sources = str(request.path), match.sources
+    if sources and match.fit >= Fit.NAME and all(is_anchors(request, each) for each in sources):
         cause = "the plan reads only an anchor's scores there, and an anchor has no table"
-        raise refuse(str(call.path), cause, "Convert the subject's own scores.", code="anchor_only")
-
-    borrowing = [_on_another_sheet(call, way) for way in named]
-    yield Attempt(_agreeing(call, borrowing), rivals)
-    yield Attempt(borrowing, rivals)
-
-    form = {FORM: "form"} if call.plan.has_forms and "form" not in call.plan.declared() else {}
-    standard_headers = [Extracts(columns=form)]
-    lenders = [*groups.values(), standard_headers]
-    lending = _anywhere(call, [_way(call, entries, captured, named=False) for entries in lenders])
-    yield Attempt(_agreeing(call, lending))
-    yield Attempt(lending)
+        raise refuse(path, cause, "Convert the subject's own scores.", code="anchor_only")
+    if sources and match.fit is Fit.OWN and not _for_subject(request, match).sources:
+        held = ", ".join(sorted({test for each in sources for test in wide_tests(each.extracts)}))
+        cause = f"the call says {request.asked['subject']}, but the plan reads it as {held}"
+        raise refuse(path, cause, "Correct --subject, or leave it out.", code="contradiction")
 
 
-def _named_ways(call: Call) -> tuple[list[Way], bool]:
-    """Those whose pattern fits the file, and whether it fits only because any name would."""
-    if sources := run_sources(call.workspace, call.plan, call.path):
-        return [replace(_as_named(call, sources), own=True)], False
-    parts = call.path.resolve().parts
+def _by_pattern(plan: Plan) -> list[list[Extracts]]:
+    patterns = dict.fromkeys(entry.files for entry in plan.extracts)
+    return [[entry for entry in plan.extracts if entry.files == files] for files in patterns]
+
+
+def _by_name(request: ConvertRequest) -> list[EntryMatch]:
+    """The entries whose pattern fits the file's path, the end of that, or its name alone."""
+    plan, path = request.plan, request.path
+    if sources := run_sources(request.workspace, plan, path):
+        return [replace(_as_named(request, sources), fit=Fit.OWN)]
+    parts = path.resolve().parts
     for start in range(1, len(parts) - 1):
-        if sources := sources_of(call.plan, "/".join(parts[start:]), call.path):
-            return [_as_named(call, sources)], _takes_any_name(sources[0].extracts)
-    folders = dict.fromkeys(_split(entry)[0] for entry in call.plan.extracts)
-    moved = [folder + call.path.name for folder in folders if "{" not in folder]
-    tried = [sources_of(call.plan, name, call.path) for name in moved]
-    found = [sources for sources in tried if sources]
-    vague = any(_takes_any_name(sources[0].extracts) for sources in found)
-    return [_as_named(call, sources) for sources in found], vague
+        if sources := sources_of(plan, "/".join(parts[start:]), path):
+            return [_as_named(request, sources)]
+    folders = dict.fromkeys(_split(entry)[0] for entry in plan.extracts)
+    tried = (sources_of(plan, folder + path.name, path) for folder in folders if "{" not in folder)
+    return [_as_named(request, sources) for sources in tried if sources]
 
 
 def run_sources(workspace: Workspace, plan: Plan, path: Path) -> list[Source]:
-    """What a run would read at this path. Empty unless it is one of the plan's own files."""
+    """Find what a run would read at a path: nothing, unless it is one of the plan's files."""
     for name in _names_inside(workspace, path):
         if sources := sources_of(plan, name, path):
             return sources
@@ -138,7 +146,7 @@ def run_sources(workspace: Workspace, plan: Plan, path: Path) -> list[Source]:
 
 
 def _names_inside(workspace: Workspace, path: Path) -> Iterator[str]:
-    """The workspace, a folder in it and the file may each be reached through a link."""
+    """Yield a path's names in the workspace, either of which may be reached through a link."""
     for place in (path.absolute(), path.resolve()):
         for folder in place.parents:
             inside = place.relative_to(folder)
@@ -152,77 +160,76 @@ def _split(entry: Extracts) -> tuple[str, str]:
     return folder + slash, name
 
 
-def _takes_any_name(entry: Extracts) -> bool:
+def _fit(entry: Extracts) -> Fit:
+    """How much it says that a file's name fits this entry's pattern."""
     stem = _split(entry)[1].partition(".")[0]
-    return not stem.strip("*") and "{" not in entry.files
+    return Fit.NAME if stem.strip("*") or "{" in entry.files else Fit.ANY_NAME
 
 
-def _as_named(call: Call, sources: Sequence[Source]) -> Way:
-    captured = names.common([source.captured for source in sources])
-    way = _way(call, [source.extracts for source in sources], captured, named=True)
-    pairs = zip(way.sources, sources, strict=True)
-    return replace(way, sources=[replace(new, captured=old.captured) for new, old in pairs])
+def _as_named(request: ConvertRequest, sources: Sequence[Source]) -> EntryMatch:
+    entries = [source.extracts for source in sources]
+    match = _match(request, entries, _fit(entries[0]), {})
+    pairs = zip(match.sources, sources, strict=True)
+    return replace(match, sources=[replace(new, captured=old.captured) for new, old in pairs])
 
 
-def _way(call: Call, entries: Sequence[Extracts], captured: Mapping[str, str], named: bool) -> Way:
-    """The entries take the file under the name by which the user knows it."""
+def _match(
+    request: ConvertRequest, entries: Sequence[Extracts], fit: Fit, captured: Mapping[str, str]
+) -> EntryMatch:
+    """Let the entries take the file under the name by which the user knows it."""
     entries = [entry.model_copy(update={"files": _ANY_FILE}) for entry in entries]
-    plan = call.plan.model_copy(update={"extracts": entries})
-    sources = [replace(s, captured=captured) for s in sources_of(plan, str(call.path), call.path)]
-    return Way(plan, sources, captured, named)
+    plan = request.plan.model_copy(update={"extracts": entries})
+    sources = sources_of(plan, str(request.path), request.path)
+    return EntryMatch(plan, [replace(source, captured=captured) for source in sources], fit)
 
 
-def _agreeing(call: Call, ways: Sequence[Way]) -> list[Way]:
-    """The ways that have sources which the options do not contradict, with those alone."""
+def _agreeing(request: ConvertRequest, matches: Sequence[EntryMatch]) -> list[EntryMatch]:
+    """Narrow each match to the sources that the options do not contradict, if it has any."""
     narrowed = []
-    for way in ways:
-        sources = [s for s in way.sources if names.agree(said(call.plan, s), call.asked)]
+    for match in matches:
+        sources = [s for s in match.sources if names.agree(said(request.plan, s), request.asked)]
         if sources:
-            narrowed.append(replace(way, sources=sources))
+            narrowed.append(replace(match, sources=sources))
     return narrowed
 
 
-def _anywhere(call: Call, ways: Sequence[Way]) -> list[Way]:
-    placed = [_on_their_sheets(call, way) for way in ways]
-    pairs = zip(placed, ways, strict=True)
-    return [own if own.sources else _on_another_sheet(call, way) for own, way in pairs]
+def _anywhere(request: ConvertRequest, match: EntryMatch) -> EntryMatch:
+    placed = _for_subject(request, _on_their_sheets(request, match))
+    return placed if placed.sources else _on_another_sheet(request, match)
 
 
-def _on_their_sheets(call: Call, way: Way) -> Way:
-    """The sources that a run would read, as far as --sheet and --subject want them."""
+def _on_their_sheets(request: ConvertRequest, match: EntryMatch) -> EntryMatch:
+    """Keep the sources that a run would read, as far as --sheet wants them."""
     sources = []
-    for source in way.sources:
+    for source in match.sources:
         entry = source.extracts
-        needs_no_sheet = not call.titles or not entry.sheet
-        if needs_no_sheet or call.title(entry.sheet):
+        if not request.titles or not entry.sheet:
             sources.append(source)
-        elif any(names.names_sheet(call.plan, entry, title) for title in call.titles):
-            sources += on_sheets(way.plan, source, call.titles)
-    if call.sheet:
-        naming = [s for s in sources if call.title(s.extracts.sheet) == call.sheet]
-        finding = [_moved(call, s, call.sheet) for s in sources if not s.extracts.sheet]
+        elif any(names.names_sheet(request.plan, entry, title) for title in request.titles):
+            sources += by_sheet(match.plan, source, request.titles)
+    if request.sheet:
+        naming = [s for s in sources if request.title(s.extracts.sheet) == request.sheet]
+        finding = [_moved(request, s, request.sheet) for s in sources if not s.extracts.sheet]
         sources = naming or finding
-    return replace(way, sources=[source for source in sources if _has_subject(call, source)])
+    return replace(match, sources=sources)
 
 
-def _on_another_sheet(call: Call, way: Way) -> Way:
-    """The entries, on a sheet that they do not name. A sheet is never picked from among several."""
-    known = [title for title in call.titles if names.plan_names_sheet(call.plan, title)]
-    choices = [call.sheet] if call.sheet else (known or list(call.titles))
-    if known and len(choices) > 1:
-        return replace(way, sources=[])
+def _on_another_sheet(request: ConvertRequest, match: EntryMatch) -> EntryMatch:
+    """Put the entries on a sheet that they do not name, which is never picked from several."""
+    known = [title for title in request.titles if names.plan_names_sheet(request.plan, title)]
+    choices = [request.sheet] if request.sheet else (known or list(request.titles))
     title = choices[0] if len(choices) == 1 else None
-    holds = names.sheet_says(call.plan, title or "").get("subject")
-    if holds in call.plan.anchors and "subject" not in call.asked:
-        return replace(way, sources=[])
-    sources = [_moved(call, source, title) for source in way.sources if _has_subject(call, source)]
-    return replace(way, sources=sources, own=False)
+    holds = names.sheet_says(request.plan, title or "").get("subject")
+    if (known and not title) or (holds in request.plan.anchors and "subject" not in request.asked):
+        return replace(match, sources=[])
+    sources = [_moved(request, each, title) for each in _for_subject(request, match).sources]
+    return replace(match, sources=sources, fit=min(match.fit, Fit.NAME))
 
 
-def _moved(call: Call, source: Source, title: str | None) -> Source:
+def _moved(request: ConvertRequest, source: Source, title: str | None) -> Source:
     """The source on this sheet, without the constants that belong to another."""
-    plan, entry = call.plan, source.extracts
-    if not call.titles:
+    plan, entry = request.plan, source.extracts
+    if not request.titles:
         return source
     if title is None:
         belong_to_sheet = entry.sheet and not has_sheet_pattern(entry)
@@ -242,7 +249,9 @@ def _moved(call: Call, source: Source, title: str | None) -> Source:
     return replace(source, extracts=moved, captured=captured, told_by=told_by)
 
 
-def _has_subject(call: Call, source: Source) -> bool:
-    """A wide entry has columns for its own subjects alone."""
-    tests = wide_tests(source.extracts)
-    return not tests or "subject" not in call.asked or call.asked["subject"] in tests
+def _for_subject(request: ConvertRequest, match: EntryMatch) -> EntryMatch:
+    """Leave out the wide entries that have no column for --subject."""
+    if not (subject := request.asked.get("subject")):
+        return match
+    sources = [s for s in match.sources if subject in (wide_tests(s.extracts) or [subject])]
+    return replace(match, sources=sources)

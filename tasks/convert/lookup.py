@@ -8,11 +8,11 @@ from pathlib import Path
 from data_contracts.administration import as_written
 from data_contracts.plan.item_lists import ItemLists
 from data_contracts.plan.keys import FORM, ITEM, Extracts, Plan
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import Problem, Refusal, refuse
 from tasks.convert.administrations import term_and_form
 from tasks.convert.candidates import open_candidates
 from tasks.convert.columns import converted_sheet
-from tasks.convert.entries import Call, run_sources
+from tasks.convert.entries import ConvertRequest, run_sources
 from tasks.convert.export import ENDINGS, export
 from tasks.convert.items import item_problems
 from tasks.convert.overwriting import make_room
@@ -20,7 +20,9 @@ from tasks.convert.parts import SheetPart
 from tasks.convert.tables import ReleasedTables, TableUse
 from tasks.intake.formulas import uncalculated
 from tasks.intake.plans import item_lists
+from tasks.intake.readers.delimited import Delimited
 from tasks.intake.readers.files import sheet_titles
+from tasks.intake.readers.sheet import Sheet
 from tasks.intake.readers.text import SET_ENCODING, UNDECODED
 from tasks.intake.unread import above_header, unowned_answers
 from tasks.releases.past import Past
@@ -65,9 +67,11 @@ def convert(past: Past, release: Release, scores: Path, out: Path, given: Extrac
         raise WrongCallError(f"The next run would take {out} for an extract. Name another --out.")
     with tempfile.TemporaryDirectory() as scratch:
         titles = sheet_titles(scores, str(scores), Path(scratch))
-        call = Call(workspace, plan, scores, titles, given, _item_lists(past, release))
-        parts, contradictions = open_candidates(call, Path(scratch))
+        request = ConvertRequest(workspace, plan, scores, titles, given, _item_lists(past, release))
+        parts, contradictions = open_candidates(request, Path(scratch))
         _check_readable(parts)
+        if not given.encoding:
+            _check_encoding(parts[0].sheet)
 
     read = dict.fromkeys(part.title for part in parts)
     by_sheet = [[part for part in parts if part.title == title] for title in read]
@@ -120,7 +124,7 @@ def _check_paths(workspace: Workspace, scores: Path, out: Path) -> None:
 
 
 def _check_readable(parts: Sequence[SheetPart]) -> None:
-    """Each part has rows, all of them read, and a value wherever one decides a result."""
+    """Refuse a part with no rows, with unread rows, or with no value where one decides."""
     problems: list[Problem] = []
     for part in parts:
         places = part.written.places
@@ -137,8 +141,17 @@ def _check_readable(parts: Sequence[SheetPart]) -> None:
         raise Refusal(*(p for at, p in enumerate(problems) if p not in problems[:at]))
 
 
+def _check_encoding(sheet: Sheet) -> None:
+    """Refuse the plan's code page for UTF-8 text, since it would garble every accent."""
+    if isinstance(sheet, Delimited) and not sheet.encoding.startswith("utf"):
+        content = sheet.path.read_bytes()
+        if not content.isascii() and content.decode(errors="ignore").encode() == content:
+            cause = f"the plan says {sheet.encoding}, but it is also valid UTF-8"
+            raise refuse(sheet.name, cause, "Give --encoding, likely utf-8.", code="encoding")
+
+
 def _cell_problems(part: SheetPart) -> list[Problem]:
-    """Ids and counts are only copied, so they need not be fit for a run."""
+    """List a part's problems, but for those of ids and counts, which are only copied."""
     return [p for p in part.scorer.problems() if p.column not in ("candidate_id", "count")]
 
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tasks.convert.administrations import administration_column
-from tasks.convert.entries import Way
+from tasks.convert.entries import EntryMatch
 from tasks.convert.names import LABELS
 from tasks.intake.answer_rows import ByCandidate, as_written
 from tasks.intake.readers.sheet import Batch, Sheet
@@ -24,7 +24,7 @@ class SheetPart:
     `source` is as it was before the options applied.
     """
 
-    way: Way
+    match: EntryMatch
     source: Source
     scorer: Scorer
     batches: Sequence[Scored]

@@ -1,14 +1,13 @@
 """From a file to the sheets and score columns that the plan's entries read in it.
 
-The run and `convert` both take these steps: `sources_of` a name, `on_sheets`, `claim`.
+The run and `convert` both take these steps: `sources_of` a name, `by_sheet`, `claim`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, Refusal, refuse
 from tasks.intake.layout import by_sheet, has_sheet_pattern
 from tasks.intake.readers.files import sheet_titles
@@ -49,11 +48,6 @@ def sheet_sources(inputs: Inputs, scratch: Path, problems: list[Problem]) -> Ite
             try:
                 patterned = has_sheet_pattern(source.extracts)
                 titles = sheet_titles(source.path, source.name, scratch) if patterned else []
-                yield from on_sheets(inputs.plan, source, titles)
+                yield from by_sheet(inputs.plan, source, titles)
             except Refusal as refusal:
                 problems += refusal.problems
-
-
-def on_sheets(plan: Plan, source: Source, titles: Sequence[str]) -> list[Source]:
-    """The source itself, or one for each of the `titles` that its entry's pattern takes."""
-    return by_sheet(plan, source, titles) if has_sheet_pattern(source.extracts) else [source]

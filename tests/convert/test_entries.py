@@ -358,6 +358,30 @@ def test_a_name_that_contradicts_the_constants_is_refused(convert, name, says):
     assert convert(APPEALS, entry, name, **options)[0] == ["nl 2018-spring"]
 
 
+def test_an_option_may_not_give_the_plan_s_own_file_another_entry_s_subject(convert):
+    entries = toml(
+        {"files": f"extracts/{file}-{{year}}-{{term}}.csv", "scores": {subject: "Mark"}}
+        for file, subject in (("a", "nl"), ("b", "el"))
+    )
+    with pytest.raises(Refusal, match="the call says el, but the plan reads it as nl"):
+        convert(APPEALS, entries, "extracts/a-2017-June.csv", subject="el")
+
+
+def test_a_column_of_subjects_outweighs_a_wide_entry(convert):
+    content, options = b"id,Subject,Mark\na,Czech,7\n", {"administration": "2017-June"}
+    assert convert(content, BY_SUBJECT, "a.csv", subject="nl", **options)[0] == ["nl 2017-spring"]
+    with pytest.raises(Refusal, match='its column "Subject" says nl'):
+        convert(content, BY_SUBJECT, "a.csv", subject="el", **options)
+
+
+def test_the_plan_s_code_page_does_not_garble_utf_8(convert):
+    entry = toml([{"files": "extracts/{year} {term}.csv", "scores": {"nl": "Mark"}}])
+    call = "id,Mark\nMuñoz,7\n".encode(), f'{entry}encoding = "cp1250"\n', "2017 June.csv"
+    with pytest.raises(Refusal, match="Give --encoding"):
+        convert(*call)
+    assert convert(*call, encoding="utf-8")[0] == ["nl 2017-spring"]
+
+
 def test_a_header_of_two_rows_gains_its_names_in_the_lower(convert, tmp_path):
     rows = [["id", "Czech", None, "English"], [None, "Mark", "Grade", "Mark"], ["a", 7, "C", 15]]
     scores = {"nl": "Czech Mark", "el": "English Mark"}
