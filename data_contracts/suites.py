@@ -75,7 +75,8 @@ def _against(kind: str, values: Iterable[object], column: str, why: str, remedy:
 def one_result() -> Rule:
     why = "a candidate may have one result in a subject and term"
     remedy = (
-        "If each row is one answer, name the column of questions as columns.item in the plan. "
+        "If each row is one answer, name the column of questions as columns.item in the plan, "
+        "and keep all of a candidate's answers in one file or sheet. "
         "Otherwise remove the duplicate rows."
     )
     return _between("results", why, remedy, max_value=1)

@@ -19,7 +19,7 @@ from tasks.intake.rows import Extract
 
 Indices = NDArray[np.int64]
 # Together, these tell one candidate's paper from another.
-_WHOSE = "candidate_id", "year", "term", "subject", FORM
+_WHOSE = "candidate_id", "year", "term", "subject"
 
 
 @dataclass(kw_only=True)
@@ -85,8 +85,12 @@ def by_candidate(written: Extract) -> Extract:
         cause = f'"{sheet.header[columns[name]]}" is empty, so the answer cannot be placed'
         check(_is_empty(coded[name]), cause, "Fill it in.", "empty_cell")
 
-    owners, first_rows = _owners([coded[name] for name in _WHOSE if name in coded])
     questions, names = _questions(coded.pop(ITEM), sheet.labels.get(columns[ITEM], {}))
+    meant = {
+        name: _by_meaning(written, name, column, sheet.labels.get(columns[name], {}))
+        for name, column in coded.items()
+    }
+    owners, first_rows = _owners([meant[name] for name in _WHOSE if name in meant])
     budget = limits.cell_budget(written.layout.source.path.stat().st_size)
     if limits.cells(len(first_rows), len(names)) > min(budget, limits.GATHERED_CELLS):
         cause = f"{len(first_rows):,} candidates by {len(names):,} questions are over the limit"
@@ -99,7 +103,7 @@ def by_candidate(written: Extract) -> Extract:
     cause = "the candidate has an earlier row for this question"
     check(answer_rows[questions, owners] != rows, cause, "Keep one answer.", "answered_twice")
     for name, column in coded.items():
-        codes = np.asarray(column.indices)
+        codes = np.asarray(meant[name].indices)
         differs = (codes != codes[first_rows][owners]) & ~_is_empty(column)
         cause = f'"{sheet.header[columns[name]]}" differs from the candidate\'s first row'
         check(differs, cause, "Give all of a candidate's rows the same.", "contradiction")
@@ -145,6 +149,20 @@ def _whole(sheet: Sheet, columns: Sequence[int]) -> tuple[Lines, dict[int, pa.Ar
 def _is_empty(column: pa.DictionaryArray) -> Mask:
     empty = pc.match_substring_regex(column.dictionary, r"^\s*(NA)?\s*$")
     return np.asarray(np.asarray(empty)[np.asarray(column.indices)])
+
+
+def _by_meaning(
+    written: Extract, name: str, column: pa.DictionaryArray, labels: Mapping[str, str]
+) -> pa.DictionaryArray:
+    """Give one code to all spellings of a value, so that none parts a candidate's answers."""
+    texts = cells.labelled(column.dictionary, {} if name == "year" else labels)
+    if name == "candidate_id":
+        texts = cells.without_decimals(texts, always=False)
+    if name != "candidate_id" or not cells.plain_ids(texts):
+        parse = fold if name == FORM else written.parsers[name]
+        read = ((text, parse(text)) for text in texts.to_pylist())
+        texts = pa.array([t if isinstance(v, cells.Invalid) else str(v) for t, v in read])
+    return texts.dictionary_encode().take(column.indices)
 
 
 def _owners(keys: Sequence[pa.DictionaryArray]) -> tuple[Indices, Indices]:

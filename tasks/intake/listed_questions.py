@@ -121,6 +121,8 @@ class ListedQuestions:
             remedy = "Correct the file or the list."
             if self._is_by_answer:
                 remedy += " If it was left unanswered, add a row for it with an empty answer."
+            elif not answers.points:
+                remedy += " If each row is one answer, name the questions' column as columns.item."
             self._refused[cause, remedy, "listed_column"].add([])
         listed = {fold(question.column) for question in paper}
         forms = self._lists[answers.key.subject].values()

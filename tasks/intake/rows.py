@@ -47,7 +47,7 @@ class Extract:
         plan, extracts = layout.plan, layout.source.extracts
         names = {column: vocabulary(spellings) for column, spellings in plan.spellings().items()}
         with_term = self._columns.get("year", -1) == self._columns.get("term")
-        self._parsers: dict[str, Parser] = {
+        self.parsers: dict[str, Parser] = {
             "candidate_id": cells.candidate_id,
             "year": partial(cells.year, school_year=extracts.school_year, with_term=with_term),
             "count": self.number(cells.count),
@@ -58,7 +58,7 @@ class Extract:
         for name in plan.declared():
             levels, meant = plan.covariates[name].levels or {}, plan.covariates[name].when_empty
             empty = "" if meant in ("refuse", "leave_out") else meant
-            self._parsers[name] = partial(cells.level, names=vocabulary(levels), empty=empty)
+            self.parsers[name] = partial(cells.level, names=vocabulary(levels), empty=empty)
 
     def read(self, also: Collection[int] = ()) -> Iterator[Cells]:
         """The layout's columns, and those at the places in `also`."""
@@ -70,7 +70,7 @@ class Extract:
             stored = dict(zip(wanted, rows.columns, strict=True))
             for name, at in self._columns.items():
                 stored[at] = self._unmerged(name, at, stored[at], rows)
-            labels = {name: self._column(name, stored, rows) for name in self._parsers}
+            labels = {name: self._column(name, stored, rows) for name in self.parsers}
             self._check_forms(labels[FORM])
             yield Cells(rows.lines, pa.table({"source_line": rows.lines, **labels}), stored)
 
@@ -130,7 +130,7 @@ class Extract:
         return shown
 
     def _column(self, name: str, stored: Mapping[int, pa.Array], rows: Batch) -> pa.Array:
-        parser, kind = self._parsers[name], _KINDS.get(name, pa.string())
+        parser, kind = self.parsers[name], _KINDS.get(name, pa.string())
         source = self.layout.source
         named = source.captured.get(name)
         if name not in self._columns:

@@ -251,7 +251,7 @@ def _fewer_errors(study: Study, key: Key) -> Iterator[Advice]:
     forms = study.subjects[key.subject]
     links = [forms.links[name] for name in forms.chain(key.administration)]
     if any(link.anchor for link in links):
-        yield Advice(text="Have more of them sit the anchor.")
+        yield Advice(text="Only more candidates on the anchor, or a longer anchor, would help.")
     elif all(link.method.bandwidth == "linear" for link in links):
         yield Advice(text="It already uses linear equating, so only larger groups would help.")
     else:

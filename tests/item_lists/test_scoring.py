@@ -25,8 +25,9 @@ def take(tmp_path_factory):
         workspace = Workspace(
             papers.workspace(folder, listed, {2025: rows}, papers.ENTRY + entry + subject)
         )
-        with new_warehouse(folder, []) as warehouse:
-            ingested = ingest(snapshot(workspace, load_plan(workspace), folder), warehouse, folder)
+        plan = load_plan(workspace)
+        with new_warehouse(folder, plan.declared()) as warehouse:
+            ingested = ingest(snapshot(workspace, plan, folder), warehouse, folder)
             stored = warehouse.query("FROM entries ORDER BY source_line").to_pandas()
         return Taken(ingested, stored, ingested.problems)
 
@@ -123,6 +124,22 @@ def test_a_question_whose_rows_are_lost_for_one_form_is_refused(take):
         "unanswered",
         True,
     )
+
+
+@pytest.mark.parametrize(
+    ("column", "spellings"),
+    [
+        ("candidate_id", ["7", " 7.0"]),
+        ("term", ["June", "JUNE "]),
+        ("year", ["2025", "2025.0"]),
+        ("route", ["work", "Work"]),
+    ],
+)
+def test_another_spelling_does_not_part_a_candidate_s_answers(take, column, spellings):
+    rows = by_rows(letters(2025, 1)).assign(**{column: spellings * 10})
+    taken = take(rows, entry=BY_ROWS + '[covariates.route]\nlevels = ["work", "degree"]\n')
+    assert taken.problems == []
+    assert taken.rows["score"].tolist() == points(2025, 1)[COLUMNS].sum(axis=1).tolist()
 
 
 def test_two_subjects_cannot_sum_the_same_list(tmp_path):
