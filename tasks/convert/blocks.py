@@ -50,7 +50,7 @@ def blocks_of(plan: Plan, tables: ReleasedTables, parts: Sequence[SheetPart]) ->
 
 
 def _merged(owners: Mapping[int, Block], subject: str | None, rows: int) -> Found:
-    merged = Found([None] * rows, [None] * rows, [None] * rows)
+    merged = Found.empty(rows)
     for row, block in owners.items():
         found = block.found[subject]
         merged.raw_scores[row] = found.raw_scores[row]

@@ -100,12 +100,19 @@ def _write_delimited(table: pa.Table, path: Path, name: str, first: ConvertedShe
     for at, kind in enumerate(table.schema.types):
         if pa.types.is_floating(kind):  # of a text file's columns, only the added ones
             columns[at] = pc.replace_substring(columns[at], ".", mark)
-    rows = [table.column_names, *zip(*(column.to_pylist() for column in columns), strict=True)]
     text = io.StringIO()
-    csv.writer(text, delimiter=delimiter).writerows(map(as_plain_text, row) for row in rows)
+    writer = csv.writer(text, delimiter=delimiter)
+    writer.writerow(map(as_plain_text, table.column_names))
+    writer.writerows(zip(*map(_plain_cells, columns), strict=True))
     # Excel needs the mark to show accents; without any, other programs are better off without it.
     content = text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
     path.write_bytes(gzip.compress(content, mtime=0) if name.endswith(".gz") else content)
+
+
+def _plain_cells(column: pa.Array) -> list[str]:
+    encoded = column.dictionary_encode()
+    distinct = list(map(as_plain_text, encoded.dictionary.to_pylist()))
+    return [distinct[at] for at in encoded.indices.to_numpy().tolist()]
 
 
 def _style(sheet: ConvertedSheet) -> tuple[str, str]:
@@ -121,7 +128,7 @@ def _style(sheet: ConvertedSheet) -> tuple[str, str]:
 
 
 def _decimal_mark(sheet: ConvertedSheet, delimiter: str) -> str:
-    """That of its scores, or else of its other numbers. Semicolons go with a decimal comma."""
+    """Find the decimal mark of a sheet's scores, or else its other numbers or its separator."""
     for at in sorted(range(sheet.copied.num_columns), key=lambda at: at not in sheet.numeric):
         for mark in ",.":
             decimals = pc.match_substring_regex(sheet.copied.column(at), _DECIMALS.format(mark))

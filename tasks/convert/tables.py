@@ -1,8 +1,12 @@
 """Finding each score's row in a release's tables, and counting what each table was used for."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
 
 from data_contracts.administration import Administration
 from data_contracts.plan.keys import FORM
@@ -10,20 +14,25 @@ from data_contracts.problems import Problem, Refusal, Tally
 from data_contracts.schemas import CONVERSIONS, Conversion, by_administration
 from equating_core.vocabulary import Key, Verdict
 from tasks.convert.contradictions import option
+from tasks.convert.names import LABELS
 from tasks.convert.parts import SheetPart
 from tasks.intake.parsing import UNREADABLE_YEAR
 from tasks.releases.stored import Release
 
-_LOOKED_UP = "source_line", "subject", "year", "term", FORM, "score", "count"
+_LOOKED_UP = [*LABELS, "administration", "score", "is_rounded", "is_not_taken"]
 
 
 @dataclass(frozen=True)
 class Found:
-    """For each row of a score's column. A row without a score may still have an administration."""
+    """The results of a score's column, by row. An absent row may have an administration too."""
 
     raw_scores: list[float | None]
     results: list[Conversion | None]
     administrations: list[str | None]
+
+    @classmethod
+    def empty(cls, rows: int) -> Self:
+        return cls([None] * rows, [None] * rows, [None] * rows)
 
 
 @dataclass(frozen=True)
@@ -45,16 +54,6 @@ class TableUse:
     rounded: int
 
 
-@dataclass(frozen=True)
-class _Miss:
-    file: str
-    unit: str
-    column: str
-    cause: str
-    remedy: str
-    code: str
-
-
 class ReleasedTables:
     """A release's tables. They remember who was found in them, and who was not."""
 
@@ -67,42 +66,51 @@ class ReleasedTables:
             if (term := self._plan.whole_term(key.administration)) != key.administration:
                 self._forms[Key(key.subject, term)].append(key)
         self._counts: dict[Key, Counter[str]] = defaultdict(Counter)
-        self._misses: dict[_Miss, Tally] = defaultdict(Tally)
+        self._misses: dict[Problem, Tally] = defaultdict(Tally)
 
     def look_up(self, part: SheetPart, subject: str | None) -> Found:
         table = part.results(subject)
         needed = ["subject"] if part.names_administrations else ["subject", "year", "term"]
         if missing := [key for key in needed if table[key].null_count]:
             raise _unlabelled(part, missing)
-        found = Found([], [], [])
-        columns = table.select([*_LOOKED_UP, "is_rounded", "is_not_taken", "administration"])
-        rows = zip(*columns.to_pydict().values(), strict=True)
-        for line, sat, year, term, form, score, count, is_rounded, is_not_taken, label in rows:
-            name = whole_term = label
-            if year is not None and term is not None:
-                name, whole_term = (str(Administration(year, term, f)) for f in (form or "", ""))
-            key, result = Key(sat, name), None
-            if year != UNREADABLE_YEAR and sat not in self._plan.anchors:
-                # As in the run, an absence that names no form counts under its term's first.
-                forms = None if key in self._tables else self._forms.get(Key(sat, whole_term))
-                counts = self._counts[forms[0] if forms else key]
-                if score is None:
-                    counts["not_taken" if is_not_taken else "absent"] += count
-                elif result := self._row(part, line, key, whole_term, score, label):
-                    counts["rows"] += 1
-                    counts["candidates"] += count
-                    counts["passed"] += count if result.passed else 0
-                    counts["rounded"] += count if is_rounded else 0
-            found.raw_scores.append(score)
-            found.results.append(result)
-            found.administrations.append(name if term != "" and name else None)
+        found = Found.empty(len(table))
+        numbered = table.append_column("row", pa.array(np.arange(len(table))))
+        alike = numbered.group_by(_LOOKED_UP, use_threads=False)
+        totals = [("row", "list"), ("source_line", "list"), ("count", "sum")]
+        for rows in alike.aggregate(totals).to_pylist():
+            name, result = self._look_up_alike(part, rows)
+            for row in rows["row_list"]:
+                found.raw_scores[row], found.results[row] = rows["score"], result
+                found.administrations[row] = name if rows["term"] != "" and name else None
         return found
 
+    def _look_up_alike(
+        self, part: SheetPart, rows: Mapping[str, Any]
+    ) -> tuple[str, Conversion | None]:
+        """Count rows with the same labels and score. Returns their administration and result."""
+        year, term, count = rows["year"], rows["term"], rows["count_sum"]
+        name = whole_term = rows["administration"]
+        if year is not None and term is not None:
+            name, whole_term = (str(Administration(year, term, f)) for f in (rows[FORM] or "", ""))
+        key, result = Key(rows["subject"], name), None
+        if year != UNREADABLE_YEAR and key.subject not in self._plan.anchors:
+            # As in the run, an absence that names no form counts under its term's first.
+            forms = None if key in self._tables else self._forms.get(Key(key.subject, whole_term))
+            counts = self._counts[forms[0] if forms else key]
+            if rows["score"] is None:
+                counts["not_taken" if rows["is_not_taken"] else "absent"] += count
+            elif result := self._row(part, rows, key, whole_term):
+                counts["rows"] += len(rows["row_list"])
+                counts["candidates"] += count
+                counts["passed"] += count if result.passed else 0
+                counts["rounded"] += count if rows["is_rounded"] else 0
+        return name, result
+
     def _row(
-        self, part: SheetPart, line: int, key: Key, whole_term: str, score: float, label: str
+        self, part: SheetPart, rows: Mapping[str, Any], key: Key, whole_term: str
     ) -> Conversion | None:
         subject, name = key
-        table = self._tables.get(key)
+        table, score, label = self._tables.get(key), rows["score"], rows["administration"]
         if label not in ("", name, whole_term):
             code, column, value = "contradiction", "administration", label
             cause, remedy = f"the call, year, term or form says {name}", "Correct one of them."
@@ -125,12 +133,12 @@ class ReleasedTables:
             cause, remedy = f"{scale} and has no such score", "Correct the file."
         else:
             return table[score]
-        miss = _Miss(part.sheet.name, part.sheet.unit, column, cause, remedy, code)
-        self._misses[miss].add([line], [value])
+        miss = Problem(cause, remedy, part.sheet.name, part.sheet.unit, column=column, code=code)
+        self._misses[miss].add(rows["source_line_list"], [value] * len(rows["row_list"]))
         return None
 
     def used(self) -> Iterator[TableUse]:
-        """In the release's order."""
+        """Yield the tables in which a score was found, in the release's order."""
         verdicts = {table.key: table.verdict for table in self._release.manifest.tables}
         for key, table in self._tables.items():
             if (counts := self._counts[key])["rows"]:
@@ -151,7 +159,7 @@ class ReleasedTables:
 
     @property
     def absent(self) -> int:
-        """In any table, even one in which the file has no score."""
+        """The absences in all tables, even one in which the file has no score."""
         return sum(counts["absent"] for counts in self._counts.values())
 
     def problems(self) -> list[Problem]:
