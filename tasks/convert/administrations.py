@@ -35,7 +35,7 @@ def with_administrations(plan: Plan, rows: Cells, header: Sequence[str]) -> Cell
 
 
 def _named(plan: Plan, cell: str) -> Administration | None:
-    """None unless the cell reads like 2019-fall. An unknown term stays, and will find no table."""
+    """Parse a cell such as 2019-fall, or return None. An unknown term will find no table."""
     match = re.fullmatch("([0-9]{4})[- _]([^0-9].*)", tidy(cell))
     if not match:
         return None

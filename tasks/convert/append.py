@@ -34,7 +34,7 @@ class _CopyOf:
 
 
 def is_xlsx(sheet: Worksheet) -> bool:
-    """Not so a workbook with macros, which Excel would not open under the name .xlsx."""
+    """Whether a workbook is plain XLSX. Excel opens none with macros under that name."""
     if not sheet.content.startswith(b"PK"):
         return False
     with zipfile.ZipFile(io.BytesIO(sheet.content)) as book:
@@ -106,7 +106,7 @@ def _repeated(converted: ConvertedSheet, sheet: Worksheet) -> dict[str, Sequence
 
 
 def _shown(xml: bytes, columns: range, width: int) -> bytes:
-    """The new columns get a width of their own, in place of any that would hide them."""
+    """Give the new columns a width of their own, in place of any that would hide them."""
     head, prefix, data = re.split(rb"(?=<((?:\w+:)?)sheetData)", xml, maxsplit=1)
     tag = prefix + b"col"
     widths = [(columns.start + 1, columns.stop, b' width="%d" customWidth="1"' % width)]
@@ -127,7 +127,7 @@ def _shown(xml: bytes, columns: range, width: int) -> bytes:
 def _with_cells(
     xml: bytes, values: Mapping[int, Sequence[object]], header: int, columns: range
 ) -> bytes:
-    """`values` has the new cells of each line. The header's look like the one before them."""
+    """Insert each line's new `values`. The header's take the style of the cell before them."""
     pieces, done = [], 0
     for line, row in xlsx.rows(xml):
         if line not in values:
@@ -152,7 +152,7 @@ def _with_cells(
 
 
 def _copy(cell: re.Match[bytes] | None, reference: str) -> bytes:
-    """A formula's copy is its result, which a sort cannot change."""
+    """Copy a cell. Of a formula, only the result is copied, which a sort cannot change."""
     if cell is None or not cell["body"]:
         return b""
     tag = cell["prefix"] + b"c"
@@ -174,5 +174,5 @@ def _cell(prefix: str, reference: str, style: str, value: object) -> bytes:
 
 
 def _escaped(text: str) -> str:
-    """XML has no way to write a control character, which a user's header may hold."""
+    """Escape text for XML, with a space for each control character, which XML cannot hold."""
     return escape(re.sub(r"[\x00-\x1f]", " ", text))

@@ -138,7 +138,7 @@ def _part(request: ConvertRequest, match: EntryMatch, source: Source, scratch: P
     if scorer.extract is written:
         as_read = (Batch(b.cells.lines, list(b.cells.stored.values())) for b in batches)
     else:
-        as_read = replace(sheet, problems=[], warnings=[]).read(every_column)
+        as_read = sheet.read_again(every_column)
     copied = [sheet.copied(rows, written.places.points) for rows in as_read]
     return SheetPart(match, source, scorer, batches, copied)
 

@@ -53,7 +53,7 @@ class _NewColumns:
         self.warnings: list[str] = []
 
     def add_scores(self, columns: Mapping[str, pa.Array]) -> None:
-        """A sheet that has these was converted before, and would then hold two results."""
+        """Add columns of scores, and refuse a sheet that has them from an earlier conversion."""
         for name in columns:
             if fold(name) in map(fold, self._sheet.header) and not self.problems:
                 remedy = "Convert the original file, or delete the columns that were added."
@@ -82,7 +82,7 @@ def unused(name: str, header: Sequence[str]) -> str:
 def converted_sheet(
     plan: Plan, release: str, tables: ReleasedTables, parts: Sequence[SheetPart]
 ) -> ConvertedSheet:
-    """`parts` are the entries' readings of one sheet."""
+    """Work out a sheet's new columns from the `parts` that the entries read on it."""
     first = parts[0]
     new, raw_scores = _NewColumns(first), {}
     blocks = blocks_of(plan, tables, parts)
@@ -157,7 +157,7 @@ def _columns(plan: Plan, block: Block, kinds: Mapping[str, pa.DataType]) -> dict
 
 
 def _has_meaning(plan: Plan, subject: str | None, column: str) -> bool:
-    """In any term, so that all files get the same columns."""
+    """Whether the plan gives a column a meaning in any term, so that all files get the same."""
     subjects = [plan.subjects[subject]] if subject else list(plan.subjects.values())
     later = [standard for each in subjects for standard in each.standards]
     standards: list[Subject | Standard] = [*subjects, *later]

@@ -64,7 +64,7 @@ def _joined(sheet: ConvertedSheet) -> pa.Table:
 
 
 class _ColumnKey(NamedTuple):
-    """A header may appear twice on a sheet, and be the user's on one sheet and ours on another."""
+    """A column's identity across sheets. A header may repeat, or be ours on one sheet alone."""
 
     header: str
     kind: pa.DataType

@@ -25,7 +25,7 @@ def item_problems(past: Past, release: Release, parts: Sequence[SheetPart]) -> I
 
 
 def _papers(past: Past, release: Release) -> list[Paper]:
-    """Where the release does not record them, its archived extracts show them."""
+    """Get each table's items from the manifest or, for an old release, from its archive."""
     if release.manifest.papers is not None:
         return release.manifest.papers
     from tasks.counts.counted import loading

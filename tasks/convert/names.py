@@ -53,7 +53,7 @@ def words_in(plan: Plan, name: str) -> dict[str, str]:
 
 
 def hints(plan: Plan, name: str) -> dict[str, str]:
-    """Its words, and its one year. That may be the date of an export, so it chooses no table."""
+    """Find a name's term, subject and year. A year may date an export, so it picks no table."""
     years = years_in(name)
     has_school_year = any(school_years(found[0]) for found in re.finditer(SCHOOL_YEAR, name))
     if len(years) != 1 or has_school_year:

@@ -62,13 +62,13 @@ class SheetPart:
 
     @property
     def names_administrations(self) -> bool:
-        """Whether any cell of that column does."""
+        """Whether any cell of the column `administration` names one."""
         tables = (table for batch in self.batches for table in batch.results.values())
         return any(pc.any(pc.not_equal(table["administration"], "")).as_py() for table in tables)
 
     @property
     def labels_in_cells(self) -> set[str]:
-        """Those of subject, year, term and form that the sheet has a column for."""
+        """Which of subject, year, term and form the sheet has a column for."""
         return self.extract.places.columns.keys() & set(LABELS)
 
     @property

@@ -69,7 +69,7 @@ class Room:
 
 
 def room_on(book: zipfile.ZipFile, sheet: Worksheet, read: range) -> Room:
-    """`read` counts from the sheet's first column that holds anything."""
+    """Survey a sheet. The columns that were `read` count from its first filled one."""
     part = xlsx.sheet_part(book, sheet.title)
     xml, lines = book.read(part), range(sheet.header_row + 1, int(sheet.lines[-1]) + 1)
     anywhere, in_rows = set(), set()

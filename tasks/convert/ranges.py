@@ -35,7 +35,7 @@ def _with_body(workbook: bytes, name: re.Match[bytes], body: bytes) -> bytes:
 
 
 def _grown(area: bytes, read: range, new: range) -> bytes:
-    """Only a range over the scores that reaches the new columns grows, so never over a table."""
+    """Widen a range that covers the scores and reaches the new columns, so never over a table."""
     columns = columns_of(area)
     if overlap(columns, read) and columns.stop >= new.start:
         return stretched(area, new.stop)
@@ -57,7 +57,7 @@ def widen_filter_name(workbook: bytes, title: str, read: range, new: range) -> b
 def widen_print_area(
     workbook: bytes, title: str, filled: int, new: range
 ) -> tuple[bytes, list[str]]:
-    """An area that leaves out some of the `filled` columns does so on purpose, and is warned of."""
+    """Widen the print area, or warn if it leaves out `filled` columns, as it does on purpose."""
     for name in _names(workbook, _PRINT_NAME, title):
         last = max(span.stop for span in spans(name["body"], title))
         if last < filled:

@@ -41,12 +41,12 @@ def _refers_to(written: str | None, title: str, on_sheet: bool) -> bool:
 
 
 def columns_of(area: bytes) -> range:
-    """Of a range such as B2:D9. Empty if it is none."""
+    """The columns of a range such as B2:D9, from 0. Text that is no range has none."""
     return next(spans(area.rpartition(b"!")[2], "", on_sheet=True), range(0))
 
 
 def rows_of(area: bytes) -> range:
-    """Of a range such as B2:D9, from 1."""
+    """The rows of a range such as B2:D9, from 1."""
     ends = [int(digits) for digits in re.findall(rb"\d+", area.rpartition(b"!")[2])]
     return range(min(ends), max(ends) + 1) if ends else range(1, EXCEL_ROWS + 1)
 

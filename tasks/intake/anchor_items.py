@@ -25,7 +25,7 @@ _Check = Callable[[object], object]
 
 
 class AnchorItems:
-    """`columns` are those that a map names in any term.
+    """Reads a sheet's points on anchor items. `columns` are those that a map names in any term.
 
     An anchor's points are listed in the order of their folded headers, which is the same in every
     file of a term.
@@ -147,7 +147,7 @@ class AnchorItems:
 
 
 def _answers(anchor: str, subject: str, lines: Lines, points: Floats) -> pa.Table:
-    """`points` has a row for each item, and NaN for an empty cell."""
+    """Build rows of `answers` from `points`, which has a row an item and NaN for an empty cell."""
     answered = ~np.isnan(points).all(axis=0)
     listed = pa.array(points.T[answered].astype(np.float32).ravel(), from_pandas=True)
     count = int(answered.sum())

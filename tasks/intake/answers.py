@@ -15,7 +15,7 @@ from equating_core.vocabulary import Key
 
 @dataclass(frozen=True)
 class Choices:
-    """For each candidate, the place among the `options` of the one `chosen`, or NaN."""
+    """The option that each candidate has `chosen`, as a place among the `options`, or NaN."""
 
     chosen: Floats
     options: Sequence[str]
@@ -24,7 +24,7 @@ class Choices:
 
 @dataclass(frozen=True)
 class Answers:
-    """Of the `rows` of a batch that belong to one table.
+    """The item points of those `rows` of a batch that belong to one table.
 
     `points` are by header, with NaN for an empty cell. The `scored` ones are part of the `score`,
     which is NaN for an absence. A question with a key also has its `choices`.

@@ -73,7 +73,7 @@ def label(text: str, names: Mapping[str, str]) -> str:
 
 
 def level(text: str, names: Mapping[str, str], empty: str) -> str:
-    """As `label`, with `empty` for an empty cell and for R's NA, unless that is a level."""
+    """Name a covariate's level: `empty` for an empty cell, and for R's NA unless it is a level."""
     if fold(text) not in names and tidy(text) in ("", "NA"):
         return empty
     return label(text, names)
@@ -89,7 +89,7 @@ def form(text: str) -> str | Invalid:
 
 
 def year(text: str, school_year: str | None, with_term: bool = False) -> int | Invalid:
-    """`with_term` says that the cell names the term too, as "June 2024" does."""
+    """Parse a year. `with_term` says that the cell names the term too, as "June 2024" does."""
     if with_term:
         text = year_within(text) or text
     if re.fullmatch("[0-9]{1,9}", folded := fold(text)):
@@ -105,7 +105,7 @@ def year(text: str, school_year: str | None, with_term: bool = False) -> int | I
 def score(
     text: str, missing: Sequence[str], decimal: str | None, scale: tuple[float, float]
 ) -> float | Invalid | None:
-    """None for an absence. `scale` is the lowest and the highest score of any form."""
+    """Parse a score, with None for an absence. `scale` spans the scores of all forms."""
     if fold(text) in ("", "na", *map(fold, missing)) and "\0" not in text:
         return None
     numbers = readings(text, decimal)

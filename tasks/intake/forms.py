@@ -35,7 +35,7 @@ def settle_forms(plan: Plan, warehouse: Warehouse, lacking: Mapping[int, str]) -
 def _missing_columns(
     plan: Plan, warehouse: Warehouse, lacking: Mapping[int, str]
 ) -> Iterator[Problem]:
-    """Only files from before the column was first sent may lack it. In others it is misspelt."""
+    """Refuse a file that lacks the column of forms, unless no earlier term's file has it."""
     sql = """
         SELECT DISTINCT source, source_file, year, term, administration_form IS NOT NULL
         FROM entries JOIN sources USING (source) WHERE term IN ? AND year IS NOT NULL ORDER BY ALL

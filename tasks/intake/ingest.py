@@ -57,7 +57,7 @@ _DOUBTS = {
 
 @dataclass
 class Ingested:
-    """Problems are gathered, not raised, so that validation can add its own to them.
+    """What reading the extracts found, with problems to which validation adds its own.
 
     `faults` are a published release's problems that do not keep it from being recomputed.
     `misread` has, by file, what earlier versions accepted but read wrongly.
@@ -175,7 +175,7 @@ class _Intake:
                 noted.append(problem)
 
     def _stop_at(self, problems: Collection[Problem]) -> None:
-        """For problems that would make others, in the same sheet, misleading."""
+        """Refuse the sheet at once for problems that would make its others misleading."""
         if any(problem.code not in self._excused for problem in problems):
             raise Refusal(*problems)
         self.note(problems)
@@ -186,7 +186,7 @@ class _Intake:
             raise refuse(name, cause, "Remove one of them.", code="duplicate_file")
 
     def _digest(self, source: int, extract: Extract) -> str:
-        """Of a sheet's results, the same in any format and order."""
+        """Hash a sheet's results, with the same outcome in any format and order."""
         ignored = ", ".join(map(quoted, ["source", "source_line", *extract.layout.spare]))
         content = f"count(*), sum(hash(*COLUMNS(* EXCLUDE ({ignored}))))::VARCHAR"
         return str(self._warehouse.rows(f"SELECT {content} FROM entries WHERE source = ?", source))

@@ -17,7 +17,7 @@ _NAMED_ITEMS = 5
 
 
 class ItemPoints:
-    """`highest` has each item's highest points, and NaN where its column is empty."""
+    """One sheet's items for one table, with the `highest` points on each, or NaN if it is empty."""
 
     def __init__(self, plan: Plan, key: Key, sheet: Sheet, columns: Sequence[int]) -> None:
         self.key, self.file, self._unit = key, sheet.name, sheet.unit
@@ -31,7 +31,7 @@ class ItemPoints:
         self.rows, self._many_rows = 0, plan.checks.min_candidates
 
     def add(self, points: Floats, lines: Lines) -> None:
-        """`points` has a row for each item, and a column for each of the `lines`."""
+        """Take in `points`, which has a row for each item and a column for each of the `lines`."""
         filled = ~np.isnan(points)
         self.rows += len(lines)
         highest = np.fmax.reduce(points, axis=1)

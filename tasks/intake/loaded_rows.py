@@ -9,7 +9,7 @@ from tasks.intake.warehouse import Warehouse, quoted
 
 
 def row_of_totals(warehouse: Warehouse, source: int, extract: Extract) -> list[str]:
-    """A frequency table's last row with no score would count every candidate again, as absent."""
+    """Warn of a frequency table's row of totals, which counts everyone again as absent."""
     if "count" not in extract.places.columns:
         return []
     totals = warehouse.rows(
@@ -25,7 +25,7 @@ def row_of_totals(warehouse: Warehouse, source: int, extract: Extract) -> list[s
 
 
 def check_one_score_a_row(warehouse: Warehouse, extract: Extract) -> None:
-    """Without ids, nothing else would show that two entries count the same candidates."""
+    """Refuse two entries that count the same candidates, which no id may be there to show."""
     sheet = extract.sheet
     cell = ", ".join(map(quoted, ["year", "term", "subject", *extract.layout.plan.declared()]))
     sql = f"""
@@ -41,7 +41,7 @@ def check_one_score_a_row(warehouse: Warehouse, extract: Extract) -> None:
 
 
 def drop_empty_columns(warehouse: Warehouse, files: Collection[str], plan: Plan) -> list[str]:
-    """Where files have a column for each subject or term, an empty one is no administration."""
+    """Drop the subjects and terms whose column in a wide file is empty. Returns warnings."""
     if not files:
         return []
     empty = warehouse.query(

@@ -22,7 +22,7 @@ _WORDED = cells.Invalid(
 
 
 class Marks:
-    """`number` parses a cell as a number of points, and `used` are the columns that were read."""
+    """Reads a sheet's columns of marks. `number` parses a cell; `used` are the columns read."""
 
     def __init__(self, extract: Extract) -> None:
         self.extract, self._sheet = extract, extract.sheet
@@ -35,7 +35,7 @@ class Marks:
     def points(
         self, rows: Cells, at: int, chosen: Mask | None = None, parser: Parser | None = None
     ) -> Floats:
-        """As `read`, but a code whose value label is a word is not taken for points."""
+        """Read a column as points, and refuse a code whose value label is a word."""
         parser = parser or self.number
         if words := self._worded(at):
             parser = partial(self._unless_missing, parser, words)
@@ -88,7 +88,7 @@ class Marks:
         return None if code in labels and self.number(labels[code]) is None else parser(code)
 
     def problems(self) -> list[Problem]:
-        """Stata's `encode` stores the scores 0, 1, 2 as the labels of the codes 1, 2, 3."""
+        """Refuse scores stored as value labels of other codes, as Stata's `encode` leaves them."""
         sheet, problems = self._sheet, []
         for at in sorted(self.used):
             labels = {code: readings(text)[:1] for code, text in sheet.labels.get(at, {}).items()}

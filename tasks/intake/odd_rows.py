@@ -30,7 +30,7 @@ class OddRows:
         self.unowned: list[int] = []
 
     def add(self, results: Mapping[str | None, pa.Table]) -> None:
-        """`results` has a table for each score of the same rows."""
+        """Take in some rows, as a table of `results` for each of their scores."""
         table = next(iter(results.values()))
         ids, lines = table["candidate_id"].combine_chunks(), table["source_line"].to_numpy()
         scored = np.any([np.asarray(each["score"].is_valid()) for each in results.values()], axis=0)

@@ -21,7 +21,7 @@ _STAND_INS = {"year": UNREADABLE_YEAR, "count": 1}
 
 
 class Parsing:
-    """`invalid` has the refused cells, by their column's name and their cause."""
+    """Parses columns, and keeps the `invalid` cells by their column's name and their cause."""
 
     def __init__(self) -> None:
         self.invalid: dict[tuple[str, Invalid], Tally] = defaultdict(Tally)

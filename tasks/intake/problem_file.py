@@ -28,7 +28,7 @@ def listing_problems(workspace: Workspace, tell: Callable[[str], None] = print) 
 
 @contextlib.contextmanager
 def listing_refusal(workspace: Workspace, tell: Callable[[str], None]) -> Iterator[None]:
-    """The refusal stands even if it cannot be listed, as when Excel has the last list open."""
+    """List the block's refusal, which stands even if Excel holds the last list open."""
     try:
         yield
     except Refusal as refusal:

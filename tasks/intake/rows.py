@@ -75,7 +75,7 @@ class Extract:
             yield Cells(rows.lines, pa.table({"source_line": rows.lines, **labels}), stored)
 
     def problems(self) -> list[Problem]:
-        """Complete once the rows are read and scored."""
+        """List the problems, which are complete once the rows are read and scored."""
         sheet = self.sheet
         found = [*sheet.problems, *self.parsing.problems(sheet)]
         if not self.rows and not sheet.problems:
@@ -120,7 +120,7 @@ class Extract:
             raise refuse(self.sheet.name, cause, remedy, code="form")
 
     def _unmerged(self, name: str, at: int, stored: pa.Array, rows: Batch) -> pa.Array:
-        """A level, term or year holds for all the rows of its cell. A count or an id cannot."""
+        """Spread a merged level, term or year over its rows, and refuse a merged count or id."""
         shown = self.sheet.unmerged(at, stored)
         if shown is not stored and at in self.places.needed and not shown.equals(stored):
             self.sheet.misread.add(Misread.MERGED)
@@ -187,7 +187,7 @@ class Extract:
 
 
 def _compare(parser: Parser, named: str, conflict: cells.Invalid, cell: str) -> object:
-    """An invalid cell is no conflict, since it is refused for its own cause."""
+    """Return `conflict` if a cell is not what was `named`. An invalid one is refused elsewhere."""
     value = parser(cell)
     return None if value == parser(named) or isinstance(value, cells.Invalid) else conflict
 

@@ -80,7 +80,7 @@ class Scorer:
         return Scored(rows, results, answers)
 
     def problems(self) -> list[Problem]:
-        """Complete once every row is scored."""
+        """List the problems, which are complete once every row is scored."""
         found = [problem for items in self.items.values() for problem in items.problems()]
         return [*self.extract.problems(), *self.marks.problems(), *found, *self.listed.problems()]
 
@@ -136,7 +136,7 @@ class Scorer:
         return score
 
     def _not_taken(self, rows: Cells, columns: tuple[int, ...], score: Floats) -> Mask:
-        """Where a row has room for several scores, an empty cell is no absence, as a code is."""
+        """Mark the empty cells of a row with several scores, where only a code is an absence."""
         empty: Mask = np.isnan(score) & self.extract.layout.source.shares_rows
         for at in columns if empty.any() else ():
             text = cells.as_text(rows.stored[at].filter(empty))

@@ -49,7 +49,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Inputs:
-    """`folder` holds each of `files` under its SHA-256.
+    """A plan and its `files`, each of which `folder` holds under its SHA-256.
 
     A published release has `recorded` how it read them. Its files are read that way again.
     `item_lists` has the path of each list among the files, and stays when `files` is narrowed.
@@ -179,7 +179,7 @@ def find(
 
 
 def _is_ignored(plan: Plan, name: str) -> bool:
-    """A glob may start from the workspace or from extracts/, and may name a folder."""
+    """Whether `ignore` names a file or its folder, from the workspace or from extracts/."""
     globs = (f"{top}{glob.rstrip('/')}" for glob in plan.ignore for top in ("", "extracts/"))
     return any(capture(plan, glob + end, name) is not None for glob in globs for end in ("", "/**"))
 

@@ -8,7 +8,6 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -48,14 +47,14 @@ def above_header(extract: Extract, *, any_full_row: bool) -> Iterator[Problem]:
 def unowned_answers(
     extract: Extract, lines: Sequence[int], items: Collection[int]
 ) -> Iterator[Problem]:
-    """Those of these rows, which have no id and no score, that have answers all the same.
+    """Refuse the rows on these `lines`, which have no id and no score, if they have answers.
 
     Without any ids, only the columns known as `items` tell, since others may be another exam's;
     and not by zeros, which an absent candidate may have.
     """
     has_ids = "candidate_id" in extract.places.columns
     columns, rows = _unread_columns(extract) if has_ids else sorted(items), Tally()
-    for batch in _read_again(extract, columns) if columns and lines else ():
+    for batch in extract.sheet.read_again(columns) if columns and lines else ():
         chosen = np.isin(batch.lines, lines)
         texts = zip(
             *(as_text(each.filter(chosen)).to_pylist() for each in batch.columns), strict=True
@@ -73,13 +72,13 @@ def unowned_answers(
 
 
 def unnamed_counts(extract: Extract) -> Iterator[Problem]:
-    """A frequency table whose counts the plan does not name. Each row would be one candidate."""
+    """Refuse a frequency table whose counts the plan does not name."""
     places, unread = extract.places, _unread_columns(extract)
     named = {*places.columns, *extract.layout.source.extracts.constants}
     if not unread or {"candidate_id", "count"} & named:
         return
     columns = sorted({*places.needed, *unread})
-    rows = next(_read_again(extract, columns), Batch(np.arange(0), []))
+    rows = next(extract.sheet.read_again(columns), Batch(np.arange(0), []))
     pairs = zip(columns, rows.columns, strict=False)
     sample = {at: as_text(column[:_SAMPLE_ROWS]).to_pylist() for at, column in pairs}
     header = extract.sheet.header
@@ -129,8 +128,3 @@ def _has_each_score_once(
 def _unread_columns(extract: Extract) -> list[int]:
     header, needed = extract.sheet.header, extract.places.needed
     return [at for at, name in enumerate(header) if name.strip() and at not in needed]
-
-
-def _read_again(extract: Extract, columns: Sequence[int]) -> Iterator[Batch]:
-    """From a copy of the sheet, so that what is wrong with an unread column is not its problem."""
-    return replace(extract.sheet, problems=[], warnings=[]).read(columns)

@@ -100,7 +100,7 @@ class _Check:
             self.with_duplicates.append(name)
 
     def _covariates(self, subject: str, held: Sequence[str]) -> None:
-        """A link with `since` asks for its covariates only from then on, and of its targets."""
+        """Validate covariates, which a link with `since` needs only from then on and in targets."""
         targets = self.plan.targets(subject, held)
         whole = suites.covariate_suite(self.plan, subject)
         rows, spared = f"subject = ? AND {_SCORED}", []
@@ -128,7 +128,7 @@ class _Check:
             self.failures.append((rule, f"({where} AND ({_value(rule.column)}) {test})", bound))
 
     def traced(self) -> Iterator[Problem]:
-        """Subjects share a rule that they both break, so a wide file's row counts once."""
+        """Trace each broken rule to its rows, once for all subjects, which a wide row may share."""
         rules = [rule for rule, _, _ in self.failures]
         for at, rule in enumerate(rules):
             if rule not in rules[:at]:
@@ -243,7 +243,7 @@ class _Check:
         return [outcome for outcome in outcomes if not outcome.success]
 
     def _administrations(self, subject: str) -> pa.Table:
-        """Each one's `candidates`, and the most `results` that anybody has in its whole term."""
+        """Count each administration's `candidates`, and anyone's most `results` in its term."""
         return self.warehouse.query(
             f"""
             WITH placed AS NOT MATERIALIZED (

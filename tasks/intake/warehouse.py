@@ -34,7 +34,7 @@ def quoted(name: str) -> str:
 
 
 class Warehouse:
-    """`entries` has a row a result, and `sources` a row a sheet; the view `results` joins them.
+    """The database: a row a result in `entries`, a row a sheet in `sources`, joined in `results`.
 
     `answers` has a result's points on each item of an anchor, and `summed` the headers that a sheet
     added up to a score, beside all the form's questions as they were `printed`.
@@ -107,7 +107,7 @@ class Warehouse:
 
 @contextlib.contextmanager
 def new_warehouse(scratch: Path, covariates: Sequence[str]) -> Iterator[Warehouse]:
-    """A failure of the disk surfaces as OSError, as it does everywhere else."""
+    """Open an empty warehouse, in which a failure of the disk raises OSError as elsewhere."""
     try:
         with contextlib.closing(Warehouse(scratch / "warehouse.duckdb", covariates)) as warehouse:
             yield warehouse

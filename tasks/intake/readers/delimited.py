@@ -37,7 +37,7 @@ _BLOCK_CHARACTERS = 2**23
 
 @dataclass(kw_only=True)
 class Delimited(Sheet):
-    """Every row must have `width` fields, of which those past the last header must be empty.
+    """A text file, whose rows must have `width` fields, with none filled past the header.
 
     Rows that seem to start with R's row names are read so. Unless the plan says that they do,
     they are also refused, for their `unstated_names`.
@@ -109,7 +109,7 @@ class Delimited(Sheet):
             )
 
     def _even_rows(self, block: str, columns: Sequence[int], first: int) -> Batch | None:
-        """The quick way, for a block with nothing to refuse, and no row that may be empty."""
+        """Read a block quickly. Returns None if it has a row that may be refused or empty."""
         unnamed = range(self._named, self.width)
         wanted = sorted({*columns, *unnamed})
         parsed = fields.one_row_a_line(block, self.delimiter, self.width, wanted)
@@ -227,7 +227,7 @@ def _open_quote(name: str, line: int) -> Refusal:
 
 
 def _rare_delimiters(head: str) -> str:
-    """Any other sign that every line has equally often."""
+    """Find the unusual signs that every line has equally often, as it has a delimiter."""
     full = [line for line in head.split("\n") if line.strip()]
     signs = sorted(set(_RARE_SIGN.findall("".join(full[:1]))))
     return "".join(sign for sign in signs if len({line.count(sign) for line in full}) == 1)

@@ -28,7 +28,7 @@ class Rows:
 def one_row_a_line(
     text: str, delimiter: str, width: int, columns: Sequence[int]
 ) -> list[pa.Array] | None:
-    """Some columns, quickly. None unless every line is one row of `width` fields."""
+    """Parse some columns quickly. Returns None unless each line is one row of `width` fields."""
     try:
         parsed = _parse(text, delimiter, width, columns)
     except pa.ArrowInvalid:

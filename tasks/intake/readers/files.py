@@ -18,7 +18,7 @@ _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def sheet_titles(path: Path, name: str, scratch: Path) -> list[str]:
-    """Empty if the file is no workbook."""
+    """List a workbook's sheets. Any other file has none."""
     path = _unpacked(path, name, scratch)
     return titles(path, name) if _start(path).startswith(_WORKBOOKS) else []
 

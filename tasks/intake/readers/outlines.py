@@ -50,7 +50,7 @@ Formula = tuple[int, int, bool | None]
 
 @dataclass
 class Outline:
-    """`merged` has each range's top, bottom, left and right, all from 0.
+    """A sheet's extent. `merged` has each range's top, bottom, left and right, all from 0.
 
     `text` is the number of cells that the sheet's repeated text is worth, and `copies` how
     many times fastexcel holds the rectangle while it loads the format.
@@ -69,7 +69,7 @@ class Outline:
 
 
 def outlines(content: bytes) -> list[Outline]:
-    """There are none for XLSB, or for the XLS of Excel 95."""
+    """Outline each sheet of a workbook. XLSB and the XLS of Excel 95 give no outlines."""
     if not content.startswith(b"PK"):
         return list(_of_xls(content)) if _XLS_START in content else []
     book = zipfile.ZipFile(io.BytesIO(content))  # left open, for the formulas of the sheet in use

@@ -32,7 +32,7 @@ class Parquet(Sheet):
                 line += len(batch)
 
     def _check_text(self, column: str, cells: pa.Array, first_line: int) -> None:
-        """Parquet's text is UTF-8, but neither its writers nor Arrow's reader make sure of it."""
+        """Refuse text that is not UTF-8, which neither Parquet's writers nor Arrow check."""
         if pa.types.is_dictionary(cells.type):
             cells = cells.dictionary_decode()
         if not _is_valid(cells):

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Protocol
 
@@ -33,7 +33,7 @@ class Misread(Enum):
 
 @dataclass(frozen=True)
 class Header:
-    """`top` and `row` are its first and last row, and `matches` the wanted columns in it."""
+    """A header, from its `top` to its last `row`, and how many wanted columns it `matches`."""
 
     names: Sequence[str]
     top: int
@@ -93,6 +93,10 @@ class Sheet(ABC):
     def read(self, columns: Sequence[int]) -> Iterator[Batch]:
         """Every row that is not wholly empty. Text files and workbooks give their cells as text."""
 
+    def read_again(self, columns: Sequence[int]) -> Iterator[Batch]:
+        """Read a copy of the sheet, so that what is wrong there is not this one's problem."""
+        return replace(self, problems=[], warnings=[]).read(columns)
+
     def unmerged(self, column: int, cells: pa.Array) -> pa.Array:
         """The cells as they show: the value of a merged range is in each cell that it covers."""
         return cells
@@ -106,7 +110,7 @@ class Sheet(ABC):
         return lines
 
     def filled(self, lines: Sequence[int]) -> Sequence[int]:
-        """Those of the lines that are not wholly empty."""
+        """Keep the lines that are not wholly empty."""
         return lines
 
     def without_result(self, column: int) -> list[int]:

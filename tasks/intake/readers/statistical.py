@@ -94,7 +94,7 @@ def _array(values: Any, name: str, metadata: Any) -> pa.Array:
 
 
 def _copy(values: Any, name: str, metadata: Any, with_labels: bool) -> pa.Array:
-    """A declared missing code stays a code. Those of Stata and SAS are written as .a is."""
+    """Copy a column for output. A declared missing code stays a code, such as Stata's .a."""
     if tags := metadata.missing_user_values.get(name):
         tagged = values.isin(tags)
         numbers = as_text(_array(values.mask(tagged), name, metadata))
@@ -130,7 +130,7 @@ def _undamaged(sheet: Statistical) -> Iterator[None]:
 def open_statistical(
     path: Path, name: str, start: bytes, encoding: str | None, scratch: Path
 ) -> Statistical | None:
-    """None if the file's `start` is not that of any of these formats."""
+    """Open an SPSS, Stata or SAS file. Returns None if `start` shows another format."""
     found = [known for pattern, known in _FORMATS.items() if re.match(pattern, start)]
     if not found:
         return None
@@ -157,7 +157,7 @@ def open_statistical(
 
 
 def _sav_without_code_page(path: Path, scratch: Path) -> Path | None:
-    """None if the file states one. Otherwise a file for which ReadStat heeds an encoding."""
+    """Give an SPSS file a form in which ReadStat heeds an encoding, unless it states its own."""
     content = path.read_bytes()
     order, _, end = _sav_variables(content)
     if struct.pack(f"{order}3i", 7, 20, 1) in content:  # the record that names an encoding

@@ -47,7 +47,7 @@ _SPLIT = "Delete stray cells and unused sheets, or save the data as CSV."
 
 @dataclass(kw_only=True)
 class Worksheet(Sheet):
-    """`cells` start at the sheet's first row, and at `first_column`, the first that holds any.
+    """A workbook's sheet, whose `cells` start at its first row and its filled `first_column`.
 
     Of two header rows, `header_row` is the lower.
     """
@@ -65,7 +65,7 @@ class Worksheet(Sheet):
 
     @cached_property
     def lines(self) -> NDArray[np.int64]:
-        """Of the rows under the header that are not wholly empty."""
+        """The numbers of the rows under the header that are not wholly empty."""
         return np.flatnonzero(self._filled_cells[self.header_row + 1 :]) + self.header_row + 2
 
     def read(self, columns: Sequence[int]) -> Iterator[Batch]:
@@ -98,7 +98,7 @@ class Worksheet(Sheet):
         return large & self.numeric()[column] if large.any() else large
 
     def numeric(self) -> list[NDArray[np.bool_]]:
-        """For each column, which cells hold a number and not text. Only those read as booleans."""
+        """Tell which cells of each column hold a number, by reading them as booleans."""
         sheet = fastexcel.read_excel(self.content).load_sheet(
             self.title, header_row=None, skip_rows=0, dtypes="boolean"
         )
@@ -212,7 +212,7 @@ def _merged_in_head(outline: Outline | None, first_column: int) -> Merged:
 
 
 def _years(title: str, rows: Sequence[Sequence[str]]) -> set[int]:
-    """In a sheet's title, and in any column of its first rows that is mostly one year."""
+    """Find the years in a sheet's title, and in any column that is mostly one year."""
     years = _YEAR.findall(title)
     for column in zip(*rows, strict=True):
         ((cell, count),) = Counter(column).most_common(1)

@@ -74,7 +74,7 @@ def related_parts(book: zipfile.ZipFile, part: str, kind: str) -> list[str]:
 
 
 def _members(book: zipfile.ZipFile) -> dict[str, str]:
-    """Some programs write their names in another case, or with backslashes."""
+    """Index a workbook's members, whose names may be in another case or have backslashes."""
     return {name.lower().replace("\\", "/"): name for name in book.namelist()}
 
 
@@ -96,7 +96,7 @@ def cells(row: re.Match[bytes]) -> Iterator[tuple[int, re.Match[bytes]]]:
 
 
 def formula_cells(row: re.Match[bytes]) -> list[tuple[int, re.Match[bytes]]]:
-    """Those of `cells` that hold a formula, found directly if each names its place."""
+    """Find a row's cells that hold a formula, directly if each names its place."""
     body, found = row["body"] or b"", []
     for tag in FORMULA_TAG.finditer(body):
         cell = _CELL.match(body, body.rfind(b"<", 0, tag.start()))
@@ -109,7 +109,7 @@ def formula_cells(row: re.Match[bytes]) -> list[tuple[int, re.Match[bytes]]]:
 
 @cache
 def column_number(letters: bytes) -> int:
-    """From 1."""
+    """Number a column by its letters, from 1."""
     number = 0
     for letter in letters.upper():
         number = 26 * number + letter - ord("A") + 1
