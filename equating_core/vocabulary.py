@@ -129,7 +129,9 @@ class CheckRules:
 
 # Where several dispute a table, the first of them best explains the others.
 CHECKS: dict[str, CheckRules] = {
-    "pile": CheckRules("without a pile of blank or extreme scores", "a pile of scores moves it"),
+    "pile": CheckRules(
+        "without a pile of blank or extreme scores", "many blank or extreme scores distort it"
+    ),
     "items": CheckRules("without any anchor item that has drifted", "an anchor item has drifted"),
     "anchor": CheckRules("through an anchor that its link does not use", "the anchor disagrees"),
     "cohort": CheckRules(

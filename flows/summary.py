@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 from data_contracts.manifest import Account, Flag, Manifest, as_sentences
 from data_contracts.plan.keys import Plan
-from data_contracts.plan.standards import standard_changes, terms_held
+from data_contracts.plan.standards import terms_held
 from data_contracts.schemas import IMPACT, Rows
 from equating_core.vocabulary import Key
 from flows import display
 from tasks.releases.changes import listed, moves, needing_a_reason
 from tasks.review.concerns import when_accepted
-from tasks.review.decisions import decision_sentences
+from tasks.review.decisions import standards_and_decisions
 from tasks.review.effects import effect_totals
 from tasks.review.flags import MEANINGS, for_specialists, for_staff
+from tasks.review.marks import mark_text, range_text
 from tasks.review.report.standing import Standing, standings
 from tasks.review.unequated import ONLY_THE_BASELINE, why_not_equated
 
@@ -63,11 +64,9 @@ def _counts(row: Account) -> list[str]:
 def _passing(standing: Standing) -> list[str]:
     if (row := standing.impact) is None:
         return [""] * len(_PASSING)
-    marks = row.raw_pass_mark, row.raw_pass_mark_low, row.raw_pass_mark_high
-    mark, low, high = ("none" if score is None else f"{score:g}" for score in marks)
     return [
-        f"{mark} of {standing.maximum:g}",
-        low if low == high else f"{low}–{high}",
+        f"{mark_text(row.raw_pass_mark)} of {standing.maximum:g}",
+        range_text(row.raw_pass_mark_low, row.raw_pass_mark_high),
         f"{row.candidates_in_doubt:,}",
         f"{row.pass_rate_after:.1%}",
         f"{standing.year_before.pass_rate_after:.1%}" if standing.year_before else "",
@@ -93,7 +92,8 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[Note]:
     said: set[str] = set()
     new = list(_concerns(plan, manifest, said, repeated=False))
     repeated = list(_concerns(plan, manifest, said, repeated=True))
-    yield from (Note(text, warns=True) for text in _standards(plan, manifest))
+    shown = {record.key for record in manifest.unapproved}
+    yield from (Note(text, warns=True) for text in standards_and_decisions(plan, manifest, shown))
     yield from (Note(text, warns=True) for text in _not_equated(plan, manifest))
     if new:
         yield Note("New concerns:", warns=True)
@@ -104,7 +104,6 @@ def notes(plan: Plan, manifest: Manifest) -> Iterator[Note]:
         yield Note(f"As accepted {when_accepted(manifest)}:")
         yield from (Note(f"  {text}") for text in repeated)
     yield from (Note(text, warns=True) for text in _warnings(plan, manifest))
-    shown = {record.key for record in manifest.unapproved}
     yield from map(Note, _reasons([row for row in manifest.accounts if row.key in shown]))
     carried = sum(record.carried_over for record in manifest.tables)
     for text, count in (
@@ -135,13 +134,6 @@ def _changes(manifest: Manifest) -> Iterator[Note]:
         yield Note(f"Tables of {previous} would move, so the run will need --reason.")
         if last and last.release != previous:
             yield from (Note(f"  {line}", warns=True) for line in listed(moves(manifest.changes)))
-
-
-def _standards(plan: Plan, manifest: Manifest) -> Iterator[str]:
-    waiting = [record.key for record in manifest.unapproved]
-    for change in standard_changes(plan, manifest.accounts, waiting):
-        yield f"New standard in {change.sentence(plan)}"
-    yield from decision_sentences(plan, [cut for cut in manifest.decisions if cut.key in waiting])
 
 
 def _not_equated(plan: Plan, manifest: Manifest) -> Iterator[str]:
@@ -202,7 +194,7 @@ def _flags(plan: Plan, flags: Sequence[Flag]) -> Iterator[str]:
 
 
 def suspect_keys(plan: Plan, flags: Sequence[Flag]) -> list[str]:
-    """For the terminal alone: an option that the ablest chose may give an answer away."""
+    """Describe the suspect keys, for the terminal alone, as that may give an answer away."""
     return [f"{plan.table_name(f.key)}: {f.message}." for f in flags if f.kind == "suspect_key"]
 
 

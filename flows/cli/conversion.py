@@ -7,6 +7,7 @@ from tasks.convert import lookup
 from tasks.convert.tables import TableUse
 from tasks.releases.in_use import not_in_use, release_to_use
 from tasks.releases.past import Past
+from tasks.review.marks import mark_text
 from tasks.review.unequated import shown_verdict
 from tasks.workspace import Workspace
 
@@ -47,5 +48,5 @@ def _account(table: TableUse, verdict: str) -> str:
         counted += f" Candidates: {table.candidates:,}."
     if table.passed is None:
         return f"{table.name}: {verdict}. No pass score. {counted}"
-    mark = "none" if table.raw_pass_mark is None else f"{table.raw_pass_mark:g}"
+    mark = mark_text(table.raw_pass_mark)
     return f"{table.name}: {verdict}. Raw pass mark: {mark}. {counted} Passed: {table.passed:,}."

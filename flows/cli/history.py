@@ -34,7 +34,7 @@ def _describe(past: Past, name: str) -> dict[str, Any]:
         return {"release": name, "approved": False, "problem": str(refusal)}
     entries = [e for e in past.entries if (e.release, e.digest) == (name, manifest.digest)]
     shown = {"by", "at", "note"}
-    kinds = Counter(c.kind for c in manifest.changes if c.table == "conversions.parquet")
+    kinds = Counter(change.kind for change in manifest.changes)
     disputed = sum(table.verdict == "disputed" for table in manifest.tables)
     return {
         "release": name,

@@ -31,7 +31,10 @@ def approve(folder: Path, release: str | None, by: str, note: str | None) -> Non
 def _show_agenda(agenda: Agenda) -> None:
     for line in agenda.news:
         display.say(line, "bold yellow")
-    display.warn(f"accepted with your note: {line}" for line in agenda.history)
+    if agenda.history:
+        display.say("Accepted with your note:", "yellow")
+    for line in agenda.history:
+        display.say(f"  {line.rstrip('.')}.", "yellow")
     for concern in agenda.concerns:
         statement = f"{concern.statement.rstrip('.')}."
         if concern.is_new:

@@ -22,6 +22,7 @@ from tasks.review.effects import (
     has_other_scores,
     net_effect,
 )
+from tasks.review.marks import mark_text
 
 # In score points. Processors and library versions differ in the last digits, far below this.
 TOLERANCE = 1e-6
@@ -78,6 +79,9 @@ class Tables:
         """The candidates of these tables, by administration and raw score."""
         return {(key[1], row.raw_score): size for key in keys for row, size in self.sat(key)}
 
+    def size(self, keys: Iterable[Key]) -> int:
+        return sum(self.candidates(keys).values())
+
     @cached_property
     def _counts(self) -> dict[Key, list[t.ScoreCount]]:
         return t.by_administration(self.rows[t.SCORE_COUNTS])
@@ -99,7 +103,10 @@ def changes(old: Tables, new: Tables, matched: Matched | None = None) -> list[Ch
 
 
 def _effect(old: Tables, new: Tables, key: Key, matched: Matched) -> Effect | None:
-    """None in a term that only one side has, and for a form whose candidates all went to others."""
+    """Count the effect on one table's candidates.
+
+    It is None in a term that only one side has, and for a form whose candidates all went to others.
+    """
     term = (new if key in new.official else old).term_of(key)
     if term not in old.terms or term not in new.terms:
         return None
@@ -134,7 +141,7 @@ def _moved(before: Sequence[Row], after: Sequence[Row]) -> list[str]:
 
 
 def _values(rows: Sequence[Row], column: str) -> list[object]:
-    """Standard GKE's rows lack some columns."""
+    """A column's values, or None for each row if it is one that standard GKE lacks."""
     return [getattr(row, column, None) for row in rows]
 
 
@@ -167,8 +174,8 @@ def table_changes(old: Tables, new: Tables, table: t.Table[Any] = t.CONVERSIONS)
 
 
 def _change(table: t.Table[Any], tables: Tables, key: Key, kind: ChangeKind, text: str) -> Change:
-    """`text` may have a place for the number of candidates."""
-    size = sum(size for _, size in tables.sat(key))
+    """Record a change to a table. `text` may have a place for the number of its candidates."""
+    size = tables.size([key])
     return Change(
         table=table.file,
         subject=key.subject,
@@ -209,7 +216,7 @@ class _Comparison(Generic[Row]):
         )
 
     def _largest_move(self) -> tuple[float, float]:
-        """In points, and the raw score at which it lies."""
+        """The largest move of an equated score in points, and the raw score at which it lies."""
         earlier = {row.raw_score: row.equated_score for row in self.before}
         shifts = [
             (abs(row.equated_score - earlier[row.raw_score]), row.raw_score)
@@ -240,11 +247,7 @@ class _Comparison(Generic[Row]):
             "the raw pass mark": marks,
         }.items():
             if was != now:
-                yield f"{name} goes from {_shown(was)} to {_shown(now)}"
-
-
-def _shown(score: float | None) -> str:
-    return "none" if score is None else f"{score:g}"
+                yield f"{name} goes from {mark_text(was)} to {mark_text(now)}"
 
 
 def sentence(change: Change) -> str:

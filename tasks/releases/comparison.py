@@ -74,7 +74,7 @@ def compare_with_published(
     found = changes_in_run(past, latest, new, counted.inputs, warehouse) if latest else []
     moved = needing_a_reason(found)
     causes = list(_unguarded(past, counted.plan))
-    small = [] if reason else list(_small_new_terms(counted, published))
+    small = [] if reason else list(_small_terms(counted, published, new))
     appeals = [*_likely_appeals(latest, counted.inputs)] if latest and moved and not reason else []
     if (moved or causes or small) and not (reason or preview):
         problems = [Problem(cause, _GIVE_A_REASON, code="needs_reason") for cause in causes]
@@ -101,15 +101,28 @@ def compare_with_published(
     return replace(conversions, counted=counted, tables=tables, changes_since=since)
 
 
-def _small_new_terms(counted: Counted, published: Tables) -> Iterator[str]:
-    """Each term not yet published that may be half an upload. Such a file is valid in itself."""
+def _small_terms(counted: Counted, published: Tables, new: Tables) -> Iterator[str]:
+    """Name each term that may be half an upload, which is valid data in itself.
+
+    A new term is set against earlier years, and a published one against its own published size:
+    a baseline can lose half its candidates without moving any table that is published yet.
+    """
     plan = counted.plan
-    held = published.terms
-    for key, size, usual in term_sizes(plan, counted.studies):
-        if key not in held and size < (1 - plan.checks.warn_size_change) * usual:
+    sizes = [
+        (term, size, usual, "in earlier years")
+        for term, size, usual in term_sizes(plan, counted.studies)
+        if term not in published.terms
+    ]
+    sizes += [
+        (term, new.size(new.terms[term]), published.size(tables), "when it was published")
+        for term, tables in published.terms.items()
+        if term in new.terms
+    ]
+    for term, size, usual, when in sizes:
+        if size < (1 - plan.checks.warn_size_change) * usual:
             yield (
-                f"{plan.table_name(key)} has only {size:,.0f} candidates, against {usual:,.0f} "
-                "in earlier years, so its extract may not be whole"
+                f"{plan.table_name(term)} has only {size:,.0f} candidates, against {usual:,.0f} "
+                f"{when}, so its extract may not be whole"
             )
 
 

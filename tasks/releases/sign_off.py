@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from data_contracts.manifest import Change, LastInUse, Manifest
 from data_contracts.plan.keys import Plan
-from data_contracts.plan.standards import standard_changes
 from data_contracts.problems import Problem, Refusal
 from equating_core.vocabulary import Key
 from tasks.releases.approval_record import Entry, add_entry
@@ -15,7 +14,7 @@ from tasks.releases.past import Past
 from tasks.releases.precedents import precedents
 from tasks.releases.stored import Release
 from tasks.review.concerns import Concern, concerns
-from tasks.review.decisions import decision_sentences
+from tasks.review.decisions import standards_and_decisions
 from tasks.review.effects import effect_totals
 from tasks.workspace import WrongCallError
 
@@ -155,9 +154,7 @@ def _agenda(past: Past, release: Release) -> Agenda:
 
 def _news(plan: Plan, manifest: Manifest, approved: Collection[Key]) -> Iterator[str]:
     waiting = [row.key for row in manifest.accounts if row.key not in approved]
-    for change in standard_changes(plan, manifest.accounts, waiting):
-        yield f"New standard in {change.sentence(plan)}"
-    yield from decision_sentences(plan, [cut for cut in manifest.decisions if cut.key in waiting])
+    yield from standards_and_decisions(plan, manifest, waiting)
     yield from listed(change for change in manifest.news if change.kind == "rescored")
 
 

@@ -18,6 +18,7 @@ from tasks.review.advice import dispute_advice, pile_scores
 from tasks.review.changed_anchors import both_readings, move_sentence, overruled_sentence
 from tasks.review.drifted_items import drift_sentences
 from tasks.review.impact import pass_mark, raw_score_at
+from tasks.review.marks import mark_text
 
 _MOST_NAMED = 3
 _RECORDED: dict[Outcome, CheckOutcome] = {
@@ -54,7 +55,7 @@ def check_records(
 
 
 def _covariate(found: Finding) -> str | None:
-    """The one whose level a subgroup's finding rests on."""
+    """The covariate on whose level a subgroup's finding rests."""
     subgroups = (link.within for link in found.links.values() if link.within)
     return next((covariate for covariate, _ in subgroups), None)
 
@@ -157,13 +158,13 @@ class _Wording:
         return [other for other in others if covariate and _covariate(other) == covariate]
 
     def _side_by_side(self, subgroups: Sequence[Finding]) -> str:
-        """No one of them is more likely to be right than the others, so none of them leads."""
+        """Word the subgroups' findings together, since none is likelier to be right."""
         if (passing := pass_mark(self.plan, self.key)) is None:
             moves = (f"{each.difference:.1f} points for {each.variant}" for each in subgroups)
             return f"scores move on average by {' and '.join(moves)}"
         marks = (f"{self._shown(passing.index(f.equated))} for {f.variant}" for f in subgroups)
         official = self._shown(passing.index(self.estimate.equated(*self.key)))
-        return f"the raw pass mark is {' and '.join(marks)}, where the table has {official}"
+        return f"{self._the_mark} is {' and '.join(marks)}, where the table has {official}"
 
     def _effect(self, found: Finding) -> tuple[float | None, int | None, str]:
         """The check's raw pass mark, the outcomes that it would change, and both in words."""
@@ -185,14 +186,23 @@ class _Wording:
         if abs(difference) < 0.05:
             worth = "worth much the same"
         if ours == theirs:
-            return mark, 0, f"the raw pass mark stays {self._shown(ours)}, and is {worth}"
+            return mark, 0, f"{self._the_mark} stays {self._shown(ours)}, and is {worth}"
         flip = "fail would pass" if theirs < ours else "pass would fail"
         words = (
-            f"the raw pass mark is {self._shown(theirs)}, not {self._shown(ours)}: "
+            f"{self._the_mark} is {self._shown(theirs)}, not {self._shown(ours)}: "
             f"a raw {self._shown(min(ours, len(official) - 1))} is {worth}"
         )
-        return mark, changes, f"{words}, and {changes:,} candidates who now {flip}"
+        who = "lie between the two" if self._is_decided else f"who now {flip}"
+        return mark, changes, f"{words}, and {changes:,} candidates {who}"
 
     def _shown(self, index: int) -> str:
-        score = raw_score_at(self.estimate.conversion(*self.key).scale, index)
-        return "none" if score is None else f"{score:g}"
+        return mark_text(raw_score_at(self.estimate.conversion(*self.key).scale, index))
+
+    @property
+    def _is_decided(self) -> bool:
+        return specification(self.plan, self.key).decision is not None
+
+    @property
+    def _the_mark(self) -> str:
+        """Name the mark that checks are about, which under a decision is not the one in force."""
+        return "the statistical pass mark" if self._is_decided else "the raw pass mark"

@@ -34,7 +34,7 @@ def drift_sentences(plan: Plan, table: Key, screen: Screen) -> str:
     if not screen.drifted:
         return (
             f"None of the {len(screen.items)} items of the anchor {name} has drifted "
-            f"between {screen.link.target} and {plan.table_name(table)}."
+            f"between {screen.link.target} and {administration}."
         )
     headers = plan.anchors[name].headers(administration)
     sentences = [

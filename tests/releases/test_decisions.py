@@ -58,6 +58,20 @@ def approved(samescale, tmp_path_factory):
     return folder
 
 
+def test_a_dispute_of_a_decided_table_is_told_at_the_statistical_mark(samescale, tmp_path):
+    files = {f"{year}.csv": results(year).query("subject == 'nl'") for year in (2017, 2018)}
+    blank = files["2017.csv"].query("term == 'fall'")[:100]
+    files["blank.csv"] = blank.assign(score=0, candidate_id=range(100))
+    plan = PLAN.replace("# decisions", decisions("raw_pass_mark = 10"))
+    do = Desk(samescale, make(tmp_path / "new", files, plan), tmp_path)
+    said = do("run").partition("Disputed: nl 2017-fall")[2].splitlines()[0]
+    assert "the statistical pass mark is" in said
+    assert "who now" not in said
+    # Its year is not the newest, but the board's pages do not fold its table away.
+    board = do.report("v0001").partition("Find a raw score")[2]
+    assert "2017-fall" in board.partition("The conversion tables of nl")[0]
+
+
 def test_a_board_lowers_one_terms_mark_by_a_point(samescale, approved, tmp_path):
     do = Desk(samescale, approved, tmp_path)
 

@@ -28,6 +28,16 @@ def test_half_an_upload_needs_a_reason_once(samescale, tmp_path):
     assert "Published v0002" in do("run")
 
 
+def test_half_of_a_published_baseline_needs_a_reason_though_no_table_moves(samescale, tmp_path):
+    whole = native(2017).query("term == 'spring'")
+    do = Desk(samescale, make(tmp_path / "new", {"2017.csv": whole}, BARE), tmp_path)
+    do("run")
+    put(do.folder, "2017.csv", whole[:250])
+    put(do.folder, "2018.csv", native(2018).query("term == 'spring'"))
+    assert "has only 250 candidates, against 500 when it was published" in do("run", status=3)
+    assert "Published v0002" in do("run", "--reason", "Half were entered by mistake")
+
+
 def test_a_dispute_is_open_until_an_approval_covers_it_and_again_after_a_withdrawal(
     samescale, tmp_path
 ):

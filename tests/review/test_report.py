@@ -267,7 +267,7 @@ def test_the_first_screen_has_the_new_standard_and_then_what_is_new(folders, pag
     show_altered(page, folders["designs"], tmp_path / "report.html", precedents=[accepted])
     assert "the pass score goes from 9 to 10" in page.inner_text(".headline")
     new, _, repeated = page.inner_text(".precedents").partition("As accepted")
-    assert "2019-spring: disputed, as a pile" in new
+    assert "2019-spring: disputed (many blank" in new
     assert ("2018-fall: uncertain" in new, "2018-fall: uncertain" in repeated) == (False, True)
     assert page.locator(".dispute, .doubt").last.inner_text().startswith(f"{MARKUP} 2018-fall is")
     assert page.locator("img").count() == 0

@@ -19,6 +19,7 @@ from data_contracts.manifest import Advice
 from equating_core.vocabulary import CHECKS, DESIGNS
 from tasks.review.advice import MARGIN_CAUSES
 from tasks.review.flags import MEANINGS
+from tasks.review.marks import mark_text, range_text
 from tasks.review.report import charts
 
 
@@ -75,5 +76,7 @@ def render(path: Path, template: str, **context: object) -> None:
         designs=DESIGNS,
         margin_causes=MARGIN_CAUSES,
         meanings=MEANINGS,
+        mark_text=mark_text,
+        range_text=range_text,
     )
     path.write_text(environment.get_template(template).render(**context), encoding="utf-8")

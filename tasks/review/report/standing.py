@@ -29,10 +29,11 @@ class WholeTerm:
 
 @dataclass(frozen=True)
 class Standing:
-    """`fragment` names its explanation in the page. With no pass score, it has no `impact`.
+    """All that the first screen says of one table.
 
+    `fragment` names its explanation in the page. With no pass score, it has no `impact`.
     `repeated` has those of its `concerns` that have a precedent. `decided` is its pass mark, if
-    the board set that.
+    the board set that. It `needs_a_look` if it awaits approval and is disputed, decided or changed.
     """
 
     fragment: str
@@ -48,15 +49,11 @@ class Standing:
     why_not_equated: str | None
     concerns: set[str]
     repeated: set[str]
+    needs_a_look: bool
 
     @property
     def is_baseline(self) -> bool:
         return self.link is None
-
-    @property
-    def needs_a_look(self) -> bool:
-        """Whether it awaits approval with a dispute, or with a pass mark that the board set."""
-        return not self.record.approved_in and bool(self.record.disputes or self.decided)
 
     @property
     def name(self) -> str:
@@ -64,7 +61,7 @@ class Standing:
 
     @property
     def disputes(self) -> list[CheckRecord]:
-        """The new ones first."""
+        """The table's distinct disputes, the new ones first."""
         return sorted(self.record.distinct_disputes, key=lambda each: each.check in self.repeated)
 
     @property
@@ -83,7 +80,7 @@ class Standing:
 
     @property
     def shown_checks(self) -> list[CheckRecord]:
-        """In the order of `CHECKS`, without the `folded_checks`."""
+        """The checks that are not folded away, in the order of `CHECKS`."""
         folded = self.folded_checks
         shown = [check for check in self.record.checks if check not in folded]
         return sorted(shown, key=lambda check: list(CHECKS).index(check.check))
@@ -100,11 +97,13 @@ class Standing:
 
 
 def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
-    """The newest first."""
+    """Where each table of a release stands, the newest first."""
     terms = {(row.subject, row.administration): row for row in rows[t.TERMS]}
     impact = {(row.subject, row.administration): row for row in rows[t.IMPACT]}
     records = sorted(manifest.tables, key=lambda record: -plan.term_number(record.administration))
     decided = {cut.key: cut for cut in manifest.decisions if cut.grade is None}
+    notable = {cut.key for cut in manifest.decisions}
+    notable |= {change.key for change in manifest.news if change.moves}
     whole_terms = _whole_terms(plan, rows[t.IMPACT])
     fragments: dict[object, str] = {}
     found = []
@@ -124,6 +123,7 @@ def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
             why_not_equated=why_not_equated(plan, manifest, record),
             concerns=manifest.concerns(record.key),
             repeated=repeated,
+            needs_a_look=not record.approved_in and bool(record.disputes or record.key in notable),
         )
         found.append(standing)
     return found
@@ -141,7 +141,7 @@ def _whole_terms(plan: Plan, impact: Sequence[t.Impact]) -> dict[tuple[str, str]
 
 
 def _explanation(record: TableRecord, repeated: set[str]) -> object:
-    """Uncertain tables share one, if they have the same advice and the same part of the page."""
+    """A key for a table's explanation, shared by uncertain tables with one advice and section."""
     if record.verdict != "unchecked":
         return record.key
     part = record.approved_in is None, record.uncertain_by <= repeated
@@ -185,7 +185,7 @@ class Picture:
 
 
 def picture(plan: Plan, subject: str, standings: Sequence[Standing]) -> Picture | None:
-    """Of raw pass marks or, with no pass score, of each check's mean distance from the table."""
+    """Draw the raw pass marks or, with no pass score, each check's distance from the table."""
     passing = any(standing.impact for standing in standings)
     shown = [s for s in standings if not s.is_baseline and bool(s.impact) == passing]
     strips = [_strip(plan, standing) for standing in shown]

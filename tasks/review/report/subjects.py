@@ -51,27 +51,27 @@ class SubjectView:
         return str(first) if first == last else f"{first} to {last}"
 
     def periods(self) -> list["SubjectView"]:
-        """The newest year, then all the earlier ones if there are any."""
+        """Split the tables into those that are shown and any that are folded away."""
+        return [replace(self, standings=part) for part in self._shown_and_folded() if part]
+
+    def _shown_and_folded(self) -> tuple[list[Standing], list[Standing]]:
+        """The newest year with any older table that needs a look, and then all the others."""
         year = year_of(self.administrations[0])
-        count = sum(year_of(name) == year for name in self.administrations)
-        parts = self.standings[:count], self.standings[count:]
-        return [replace(self, standings=part) for part in parts if part]
+        shown = [s for s in self.standings if year_of(s.record.key[1]) == year or s.needs_a_look]
+        return shown, [s for s in self.standings if s not in shown]
 
     def rows(self, table: Table[Row]) -> dict[str, list[Row]]:
-        """By administration, the newest first."""
+        """A table's rows by administration, the newest first."""
         found = t.by_administration(self.release_rows[table])
         keys = [standing.record.key for standing in self.standings]
         return {key.administration: found[key] for key in keys if key in found}
 
     def pictures(self) -> tuple[Picture | None, Picture | None]:
-        """Draw the newest year with any older table that needs a look, and then all the others."""
-        newest = self.periods()[0].standings
-        shown = [s for s in self.standings if s in newest or s.needs_a_look]
-        others = [s for s in self.standings if s not in shown]
-        return picture(self.plan, self.name, shown), picture(self.plan, self.name, others)
+        shown, folded = self._shown_and_folded()
+        return picture(self.plan, self.name, shown), picture(self.plan, self.name, folded)
 
     def grade_cuts(self) -> dict[str, dict[str, t.RawCut]]:
-        """By term and grade. A term's first cut is that of the pass, if it has a pass score."""
+        """The grades' cuts by term. A term's first row is the pass, if it has a pass score."""
         cuts, passing = self.rows(t.CUTS), self.rows(t.IMPACT)
         grades = {name: rows[1:] if name in passing else rows for name, rows in cuts.items()}
         return {name: {row.cut: row for row in rows} for name, rows in grades.items() if rows}
