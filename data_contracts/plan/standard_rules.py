@@ -32,6 +32,8 @@ def standard_breaches(plan: Plan, name: str) -> Iterator[Breach]:
         if not low <= score <= high:
             cause = f"{score:g} is outside the baseline's scale, {low:g} to {high:g}"
             yield key, cause, "Give it in points, not percent."
+        elif subject.round_scores:
+            yield from _rounded_below(key, score, subject)
     for key, standard in _keyed_standards(name, subject):
         if standard.grades and len(set(standard.grades.values())) < len(standard.grades):
             yield f"{key}.grades", "two grades start at the same score", "Give each its own."
@@ -43,6 +45,17 @@ def standard_breaches(plan: Plan, name: str) -> Iterator[Breach]:
             yield f"subjects.{name}.standards", cause, "Make them one."
         if not standard.model_dump(exclude={"since"}, exclude_none=True):
             yield key, "it changes nothing", 'Give "pass_score", "grades" or "scale_scores".'
+
+
+def _rounded_below(key: str, cut: float, subject: Subject) -> Iterator[Breach]:
+    """Refuse a cut such as 28.67 in thirds, which those who have just that score would miss."""
+    from data_contracts.plan.study import form_scale  # other plans are read without NumPy
+
+    scale = form_scale(subject, subject.baseline)
+    nearest, above = scale.nearest([cut, cut + subject.step]).tolist()
+    if nearest < cut:
+        cause = f"round_scores takes a score of {cut:.12g} to {nearest:.12g}, just below this cut"
+        yield key, cause, f"Write {nearest:.12g} if that is enough, or else {above:.12g}."
 
 
 def scale_score_breaches(plan: Plan, name: str) -> Iterator[Breach]:

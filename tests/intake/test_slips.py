@@ -163,6 +163,14 @@ def test_a_step_far_finer_than_the_marks(parts, step):
     )
 
 
+def test_rounding_may_not_take_a_score_on_the_pass_mark_below_it():
+    files, plan = {"a": "Mark\n4.67\n"}, f"{ENTRY}{SCORES[0]}{SUBJECT}step = 0.333333333333\n"
+    with pytest.raises(Refusal, match=r"Write 4\.666666667 if that is enough, or else 5\."):
+        take(files, f"{plan}round_scores = true\npass_score = 4.67")
+    taken = take(files, f"{plan}round_scores = true\npass_score = 4.666666667")
+    assert taken.rows["score"].tolist() == [4.666666667]
+
+
 def test_scores_are_rounded_halves_up_and_only_between_two_steps():
     taken = take(
         {"a": "Mark\n2.5\n2.49\n3\n8.2\n"}, f"{ENTRY}{SCORES[0]}{SUBJECT}round_scores = true"
