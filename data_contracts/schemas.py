@@ -355,3 +355,12 @@ class Rows:
     def write(self, folder: Path) -> None:
         for table in RELEASED:
             table.write(folder, self[table])
+
+
+def grade_cuts(rows: Rows) -> dict[Key, dict[str, RawCut]]:
+    """Each table's cuts by grade, without that of the pass, which comes first if there is one."""
+    passing = by_administration(rows[IMPACT])
+    return {
+        key: {cut.cut: cut for cut in (cuts[1:] if key in passing else cuts)}
+        for key, cuts in by_administration(rows[CUTS]).items()
+    }

@@ -55,7 +55,7 @@ def school_years(text: str) -> dict[str, int]:
 
 
 def years_in(text: str) -> set[str]:
-    """Those that are no part of a longer number."""
+    """Find the years in a text that are no part of a longer number."""
     return set(re.findall(f"(?<![0-9]){YEAR}(?![0-9])", text))
 
 

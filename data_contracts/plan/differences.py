@@ -5,10 +5,8 @@ from difflib import SequenceMatcher
 from itertools import zip_longest
 from typing import NamedTuple
 
-from pydantic_core import to_jsonable_python
-
 from data_contracts.plan.file import toml, toml_key
-from data_contracts.plan.keys import Plan, Section
+from data_contracts.plan.keys import Method, Plan, Section
 
 
 class Difference(NamedTuple):
@@ -72,6 +70,16 @@ def _in_lists(key: str, old: Sequence[Section], new: Sequence[Section]) -> Itera
 
 
 def _shown(value: object) -> str:
+    return "not set" if value is None else toml(_as_keys(value))
+
+
+def _as_keys(value: object) -> object:
+    """Reduce a value to what a plan must write for it. A method always names its preset."""
+    if isinstance(value, Method):
+        return {"preset": value.preset, **value.departures}
     if isinstance(value, Section):
-        return toml(value.model_dump(mode="json", exclude_defaults=True))
-    return "not set" if value is None else toml(to_jsonable_python(value))
+        keys = _by_key(value)
+        return {key: _as_keys(keys[key]) for key in value.model_dump(exclude_defaults=True)}
+    if isinstance(value, dict):
+        return {key: _as_keys(each) for key, each in value.items()}
+    return list(map(_as_keys, value)) if isinstance(value, list) else value

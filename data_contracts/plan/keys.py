@@ -153,6 +153,12 @@ class Method(Section):
         settings = vars(core.PRESETS[preset]) | {"spikes": [], "total_error": total_error}
         return self.model_validate(settings | given)
 
+    @property
+    def departures(self) -> dict[str, object]:
+        """The settings of a resolved method that differ from those of its preset."""
+        preset = Method(preset=self.preset).resolved().model_dump()
+        return {key: value for key, value in self.model_dump().items() if value != preset[key]}
+
 
 class Link(Section):
     source: str = Field(alias="from")
@@ -346,7 +352,7 @@ class Plan(Section):
 
     @property
     def item_lists(self) -> dict[str, str]:
-        """By subject, the path of its item list in the workspace."""
+        """The path of each subject's item list in the workspace."""
         return {name: each.item_list for name, each in self.subjects.items() if each.item_list}
 
     def list_behind(self, anchor: str) -> str | None:
@@ -367,6 +373,17 @@ class Plan(Section):
     def whole_term(self, administration: str) -> str:
         """The name without its form: `2025-June` for `2025-June-B`."""
         return str(self.administration(administration).whole_term)
+
+    def term_of(self, table: core.Key) -> core.Key:
+        """A table's subject and whole term."""
+        return core.Key(table.subject, self.whole_term(table.administration))
+
+    def by_term(self, tables: Iterable[core.Key]) -> dict[core.Key, list[core.Key]]:
+        """Group tables by subject and whole term, keeping their order."""
+        terms: dict[core.Key, list[core.Key]] = {}
+        for table in tables:
+            terms.setdefault(self.term_of(table), []).append(table)
+        return terms
 
     def year_before(self, administration: str) -> str:
         """The name of the same whole term, a year earlier."""
@@ -494,6 +511,6 @@ class Plan(Section):
         return covariate.upper_bounds or [low + (high - low) * p / 100 for p in percents]
 
     def spellings(self) -> dict[str, dict[str, list[str]]]:
-        """For "term" and "subject", each name and the other ways that files write it."""
+        """Each term and subject with the other ways that files write it, by column."""
         subjects = {name: test.spellings for name, test in self.tests.items()}
         return {"term": self.terms, "subject": subjects}

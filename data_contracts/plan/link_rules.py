@@ -115,7 +115,7 @@ def unreachable(plan: Plan, name: str, held: Collection[str]) -> Iterator[Breach
 
 
 def _unfit_for_forms(plan: Plan, link: Link, administration: str, target: str) -> str | None:
-    """Whether "previous" stays within a term depends on which forms that term turns out to have."""
+    """Say why a link does not suit the forms that its terms turn out to have, if it does not."""
     if plan.whole_term(target) == plan.whole_term(administration):
         if link.design == "resit":
             return f"{administration} has a resit link to {target}, but nobody sits both forms"

@@ -94,7 +94,7 @@ class Watch:
             self._say_what_is_due()
 
     def _make_up(self, now: datetime) -> FlowRun | None:
-        """A new run, if one is due that the server does not have."""
+        """Create a run, if one is due that the server does not have."""
         if now < self._due:
             return None
         if self._deployment.is_called_off(self._due):

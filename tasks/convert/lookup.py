@@ -25,8 +25,8 @@ from tasks.intake.readers.files import sheet_titles
 from tasks.intake.readers.sheet import Sheet
 from tasks.intake.readers.text import SET_ENCODING, UNDECODED
 from tasks.intake.unread import above_header, unowned_answers
+from tasks.releases.coverage import unapproved_disputes
 from tasks.releases.past import Past
-from tasks.releases.sign_off import unapproved_disputes
 from tasks.releases.stored import Release, damaged
 from tasks.workspace import Workspace, WrongCallError, hash_mismatch, replacing
 

@@ -102,11 +102,10 @@ def recount(loaded: Loaded, kept: Kept) -> Counted:
         raise Refusal(*problems)
     of_subjects = list(accounts.account(plan, counts, studies, warehouse))
     of_anchors = list(anchor_accounts.anchor_accounts(plan, counts, warehouse))
-    has_ids = bool(warehouse.query("SELECT 1 FROM entries WHERE candidate_id <> '' LIMIT 1"))
     general = [*ingested.warnings, *lost, *plan_warnings(plan, of_subjects)]
     notices = [
         *(Notice(message=message) for message in general),
-        *accounts.check_left_out(plan, of_subjects, has_ids),
+        *accounts.check_left_out(plan, of_subjects, warehouse.has_ids()),
         *accounts.unusual_administrations(plan, studies),
         *pooled_forms(studies),
         *anchor_accounts.anchor_notices(plan, counts, of_anchors),

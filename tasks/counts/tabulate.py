@@ -154,7 +154,7 @@ def _profiles(
 
 
 def _resits(warehouse: Warehouse, sittings: _Sittings, subject: str) -> dict[str, list[ResitCount]]:
-    """By administration, each score beside the same candidate's last one before it."""
+    """Count each score beside the same candidate's last one before it, by administration."""
     parameters = _Parameters()
     pairs = warehouse.query(
         f"""

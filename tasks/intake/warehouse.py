@@ -85,6 +85,9 @@ class Warehouse:
     def rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
         return self._connection.execute(sql, parameters).fetchall()
 
+    def has_ids(self) -> bool:
+        return bool(self.rows("SELECT 1 FROM entries WHERE candidate_id <> '' LIMIT 1"))
+
     def close(self) -> None:
         self._connection.close()
 

@@ -1,6 +1,5 @@
 """What moves between two sets of conversion tables."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -50,7 +49,7 @@ class Tables:
         return cls(release.plan, rows, release.manifest)
 
     def beside(self, other: "Tables") -> "Tables":
-        """These tables, with whatever their format did not record taken from the `other` ones."""
+        """Fill in what these tables' format did not record, from the `other` tables."""
         if self.manifest is None:
             return self
         return replace(self, rows=with_extrapolation(self.rows, other.rows, self.manifest))
@@ -62,13 +61,7 @@ class Tables:
     @cached_property
     def terms(self) -> dict[Key, list[Key]]:
         """The tables of each subject and whole term."""
-        terms = defaultdict(list)
-        for key in self.official:
-            terms[self.term_of(key)].append(key)
-        return dict(terms)
-
-    def term_of(self, key: Key) -> Key:
-        return Key(key.subject, self.plan.whole_term(key.administration))
+        return self.plan.by_term(self.official)
 
     def sat(self, key: Key) -> list[tuple[t.Conversion, int]]:
         """Each row of a table that anyone scored, with their number."""
@@ -107,7 +100,7 @@ def _effect(old: Tables, new: Tables, key: Key, matched: Matched) -> Effect | No
 
     It is None in a term that only one side has, and for a form whose candidates all went to others.
     """
-    term = (new if key in new.official else old).term_of(key)
+    term = (new if key in new.official else old).plan.term_of(key)
     if term not in old.terms or term not in new.terms:
         return None
     if key in matched:

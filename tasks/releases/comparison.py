@@ -2,9 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
-
-import pyarrow as pa
 
 from data_contracts.manifest import Change, Notice
 from data_contracts.plan.differences import Difference, differences
@@ -13,31 +10,20 @@ from data_contracts.plan.keys import Plan, list_anchor
 from data_contracts.problems import PLAN_FILE, Problem, Refusal
 from data_contracts.schemas import CONVERSIONS, STANDARD_GKE, Rows, by_administration
 from tasks.counts.accounts import term_sizes
-from tasks.counts.counted import Counted, loading
+from tasks.counts.counted import Counted
 from tasks.equating.stages import Conversions
-from tasks.intake.sources import Inputs
 from tasks.intake.warehouse import Warehouse
-from tasks.releases.changes import (
-    Tables,
-    needing_a_reason,
-    sentence,
-    with_published_digits,
-)
+from tasks.releases.appeals import likely_appeals
+from tasks.releases.changes import Tables, needing_a_reason, sentence, with_published_digits
 from tasks.releases.matching import changes_in_run
 from tasks.releases.past import Past
-from tasks.releases.stored import Release, number
+from tasks.releases.stored import Release
 
 _GIVE_A_REASON = 'If that is intended, run again with --reason "why"; the manifest keeps it.'
 _COMPLETE_IT = (
     'Add the missing results. If so few really sat, run again with --reason "why"; '
     "the manifest keeps it."
 )
-# Of a file's results: no more than this looks like appeals, and not like a correction.
-_FEW = 0.02
-
-
-def next_name(past: Past) -> str:
-    return f"v{number(past.names[-1]) + 1 if past.names else 1:04d}"
 
 
 def open_warnings(past: Past, counted: Counted) -> Iterator[str]:
@@ -75,7 +61,7 @@ def compare_with_published(
     moved = needing_a_reason(found)
     causes = list(_unguarded(past, counted.plan))
     small = [] if reason else list(_small_terms(counted, published, new))
-    appeals = [*_likely_appeals(latest, counted.inputs)] if latest and moved and not reason else []
+    appeals = [*likely_appeals(latest, counted.inputs)] if latest and moved and not reason else []
     if (moved or causes or small) and not (reason or preview):
         problems = [Problem(cause, _GIVE_A_REASON, code="needs_reason") for cause in causes]
         problems += [Problem(cause, _COMPLETE_IT, code="small_term") for cause in small]
@@ -95,7 +81,7 @@ def compare_with_published(
         for key, table in conversions.tables.items()
     }
     since = {latest.name: found} if latest else {}
-    if (last := past.last_in_use(next_name(past))) and last not in since:
+    if (last := past.last_in_use(past.next_name)) and last not in since:
         since[last] = changes_in_run(past, past.release(last), new, counted.inputs, warehouse)
     counted = replace(counted, notices=notices)
     return replace(conversions, counted=counted, tables=tables, changes_since=since)
@@ -159,36 +145,3 @@ def _moving(past: Past, plan: Plan, moved: Sequence[Change]) -> Iterator[Problem
     yield from (
         Problem(line, "", code="moved_table") for line in (*settings, *map(sentence, moved))
     )
-
-
-def _likely_appeals(release: Release, inputs: Inputs) -> Iterator[Problem]:
-    """Each extract in which only a few results differ from the copy that `release` archived."""
-    archive = release.workspace.archive
-    archived = {file.path: file for file in release.manifest.inputs}
-    for file in inputs.files:
-        old = archived.get(file.path, file)
-        if old == file or file.path in inputs.item_lists or not (archive / old.sha256).exists():
-            continue
-        before = _results(replace(inputs, files=[old], folder=archive), inputs.folder, -1)
-        after = _results(replace(inputs, files=[file]), inputs.folder, 1)
-        sums = pa.concat_tables([before, after]).group_by("result").aggregate([("size", "sum")])
-        net = sums["size_sum"].to_numpy()
-        changed = max(net[net > 0].sum(), -net[net < 0].sum())
-        if 0 < changed <= _FEW * after["size"].to_numpy().sum():
-            cause = f"it differs from {release.name}'s copy in only {changed:,} of its results"
-            remedy = (
-                "If they are appeals, give no --reason: it would move other candidates' scores. "
-                f"Move the file out of the extracts, copy archive/{old.sha256} to {file.path}, "
-                'and run again. Then give the appealed scores to "samescale convert".'
-            )
-            yield Problem(cause, remedy, file.path, code="likely_appeals")
-
-
-def _results(inputs: Inputs, scratch: Path, sign: int) -> pa.Table:
-    """A hash of all that was read of each result but its place, and its signed count."""
-    with loading(inputs, scratch) as loaded:
-        return loaded.warehouse.query(f"""
-            SELECT hash(*COLUMNS(* EXCLUDE (source, source_line, count))) AS result,
-                coalesce(count, 0) * {sign} AS size
-            FROM entries
-        """)

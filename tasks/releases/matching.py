@@ -35,7 +35,7 @@ def changes_in_run(
 ) -> list[Change]:
     """Compare a release with a run's tables, whose `inputs` are loaded in `now`."""
     before, matched = Tables.of(old), None
-    if _scores_may_differ(before, past.remaining_inputs(old), new, inputs.files) and _has_ids(now):
+    if _scores_may_differ(before, past.remaining_inputs(old), new, inputs.files) and now.has_ids():
         with _archived(past, old, inputs.folder) as then:
             matched = _match(before, then, new, now)
     return changes(before, new, matched)
@@ -67,10 +67,6 @@ def _scores_may_differ(
         old.candidates(old.terms[term]) != new.candidates(new.terms[term])
         for term in old.terms.keys() & new.terms.keys()
     )
-
-
-def _has_ids(warehouse: Warehouse) -> bool:
-    return bool(warehouse.rows("SELECT 1 FROM results WHERE candidate_id <> '' LIMIT 1"))
 
 
 @contextlib.contextmanager

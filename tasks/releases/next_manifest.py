@@ -4,9 +4,8 @@ from data_contracts.administration import year_of
 from data_contracts.manifest import Manifest, Paper, Previous
 from data_contracts.schemas import Rows
 from tasks.releases.changes import Tables, changes
-from tasks.releases.comparison import next_name
+from tasks.releases.coverage import last_in_use, with_approvals
 from tasks.releases.past import Past
-from tasks.releases.sign_off import last_in_use, with_approvals
 from tasks.releases.stored import software
 from tasks.review.decisions import decided_cuts
 from tasks.review.findings import Review
@@ -16,7 +15,7 @@ from tasks.workspace import timestamp
 def next_manifest(review: Review, past: Past, reason: str | None) -> Manifest:
     conversions, previous = review.conversions, past.latest
     counted = conversions.counted
-    name, since = next_name(past), conversions.changes_since
+    name, since = past.next_name, conversions.changes_since
     last = past.last_in_use(name)
     notices = [*counted.notices, *review.notices]
     new = Tables(counted.plan, review.rows)

@@ -35,6 +35,10 @@ class Past:
         """The names of all releases, with any recorded one whose folder has gone missing."""
         return sorted({*self.folders, *(entry.release for entry in self.entries)}, key=number)
 
+    @property
+    def next_name(self) -> str:
+        return f"v{number(self.names[-1]) + 1 if self.names else 1:04d}"
+
     def named(self, wanted: str | None) -> str:
         """The release that a user means: the latest, unless one is named."""
         if not self.folders:

@@ -1,14 +1,15 @@
-"""Which tables an approval already covers; approving the rest, and withdrawing a release."""
+"""Approving and withdrawing a release, and what each of those decides."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from data_contracts.manifest import Change, LastInUse, Manifest
+from data_contracts.manifest import Change, Manifest
 from data_contracts.plan.keys import Plan
 from data_contracts.problems import Problem, Refusal
 from equating_core.vocabulary import Key
 from tasks.releases.approval_record import Entry, add_entry
-from tasks.releases.changes import Tables, listed, moves, sentence, table_changes
+from tasks.releases.changes import Tables, listed, moves, sentence
+from tasks.releases.coverage import as_of_now, covered
 from tasks.releases.matching import changes_between
 from tasks.releases.past import Past
 from tasks.releases.precedents import precedents
@@ -44,78 +45,9 @@ class Fallback:
     unchanged: Sequence[Key]
 
 
-def last_in_use(past: Past, last: str, name: str, changes: list[Change]) -> LastInUse:
-    """Record the `changes` from the `last` release in use to `name`, and the reasons between."""
-    reasons = {each: past.read(each).manifest.reason for each in past.between(last, name)}
-    return LastInUse(release=last, changes=changes, reasons=reasons)
-
-
-def covered(past: Past, manifest: Manifest, tables: Tables) -> dict[Key, str]:
-    """The tables that an approval covers, each with the first release in which it was approved.
-
-    Its values and pass score must be those approved, and no dispute or flag may be new. Nothing
-    covers a table that moves from the one last in use, even back to values once approved.
-    """
-    changed = manifest.last_in_use.changes if manifest.last_in_use else []
-    waiting = {row.key for row in manifest.accounts} - {change.key for change in moves(changed)}
-    found: dict[Key, str] = {}
-    for release in past.approved():
-        different = {change.key for change in table_changes(Tables.of(release), tables)}
-        for key in waiting - different:
-            if manifest.concerns(key) <= release.manifest.concerns(key):
-                found[key] = release.name
-        waiting -= found.keys()
-    return found
-
-
-def unapproved_disputes(past: Past, release: Release) -> dict[Key, Problem]:
-    """The release's disputed tables that no approval covers now, each with its refusal."""
-    disputed = [table for table in release.manifest.tables if table.disputes]
-    if not disputed or past.approval(release.name):
-        return {}
-    tables = Tables.of(release)
-    manifest = _as_of_now(past, release, lambda last: table_changes(Tables.of(last), tables))
-    approved = covered(past, manifest, tables)
-    command = f"samescale approve --release {release.name} --by NAME --note TEXT"
-    remedy = (
-        f"Have a psychometrician read releases/{release.name}/report.html. Then change the plan "
-        f'and run again, or accept the table with "{command}".'
-    )
-    return {
-        table.key: Problem(
-            f"{tables.plan.table_name(table.key)} is disputed, and no approval covers it. "
-            f"{table.disputes[0].message}",
-            remedy,
-            code="disputed",
-        )
-        for table in disputed
-        if table.key not in approved
-    }
-
-
-def _as_of_now(
-    past: Past, release: Release, compare: Callable[[Release], list[Change]]
-) -> Manifest:
-    """The release's manifest, set against the release that is now the last in use before it."""
-    last = past.last_in_use(release.name)
-    since = last_in_use(past, last, release.name, compare(past.release(last))) if last else None
-    return release.manifest.model_copy(update={"last_in_use": since})
-
-
-def with_approvals(past: Past, manifest: Manifest, tables: Tables) -> Manifest:
-    """The manifest, with the tables that are covered and the concerns that have a precedent."""
-    approved = covered(past, manifest, tables)
-    records = [
-        table.model_copy(update={"approved_in": approved.get(table.key)})
-        for table in manifest.tables
-    ]
-    found = precedents(past, manifest, tables.plan, approved)
-    return manifest.model_copy(update={"tables": records, "precedents": found})
-
-
-def open_concerns(manifest: Manifest, covered: Collection[Key]) -> list[Problem]:
-    """Each dispute and flag on a table that is not `covered`, the new ones first."""
-    return list(map(_as_problem, concerns(manifest, covered)))
+def open_concerns(manifest: Manifest, approved: Collection[Key]) -> list[Problem]:
+    """Each dispute and flag on a table that is not `approved`, the new ones first."""
+    return list(map(_as_problem, concerns(manifest, approved)))
 
 
 def _as_problem(concern: Concern) -> Problem:
@@ -141,7 +73,7 @@ def _agenda(past: Past, release: Release) -> Agenda:
         settled = {table.key for table in release.manifest.tables if table.approved_in}
         return Agenda(list(_news(release.plan, release.manifest, settled)))
     tables = Tables.of(release)
-    manifest = _as_of_now(past, release, lambda last: changes_between(past, last, release))
+    manifest = as_of_now(past, release, lambda last: changes_between(past, last, release))
     approved = covered(past, manifest, tables)
     found = precedents(past, manifest, tables.plan, approved)
     manifest = manifest.model_copy(update={"precedents": found})

@@ -20,6 +20,7 @@ from data_contracts.schemas import (
     RawCut,
     Rows,
     by_administration,
+    grade_cuts,
 )
 from equating_core.vocabulary import Key
 from tasks.review.unequated import shown_verdict, why_not_equated
@@ -58,7 +59,7 @@ def workbook(path: Path) -> Iterator[Any]:
 
 
 def write_spreadsheet(path: Path, plan: Plan, manifest: Manifest, rows: Rows) -> None:
-    conversions, cuts = by_administration(rows[CONVERSIONS]), by_administration(rows[CUTS])
+    conversions, cuts = by_administration(rows[CONVERSIONS]), grade_cuts(rows)
     marks = {Key(row.subject, row.administration): row.raw_pass_mark for row in rows[IMPACT]}
     verdicts = {
         record.key: shown_verdict(plan, manifest, record).capitalize() for record in manifest.tables
@@ -74,7 +75,7 @@ def write_spreadsheet(path: Path, plan: Plan, manifest: Manifest, rows: Rows) ->
             note = _reading_note(tables, marks) + _unequated_note(plan, manifest, subject)
             note += _decided_note(manifest, subject)
             _add(book, title, heading, note, above, ["Raw score", *terms], _scores(tables, marks))
-            raw_cuts = [_grade_cuts(cuts.get(key, []), has_pass=key in marks) for key in tables]
+            raw_cuts = [cuts.get(key, {}) for key in tables]
             if any(raw_cuts):
                 name, heading = f"{title[:24]} grades", f"{release}: grades for {title}"
                 note = "The lowest raw score that earns each grade, or a higher one."
@@ -112,12 +113,6 @@ def _decided_note(manifest: Manifest, subject: str) -> str:
     return f" The board set cuts of {terms}: see the sheet Decisions." if terms else ""
 
 
-def _grade_cuts(cuts: Sequence[RawCut], has_pass: bool) -> dict[str, float | None]:
-    """Each grade's raw cut. A table's first cut is the pass mark, if it has one."""
-    grades = cuts[1:] if has_pass else cuts
-    return {cut.cut: cut.raw_cut for cut in grades}
-
-
 def _scores(
     tables: Mapping[Key, list[Conversion]], marks: Mapping[Key, float | None]
 ) -> Iterator[Sequence[_Cell]]:
@@ -131,9 +126,10 @@ def _scores(
     return zip_longest(raw_scores, *columns, fillvalue=(None, "plain"))
 
 
-def _grades(raw_cuts: Sequence[Mapping[str, float | None]]) -> Iterator[Sequence[_Cell]]:
+def _grades(raw_cuts: Sequence[Mapping[str, RawCut]]) -> Iterator[Sequence[_Cell]]:
     for grade in dict.fromkeys(grade for table in raw_cuts for grade in table):
-        yield [(grade, "grade"), *((table.get(grade), "plain") for table in raw_cuts)]
+        marks = (table[grade].raw_cut if grade in table else None for table in raw_cuts)
+        yield [(grade, "grade"), *((mark, "plain") for mark in marks)]
 
 
 def _ranges(plan: Plan, rows: Rows, verdicts: Mapping[Key, str]) -> Iterator[Sequence[_Cell]]:

@@ -41,7 +41,7 @@ _KEEP_IN_PLACE = "In future papers, keep the common items in the same places."
 def dispute_advice(
     plan: Plan, study: Study, finding: Finding, key: Key, wide_margin: bool
 ) -> Iterator[Advice]:
-    """For the link of the table `key`, which is the disputed table or one that it rests on."""
+    """Advise on the link of `key`, which is the disputed table or one that it rests on."""
     section = _section(key)
     match finding.check:
         case "model" if study.links[key].method.bandwidth == "linear":
@@ -121,7 +121,7 @@ def _cohort_advice(plan: Plan, study: Study, finding: Finding) -> Iterator[Advic
 
 
 def _as_unlike_groups(plan: Plan, study: Study, finding: Finding) -> Iterator[Advice]:
-    """Only the links that account for the gap are marked, so the check still watches the others."""
+    """Advise marking only the links that account for the gap, so the others stay checked."""
     purpose, (first, *others) = "If the candidates really differ", finding.suspects
     if others:
         yield Advice(text=f"{purpose}, add ")
@@ -133,7 +133,7 @@ def _as_unlike_groups(plan: Plan, study: Study, finding: Finding) -> Iterator[Ad
 
 
 def _without_anchor(plan: Plan, finding: Finding, purpose: str, *more: str) -> Iterator[Advice]:
-    """Wear spoils every link a little, so one EG link spans them all, if they are unbroken."""
+    """Advise EG in place of anchor links. Wear spoils them all, so one link spans a chain."""
     keys, tables = ", ".join(['design = "eg"', *more]), list(finding.links)
     if is_unbroken(finding.links):
         yield from _link(plan, purpose, tables[0], finding.links[tables[-1]].target, keys)
@@ -168,7 +168,7 @@ def _other_link(plan: Plan, study: Study, key: Key) -> Iterator[Advice]:
 
 
 def _form_question(study: Study, key: Key, covariate: str) -> str | None:
-    """About either end of a table's link."""
+    """Ask whether a covariate is really the form, at either end of a table's link."""
     new, reference = key.administration, study.links[key].target
     return form_question(study, key, covariate, [reference]) or form_question(
         study, Key(key.subject, reference), covariate, [new]
@@ -266,7 +266,7 @@ def _in_words(plan: Plan, covariate: str) -> str:
 
 
 def _moved_covariate(plan: Plan, estimate: Estimate, key: Key, covariate: str) -> Iterator[Advice]:
-    """For the link of the chain across which it moved the most."""
+    """Advise on the link of the chain across which a covariate moved the most."""
     forms = estimate.study.subjects[key.subject]
     same = f"candidates with the same {_in_words(plan, covariate)}"
     assumed = f"{same} are equally able in the terms compared"

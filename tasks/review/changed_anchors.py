@@ -28,7 +28,7 @@ def where_items_stood(moves: Sequence[MovedAnchor]) -> str:
 
 
 def move_sentence(study: Study, found: Finding, limit: float) -> str:
-    """Names any move of over `limit` in the anchor links that a check tries or sets aside."""
+    """Name any move of over `limit` in the anchor links that a check tries or sets aside."""
     links = {key: link if link.anchor else study.links[key] for key, link in found.links.items()}
     moves = (anchor_move(study, key.administration, link) for key, link in links.items())
     large = [move_record(move) for move in moves if move and move.distance > limit]

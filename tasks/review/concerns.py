@@ -21,13 +21,16 @@ class Concern:
 
 
 def when_accepted(manifest: Manifest) -> str:
-    """A new concern reopens an approved table, whose other concerns then have its own precedent."""
+    """Say when the repeated concerns were accepted.
+
+    A new concern reopens an approved table, whose other concerns then have its own precedent.
+    """
     reopened = any(each.accepted_for == each.administration for each in manifest.precedents)
     return "before" if reopened else "a year before"
 
 
 def concerns(manifest: Manifest, covered: Collection[Key]) -> list[Concern]:
-    """On the tables that are not `covered`. New ones come first, and advice is given once."""
+    """List the concerns on tables that are not `covered`: new ones first, each advice once."""
     found = [
         _of_dispute(manifest, table, dispute)
         for table in manifest.tables

@@ -12,16 +12,16 @@ from tasks.review.marks import mark_text, range_text
 
 
 def decided_cuts(rows: t.Rows) -> Iterator[DecidedCut]:
-    counts, passing = t.by_administration(rows[t.SCORE_COUNTS]), t.by_administration(rows[t.IMPACT])
+    counts, grades = t.by_administration(rows[t.SCORE_COUNTS]), t.grade_cuts(rows)
     for key, cuts in t.by_administration(rows[t.CUTS]).items():
-        for at, cut in enumerate(cuts):
+        for cut in cuts:
             if cut.reason is None or cut.raw_cut is None:
                 continue
             low, high = sorted([cut.raw_cut, _or_beyond(cut.statistical_raw_cut)])
             yield DecidedCut(
                 subject=key.subject,
                 administration=key.administration,
-                grade=None if at == 0 and key in passing else cut.cut,
+                grade=cut.cut if grades[key].get(cut.cut) is cut else None,
                 raw_cut=cut.raw_cut,
                 statistical_raw_cut=cut.statistical_raw_cut,
                 candidates_between=sum(
@@ -37,7 +37,7 @@ def decided_cuts(rows: t.Rows) -> Iterator[DecidedCut]:
 
 
 def _or_beyond(raw_cut: float | None) -> float:
-    """A cut that no raw score reaches lies above them all."""
+    """Put a cut that no raw score reaches above them all."""
     return math.inf if raw_cut is None else raw_cut
 
 

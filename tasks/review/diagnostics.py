@@ -23,7 +23,7 @@ from equating_core.vocabulary import Key
 
 
 def diagnose(estimate: Estimate, key: Key, covariates: Sequence[str]) -> Iterator[AnyRow]:
-    """One table's rows. Its link is fitted again within each level of the `covariates`."""
+    """Compute a table's diagnostics, fitting its link again in each level of the `covariates`."""
     yield _term(estimate, key)
     link = estimate.study.links.get(key)
     if link is None or not link.compares_groups:
@@ -62,7 +62,7 @@ def _link(estimate: Estimate, target: Target) -> Iterator[AnyRow]:
 
 
 def _overlap(estimate: Estimate, target: Target) -> float | None:
-    """An EG link has no cells of its own, so it takes the covariates that its groups share."""
+    """Measure a link's overlap. An EG link takes the covariates that its groups share."""
     study, subject = estimate.study, target.subject
     link = study.subjects[subject].links[target.administration]
     ends = target.administration, link.target
@@ -109,7 +109,7 @@ def _fit(key: tuple[str, str, str, str], fit: Fit, shares: Floats) -> Iterator[A
 
 
 def _invariance(estimate: Estimate, key: Key, covariate: str) -> Iterator[t.SubgroupInvariance]:
-    """A subgroup too thin to equate is no reason to stop: its rows say why they are null."""
+    """Compare a table with its subgroups'. One too thin to equate has null rows that say why."""
     planned, link = estimate.study.links[key], fitted_link(estimate, *key)
     points = link.equating.scale.points.tolist()
     try:

@@ -41,7 +41,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Review:
-    """`rows` are those of every table of the release."""
+    """A release's tables with all that is said of them. `rows` fill its Parquet files."""
 
     conversions: Conversions
     rows: Rows
@@ -54,7 +54,7 @@ class Review:
 
 
 def review(conversions: Conversions, known: Mapping[str, Evidence]) -> Review:
-    """`known` evidence, by its fingerprint, is carried over."""
+    """Judge, diagnose and flag every table. `known` evidence, by fingerprint, is carried over."""
     plan, converted = conversions.counted.plan, conversions.rows()
     validation = validate_tables(conversions.counted, converted)
     evidence = gather_evidence(conversions, known)
@@ -99,7 +99,7 @@ def gather_evidence(conversions: Conversions, known: Mapping[str, Evidence]) -> 
 
 
 def _fingerprint(plan: Plan, study: Study, judge: Judge, key: Key, table: ConversionTable) -> str:
-    """Unlike a table's values, its review may improve with a new version or a new check."""
+    """Digest all that a table's review follows from, the version and its checks included."""
     # The distance from the baseline takes that cohort's bands, whichever way the links go.
     carried = study.cohorts[plan.subjects[key.subject].baseline].results[key.subject].carried
     sources = [(name, source) for name in carried for source in carried[name].administrations]

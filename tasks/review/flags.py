@@ -115,7 +115,7 @@ def _wide_margins(plan: Plan, records: Sequence[TableRecord]) -> Iterator[Flag]:
 
 
 def _moved_anchors(plan: Plan, records: Sequence[TableRecord]) -> Iterator[Flag]:
-    """On a table whose own anchor has moved, and on every table whose chain runs through it."""
+    """Flag a table whose own anchor has moved, and every table whose chain runs through it."""
     limit = plan.flags.max_anchor_move
     for record in records:
         if moves := record.anchor_moves:
@@ -225,7 +225,7 @@ def check_notices(records: Sequence[TableRecord]) -> Iterator[Notice]:
 
 
 def link_notices(estimates: Mapping[str, Estimate], rows: Rows) -> Iterator[Notice]:
-    """Where the plan asks more of a link than it can give on these data."""
+    """Warn where the plan asks more of a link than it can give on these data."""
     # Overlap weights pass over the kinds of candidate that one group lacks.
     for row in rows[t.FITS]:
         if row.method == "sequential" and row.share_used < NARROW_SHARE:

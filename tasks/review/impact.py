@@ -25,7 +25,7 @@ def _cut(specified: Specification, score: float) -> Cut:
 
 
 def raw_score_at(scale: Scale, index: int) -> float | None:
-    """None past the last score, where a cut lies if nobody can reach it."""
+    """The raw score at an index; None past the last, where a cut lies that nobody reaches."""
     return float(scale.points[index]) if index < len(scale) else None
 
 
@@ -38,7 +38,7 @@ def cut_rows(
     margin, sd, decision = judgement.margin, estimate.sd(key.subject), specified.decision
 
     def row(name: str, cut: Cut, earning: Sequence[Conversion], is_decided: bool) -> RawCut:
-        """`earning` has the table's rows that earn it. A cut may move with a decided one."""
+        """Describe a cut from the rows `earning` it. It may have moved with a decided one."""
         index = cut.index(equated)
         low, high = cut.span(equated, sd * margin.total, judgement.rival_tables())
         at, statistical = min(index, len(scale) - 1), raw_score_at(scale, index)

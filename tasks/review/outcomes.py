@@ -1,6 +1,5 @@
 """`outcomes.parquet`: each term's equated mean and the share at each cut, overall and by level."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -20,10 +19,7 @@ _Group = tuple[str | None, str | None]
 def outcomes(plan: Plan, studies: Mapping[str, Study], rows: t.Rows) -> Iterator[t.Outcome]:
     """Pool the forms of each term. A subject with no cut has rows whose `cut` is None."""
     tables, cuts = t.by_administration(rows[t.CONVERSIONS]), t.by_administration(rows[t.CUTS])
-    forms = defaultdict(list)
-    for key in tables:
-        forms[key.subject, plan.whole_term(key.administration)].append(key)
-    for (subject, term), keys in forms.items():
+    for (subject, term), keys in plan.by_term(tables).items():
         equated = np.array([row.equated_score for key in keys for row in tables[key]])
         names: list[str | None] = [cut.cut for cut in cuts.get(keys[0], [])]
         reached = [

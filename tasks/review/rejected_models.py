@@ -24,7 +24,7 @@ _CLEAR_BIC_GAP = 10
 
 
 def bic_gaps(estimate: Estimate, key: Key) -> dict[str, float]:
-    """For each group of a link with fixed degrees, how far a larger model beats the plan's.
+    """Measure how far a larger model beats the plan's, in each group of a fixed-degree link.
 
     It has every term of the plan's model, so a mere preference for fewer rejects nothing.
     """
@@ -67,7 +67,10 @@ def adaptive_estimate(estimate: Estimate) -> Estimate:
 def adaptive_rows(
     estimate: Estimate, adaptive: Estimate, key: Key, gaps: dict[str, float]
 ) -> Iterator[t.AdaptiveDifference]:
-    """None unless the data reject the link's model. `model_checks` says if its fit failed."""
+    """Compare a table with the adaptive one, if the data reject its link's model.
+
+    There are no rows if the adaptive fit failed, which `model_checks` reports.
+    """
     if max(gaps.values(), default=0) <= _CLEAR_BIC_GAP:
         return
     with contextlib.suppress(EquatingError):
@@ -77,7 +80,7 @@ def adaptive_rows(
 
 
 def model_checks(plan: Plan, records: Sequence[TableRecord], rows: Rows) -> Iterator[ModelCheck]:
-    """One for each subject in which some group rejects the plan's model."""
+    """Describe each subject in which some group rejects the plan's model."""
     for subject in dict.fromkeys(record.subject for record in records):
         modelled = [record for record in records if record.subject == subject and record.bic_gaps]
         gaps: dict[str, float] = {}

@@ -8,7 +8,10 @@ ONLY_THE_BASELINE = "only the baseline has results"
 
 
 def why_not_equated(plan: Plan, manifest: Manifest, record: TableRecord) -> str | None:
-    """None for a table that is equated, is the baseline of others, or has a verdict that warns."""
+    """Say why a table is not equated.
+
+    It is None for one that is equated, is the baseline of others, or has a verdict that warns.
+    """
     if record.verdict != "consistent":
         return None
     if sum(table.subject == record.subject for table in manifest.tables) == 1:

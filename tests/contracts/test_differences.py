@@ -29,6 +29,14 @@ SINCE = '{ from = "*", to = "2017-spring", design = "eg", since = "2020-spring" 
             [f"subjects.nl.links[1] was not set, and is now {SINCE}"],
         ),
         (
+            FIRST_LINK,
+            f'{SINCE[:-2]}, method = {{ preset = "balanced" }} }}, {FIRST_LINK}',
+            [
+                f"subjects.nl.links[1] was not set, and is now {SINCE[:-2]}, "
+                'method = { preset = "balanced", bootstrap = 6 } }'
+            ],
+        ),
+        (
             'to = "2017-fall"',
             'to = "previous"',
             ['subjects.nl.links[3].to was "2017-fall", and is now "previous"'],

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from tasks.releases.coverage import unapproved_disputes
 from tasks.releases.past import Past
-from tasks.releases.sign_off import unapproved_disputes
 from tasks.workspace import Workspace
 from tests.releases.desk import Desk
 from tests.workspaces import NL_PLAN, edit_plan, make, manifest, put, results

@@ -21,7 +21,7 @@ _LEAST_SPAN = 0.2
 
 @dataclass(frozen=True)
 class Series:
-    """`style` is a CSS class. With `error`, a band of two standard errors goes around the line.
+    """A line or dots, in the CSS class `style`, with a band of twice any `error` around it.
 
     `labels` name its points.
     """
@@ -104,7 +104,7 @@ def _panel(title: str, chart: Sequence[Series], extent: Sequence[Series], yearly
         return " ".join(f"{across:.1f},{down:.1f}" for across, down in places(x, y))
 
     def outline(series: Series) -> str:
-        """Along the lower edge, and back along the upper one."""
+        """Trace a band along its lower edge, and back along the upper one."""
         lower, upper = series.edges()
         return f"{points(series.x, lower)} {points(np.flip(series.x), np.flip(upper))}"
 
@@ -122,7 +122,7 @@ def _panel(title: str, chart: Sequence[Series], extent: Sequence[Series], yearly
 
 
 def _apart(labels: Sequence[Label]) -> list[Label]:
-    """Each on a line of its own, so that none covers another."""
+    """Put each label on a line of its own, so that none covers another."""
     moved: list[Label] = []
     for label in sorted(labels, key=lambda label: label.y):
         free = moved[-1].height + _LINE_HEIGHT if moved else TOP
@@ -131,7 +131,7 @@ def _apart(labels: Sequence[Label]) -> list[Label]:
 
 
 def ticks(low: float, high: float, start: int, end: int, least_step: float = 0) -> list[Tick]:
-    """At most six round values."""
+    """Choose at most six round values for an axis."""
     unit = 10.0 ** math.floor(math.log10((high - low) / 5))
     step = next(unit * factor for factor in (1, 2, 5, 10) if (high - low) / (unit * factor) <= 5.5)
     step = max(step, least_step)

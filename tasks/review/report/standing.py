@@ -1,7 +1,6 @@
 """Where each table stands: its line on the first screen, its checks, and their picture."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from data_contracts import schemas as t
 from data_contracts.manifest import CheckRecord, DecidedCut, Manifest, TableRecord
 from data_contracts.plan.keys import Link, Plan
 from data_contracts.schemas import Rows
-from equating_core.vocabulary import CHECKS
+from equating_core.vocabulary import CHECKS, Key
 from tasks.review.report.charts import Tick, ticks
 from tasks.review.unequated import shown_verdict, why_not_equated
 
@@ -99,16 +98,17 @@ class Standing:
 def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
     """Where each table of a release stands, the newest first."""
     terms = {(row.subject, row.administration): row for row in rows[t.TERMS]}
-    impact = {(row.subject, row.administration): row for row in rows[t.IMPACT]}
+    impact = {Key(row.subject, row.administration): row for row in rows[t.IMPACT]}
     records = sorted(manifest.tables, key=lambda record: -plan.term_number(record.administration))
     decided = {cut.key: cut for cut in manifest.decisions if cut.grade is None}
     notable = {cut.key for cut in manifest.decisions}
     notable |= {change.key for change in manifest.news if change.moves}
-    whole_terms = _whole_terms(plan, rows[t.IMPACT])
+    whole_terms = _whole_terms(plan, impact)
     fragments: dict[object, str] = {}
     found = []
     for number, record in enumerate(records, 1):
         repeated = manifest.repeated_concerns(record.key)
+        year_before = Key(record.subject, plan.year_before(record.administration))
         standing = Standing(
             fragment=fragments.setdefault(_explanation(record, repeated), f"table-{number}"),
             title=plan.title(record.subject),
@@ -116,7 +116,7 @@ def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
             term=terms[record.key],
             impact=impact.get(record.key),
             decided=decided.get(record.key),
-            year_before=whole_terms.get((record.subject, plan.year_before(record.administration))),
+            year_before=whole_terms.get(year_before),
             link=plan.link(*record.key),
             maximum=plan.subjects[record.subject].maximum(record.administration),
             verdict=shown_verdict(plan, manifest, record),
@@ -129,12 +129,10 @@ def standings(plan: Plan, manifest: Manifest, rows: Rows) -> list[Standing]:
     return found
 
 
-def _whole_terms(plan: Plan, impact: Sequence[t.Impact]) -> dict[tuple[str, str], WholeTerm]:
-    forms = defaultdict(list)
-    for row in impact:
-        forms[row.subject, plan.whole_term(row.administration)].append(row)
+def _whole_terms(plan: Plan, impact: Mapping[Key, t.Impact]) -> dict[Key, WholeTerm]:
     found = {}
-    for term, rows in forms.items():
+    for term, forms in plan.by_term(impact).items():
+        rows = [impact[form] for form in forms]
         rates, sizes = zip(*((row.pass_rate_after, row.candidates) for row in rows), strict=True)
         found[term] = WholeTerm(rows[0].pass_score, float(np.average(rates, weights=sizes)))
     return found

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from data_contracts import schemas as t
 from data_contracts.administration import year_of
 from data_contracts.manifest import FittedModel, Flag, LinkRecord, Manifest
-from data_contracts.plan.keys import Method, Plan, Subject
+from data_contracts.plan.keys import Plan, Subject
 from data_contracts.plan.specification import specification
 from data_contracts.schemas import Row, Rows, Table
 from equating_core.vocabulary import Key
@@ -71,10 +71,10 @@ class SubjectView:
         return picture(self.plan, self.name, shown), picture(self.plan, self.name, folded)
 
     def grade_cuts(self) -> dict[str, dict[str, t.RawCut]]:
-        """The grades' cuts by term. A term's first row is the pass, if it has a pass score."""
-        cuts, passing = self.rows(t.CUTS), self.rows(t.IMPACT)
-        grades = {name: rows[1:] if name in passing else rows for name, rows in cuts.items()}
-        return {name: {row.cut: row for row in rows} for name, rows in grades.items() if rows}
+        """The grades' cuts by administration, the newest first."""
+        cuts = t.grade_cuts(self.release_rows)
+        keys = (standing.record.key for standing in self.standings)
+        return {key.administration: cuts[key] for key in keys if cuts.get(key)}
 
     def longest(self, administrations: list[str]) -> str:
         return max(administrations, key=self.settings.maximum)
@@ -95,9 +95,8 @@ class SubjectView:
     def method(self, administration: str) -> tuple[str, dict[str, object]]:
         """The preset, and the keys that depart from it."""
         method = specification(self.plan, Key(self.name, administration)).method
-        preset = Method(preset=method.preset).resolved().model_dump()
-        keys = method.model_dump(exclude=_ON_ERRORS)
-        return method.preset, {key: value for key, value in keys.items() if value != preset[key]}
+        keys = method.departures
+        return method.preset, {key: keys[key] for key in keys if key not in _ON_ERRORS}
 
     def trends(self) -> list[Trend]:
         outcomes = [row for row in self.release_rows[t.OUTCOMES] if row.subject == self.name]
