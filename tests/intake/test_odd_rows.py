@@ -1,9 +1,11 @@
 """Rows of averages and totals, and duplicates that are another sheet's or column's results."""
 
+import io
+
+import numpy as np
 import pandas as pd
 import pytest
 
-from tests.examples.drafts import Office, workbook
 from tests.intake.steps import take
 from tests.workspaces import csv
 
@@ -12,8 +14,21 @@ ENTRY = '[[extracts]]\nconstants = { year = 2017, term = "spring", subject = "nl
 SUBJECT = '[subjects.nl]\nmax_score = 40\nbaseline = "2017-spring"\n'
 
 
+def scores(size):
+    random = np.random.default_rng(0)
+    return random.binomial(40, random.beta(3, 3, size))
+
+
 def marks():
-    return Office().marks(70).set_axis(["candidate_id", "score"], axis=1)
+    return pd.DataFrame({"candidate_id": range(1_000_000, 1_000_070), "score": scores(70)})
+
+
+def workbook(sheets):
+    with pd.ExcelWriter(content := io.BytesIO(), engine="xlsxwriter") as book:
+        for title, rows in sheets.items():
+            rows.to_excel(book, sheet_name=title, index=False, startrow=2)
+            book.sheets[title].write(0, 0, "Synthetic results")
+    return content.getvalue()
 
 
 @pytest.mark.parametrize("columns", [["candidate_id", "score"], ["score"]])
@@ -30,7 +45,7 @@ def test_a_last_row_of_averages_is_named_as_such(columns):
 
 
 def test_a_last_row_of_total_counts_gets_a_warning():
-    table = csv(pd.DataFrame({"score": range(41), "count": Office().counts(500)}))
+    table = csv(pd.DataFrame({"score": range(41), "count": np.bincount(scores(500), minlength=41)}))
     (warning,) = take({"a.csv": f"{table},500\n"}, ENTRY + SUBJECT).ingested.warnings
     assert warning.startswith("extracts/a.csv, line 43: its count is the sum of those above")
     assert take({"a.csv": f"{table},17\n"}, ENTRY + SUBJECT).ingested.warnings == []
