@@ -26,7 +26,10 @@ _KEYS = "Arrows and Enter choose. Esc goes back. Ctrl-C stops, and writes nothin
 
 
 def ask_for_plan(workspace: Workspace, files: Mapping[str, Path], respondent: Respondent) -> None:
-    """A plan that `check` refuses is written all the same, so that no answer is lost."""
+    """Ask about the files and the exam, run `check`, and write the plan that the answers give.
+
+    A plan that `check` refuses is written all the same, so that no answer is lost.
+    """
     workspace.require_usable_path()
     with _leaving_nothing_if_stopped(workspace), contextlib.ExitStack() as stack:
         display.say(f"{_KEYS}\nReading the files.")

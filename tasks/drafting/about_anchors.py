@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from enum import Enum
 
-from data_contracts.administration import Administration
 from tasks.drafting import links
-from tasks.drafting.about_scales import ask_ends, ask_step
-from tasks.drafting.answers import Answers, Blank, Entry, Sat
-from tasks.drafting.columns import Column, shown
-from tasks.drafting.layout import Layout
-from tasks.drafting.links import PREVIOUS, PREVIOUS_YEAR, Design
+from tasks.drafting.about_scales import ask_anchor_scale
+from tasks.drafting.answers import Answers, Blank, Entry, Link, Sat
+from tasks.drafting.columns import Column, columns_of, shown
+from tasks.drafting.links import PREVIOUS, PREVIOUS_YEAR
 from tasks.drafting.questions import Interview, listing
 
 ITEM_LIST = (
@@ -25,7 +23,7 @@ class Shared(Enum):
     YEARLY = "Yes, with the same term a year before: an item list names them"
 
 
-def ask_anchors(ask: Interview, answers: Answers, sats: Sequence[Sat]) -> dict[str, Design | None]:
+def ask_anchors(ask: Interview, answers: Answers, sats: Sequence[Sat]) -> dict[str, Link | None]:
     """The link that its common items give each subject. An anchor ceases to be a subject."""
     possible = {name: name for name in answers.subjects if len(_ways(answers, name, sats)) > 1}
     text = "In which subjects do the forms share items?"
@@ -40,7 +38,7 @@ def _ways(answers: Answers, subject: str, sats: Sequence[Sat]) -> dict[Shared | 
     entries, ways = _entries(sats, subject), [Shared.NOTHING]
     if all(_spare(entry) and subject in {*entry.scores, *entry.items} for entry in entries):
         ways.append(Shared.COLUMN)
-    if all(entry.items or _has_answers(entry) for entry in entries):
+    if all(entry.items or entry.questions or "item" in entry.columns for entry in entries):
         ways += [Shared.CHAIN, Shared.YEARLY] if len(answers.terms) > 1 else [Shared.YEARLY]
     choices: dict[Shared | str, str] = {way: way.value for way in ways}
     if all("candidate_id" in entry.columns or len(entry.scores) > 1 for entry in entries):
@@ -51,9 +49,7 @@ def _ways(answers: Answers, subject: str, sats: Sequence[Sat]) -> dict[Shared | 
     return choices
 
 
-def _ask_anchor(
-    ask: Interview, answers: Answers, subject: str, sats: Sequence[Sat]
-) -> Design | None:
+def _ask_anchor(ask: Interview, answers: Answers, subject: str, sats: Sequence[Sat]) -> Link | None:
     match ask.one(
         "anchor", f"Do the forms of {subject} share items?", _ways(answers, subject, sats)
     ):
@@ -74,17 +70,14 @@ def _ask_anchor(
         case name:
             settings = answers.subjects.pop(name).settings
             cells = {cell for sat in sats if sat.subject == name for cell in sat.scores}
-    what = f"the shared items of {subject}"
-    settings |= ask_ends(ask, what, cells) | ask_step(ask, what, cells)
+    settings |= ask_anchor_scale(ask, subject, cells)
     is_internal = ask.yes("internal", f"Are their points a part of the score in {subject}?")
     answers.anchors[name] = {"subject": subject, **settings, "internal": is_internal}
     return links.anchored(anchor=name)
 
 
-def ask_item_list(
-    ask: Interview, subject: str, held: Sequence[Administration], files: Sequence[str]
-) -> str:
-    names = listing(list(map(str, held)))
+def ask_item_list(ask: Interview, subject: str, sats: Sequence[Sat], files: Sequence[str]) -> str:
+    names = listing(list(dict.fromkeys(str(sat.administration) for sat in sats)))
     ask.tell(f"{subject} needs an item list. {ITEM_LIST} Its administrations are {names}.")
     choices = {**{file: file for file in files}, Blank(ITEM_LIST): "I have yet to write it"}
     return ask.one("item list", f"Which file is the item list of {subject}?", choices)
@@ -95,10 +88,7 @@ def _entries(sats: Sequence[Sat], subject: str) -> list[Entry]:
 
 
 def _spare(entry: Entry) -> list[Column]:
-    layout = Layout(entry.tables)
-    layout.entry = entry
-    return [] if "count" in entry.columns else layout.free(lambda column: column.has_scores)
-
-
-def _has_answers(entry: Entry) -> bool:
-    return "item" in entry.columns or bool(Layout(entry.tables).runs)
+    """The unread columns that could hold an anchor's score."""
+    taken = {*entry.used, *entry.questions}
+    found = [c for c in columns_of(entry.tables) if c.has_scores and c.header not in taken]
+    return [] if "count" in entry.columns else found

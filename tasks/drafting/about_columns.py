@@ -13,12 +13,14 @@ from tasks.drafting.layout import Elsewhere, Layout, Row
 from tasks.drafting.questions import Interview, listing
 
 _FEWEST_CANDIDATES = 20
+_ID = "Which column has the candidate's id?"
+_LASTING = " Not a seat or row number, which someone else has in another term."
 Fits = Callable[[Column], object]
 
 
 class Score(Enum):
     SUBJECTS = "In several columns, one for each subject"
-    SITTINGS = "In several columns, one for each year or term"
+    SITTINGS = "In several columns, one for each year, term or version"
     POINTS = "There is no total: add up the questions' points"
     OPTIONS = "There is no total: the cells are the options that were chosen"
     NOWHERE = "Nowhere: stop here"
@@ -32,8 +34,7 @@ def ask_row(ask: Interview, layout: Layout) -> Row:
 def ask_answers(ask: Interview, layout: Layout) -> None:
     """For a table with a row for each answer."""
     entry, whole = layout.entry, lambda column: column.is_whole
-    text = "Which column has the candidate's id?"
-    entry.columns["candidate_id"] = _column(ask, layout, "candidate_id", text, _has_ids)
+    entry.columns["candidate_id"] = _column(ask, layout, "candidate_id", _ID, _has_ids)
     entry.columns["item"] = _column(ask, layout, "item", "Which column names the question?", whole)
     entry.scores[None] = _column(ask, layout, "score", "Which column has the answer?", whole)
     choices = {False: "The points earned", True: "The option that was chosen"}
@@ -47,19 +48,20 @@ def ask_count(ask: Interview, layout: Layout) -> None:
 
 
 def ask_scores(ask: Interview, layout: Layout) -> None:
-    totals, every = (shown(layout.free(_has_scores, questions)) for questions in (False, True))
+    every = shown(layout.free(_has_scores))
     ways = [Score.SUBJECTS, Score.SITTINGS, Score.POINTS] if len(every) > 1 else []
-    ways += [Score.OPTIONS] if len(layout.free(_has_answers, questions=True)) > 1 else []
-    choices: dict[str | Score, str] = dict(totals.items())
+    ways += [Score.OPTIONS] if len(layout.free(_has_answers)) > 1 else []
+    first = shown(layout.free(lambda column: column.has_scores and not layout.is_numbered(column)))
+    choices: dict[str | Score, str] = dict(first.items())
     choices |= {way: way.value for way in ways}
-    choices.update(every.items())  # numbered questions come last
+    choices.update(every.items())  # numbered columns come last
     choices[Score.NOWHERE] = Score.NOWHERE.value
-    match way := ask.one("score", "Where is the raw score?", choices, reuse=True):
-        case Score.SUBJECTS | Score.SITTINGS:
-            text = "Which columns have raw scores?"
-            layout.score_columns = ask.several("scores", text, every, reuse=True)
-            keys = ["subject"] if way is Score.SUBJECTS else ["year", "term"]
-            layout.places |= dict.fromkeys(keys, Elsewhere.EACH_COLUMN)
+    text = 'Where is the raw score? If a row has several subjects\' scores, say "several columns".'
+    match way := ask.one("score", text, choices, reuse=True):
+        case Score.SUBJECTS:
+            _name_subjects(ask, layout, _score_columns(ask, every))
+        case Score.SITTINGS:
+            layout.score_columns = _score_columns(ask, every)
         case Score.POINTS | Score.OPTIONS:
             layout.entry.has_options = way is Score.OPTIONS
             _ask_items(ask, layout, _has_answers if way is Score.OPTIONS else _has_scores)
@@ -67,6 +69,27 @@ def ask_scores(ask: Interview, layout: Layout) -> None:
             raise layout.refusal("it has no raw score", "Add one, or remove the file.")
         case header:
             layout.entry.scores[None] = header
+
+
+def _score_columns(ask: Interview, choices: dict[str, str]) -> list[str]:
+    return ask.several("scores", "Which columns have raw scores?", choices, reuse=True)
+
+
+def _name_subjects(ask: Interview, layout: Layout, headers: list[str]) -> None:
+    scores, layout.places["subject"] = layout.entry.scores, Elsewhere.NOWHERE
+    for header in headers:
+        text, complaint = f"What is the subject of {header}?", "Give each column its own name."
+        name = ask.text("subject name", text, header, lambda n: n and n not in scores, complaint)
+        scores[name] = header
+
+
+def ask_questions(ask: Interview, layout: Layout) -> None:
+    """Set aside unread numbered columns that are the paper's questions, to shorten later lists."""
+    unread = layout.free(bool)
+    for pattern, run in layout.runs.items():
+        text, choices = f"Are these the paper's questions? {span(run)}", {True: "Yes", False: "No"}
+        if set(run) <= set(unread) and ask.one(f"questions: {pattern}", text, choices, reuse=True):
+            layout.entry.questions += [column.header for column in run]
 
 
 def _ask_items(ask: Interview, layout: Layout, fits: Fits) -> None:
@@ -80,7 +103,7 @@ def _ask_items(ask: Interview, layout: Layout, fits: Fits) -> None:
 
     entry.items[None] = _some_items(ask, layout, fits)
     text = "Do other columns hold the questions of another subject?"
-    while len(layout.free(fits, questions=True)) > 1 and ask.yes("more items", text):
+    while len(layout.free(fits)) > 1 and ask.yes("more items", text):
         if None in entry.items:
             name_the_last()
         entry.items[None] = _some_items(ask, layout, fits)
@@ -88,8 +111,8 @@ def _ask_items(ask: Interview, layout: Layout, fits: Fits) -> None:
 
 
 def _some_items(ask: Interview, layout: Layout, fits: Fits) -> list[str]:
-    free, table = layout.free(fits, questions=True), layout.entry.tables[0]
-    runs = numbered(layout.free(lambda column: column.is_whole, questions=True))
+    free, table = layout.free(fits), layout.entry.tables[0]
+    runs = numbered(layout.free(lambda column: column.is_whole))
     choices = {p: span(run) for p, run in runs.items() if len(table.matching([p])) == len(run)}
     text = "Which columns are the questions?"
     pattern = ask.one("items", text, choices | {"": "Let me mark them one by one"}, reuse=True)
@@ -108,8 +131,8 @@ def ask_id(ask: Interview, layout: Layout) -> None:
         raise layout.refusal(cause, "Rename that column.")
     choices = shown(layout.free(_has_ids))
     own = [header for header in choices if fold(header) == fold("candidate_id")]
-    text, choices = "Which column has the candidate's id?", choices | {"": "There is none"}
-    if header := own[0] if own else ask.one("candidate_id", text, choices, reuse=True):
+    choices[""] = "There is none"
+    if header := own[0] if own else ask.one("candidate_id", _ID + _LASTING, choices, reuse=True):
         entry.columns["candidate_id"] = header
     else:
         entry.constants["count"] = 1
@@ -138,7 +161,7 @@ def ask_covariates(ask: Interview, layout: Layout, names: dict[str, str]) -> Non
 
 
 def _column(ask: Interview, layout: Layout, key: str, text: str, fits: Fits) -> str:
-    if not (choices := shown(layout.free(fits, questions=True))):
+    if not (choices := shown(layout.free(fits))):
         raise layout.refusal(f"no column could hold the {key}", "Add one.")
     return ask.one(key, text, choices, reuse=True)
 

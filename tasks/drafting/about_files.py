@@ -15,7 +15,7 @@ from tasks.drafting.tables import Table, names_in, read_table
 from tasks.intake.readers.sheet import Header
 
 _OF_AN_ITEM_LIST = {"administration", "column"}
-_CODE_PAGES = {
+CODE_PAGES = {
     "cp1252": "Western Europe and the Americas",
     "cp1250": "Central Europe",
     "cp1251": "Cyrillic",
@@ -66,7 +66,7 @@ def _ask_settings(ask: Interview, table: Table) -> dict[str, Any]:
     if "encoding" in problems and "encoding" not in table.settings:
         choices = {
             name: f"{where} ({name}) {table.odd_word.decode(name, 'replace')}"
-            for name, where in _CODE_PAGES.items()
+            for name, where in CODE_PAGES.items()
         }
         text = f"{file} is not in UTF-8. In which alphabet does it read rightly?"
         if encoding := ask.one("encoding", text, choices | {"": "In none of these"}, reuse=True):

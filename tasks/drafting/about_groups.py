@@ -1,17 +1,16 @@
 """The questions about who sits the exam, which settle what each link may assume."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from data_contracts.administration import Administration
 from tasks.drafting import links
-from tasks.drafting.answers import Answers, Blank, Sat
-from tasks.drafting.links import Design, Designs
+from tasks.drafting.answers import Answers, Blank, Link, Sat, sittings
+from tasks.drafting.links import Designs
 from tasks.drafting.questions import Interview, listing
 
-# The paper's bands of a measured covariate, in percent of its range.
-_BANDS = [50, 60, 70, 80, 100]
-_UNSETTLED = Design(
+_UNSETTLED = Link(
     {"design": Blank("")},
     'Still open: nothing in the files says how able these candidates are. Add "nec" with '
     'covariates, or "anchor" with common items, once the files have them.',
@@ -20,30 +19,43 @@ _UNSETTLED = Design(
 
 @dataclass(frozen=True)
 class History:
-    """A subject's administrations in order, and what all their files record."""
+    """A subject's administrations in order, and the covariates that can compare them."""
 
     subject: str
     held: list[Administration]
     covariates: list[str]
     has_ids: bool
 
-    @classmethod
-    def of(cls, answers: Answers, subject: str, sats: Sequence[Sat]) -> "History":
-        own = [sat for sat in sats if sat.subject == subject]
-        held = sorted({sat.administration for sat in own}, key=answers.order)
-        keys = set.intersection(*(set(sat.entry.columns) for sat in own))
-        return cls(
-            subject, held, [c for c in answers.covariates if c in keys], "candidate_id" in keys
-        )
-
     @property
     def terms(self) -> list[Administration]:
         return list(dict.fromkeys(each.whole_term for each in self.held))
 
-    def baseline(self, resits: Sequence[str], anchor: Design | None) -> Administration:
+    def baseline(self, resits: Sequence[str], anchor: Link | None) -> Administration:
         """The first term that is not mostly re-sitters', unless each links to the one before."""
         is_chain = anchor is not None and anchor.keys.get("to") == links.PREVIOUS
         return next((a for a in self.terms if is_chain or a.term not in resits), self.terms[0])
+
+
+def histories(ask: Interview, answers: Answers) -> list[History]:
+    """A covariate cannot compare terms that have no level in common, as attempts 1 and 2."""
+    sats, found = sittings(answers), []
+    levelled = {name: sittings(answers, name) for name in answers.covariates}
+    for subject in answers.subjects:
+        own = [sat for sat in sats if sat.subject == subject]
+        keys = set.intersection(*(set(sat.entry.columns) for sat in own))
+        shared = [name for name in levelled if name in keys and _overlap(levelled[name], subject)]
+        if lost := [name for name in levelled if name not in shared]:
+            ask.tell(f"{subject} cannot use {listing(lost)}: no level occurs in all of its terms.")
+        held = list(dict.fromkeys(sat.administration for sat in own))
+        found.append(History(subject, held, shared, "candidate_id" in keys))
+    return found
+
+
+def _overlap(sats: Sequence[Sat], subject: str) -> set[str]:
+    levels = defaultdict[Administration, set[str]](set)
+    for sat in (sat for sat in sats if sat.subject == subject):
+        levels[sat.administration] |= sat.levels
+    return set.intersection(*levels.values())
 
 
 def ask_resits(ask: Interview, answers: Answers) -> list[str]:
@@ -53,34 +65,26 @@ def ask_resits(ask: Interview, answers: Answers) -> list[str]:
     return ask.several("resit terms", text, {term: term for term in answers.terms}, "In none")
 
 
-def ask_electives(
-    ask: Interview, answers: Answers, histories: Sequence[History], sats: Sequence[Sat]
-) -> dict[str, list[str]]:
-    """Each elective, with the covariate that a subject which everyone sits gives it, if any."""
+def ask_electives(ask: Interview, histories: Sequence[History]) -> list[str]:
     if len(histories) == 1:
-        return {}
+        return []
     text = "Which subjects do candidates choose, so that not everyone sits them?"
-    chosen = ask.several(
-        "electives",
-        text,
-        {each.subject: each.subject for each in histories},
-        "None: everyone sits them all",
-    )
-    found: dict[str, list[str]] = {}
-    for elective in (each for each in histories if each.subject in chosen):
-        choices = {
-            other.subject: other.subject
-            for other in histories
-            if other.subject not in chosen and _can_match(elective, other, sats)
-        }
-        found[elective.subject] = []
-        if choices:
-            text = f"Which subject says most about a candidate's ability in {elective.subject}?"
-            subject = ask.one("measured covariate", text, choices)
-            found[elective.subject] = [f"{subject}_band"]
-            keys = {"subject": subject, "upper_bounds_percent": _BANDS}
-            answers.covariates[f"{subject}_band"] = keys
-    return found
+    choices = {each.subject: each.subject for each in histories}
+    return ask.several("electives", text, choices, "None: everyone sits them all")
+
+
+def ask_bands(
+    ask: Interview, answers: Answers, elective: History, compulsory: Sequence[History]
+) -> list[str]:
+    """Declare the covariate that a subject which everyone sits gives an elective, if one can."""
+    sats = sittings(answers)
+    choices = {o.subject: o.subject for o in compulsory if _can_match(elective, o, sats)}
+    if not choices:
+        return []
+    text = f"Which subject says most about a candidate's ability in {elective.subject}?"
+    subject = ask.one("measured covariate", text, choices)
+    answers.covariates[f"{subject}_band"] = {"subject": subject}
+    return [f"{subject}_band"]
 
 
 def _can_match(elective: History, other: History, sats: Sequence[Sat]) -> bool:
@@ -98,7 +102,7 @@ def ask_designs(
     history: History,
     baseline: Administration,
     resits: Sequence[str],
-    anchor: Design | None,
+    anchor: Link | None,
     bands: Sequence[str] | None,
 ) -> Designs:
     """`bands` are an elective's measured covariates, and None for a subject that everyone sits."""
@@ -107,7 +111,7 @@ def ask_designs(
     by_chance = has_forms and ask.yes("by chance", text, no="No, or I do not know")
     if anchor and anchor.keys.get("to") != links.PREVIOUS_YEAR:
         return Designs(anchor, by_chance=by_chance)
-    if bands and not anchor:
+    if bands:
         return Designs(links.adjusted([*history.covariates, *bands]), by_chance=by_chance)
     if anchor:
         years = anchor
@@ -135,28 +139,28 @@ def _alike_each_year(ask: Interview, elective: str) -> bool:
     verb = f"choose {elective}" if elective else "sit the exam"
     choices = {
         True: "Yes: one year's candidates are about as able as the next's",
-        False: "No: the mix changes, as when new schools join",
+        False: "No, or I do not know: the mix may change, as when new schools join",
     }
     text = f"Do the same kinds of candidate {verb} from year to year?"
     return ask.one(f"alike years: {elective}", text, choices, reuse=True)
 
 
-def _resitting(ask: Interview, history: History, who: str, can_match: bool) -> Design:
+def _resitting(ask: Interview, history: History, who: str, can_match: bool) -> Link:
     """Covariates miss what sets re-sitters apart, unless one of them is the attempt."""
-    text = f"Does {' or '.join(history.covariates)} say who is re-sitting?"
+    text = f"Does the column of {' or '.join(history.covariates)} show who is re-sitting?"
     choices = {False: "No", True: "Yes"}
     if history.covariates and ask.one(f"attempt: {history.covariates}", text, choices, reuse=True):
         return links.adjusted(history.covariates)
     return _assumption(ask, history, who, can_match)
 
 
-def _unlike(ask: Interview, history: History, who: str) -> Design:
+def _unlike(ask: Interview, history: History, who: str) -> Link:
     if history.covariates:
         return links.adjusted(history.covariates)
     return _assumption(ask, history, who, can_match=False)
 
 
-def _assumption(ask: Interview, history: History, who: str, can_match: bool) -> Design:
+def _assumption(ask: Interview, history: History, who: str, can_match: bool) -> Link:
     found = {"Nothing: leave this link for a psychometrician to fill in": _UNSETTLED}
     if can_match:
         found["Re-sitters keep their ids, and learn a little (0.2 SD)"] = links.resat(0.2)

@@ -32,10 +32,11 @@ def ask_place(ask: Interview, layout: Layout, key: str) -> None:
             choices[part] = f"In the {where}'s name: {listing(part.values(layout.names))}"
     if key == "form":
         choices = {Elsewhere.NOWHERE: Elsewhere.NOWHERE.value, **choices}
-    else:
-        others = [Elsewhere.ONLY_TERM] * (key == "term") + [Elsewhere.SAME]
-        others += [Elsewhere.EACH_TABLE] * (len(layout.names) > 1)
-        choices |= {other: other.value for other in others}
+    others = [Elsewhere.ONLY_TERM] * (key == "term") + [Elsewhere.SAME] * (key != "form")
+    # Another version may lie in a file with other headers, or with a longer name.
+    others += [Elsewhere.EACH_TABLE] * (len(layout.names) > 1 or key == "form")
+    others += [Elsewhere.EACH_COLUMN] * bool(layout.score_columns)
+    choices |= {other: other.value for other in others}
     own = [column.header for column in columns if fold(column.header) == key != "form"]
     place = layout.places[key] = (
         own[0] if own else ask.one(key, _QUESTIONS[key], choices, reuse=True)
@@ -48,19 +49,21 @@ def ask_place(ask: Interview, layout: Layout, key: str) -> None:
         case Elsewhere.ONLY_TERM:
             layout.entry.constants[key] = UNNAMED_TERM
         case Elsewhere.SAME:
-            default = layout.names[0].first_word if key == "subject" else ""
-            layout.entry.constants[key] = _typed(ask, key, "", default)
+            layout.entry.constants |= _typed(ask, [key])
 
 
 def entries(ask: Interview, layout: Layout, every: Sequence[Name]) -> Iterator[Entry]:
     """The entries that read a layout's tables, and no other of `every` file and sheet."""
-    of_columns = _of_columns(ask, layout)
-    by_table = [key for key, place in layout.places.items() if place is Elsewhere.EACH_TABLE]
+    by_table, by_column = (
+        [key for key, place in layout.places.items() if place is each]
+        for each in (Elsewhere.EACH_TABLE, Elsewhere.EACH_COLUMN)
+    )
+    of_columns = {header: _typed(ask, by_column, header) for header in layout.score_columns}
     # An entry with a column for each subject, or for an anchor, takes no subject from a name.
     subject = layout.entry.captures.pop("subject", None)
     groups = defaultdict(list)
     for table in layout.entry.tables:
-        labels = {key: _typed(ask, key, f" of {table.name}") for key in by_table}
+        labels = _typed(ask, by_table, str(table.name))
         labels |= {"subject": table.name.words[subject.at]} if subject else {}
         groups[tuple(labels.items())].append(table)
     for constants, tables in groups.items():
@@ -72,31 +75,20 @@ def entries(ask: Interview, layout: Layout, every: Sequence[Name]) -> Iterator[E
                 yield entry
 
 
-def _of_columns(ask: Interview, layout: Layout) -> dict[str, dict[str, str]]:
-    """Each score column's year and term. Columns of subjects go straight into the one entry."""
-    if layout.places["subject"] is Elsewhere.EACH_COLUMN:
-        scores = layout.entry.scores
-        for header in layout.score_columns:
-            text, complaint = f"What is the subject of {header}?", "Give each column its own name."
-            name = ask.text(
-                "subject name", text, header, lambda n: n and n not in scores, complaint
-            )
-            scores[name] = header
-        return {}
-    return {
-        header: {
-            "year": _typed(ask, "year", f" of {header}", year_within(header) or ""),
-            "term": _typed(ask, "term", f" of {header}", "main"),
-        }
-        for header in layout.score_columns
-    }
-
-
-def _typed(ask: Interview, key: str, of: str, default: str = "") -> str:
-    text = f"What is the {key}{of}?"
-    if key == "year":
-        return ask.text("year name", text, default, names.is_year, "Type a year, such as 2024.")
-    return ask.text(f"{key} name", text, default)
+def _typed(ask: Interview, keys: Sequence[str], of: str = "") -> dict[str, str]:
+    """The year, term, subject or version `of` a table or column, or else of them all."""
+    typed, year = {}, year_within(of) or ""
+    for key in keys:
+        topic, where = f"{key} name", of and f" of {of}"
+        text = f"What is the {key}{where}?"
+        if key == "year":
+            typed[key] = ask.text(topic, text, year, names.is_year, "Type a year, such as 2024.")
+        elif key == "form":
+            text = f"What is the version{where}, such as A? Leave it empty if its term had one."
+            typed[key] = ask.text(topic, text, valid=lambda _: True)
+        else:
+            typed[key] = ask.text(topic, text)
+    return {key: label for key, label in typed.items() if label}
 
 
 def with_patterns(entry: Entry, every: Sequence[Name]) -> Iterator[Entry]:

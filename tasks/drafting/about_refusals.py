@@ -9,6 +9,7 @@ from tasks.drafting.answers import Answers, Entry, sittings
 from tasks.drafting.questions import Interview
 
 _MEND = "Stop here: I will mend the file"
+_UNMARKED = "unmarked"
 
 
 class Remedy(Enum):
@@ -22,7 +23,10 @@ def is_a_question(problem: Problem) -> bool:
 
 
 def settle(answers: Answers, problem: Problem, ask: Interview) -> bool:
-    """Ask the problem's question. False if the answer is that a file must be mended."""
+    """Ask the problem's question. False if the answer is that a file must be mended.
+
+    The `answers` change only after the last question, since a step back puts them all again.
+    """
     ask.tell("\n".join(problem.messages()))
     return _SETTLERS[problem.code](ask, answers, problem)
 
@@ -42,9 +46,11 @@ def _decimal(ask: Interview, answers: Answers, problem: Problem) -> bool:
 
 
 def _score(ask: Interview, answers: Answers, problem: Problem) -> bool:
-    entries, remedies = _entries(answers, problem), _REMEDIES[problem.code]
+    entries = _entries(answers, problem)
+    subjects = [sat.subject for sat in sittings(answers) if sat.entry in entries]
+    whose = {Remedy.SCALE: [*subjects, *answers.anchors], Remedy.ROUND: subjects}
     choices: dict[Remedy | None, str] = {None: "The file: stop here, and I will mend it"}
-    choices |= {remedy: remedy.value for remedy in remedies}
+    choices |= {each: each.value for each in _REMEDIES[problem.code] if whose.get(each) != []}
     remedy = ask.one("wrong score", "What is wrong?", choices)
     if remedy is Remedy.CODE:
         values = {value: value for value in problem.values}
@@ -53,17 +59,21 @@ def _score(ask: Interview, answers: Answers, problem: Problem) -> bool:
         for entry in entries:
             about_scales.add_missing(entry, codes)
     elif remedy:
-        sats = [sat for sat in sittings(answers) if sat.subject in answers.subjects]
-        subjects = {sat.subject: sat.subject for sat in sats if sat.entry in entries}
-        subject = ask.one("which subject", "In which subject?", subjects)
-        settings = answers.subjects[subject].settings
-        if remedy is Remedy.SCALE:
-            about_scales.ask_scale(ask, answers, subject, [s for s in sats if s.subject == subject])
-            about_scales.ask_pass_score(ask, answers, subject)
-        else:
-            text = f"In what steps is {subject} marked, such as 1 or 0.25?"
-            settings |= {"step": ask.number("step", text, 0.001, 100), "round_scores": True}
+        name = ask.one("which subject", "In which subject?", {n: n for n in whose[remedy]})
+        _rescale(ask, answers, name, remedy)
     return remedy is not None
+
+
+def _rescale(ask: Interview, answers: Answers, name: str, remedy: Remedy) -> None:
+    settings = answers.anchors.get(name) or answers.subjects[name].settings
+    if remedy is Remedy.ROUND:
+        text = f"In what steps is {name} marked, such as 1 or 0.25?"
+        settings |= {"step": ask.number("step", text, 0.001, 100), "round_scores": True}
+    elif name in answers.anchors:
+        settings |= about_scales.ask_anchor_scale(ask, settings["subject"], [])
+    else:
+        own = [sat for sat in sittings(answers) if sat.subject == name]
+        settings |= about_scales.ask_scale(ask, name, settings["baseline"], own)
 
 
 def _empty_cell(ask: Interview, answers: Answers, problem: Problem) -> bool:
@@ -73,9 +83,12 @@ def _empty_cell(ask: Interview, answers: Answers, problem: Problem) -> bool:
     choices = {
         "leave_out": "Nobody knows: convert their scores, but leave them out of the estimate"
     }
+    choices[_UNMARKED] = "A kind of its own, as where only re-sitters are marked"
     choices |= {level: f"The same as {level}" for level in keys["levels"]} | {"": _MEND}
     if meaning := ask.one("empty level", f"What does an empty {problem.column} mean?", choices):
         keys["when_empty"] = meaning
+    if meaning == _UNMARKED:
+        keys["levels"].setdefault(_UNMARKED, [])
     return bool(meaning)
 
 
@@ -87,11 +100,14 @@ def _unknown_name(ask: Interview, answers: Answers, problem: Problem) -> bool:
         spellings = {n: s.settings.setdefault("spellings", []) for n, s in answers.subjects.items()}
     else:
         spellings = answers.covariates[problem.column]["levels"]
+    meanings = {}
     for value in dict.fromkeys(problem.values):
         choices = {"": _MEND} | {name: f"The same as {name}" for name in spellings if value}
         choices |= {value: "A level of its own"} if problem.code == "unknown_level" else {}
-        if not (name := ask.one("unknown name", f'What is "{value}"?', choices)):
+        meanings[value] = ask.one("unknown name", f'What is "{value}"?', choices)
+        if not meanings[value]:
             return False
+    for value, name in meanings.items():
         spellings.setdefault(name, []).extend([value] if name != value else [])
     return True
 

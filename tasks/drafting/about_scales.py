@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
+from typing import Any
 
 from data_contracts import limits
 from data_contracts.spelling import fold, tidy
@@ -13,14 +14,12 @@ from tasks.drafting.questions import Interview, listing, number
 _MOST_CODES = 12
 
 
-def ask_ends(ask: Interview, what: str, cells: Iterable[str]) -> dict[str, float]:
-    """`max_score`, and `min_score` unless it is 0."""
+def _ask_ends(ask: Interview, what: str, cells: Iterable[str]) -> dict[str, float]:
     found = _numbers(cells)
     seen = f" The files have {found[0]:g} to {found[-1]:g}." if found else ""
     text = f"What is the highest possible score in {what}?{seen}"
     text += ' If the lowest is not 0, type both, as in "10 to 50".'
-    ends = _ends(ask.text("maximum", text, "", _ends, 'Type a number, or two as in "10 to 50".'))
-    return {key: value for key, value in ends.items() if key == "max_score" or value}
+    return _ends(ask.text("maximum", text, "", _ends, 'Type a number, or two as in "10 to 50".'))
 
 
 def _ends(text: str) -> dict[str, float]:
@@ -31,44 +30,50 @@ def _ends(text: str) -> dict[str, float]:
     return {"max_score": high, "min_score": low}
 
 
-def ask_scale(ask: Interview, answers: Answers, subject: str, sats: Sequence[Sat]) -> None:
-    """The baseline's ends, any other form's maximum, and the step."""
-    settings = answers.subjects[subject].settings
-    for key in ("max_score", "min_score", "max_score_by_administration", "step"):
-        settings.pop(key, None)
+def ask_scale(ask: Interview, subject: str, baseline: str, sats: Sequence[Sat]) -> dict[str, Any]:
+    """The baseline's ends, any other form's maximum, the step and the pass score."""
     forms: dict[str, set[str]] = {}
-    for sat in sorted(sats, key=lambda sat: answers.order(sat.administration)):
+    for sat in sats:
         forms.setdefault(str(sat.administration), set()).update(sat.scores)
-    baseline = settings["baseline"]
-    settings |= ask_ends(ask, f"{subject} {baseline}", forms.pop(baseline))
-    low, high = settings.get("min_score", 0), settings["max_score"]
+    ends = _ask_ends(ask, f"{subject} {baseline}", forms.pop(baseline))
+    low, high, maxima = ends["min_score"], ends["max_score"], {}
     text = f"Was {high:g} the highest possible score on every other form of {subject} too?"
     if forms and not ask.one("same maximum", text, {True: "Yes", False: "No: ask me for each"}):
         text, most = f"What is the highest possible score in {subject} ", low + limits.SCALE_POINTS
         maxima = {name: ask.number("form's maximum", f"{text}{name}?", low, most) for name in forms}
-        settings["max_score_by_administration"] = {n: m for n, m in maxima.items() if m != high}
-    cells = [cell for sat in sats for cell in sat.scores | sat.entry.item_cells(subject)]
-    settings |= ask_step(ask, subject, [*cells, str(high)])
+    return {
+        **ends,
+        "max_score_by_administration": {name: top for name, top in maxima.items() if top != high},
+        "step": ask_step(ask, subject, [*every_score(sats), str(high)]),
+        "pass_score": ask_pass_score(ask, subject, baseline, low, high),
+    }
 
 
-def ask_step(ask: Interview, what: str, cells: Iterable[str]) -> dict[str, float]:
+def ask_anchor_scale(ask: Interview, subject: str, cells: Collection[str]) -> dict[str, float]:
+    what = f"the shared items of {subject}"
+    return _ask_ends(ask, what, cells) | {"step": ask_step(ask, what, cells)}
+
+
+def every_score(sats: Sequence[Sat]) -> set[str]:
+    """The distinct totals, and points for questions."""
+    return {cell for sat in sats for cell in sat.scores | sat.entry.item_cells(sat.subject)}
+
+
+def ask_step(ask: Interview, what: str, cells: Iterable[str]) -> float:
     parts = [f"{value:g}" for value in _numbers(cells) if not in_steps(value, 1)]
     text = f"In what steps is {what} marked, such as 1 or 0.5? The files have {listing(parts)}."
-    return {"step": ask.number("step", text, 0.001, 100)} if parts else {}
+    return ask.number("step", text, 0.001, 100) if parts else 1
 
 
-def ask_pass_score(ask: Interview, answers: Answers, subject: str) -> None:
-    settings = answers.subjects[subject].settings
-    low, high = settings.get("min_score", 0), settings.get("max_score", limits.SCALE_POINTS)
-
+def ask_pass_score(
+    ask: Interview, subject: str, baseline: str, low: float = 0, high: float = limits.SCALE_POINTS
+) -> float | None:
     def valid(answer: str) -> bool:
         return not answer or ((score := number(answer)) is not None and low <= score <= high)
 
-    text = f"What was the lowest score that passed {subject} in {settings['baseline']}?"
+    text = f"What was the lowest score that passed {subject} in {baseline}?"
     text += " Leave it empty if nobody passes or fails."
-    complaint = "Type a score on that form, or nothing."
-    if answer := ask.text("pass score", text, "", valid, complaint):
-        settings["pass_score"] = number(answer)
+    return number(ask.text("pass score", text, "", valid, "Type a score on that form, or nothing."))
 
 
 def ask_absences(ask: Interview, answers: Answers, sats: Sequence[Sat]) -> None:

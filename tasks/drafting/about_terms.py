@@ -1,10 +1,10 @@
 """The questions that name the terms and the subjects, from what the files call them."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 from data_contracts.administration import form_order
 from data_contracts.spelling import fold, school_years, year_within
-from tasks.drafting.answers import FEWEST_ROWS, UNNAMED_TERM, Answers, Subject, sittings
+from tasks.drafting.answers import UNNAMED_TERM, Answers, Subject, common_values, sittings
 from tasks.drafting.questions import Interview, listing
 
 
@@ -25,12 +25,15 @@ def ask_terms(ask: Interview, answers: Answers) -> None:
         for entry in unnamed:
             entry.constants["term"] = name
     spellings: dict[str, set[str]] = defaultdict(set)
-    for cell in _values(answers, "term"):
+    for cell in common_values(answers, "term"):
         spellings[_without_year(cell)].add(cell)
     left = {name: name for name in spellings}
     while left:
         which = "next" if answers.terms else "first"
-        text = f"Which term comes {which} in the year? If it has several names, mark them all."
+        text = (
+            f"Of the terms that the files date to the same year, which is held {which}? "
+            "If it has several names, mark them all."
+        )
         name, *others = ask.several("term order", text, left)
         cells = {cell for each in (name, *others) for cell in spellings[each]}
         answers.terms[name] = sorted(cell for cell in cells if fold(cell) != fold(name))
@@ -44,7 +47,7 @@ def _without_year(cell: str) -> str:
 
 def ask_subjects(ask: Interview, answers: Answers) -> None:
     """Two names that no term has together may be one subject's."""
-    answers.subjects = {name: Subject() for name in _values(answers, "subject")}
+    answers.subjects = {name: Subject() for name in common_values(answers, "subject")}
     held = defaultdict(set)
     for sat in sittings(answers):
         held[sat.subject].add(sat.administration.whole_term)
@@ -60,13 +63,3 @@ def ask_subjects(ask: Interview, answers: Answers) -> None:
         names[fold(name)] = same
     for entry in answers.entries:
         entry.rename_subjects(names)
-
-
-def _values(answers: Answers, key: str) -> list[str]:
-    """The terms or subjects, each in its first spelling."""
-    rows, first = Counter[str](), dict[str, str]()
-    for entry in answers.entries:
-        for result, count in entry.results().items():
-            if (value := getattr(result, key)) and entry.year(result.year):
-                rows[first.setdefault(fold(value), value)] += count
-    return sorted((value for value, count in rows.items() if count >= FEWEST_ROWS), key=form_order)

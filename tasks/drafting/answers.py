@@ -2,11 +2,11 @@
 
 import copy
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from data_contracts.administration import Administration
+from data_contracts.administration import Administration, form_order
 from data_contracts.plan.keys import FILL_IN
 from data_contracts.spelling import fold, school_years, tidy, vocabulary, year_within
 from tasks.drafting.names import Name, Part
@@ -14,7 +14,7 @@ from tasks.drafting.tables import Table
 
 LABELS = ("year", "term", "subject", "form")
 # A value on fewer rows may be a slip, such as a name in the wrong cell. `check` will name it.
-FEWEST_ROWS = 5
+_FEWEST_ROWS = 5
 # Of an exam that is held once a year, until the user has named it.
 UNNAMED_TERM = ""
 
@@ -38,6 +38,7 @@ class Result(NamedTuple):
     subject: str
     form: str
     score: str | None
+    level: str
 
 
 @dataclass(eq=False)
@@ -45,7 +46,8 @@ class Entry:
     """An `[[extracts]]` entry, with the tables that it reads.
 
     `scores` and `items` go by subject, or by None where `columns` or `constants` give the subject.
-    `hints` are keys to write as comments, each with its meaning.
+    `questions` are unread columns that hold the paper's questions. `hints` are keys to write as
+    comments, each with its meaning.
     """
 
     tables: list[Table]
@@ -56,6 +58,7 @@ class Entry:
     scores: dict[str | None, str] = field(default_factory=dict)
     items: dict[str | None, list[str]] = field(default_factory=dict)
     has_options: bool = False
+    questions: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     hints: dict[str, Any] = field(default_factory=dict)
 
@@ -93,14 +96,16 @@ class Entry:
         self.scores = {name(subject): header for subject, header in self.scores.items()}
         self.items = {name(subject): headers for subject, headers in self.items.items()}
 
-    def results(self) -> Counter[Result]:
-        """The number of rows with each distinct result."""
+    def results(self, covariate: str = "") -> Counter[Result]:
+        """The number of rows with each distinct result, and level of the `covariate`."""
         found = Counter[Result]()
         labels = {key: self.columns[key] for key in LABELS if key in self.columns}
+        labels |= {"level": self.columns[covariate]} if covariate in self.columns else {}
         for table in self.tables:
             named = {key: table.name.words[part.at] for key, part in self.captures.items()}
             for subject in [*self.scores, *self.items]:
-                known: dict[str, Any] = {"form": "", "score": None} | self.constants | named
+                known: dict[str, Any] = {"form": "", "score": None, "level": ""}
+                known |= self.constants | named
                 known |= {"subject": subject} if subject else {}
                 is_total = subject in self.scores and "item" not in self.columns
                 headers = labels | ({"score": self.scores[subject]} if is_total else {})
@@ -118,6 +123,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class Link:
+    """A link's keys. Until it has a `from`, it is a design, whose own `to` leads one step back."""
+
     keys: Mapping[str, Any]
     assumes: str
 
@@ -128,10 +135,17 @@ class Subject:
     links: list[Link] = field(default_factory=list)
     hints: dict[str, Blank] = field(default_factory=dict)
 
+    @property
+    def has_listed_anchor(self) -> bool:
+        return any(k.keys["design"] == "anchor" and "anchor" not in k.keys for k in self.links)
+
 
 @dataclass
 class Answers:
-    """`terms` has each term's other spellings. `covariates` and `anchors` have their keys."""
+    """`terms` has each term's other spellings. `covariates` and `anchors` have their keys.
+
+    `hints` are sections to write as comments.
+    """
 
     terms: dict[str, list[str]] = field(default_factory=dict)
     ignore: list[str] = field(default_factory=list)
@@ -140,30 +154,42 @@ class Answers:
     subjects: dict[str, Subject] = field(default_factory=dict)
     anchors: dict[str, dict[str, Any]] = field(default_factory=dict)
     checks: dict[str, Any] = field(default_factory=dict)
-
-    def order(self, administration: Administration) -> tuple[object, ...]:
-        return administration.order(list(self.terms))
+    hints: str = ""
 
 
 class Sat(NamedTuple):
-    """The distinct scores of one subject's administration in one entry."""
+    """The distinct scores, and a covariate's levels, of a subject's administration in an entry."""
 
     entry: Entry
     subject: str
     administration: Administration
     scores: set[str]
+    levels: set[str]
 
 
-def sittings(answers: Answers) -> Iterator[Sat]:
-    """Every administration that somebody sat, under the plan's names."""
+def sittings(answers: Answers, covariate: str = "") -> list[Sat]:
+    """Every administration that somebody sat, in order, under the plan's names."""
     terms = vocabulary(answers.terms)
     subjects = vocabulary({n: s.settings.get("spellings", []) for n, s in answers.subjects.items()})
+    found: dict[tuple[Entry, str, Administration], Sat] = {}
     for entry in answers.entries:
-        found: dict[tuple[str, Administration], set[str]] = defaultdict(set)
-        for result in entry.results():
+        for result in entry.results(covariate):
             year, term = entry.year(result.year), terms.get(fold(result.term))
             subject = subjects.get(fold(result.subject))
             if year and term and subject and result.score not in ("", "NA"):
-                scores = found[subject, Administration(year, term, result.form)]
-                scores.update([result.score] if result.score else [])
-        yield from (Sat(entry, *key, scores) for key, scores in found.items())
+                key = entry, subject, Administration(year, term, result.form)
+                sat = found.setdefault(key, Sat(*key, set(), set()))
+                sat.scores.update([result.score] if result.score else [])
+                sat.levels.add(fold(result.level))
+    return sorted(found.values(), key=lambda sat: sat.administration.order(list(answers.terms)))
+
+
+def common_values(answers: Answers, key: str, covariate: str = "") -> list[str]:
+    """The terms, subjects or levels that several rows have, each in its first spelling."""
+    rows, first = defaultdict[str, float](float), dict[str, str]()
+    for entry in answers.entries:
+        for result, count in entry.results(covariate).items():
+            if (value := getattr(result, key)) and entry.year(result.year):
+                subjects = 1 if key == "subject" else len(entry.scores) + len(entry.items)
+                rows[first.setdefault(fold(value), value)] += count / subjects
+    return sorted((value for value, count in rows.items() if count >= _FEWEST_ROWS), key=form_order)

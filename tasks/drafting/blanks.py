@@ -9,21 +9,36 @@ from data_contracts.problems import Refusal
 from data_contracts.spelling import fold, readings, school_years
 from tasks.drafting import names
 from tasks.drafting.about_anchors import ITEM_LIST
-from tasks.drafting.about_files import alike
+from tasks.drafting.about_files import CODE_PAGES, alike
 from tasks.drafting.about_labels import with_patterns
 from tasks.drafting.answers import Answers, Blank, Entry, Link, Subject
-from tasks.drafting.columns import Column, numbered
+from tasks.drafting.columns import Column
 from tasks.drafting.layout import Layout
 from tasks.drafting.questions import listing
 from tasks.drafting.tables import Table, names_in, read_table
 
-_MOST_CHOICES, _MOST_CODES = 40, 12
+_MOST_CHOICES = 40
+_SECTIONS = f"""\
+Delete an entry above that reads no results. If no entry reads a file, list it under "ignore".
+For each covariate that an entry names, such as school type or attempt:
+[covariates.school_type]
+levels = ["{FILL_IN}"]
+For an elective's links: the equated score of a subject that everyone sits, in bands.
+[covariates.band]
+subject = "{FILL_IN}"
+upper_bounds_percent = [50, 60, 70, 80, 100]\
+"""
+_ENCODINGS = "It is not in UTF-8, so the headers above may lack letters: " + "; ".join(
+    f'"{name}" for {where}' for name, where in CODE_PAGES.items()
+)
 _DESIGNS = """\
 "design" says what the link assumes:
 "eg": both terms' candidates are equally able. It is wrong between a main sitting and a re-sit.
 "nec", with covariates = ["school_type"]: those with the same covariates are equally able.
 "anchor": the items that an item list shows to be common were equally hard in both terms.
-"from" may be "*-spring" for every spring. "to" may be "previous" or "previous_year".\
+"from" may be "*-spring" for every spring. "to" may be "previous" or "previous_year".
+For a school-leaving exam: the springs to the first spring by "eg", the first fall to it by "nec",
+and later falls to the first fall by "eg". For its elective: "*" by "nec", with the band too.\
 """
 
 
@@ -40,6 +55,7 @@ def blank_answers(files: Mapping[str, Path]) -> tuple[Answers, list[str]]:
     entries = [e for group in alike(tables) for e in with_patterns(_entry(Layout(group)), every)]
     terms = Blank('The terms in the order of the year, such as "spring", "fall". One will do.')
     answers = Answers({terms: []}, entries=entries or [Entry([], names.Name("extracts/*"))])
+    answers.hints = _SECTIONS
     answers.subjects[Blank("The subject's name. Copy this section for each other.")] = _subject()
     return answers, warnings
 
@@ -53,41 +69,43 @@ def _entry(layout: Layout) -> Entry:
         entry.captures["year"] = years[0]
     if any(school_years(year) for part in years for year in part.values(layout.names)):
         entry.settings["school_year"] = Blank('"start" or "end": which year names a school year.')
+    if any(problem.code == "encoding" for table in entry.tables for problem in table.problems):
+        entry.settings["encoding"] = Blank(_ENCODINGS)
     for number, part in enumerate(part for part in parts if not part.is_year):
         entry.captures[f"{FILL_IN} {number + 1}" if number else FILL_IN] = part
 
     def among(what: str, fits: Callable[[Column], object]) -> Blank:
-        found = [f'"{c.header}"' for c in layout.free(fits) if _is_no_cell(c, entry.tables)]
+        fitting = [column for column in layout.free(fits) if _is_no_cell(column, entry.tables)]
+        found = [f'"{column.header}"' for column in fitting if not layout.is_numbered(column)]
+        runs = ([column for column in run if column in fitting] for run in layout.runs.values())
+        found += [f'"{run[0].header}" to "{run[-1].header}"' for run in runs if run]
         return Blank(f"{what}: {listing(found, _MOST_CHOICES)}" if found else f"{what}.")
 
     for key in ("year", "term", "subject"):
         if key not in {*entry.columns, *entry.captures}:
             text = f"Delete it if the name has {{{key}}}. For a column, write columns.{key}"
-            entry.constants[key] = among(text, attrgetter("has_years") if key == "year" else _few)
+            entry.constants[key] = among(
+                text, attrgetter("has_years" if key == "year" else "has_levels")
+            )
     if "score" not in entry.columns:
         entry.columns["score"] = among("The raw score's header", lambda column: column.has_scores)
-    runs = numbered(column for column in layout.columns if _is_no_cell(column, entry.tables))
-    example = next(iter(runs), "Q*")
+    covariate = "A covariate, with its levels below"
     hints = {
         "candidate_id": among("The id's header", lambda column: not column.has_levels),
         "count": Blank("If a row is a score: the header of its number of candidates."),
         "item": Blank("If a row is one answer: the header that names its question."),
         "form": Blank("If a term has several versions: the header that names them."),
-        "school_type": among("A covariate, with levels under [covariates.school_type]", _few),
+        "school_type": among(covariate, lambda column: column.has_levels),
     }
     entry.hints = {
         f"columns.{key}": hint for key, hint in hints.items() if key not in entry.columns
     }
     entry.hints |= {
-        "items": Blank(f'In place of a score: the points to add up, such as "{example}".'),
+        "items": Blank('In place of a score: the points to add up, such as "Q*".'),
         "scores.maths": Blank("In place of score and subject: a header for each subject."),
         "missing": [Blank('Cells that mean no score, such as "ABS".')],
     }
     return entry
-
-
-def _few(column: Column) -> bool:
-    return column.has_levels and len(column.numbers) <= _MOST_CODES
 
 
 def _is_no_cell(column: Column, tables: Sequence[Table]) -> bool:

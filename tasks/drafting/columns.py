@@ -11,7 +11,7 @@ from tasks.drafting.names import literal
 from tasks.drafting.questions import listing
 from tasks.drafting.tables import Table
 
-_MOST_LEVELS, _ROWS_A_LEVEL, _FEWEST_QUESTIONS = 50, 10, 3
+_MOST_LEVELS, _ROWS_A_LEVEL, _FEWEST_QUESTIONS = 50, 10, 5
 
 
 def points(cell: str) -> float | None:

@@ -1,15 +1,12 @@
 """The order of the questions."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 from data_contracts.problems import refuse
-from data_contracts.spelling import fold, tidy
 from tasks.drafting import about_columns, about_groups, about_labels, about_scales, about_terms
 from tasks.drafting.about_anchors import ask_anchors, ask_item_list
 from tasks.drafting.about_files import alike
-from tasks.drafting.about_groups import History
-from tasks.drafting.answers import FEWEST_ROWS, Answers, sittings
+from tasks.drafting.answers import Answers, common_values, sittings
 from tasks.drafting.layout import Layout, Row
 from tasks.drafting.links import links
 from tasks.drafting.names import Name, literal
@@ -36,8 +33,11 @@ def interview(
             "Add the files, or start again with other answers.",
             code="no_extracts",
         )
-    _note_levels(answers)
-    _about_the_exam(ask, answers, [*beside, *unread])
+    for name, keys in answers.covariates.items():
+        levels = common_values(answers, "level", name)
+        keys["levels"] = {level: [] for level in levels if level != "NA"}
+    _about_the_exam(ask, answers)
+    _about_scales(ask, answers, [*beside, *unread])
     lists = [subject.settings.get("item_list") for subject in answers.subjects.values()]
     answers.ignore = [literal(file) for file in unread if file not in lists]
     return answers
@@ -55,6 +55,7 @@ def _about_tables(
         if row is Row.COUNT:
             about_columns.ask_count(ask, layout)
         (about_columns.ask_answers if row is Row.ANSWER else about_columns.ask_scores)(ask, layout)
+        about_columns.ask_questions(ask, layout)
         for key in ("year", "term", "subject"):
             about_labels.ask_place(ask, layout, key)
         if row is Row.CANDIDATE:
@@ -65,42 +66,35 @@ def _about_tables(
     answers.covariates = {name: {} for name in covariates.values()}
 
 
-def _note_levels(answers: Answers) -> None:
-    for name, keys in answers.covariates.items():
-        rows, first = Counter[str](), dict[str, str]()
-        for entry in (entry for entry in answers.entries if name in entry.columns):
-            for table in entry.tables:
-                for (cell,), count in table.combinations([entry.columns[name]]).items():
-                    rows[first.setdefault(fold(cell), tidy(cell))] += count
-        common = (level for level, count in rows.items() if count >= FEWEST_ROWS)
-        keys["levels"] = {level: [] for level in sorted(common) if level not in ("", "NA")}
-
-
-def _about_the_exam(ask: Interview, answers: Answers, lists: Sequence[str]) -> None:
+def _about_the_exam(ask: Interview, answers: Answers) -> None:
     ask.tell("Now the exam itself. Your answers decide how the terms are compared.")
-    sats = list(sittings(answers))
-    anchors = ask_anchors(ask, answers, sats)
-    sats = [sat for sat in sats if sat.subject in answers.subjects]
-    histories = [History.of(answers, name, sats) for name in answers.subjects]
+    anchors = ask_anchors(ask, answers, sittings(answers))
+    histories = about_groups.histories(ask, answers)
     resits = about_groups.ask_resits(ask, answers)
-    bands = about_groups.ask_electives(ask, answers, histories, sats)
+    electives = about_groups.ask_electives(ask, histories)
+    compulsory = [history for history in histories if history.subject not in electives]
     for history in histories:
-        name, anchor = history.subject, anchors.get(history.subject)
-        subject, own = answers.subjects[name], [sat for sat in sats if sat.subject == name]
+        subject, anchor = answers.subjects[history.subject], anchors.get(history.subject)
+        bands = None
+        if history.subject in electives and not anchor:
+            bands = about_groups.ask_bands(ask, answers, history, compulsory)
         baseline = history.baseline(resits, anchor)
-        designs = about_groups.ask_designs(ask, history, baseline, resits, anchor, bands.get(name))
+        designs = about_groups.ask_designs(ask, history, baseline, resits, anchor, bands)
         subject.links = list(links(history.held, baseline, designs))
-        subject.settings["baseline"] = str(
-            next(a for a in history.held if a.whole_term == baseline)
-        )
-        if any(sat.entry.has_options for sat in own) or (anchor and "to" in anchor.keys):
-            subject.settings["item_list"] = ask_item_list(ask, name, history.held, lists)
-            points = (cell for sat in own for cell in sat.scores | sat.entry.item_cells(name))
-            subject.settings |= about_scales.ask_step(ask, name, points)
+        first_form = next(each for each in history.held if each.whole_term == baseline)
+        subject.settings["baseline"] = str(first_form)
+
+
+def _about_scales(ask: Interview, answers: Answers, lists: Sequence[str]) -> None:
+    sats = sittings(answers)
+    for name, subject in answers.subjects.items():
+        own, baseline = [sat for sat in sats if sat.subject == name], subject.settings["baseline"]
+        if subject.has_listed_anchor or any(sat.entry.has_options for sat in own):
+            subject.settings |= {
+                "item_list": ask_item_list(ask, name, own, lists),
+                "step": about_scales.ask_step(ask, name, about_scales.every_score(own)),
+                "pass_score": about_scales.ask_pass_score(ask, name, baseline),
+            }
         else:
-            about_scales.ask_scale(ask, answers, name, own)
-        about_scales.ask_pass_score(ask, answers, name)
+            subject.settings |= about_scales.ask_scale(ask, name, baseline, own)
     about_scales.ask_absences(ask, answers, sats)
-    every = [link for subject in answers.subjects.values() for link in subject.links]
-    used = {name for link in every for name in link.keys.get("covariates", ())}
-    answers.covariates = {n: k for n, k in answers.covariates.items() if n in used or "levels" in k}

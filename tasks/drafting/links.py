@@ -9,14 +9,7 @@ from data_contracts.plan.keys import RELATIVE_TARGETS
 from tasks.drafting.answers import Link
 
 PREVIOUS, PREVIOUS_YEAR = RELATIVE_TARGETS
-
-
-@dataclass(frozen=True)
-class Design:
-    """A link's keys but for `from`. With a `to` among them, it leads back one step at a time."""
-
-    keys: Mapping[str, Any]
-    assumes: str
+_PAPERS_BANDS = [50, 60, 70, 80, 100]
 
 
 @dataclass
@@ -26,37 +19,44 @@ class Designs:
     `by_chance` says that the forms of one term were handed out by chance.
     """
 
-    years: Design
-    terms: dict[str, Design] = field(default_factory=dict)
+    years: Link
+    terms: dict[str, Link] = field(default_factory=dict)
     by_chance: bool = False
 
 
-def equivalent(who: str) -> Design:
+def equivalent(who: str) -> Link:
     assumes = f"Assumes that {who} are equally able."
-    return Design({"design": "eg"}, assumes)
+    return Link({"design": "eg"}, assumes)
 
 
-def adjusted(covariates: Sequence[str]) -> Design:
+def adjusted(covariates: Sequence[str]) -> Link:
     same = " and ".join(filter(None, [", ".join(covariates[:-1]), covariates[-1]]))
     assumes = f"Assumes that candidates with the same {same} are equally able in both terms."
-    return Design({"design": "nec", "covariates": list(covariates)}, assumes)
+    return Link({"design": "nec", "covariates": list(covariates)}, assumes)
 
 
-def anchored(**keys: str) -> Design:
+def anchored(**keys: str) -> Link:
     assumes = "Assumes that the common items were equally hard in both terms."
-    return Design({"design": "anchor", **keys}, assumes)
+    return Link({"design": "anchor", **keys}, assumes)
 
 
-def resat(gain: float) -> Design:
+def resat(gain: float) -> Link:
     assumes = f"Assumes that those who sat both terms gained {gain:g} standard deviations between."
-    return Design({"design": "resit", "gain": gain}, assumes)
+    return Link({"design": "resit", "gain": gain}, assumes)
 
 
-UNEQUATED = Design({"design": "identity"}, "Not equated: assumes that the papers are equally hard.")
-_BY_CHANCE = Design(
+UNEQUATED = Link({"design": "identity"}, "Not equated: assumes that the papers are equally hard.")
+_BY_CHANCE = Link(
     {"to": PREVIOUS, "design": "eg", "random_groups": True},
     "Assumes that a term's versions were handed out by chance.",
 )
+
+
+def bands(scale: Mapping[str, Any]) -> list[int]:
+    """The paper's bands in percent, but for those that hold no score of a short scale."""
+    points = (scale.get("max_score", 100) - scale.get("min_score", 0)) / scale.get("step", 1)
+    by_top = {round(points) * percent // 100: percent for percent in reversed(_PAPERS_BANDS)}
+    return sorted(by_top.values())
 
 
 def bridge(held: Sequence[Administration], baseline: Administration, term: str) -> Administration:
@@ -96,7 +96,7 @@ def links(
             yield _link(f"*-{term}", first, years)
 
 
-def _link(source: str, target: Administration, design: Design) -> Link:
+def _link(source: str, target: Administration, design: Link) -> Link:
     return Link({"from": source, "to": str(target), **design.keys}, design.assumes)
 
 

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
-from pathlib import PurePosixPath
 
 from data_contracts.spelling import SCHOOL_YEAR, YEAR, fold, school_years, tidy
 
@@ -39,12 +38,6 @@ class Name:
         kinds = ["year" if is_year(w) else "word" if w.isalnum() else w for w in self.words]
         kinds[len(self.file_words) - 1] = "extension"
         return tuple(kinds)
-
-    @property
-    def first_word(self) -> str:
-        """Of the sheet's name, or else the file's."""
-        words = _words(self.sheet or PurePosixPath(self.file).name.partition(".")[0])
-        return next((word for word in words if word.isalpha()), "")
 
 
 @dataclass(frozen=True)

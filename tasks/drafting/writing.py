@@ -8,10 +8,12 @@ from data_contracts.plan.file import toml, toml_key
 from data_contracts.plan.keys import FILL_IN
 from data_contracts.spelling import printable
 from tasks.drafting.answers import Answers, Blank, Entry, Subject
+from tasks.drafting.links import bands
 
 _WIDTH = 100
 _OPENING = "The plan: what the extracts hold, and how each form reaches its subject's baseline."
 _WORD_OF_NAME = "What differs between the names: {term}, {subject} or {form}, or * if it is none."
+_DEFAULTS = {"min_score": 0, "step": 1}
 _MEANINGS = {
     "terms": "The terms, in the order of the year.",
     "ignore": "Files in extracts/ that hold no results.",
@@ -25,12 +27,12 @@ _MEANINGS = {
 
 
 def plan_text(answers: Answers) -> str:
-    top = {"terms": answers.terms} | ({"ignore": answers.ignore} if answers.ignore else {})
     sections = [
         _comment(_OPENING),
-        _keys(top),
+        _keys({"terms": answers.terms, "ignore": answers.ignore}),
         *map(_entry, answers.entries),
-        *(_section("covariates", name, keys) for name, keys in answers.covariates.items()),
+        *([_comment(answers.hints)] if answers.hints else []),
+        *(_covariate(name, keys, answers) for name, keys in answers.covariates.items()),
         *(_section("anchors", name, keys) for name, keys in answers.anchors.items()),
         *(_subject(name, subject) for name, subject in answers.subjects.items()),
         *([iter(["[checks]", *_keys(answers.checks)])] if answers.checks else []),
@@ -40,10 +42,8 @@ def plan_text(answers: Answers) -> str:
 
 
 def _entry(entry: Entry) -> Iterator[str]:
-    keys: dict[str, Any] = {"files": entry.pattern.file}
-    if entry.pattern.sheet:
-        keys["sheet"] = entry.pattern.sheet
-    keys |= {key: Blank(_WORD_OF_NAME, name) for key, name in keys.items() if FILL_IN in name}
+    keys: dict[str, Any] = {"files": entry.pattern.file, "sheet": entry.pattern.sheet or None}
+    keys |= {key: Blank(_WORD_OF_NAME, name) for key, name in keys.items() if FILL_IN in str(name)}
     keys |= {f"columns.{toml_key(name)}": header for name, header in entry.columns.items()}
     for subject, header in entry.scores.items():
         keys[f"scores.{toml_key(subject)}" if subject else "columns.score"] = header
@@ -52,6 +52,12 @@ def _entry(entry: Entry) -> Iterator[str]:
     keys |= {f"constants.{toml_key(name)}": value for name, value in entry.constants.items()}
     yield "[[extracts]]"
     yield from _keys(keys | entry.settings, entry.hints)
+
+
+def _covariate(name: str, keys: dict[str, Any], answers: Answers) -> Iterator[str]:
+    if "subject" in keys:
+        keys = keys | {"upper_bounds_percent": bands(answers.subjects[keys["subject"]].settings)}
+    return _section("covariates", name, keys)
 
 
 def _subject(name: str, subject: Subject) -> Iterator[str]:
@@ -76,7 +82,7 @@ def _keys(keys: Mapping[str, Any], hints: Mapping[str, Blank] | None = None) -> 
     for key, value in keys.items():
         if key in ("terms", "levels") and not any(value.values()):
             value = list(value)  # none has another spelling
-        if value not in ([], {}):
+        if value not in ([], {}, _DEFAULTS.get(key)):
             yield from _beside(f"{key} = {toml(value)}", _choices(value) or _MEANINGS.get(key, ""))
     for key, blank in (hints or {}).items():
         yield from _beside(f"# {key} = {toml(blank)}", _choices(blank))

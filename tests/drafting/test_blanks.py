@@ -49,6 +49,12 @@ def test_no_candidate_is_taken_for_a_header(samescale, tmp_path, content):
     assert not any(cell in text for cell in ("P2024", "Name2024"))
 
 
+def test_an_unknown_encoding_is_a_blank(samescale, tmp_path):
+    content = csv(marks(2024).rename(columns={"Pupil": "Prüfling"})).encode("cp1252")
+    (entry,) = tomllib.loads(written(samescale, tmp_path, {"maths.csv": content}))["extracts"]
+    assert entry["encoding"] == "FILL IN"
+
+
 def test_a_file_that_cannot_be_read_is_named(samescale, tmp_path):
     outcome = samescale("init", put_all(tmp_path, {"cut.xlsx": b"PK\x03\x04"}))
     assert (outcome.status, "extracts/cut.xlsx" in outcome.text) == (0, True)

@@ -27,12 +27,13 @@ def test_a_maximum_in_the_header(export):
 
 def test_cumulative_counts(export):
     answers = {"row": "A score", "count": "Frequency", "score": "Raw Score", "maximum": "100"}
-    assert export("cumulative-counts", answers).used() == years("algebra", 3000)
+    done = export("cumulative-counts", answers | {"subject name": "algebra"})
+    assert done.used() == years("algebra", 3000)
 
 
 def test_a_total_and_its_anchor(export):
     answers = {"score": "total", "anchor": "a column", "maximum": ("15", "50"), "internal": "Yes"}
-    done = export("total-and-anchor", answers)
+    done = export("total-and-anchor", answers | {"subject name": "test"})
     assert done.plan.extracts[0].scores == {"test": "total", "test_anchor": "anchor"}
     assert done.links("test") == [("*", "2024-main", "anchor")]
     assert done.used() == years("test", 1500) | years("test_anchor", 1500)
@@ -42,20 +43,22 @@ def test_a_total_and_its_anchor(export):
 def test_school_years(export, year, baseline):
     answers = {"score": "Raw", "term": "file's name", "candidate_id": "ID", "school year": year}
     answers |= {"term order": ["fall"], "alike terms": "Yes", "maximum": "50"}
-    done = export("school-years", answers)
+    done = export("school-years", answers | {"subject name": "algebra"})
     assert list(done.plan.terms) == ["fall", "spring"]
     assert done.plan.subjects["algebra"].baseline == baseline
     assert len(done.used()) == 4
 
 
 def test_items_alone(export):
-    done = export("items-alone", {"score": "add up", "items": "It1 to It10", "maximum": "10"})
+    answers = {"score": "add up", "items": "It1 to It10", "maximum": "10", "subject name": "test"}
+    done = export("items-alone", answers)
     assert done.plan.extracts[0].items == {"test": ["It[0-9]*"]}
     assert done.used() == years("test", 100)
 
 
 def test_a_marking_tools_export(export):
-    done = export("marking-tool-export", {"score": "Total Score", "candidate_id": "SID"})
+    answers = {"score": "Total Score", "candidate_id": "SID", "subject name": "Final"}
+    done = export("marking-tool-export", answers)
     (entry,) = done.plan.extracts
     assert (entry.columns, entry.scores) == ({"candidate_id": "SID"}, {"Final": "Total Score"})
     assert done.used() == years("Final", 200)

@@ -96,9 +96,55 @@ def test_one_cell_for_year_and_term(tmp_path):
 
 def test_a_column_for_each_year(tmp_path):
     rows = pd.DataFrame({f"points {year}": marks(year)["Mark"] for year in (2024, 2025)})
-    answers = {"score": "each year", "scores": list(rows)}
+    answers = {"score": "each year", "scores": list(rows), "year": "score columns"}
     answers |= {"year name": lambda question: question.default}
     assert answer(put_all(tmp_path, {"maths.csv": rows}), answers).used() == BOTH
+
+
+def test_a_column_for_each_term_in_a_file_for_each_year(tmp_path):
+    files = {
+        f"maths {year}.csv": pd.DataFrame({"May": marks(year)["Mark"], "Nov": marks(1)["Mark"]})
+        for year in (2024, 2025)
+    }
+    answers = {"score": "each year", "scores": ["May", "Nov"], "term": "score columns"}
+    answers |= {"term name": ("May", "Nov"), "term order": ["May"], "alike terms": "Yes"}
+    used = answer(put_all(tmp_path, files), answers).used()
+    assert used == {f"maths {y}-{term}": 120 for y in (2024, 2025) for term in ("May", "Nov")}
+
+
+def test_a_version_in_a_file_that_is_named_unlike_the_others(init):
+    answers = {"form": "ask me for each", "form name": ("", "A", "B"), "by chance": "Yes"}
+    done = init(marks(2025), answers, **{"maths-2025 second paper.csv": marks(7, 130)})
+    assert sorted(done.used()) == ["maths 2024-main", "maths 2025-main-A", "maths 2025-main-B"]
+    assert done.used()["maths 2025-main-B"] == 130
+
+
+def test_numbered_headers_need_not_be_questions(tmp_path):
+    rows = pd.concat(marks(year).assign(year=year, term="May") for year in (2024, 2025))
+    rows.columns = [f"V{at}" for at in range(1, 7)]
+    answers = {"score": "V4", "year": "V5", "term": "V6", "candidate_id": "V1"}
+    done = answer(put_all(tmp_path, {"maths.csv": rows}), answers | {"covariates": ["V3"]})
+    assert done.used() == {"maths 2024-May": 120, "maths 2025-May": 120}
+
+
+@pytest.mark.parametrize(("are_questions", "is_offered"), [("Yes", False), ("No", True)])
+def test_questions_beside_a_total_are_set_aside(tmp_path, are_questions, is_offered):
+    def covariates(question):
+        assert any("Q5" in choice for choice in question.choices) == is_offered
+        return []
+
+    rows = marks(2024).assign(**{f"Q{at}": [0, 1] * 60 for at in range(1, 6)})
+    answers = PLAIN | {"questions": are_questions, "covariates": covariates}
+    assert "covariates" in answer(put_all(tmp_path, {"maths 2024.csv": rows}), answers).asked
+
+
+def test_a_name_in_the_wrong_cell_is_no_level_however_many_subjects_a_row_has(tmp_path):
+    rows = changed("School", "Jane Doe", slice(0, 0))
+    rows = rows.assign(**dict.fromkeys("abcde", rows["Mark"]))
+    answers = {"score": "each subject", "scores": [f"{name}:" for name in "abcde"]}
+    answers |= {"subject name": tuple("abcde"), "covariates": ["School"]}
+    done = answer(put_all(tmp_path, {"2025.csv": rows}), answers)
+    assert list(done.plan.covariates["school"].levels) == ["town", "village"]
 
 
 def test_names_that_say_nothing(tmp_path):
@@ -124,25 +170,33 @@ def test_the_items_of_two_subjects(tmp_path):
     assert done.used() == {"art 2024-main": 120, "biology 2024-main": 120}
 
 
-def test_an_anchor_among_the_subjects(tmp_path):
+@pytest.mark.parametrize("maxima", [("10", "40"), ("5", "40", "10")], ids=["right", "asked again"])
+def test_an_anchor_among_the_subjects(tmp_path, maxima):
     tests = {"common": 10, "maths": 40}
     parts = [
         marks(y, top=top).assign(Test=t, year=y) for y in (2024, 2025) for t, top in tests.items()
     ]
     answers = {"subject": "Test", "sharing": ["maths"], "anchor": "common", "internal": "No"}
-    answers |= {"maximum": ("10", "40")}
+    answers |= {"maximum": maxima, "wrong score": "scale", "which subject": "common"}
     done = answer(put_all(tmp_path, {"all.csv": pd.concat(parts)}), PLAIN | answers)
     assert (list(done.plan.subjects), list(done.plan.anchors)) == (["maths"], ["common"])
     assert not done.codes
 
 
-def test_a_step_back_takes_one_answer_back(init):
-    def back(_):
-        raise StepBack
+def back(_):
+    raise StepBack
 
+
+def test_a_step_back_takes_one_answer_back(init):
     done = init(marks(2025), {"candidate_id": ("Surname", "Pupil"), "form": (back, "No")})
     assert done.plan.extracts[0].columns == {"candidate_id": "Pupil"}
     assert done.asked.count("score") == 1
+
+
+def test_a_step_back_from_a_refusals_question_changes_nothing(init):
+    answers = {"wrong score": ("scale", "The file"), "maximum": ("40", "45", back)}
+    done = init(changed("Mark", 45), answers | {"same maximum": ("Yes", back)})
+    assert done.plan.subjects["maths"].max_score == 40
 
 
 def test_absences(init):
@@ -175,6 +229,7 @@ NEC = {"covariates": ["School"], "alike years": "No"}
         (changed("Mark", "n/a"), {"wrong score": "code", "codes": ["n/a"]}, 118, '["n/a"]'),
         (changed("Mark", 7.3), {"step": "1", "wrong score": "round"}, 120, "round_scores = true"),
         (changed("School", ""), NEC | {"empty level": "Nobody"}, 120, '"leave_out"'),
+        (changed("School", ""), NEC | {"empty level": "its own"}, 120, '"village", "unmarked"]'),
         (changed("School", "twon"), NEC | {"unknown name": "as town"}, 120, 'town = ["twon"]'),
         (marks(2025, 30), {"too few": "Yes", "fewest": "30"}, 30, "min_candidates = 30"),
     ],

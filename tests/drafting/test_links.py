@@ -11,12 +11,20 @@ from data_contracts.plan.link_rules import unreachable
 from equating_core.vocabulary import Key
 from tasks.drafting.about_groups import History, ask_designs
 from tasks.drafting.answers import Answers, Entry, Subject
-from tasks.drafting.links import PREVIOUS, PREVIOUS_YEAR, anchored, links
+from tasks.drafting.links import PREVIOUS, PREVIOUS_YEAR, anchored, bands, links
 from tasks.drafting.names import Name
 from tasks.drafting.questions import conduct
 from tasks.drafting.writing import plan_text
 from tasks.examples.starter import paper_plan
-from tests.drafting.script import SCHOOL_LEAVING, Script, answer, put_all, school_leaving
+from tests.drafting.script import (
+    PLAIN,
+    SCHOOL_LEAVING,
+    Script,
+    answer,
+    marks,
+    put_all,
+    school_leaving,
+)
 
 pytestmark = pytest.mark.usefixtures("server")
 
@@ -55,6 +63,36 @@ def test_a_school_leaving_exam_gets_the_papers_design(tmp_path):
 def test_other_answers_give_other_links(tmp_path, answers, expected):
     done = answer(put_all(tmp_path, school_leaving()), SCHOOL_LEAVING | answers)
     assert done.links("nl") == expected
+
+
+def test_an_attempt_that_no_two_terms_share_cannot_link_them(tmp_path):
+    files = {
+        f"2024 {term}.csv": marks(attempt).assign(Attempt=attempt)
+        for attempt, term in [(1, "spring"), (2, "fall")]
+    }
+    answers = SCHOOL_LEAVING | PLAIN | {"year": "name", "term": "name", "subject": "type"}
+    answers |= {"covariates": ["School", "Attempt"], "attempt": "No", "maximum": "40"}
+    done = answer(put_all(tmp_path, files), answers | {"assumption": "same school are"})
+    assert ("2024-fall", "2024-spring", "nec", "school") in done.links("maths")
+
+
+def test_a_short_compulsory_subject_gets_fewer_bands(tmp_path):
+    files = {f"{y}.csv": marks(y, top=8).assign(Option=marks(y + 2)["Mark"]) for y in (2024, 2025)}
+    answers = {"score": "each subject", "scores": ["Mark", "Option"], "electives": ["option"]}
+    answers |= {"subject name": ("core", "option"), "maximum": ("8", "40")}
+    done = answer(put_all(tmp_path, files), answers)
+    assert not done.codes
+    assert done.plan.covariates["core_band"].upper_bounds_percent == [50, 70, 80, 100]
+
+
+@given(low=st.integers(-5, 5), steps=st.integers(1, 120), step=st.sampled_from([1, 0.5, 0.1, 2]))
+def test_the_bands_suit_any_scale(low, steps, step):
+    scale = {"min_score": low, "max_score": round(low + steps * step, 1), "step": step}
+    keys = parse_text(paper_plan())
+    keys["subjects"]["nl"] |= scale | {"pass_score": scale["max_score"]}
+    keys["covariates"]["nl_band"]["upper_bounds_percent"] = bands(scale)
+    bounds = parse_plan(keys).upper_bounds("nl_band")
+    assert len(bounds) == 5 or steps < 10
 
 
 def test_a_link_that_nothing_supports_is_left_open(tmp_path):

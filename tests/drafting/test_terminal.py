@@ -56,7 +56,7 @@ def test_from_the_first_question_to_a_checked_plan(folder):
         after("Where is the year?", ENTER)
         after("Where is the term", DOWN + ENTER)
         after("Where is the subject?", DOWN + ENTER)
-        after("What is the subject?", ENTER)
+        after("What is the subject?", "maths" + ENTER)
         after("Which column has the candidate's id?", DOWN + ENTER)
         after("several versions", ESCAPE)
         after("Which column has the candidate's id?", ENTER)
