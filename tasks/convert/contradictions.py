@@ -25,7 +25,9 @@ def contradictions(request: ConvertRequest, part: SheetPart) -> Iterator[str]:
     for key, value in own.items():
         if asked.get(key, value) != value:
             cause = f"the call says {asked[key]}, but the plan reads it as {value}"
-            remedy = f"Correct {option(key)}, or leave it out. If the file is misnamed, rename it."
+            published = request.copy_of and f"It was published as {request.copy_of}."
+            remedy = f"Correct {option(key)}, or leave it out. "
+            remedy += published or "If the file is misnamed, rename it."
             raise refuse(part.place, cause, remedy, code="contradiction")
     hints = {f"The name of {request.path}": names.hints(plan, request.path.name)}
     if part.title:

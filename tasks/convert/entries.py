@@ -28,7 +28,7 @@ class Fit(IntEnum):
     HEADERS = 0  # their constants may choose among them, but do not hold for the file
     ANY_NAME = 1  # their pattern fits, as it would fit any name
     NAME = 2
-    OWN = 3  # the run reads this very file
+    OWN = 3  # the run reads this very file, or an exact copy
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,10 @@ class EntryMatch:
 
 @dataclass(frozen=True)
 class ConvertRequest:
-    """A file, its sheets' titles if it is a workbook, and what the command line says of it."""
+    """A file, its sheets' titles if it is a workbook, and what the command line says of it.
+
+    `copy_of` is the name of the release's extract that has the same content, if one does.
+    """
 
     workspace: Workspace
     plan: Plan
@@ -50,6 +53,7 @@ class ConvertRequest:
     titles: Sequence[str]
     given: Extracts
     item_lists: ItemLists
+    copy_of: str | None
 
     @property
     def asked(self) -> dict[str, str]:
@@ -126,7 +130,8 @@ def _by_pattern(plan: Plan) -> list[list[Extracts]]:
 def _by_name(request: ConvertRequest) -> list[EntryMatch]:
     """The entries whose pattern fits the file's path, the end of that, or its name alone."""
     plan, path = request.plan, request.path
-    if sources := run_sources(request.workspace, plan, path):
+    copied = sources_of(plan, request.copy_of, path) if request.copy_of else []
+    if sources := run_sources(request.workspace, plan, path) or copied:
         return [replace(_as_named(request, sources), fit=Fit.OWN)]
     parts = path.resolve().parts
     for start in range(1, len(parts) - 1):

@@ -28,7 +28,7 @@ from tasks.intake.unread import above_header, unowned_answers
 from tasks.releases.coverage import unapproved_disputes
 from tasks.releases.past import Past
 from tasks.releases.stored import Release, damaged
-from tasks.workspace import Workspace, WrongCallError, hash_mismatch, replacing
+from tasks.workspace import Workspace, WrongCallError, hash_mismatch, replacing, sha256
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,9 @@ def convert(past: Past, release: Release, scores: Path, out: Path, given: Extrac
         raise WrongCallError(f"The next run would take {out} for an extract. Name another --out.")
     with tempfile.TemporaryDirectory() as scratch:
         titles = sheet_titles(scores, str(scores), Path(scratch))
-        request = ConvertRequest(workspace, plan, scores, titles, given, _item_lists(past, release))
+        lists, content = _item_lists(past, release), sha256(scores)
+        copy_of = next((f.path for f in release.manifest.inputs if f.sha256 == content), None)
+        request = ConvertRequest(workspace, plan, scores, titles, given, lists, copy_of)
         parts, contradictions = open_candidates(request, Path(scratch))
         _check_readable(parts)
         if not given.encoding:

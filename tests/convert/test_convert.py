@@ -130,6 +130,13 @@ def test_an_option_may_not_contradict_a_name_that_the_plan_reads(convert):
     assert "the call says fall, but the plan reads it as spring" in outcome.text
 
 
+def test_a_renamed_copy_of_an_extract_is_read_as_the_run_read_it(convert, several_layouts):
+    text = (several_layouts / "extracts/2017-fall.csv").read_text(encoding="utf-8")
+    outcome = convert(text, "--administration 2017-spring")
+    assert (outcome.status, "published as extracts/2017-fall.csv" in outcome.text) == (3, True)
+    assert convert(text).status == 0
+
+
 @pytest.mark.parametrize(
     ("text", "added"),
     [
