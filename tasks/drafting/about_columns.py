@@ -27,8 +27,8 @@ class Score(Enum):
 
 
 def ask_row(ask: Interview, layout: Layout) -> Row:
-    topic = f"row: {sorted(layout.entry.tables[0].headers)}"
-    return ask.one(topic, "What is a row?", {row: row.value for row in Row}, reuse=True)
+    choices = {row: row.value for row in Row}
+    return ask.one(f"row: {layout.headers}", "What is a row?", choices, reuse=True)
 
 
 def ask_answers(ask: Interview, layout: Layout) -> None:
@@ -59,7 +59,8 @@ def ask_scores(ask: Interview, layout: Layout) -> None:
     text = 'Where is the raw score? If a row has several subjects\' scores, say "several columns".'
     match way := ask.one("score", text, choices, reuse=True):
         case Score.SUBJECTS:
-            _name_subjects(ask, layout, _score_columns(ask, every))
+            for header in _score_columns(ask, every):
+                layout.entry.scores[_subject(ask, layout, header, header)] = header
         case Score.SITTINGS:
             layout.score_columns = _score_columns(ask, every)
         case Score.POINTS | Score.OPTIONS:
@@ -75,12 +76,12 @@ def _score_columns(ask: Interview, choices: dict[str, str]) -> list[str]:
     return ask.several("scores", "Which columns have raw scores?", choices, reuse=True)
 
 
-def _name_subjects(ask: Interview, layout: Layout, headers: list[str]) -> None:
-    scores, layout.places["subject"] = layout.entry.scores, Elsewhere.NOWHERE
-    for header in headers:
-        text, complaint = f"What is the subject of {header}?", "Give each column its own name."
-        name = ask.text("subject name", text, header, lambda n: n and n not in scores, complaint)
-        scores[name] = header
+def _subject(ask: Interview, layout: Layout, columns: str, default: str = "") -> str:
+    """The name of the subject that some columns hold, which settles where the subject is."""
+    layout.places["subject"], taken = Elsewhere.NOWHERE, layout.entry.scores
+    topic, text = f"subject name: {layout.headers}", f"What is the subject of {columns}?"
+    complaint = "Type a name that no other column has."
+    return ask.text(topic, text, default, lambda n: n and n not in taken, complaint, reuse=True)
 
 
 def ask_questions(ask: Interview, layout: Layout) -> None:
@@ -97,9 +98,8 @@ def _ask_items(ask: Interview, layout: Layout, fits: Fits) -> None:
     entry = layout.entry
 
     def name_the_last() -> None:
-        text = f"What is the subject of {listing(entry.item_headers(None))}?"
-        entry.items.setdefault(ask.text("subject name", text), []).extend(entry.items.pop(None))
-        layout.places["subject"] = Elsewhere.NOWHERE
+        name = _subject(ask, layout, listing(entry.item_headers(None)))
+        entry.items.setdefault(name, []).extend(entry.items.pop(None))
 
     entry.items[None] = _some_items(ask, layout, fits)
     text = "Do other columns hold the questions of another subject?"
@@ -126,7 +126,7 @@ def _some_items(ask: Interview, layout: Layout, fits: Fits) -> list[str]:
 def ask_id(ask: Interview, layout: Layout) -> None:
     """For a table with a row for each candidate."""
     entry = layout.entry
-    if "count" in entry.tables[0].headers.keys() - set(map(fold, entry.used)):
+    if "count" in set(layout.headers) - set(map(fold, entry.used)):
         cause = 'a row is one candidate, but the column "count" would be read as their number'
         raise layout.refusal(cause, "Rename that column.")
     choices = shown(layout.free(_has_ids))

@@ -37,8 +37,8 @@ _DESIGNS = """\
 "nec", with covariates = ["school_type"]: those with the same covariates are equally able.
 "anchor": the items that an item list shows to be common were equally hard in both terms.
 "from" may be "*-spring" for every spring. "to" may be "previous" or "previous_year".
-For a school-leaving exam: the springs to the first spring by "eg", the first fall to it by "nec",
-and later falls to the first fall by "eg". For its elective: "*" by "nec", with the band too.\
+A school-leaving exam links springs to the first spring by "eg", the first fall to that by "nec", \
+and later falls to the first fall by "eg". Its elective links "*" by "nec", with the band too.\
 """
 
 

@@ -36,6 +36,7 @@ class Layout:
     def __init__(self, tables: list[Table]) -> None:
         self.names = [table.name for table in tables]
         self.columns = columns_of(tables)
+        self.headers = sorted(tables[0].headers)
         self.runs = numbered(self.columns)
         self.entry = Entry(tables, settings=dict(tables[0].settings))
         self.places: dict[str, Place] = {}

@@ -42,6 +42,7 @@ class Interview:
     def __init__(self, respondent: Respondent, given: list[Any]) -> None:
         self._respondent, self._given, self._asked = respondent, given, 0
         self._earlier: dict[str, tuple[set[Any], list[Any]]] = {}
+        self._typed: dict[tuple[str, str], str] = {}
 
     def tell(self, text: str) -> None:
         if self._asked == len(self._given):
@@ -79,11 +80,14 @@ class Interview:
         default: str = "",
         valid: Callable[[str], object] = bool,
         complaint: str = "Type an answer.",
+        reuse: bool = False,
     ) -> str:
         def check(answer: str) -> str:
             return "" if valid(printable(answer)) else complaint
 
-        return printable(self._put(Question(topic, text, "text", (), default, check)))
+        if not (reuse and (topic, text) in self._typed):
+            self._typed[topic, text] = self._put(Question(topic, text, "text", (), default, check))
+        return printable(self._typed[topic, text])
 
     def number(self, topic: str, text: str, low: float, high: float) -> float:
         def valid(answer: str) -> bool:

@@ -45,6 +45,14 @@ def test_the_same_headers_are_asked_about_once_and_no_cell_is_written(init):
     assert not any(cell in done.text for cell in ("P202", "Name202"))
 
 
+def test_the_same_headers_under_a_longer_name_keep_their_subjects(tmp_path):
+    files = {"2024.csv": marks(2024), "2025 final.csv": marks(2025)}
+    files = {name: rows.assign(Oral=rows["Mark"]) for name, rows in files.items()}
+    answers = {"score": "each subject", "scores": ["Mark", "Oral"], "subject name": ("a", "b")}
+    done = answer(put_all(tmp_path, files), answers)
+    assert (done.asked.count("subject name"), len(done.used())) == (2, 4)
+
+
 def test_a_new_column_reopens_the_questions_that_it_could_answer(init):
     done = init(marks(2025).assign(Room=["east", "west"] * 60))
     assert (done.asked.count("form"), done.asked.count("score")) == (2, 1)
