@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from data_contracts.spelling import fold, year_within
 from tasks.drafting import names
-from tasks.drafting.answers import UNNAMED_TERM, Entry
+from tasks.drafting.answers import Entry
 from tasks.drafting.layout import Elsewhere, Layout, Place
 from tasks.drafting.names import Name, Part
 from tasks.drafting.questions import Interview, listing
@@ -47,7 +47,8 @@ def ask_place(ask: Interview, layout: Layout, key: str) -> None:
         case Part():
             layout.entry.captures[key] = place
         case Elsewhere.ONLY_TERM:
-            layout.entry.constants[key] = UNNAMED_TERM
+            text = "What is the exam's one term called, such as June?"
+            layout.entry.constants[key] = ask.text("term name", text, "main", reuse=True)
         case Elsewhere.SAME:
             layout.entry.constants |= _typed(ask, [key])
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from data_contracts.administration import form_order
 from data_contracts.spelling import fold, school_years, year_within
-from tasks.drafting.answers import UNNAMED_TERM, Answers, Subject, common_values, sittings
+from tasks.drafting.answers import Answers, Subject, common_values, sittings
 from tasks.drafting.questions import Interview, listing
 
 
@@ -19,11 +19,6 @@ def ask_school_years(ask: Interview, answers: Answers) -> None:
 
 
 def ask_terms(ask: Interview, answers: Answers) -> None:
-    unnamed = [entry for entry in answers.entries if entry.constants.get("term") == UNNAMED_TERM]
-    if unnamed:
-        name = ask.text("term name", "What is the exam's one term called, such as June?", "main")
-        for entry in unnamed:
-            entry.constants["term"] = name
     spellings: dict[str, set[str]] = defaultdict(set)
     for cell in common_values(answers, "term"):
         spellings[_without_year(cell)].add(cell)

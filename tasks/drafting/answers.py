@@ -15,8 +15,6 @@ from tasks.drafting.tables import Table
 LABELS = ("year", "term", "subject", "form")
 # A value on fewer rows may be a slip, such as a name in the wrong cell. `check` will name it.
 _FEWEST_ROWS = 5
-# Of an exam that is held once a year, until the user has named it.
-UNNAMED_TERM = ""
 
 
 class Blank(str):
