@@ -13,6 +13,7 @@ from benchmarks import (
     scenarios,
     total_error,
     worn_anchors,
+    wrong_keys,
 )
 
 if __name__ == "__main__":
@@ -28,6 +29,7 @@ if __name__ == "__main__":
         anchor_items,
         booklets,
         worn_anchors,
+        wrong_keys,
         resit_link,
     ):
         part.main()

@@ -50,69 +50,74 @@ class ItemRestCorrelations:
                     **key._asdict(),
                     kind="suspect_key",
                     value=_correlation(worst.sums),
-                    threshold=-worst.limit,
+                    threshold=_limit(worst.sums) if _is_negative(worst.sums) else 0,
                     message=f"{'; '.join(suspects.values())}. Check the answer key",
                 )
+
+
+@dataclass(frozen=True)
+class _Rival:
+    """A wrong option, and the `share` of the ablest who chose it.
+
+    `sums` are those of choosing a key and the rest of the test, among those who chose a key or it.
+    """
+
+    option: str
+    share: float
+    sums: Floats
 
 
 @dataclass(eq=False)
 class _Item:
     """`sums` are those of its points and the rest of its test.
 
-    With a key, `choices` counts candidates by their score on the rest and by the wrong option that
-    they chose, which is "" for a key or no answer.
+    With a key, `choices` counts candidates by their score on the rest, by whether they chose a key,
+    and by the wrong option that they chose, which is "" for a key or no answer.
     """
 
     header: str
     sums: Floats = field(default_factory=lambda: np.zeros(6))
-    choices: Counter[tuple[float, str]] = field(default_factory=Counter)
-
-    @property
-    def limit(self) -> float:
-        return _SIGNIFICANT / math.sqrt(self.sums[0])
+    choices: Counter[tuple[float, bool, str]] = field(default_factory=Counter)
 
     def count(self, choices: Choices, cells: Floats, totals: Floats, worth: float) -> None:
         """`cells` counts by option, and within that by total. A key adds `worth` to a total."""
         for cell in np.flatnonzero(cells).tolist():
             option, rank = divmod(cell, len(totals))
             is_answered = option < len(choices.options)
-            is_key = is_answered and choices.is_key[option]
+            is_key = is_answered and bool(choices.is_key[option])
             wrong = choices.options[option] if is_answered and not is_key else ""
-            self.choices[round(totals[rank] - worth * is_key, 9), wrong] += cells[cell]
+            self.choices[round(totals[rank] - worth * is_key, 9), is_key, wrong] += cells[cell]
 
     def suspicion(self) -> str:
         """Why its key may be wrong, or nothing."""
         correlation, name = _correlation(self.sums), f'the item "{self.header}"'
         figure = f"a correlation of {correlation:.2f} with the rest"
-        rivals, shares = self._wrong_options()
-        rival = max(rivals, key=rivals.__getitem__, default="")
+        rival = self._rival()
         if rival and not self.sums[1]:
             words = f"nobody chose the key of {name}"
-        elif correlation < -self.limit:
+        # A hard item's distractor often goes with ability more than its right key does, so a rival
+        # counts only against a key whose own correlation is negative.
+        elif _is_negative(self.sums) or (correlation < 0 and rival and _is_negative(rival.sums)):
             words = f"abler candidates do worse on {name} ({figure})"
-        elif rival and rivals[rival] > max(self.limit, correlation):
-            words = f"a wrong option of {name} goes with ability more than its key does ({figure})"
         else:
             return ""
-        if not rival or rivals[rival] <= self.limit:
-            rival = max(shares, key=shares.__getitem__, default="")
-        if shares.get(rival):
-            words += f", and {shares[rival]:.0%} of the ablest chose {rival.upper()}"
+        if rival and rival.share:
+            words += f", and {rival.share:.0%} of the ablest chose {rival.option.upper()}"
         return words
 
-    def _wrong_options(self) -> tuple[dict[str, float], dict[str, float]]:
-        """Each one's correlation with the rest, and the share of the ablest who chose it."""
-        if not self.choices:
-            return {}, {}
+    def _rival(self) -> _Rival | None:
+        """The wrong option that most of the ablest chose, unless nobody chose a wrong one."""
+        if not any(wrong for _, _, wrong in self.choices):
+            return None
         cells, counts = zip(*sorted(self.choices.items(), reverse=True), strict=True)
-        rest, options = map(np.array, zip(*cells, strict=True))
+        rest, is_key, wrong = map(np.array, zip(*cells, strict=True))
         sizes = np.array(counts, dtype=float)
-        is_ablest = rest >= rest[np.searchsorted(sizes.cumsum(), _ABLEST * sizes.sum())]
-        chose = {each: 1.0 * (options == each) for each in np.unique(options).tolist() if each}
-        return (
-            {each: _correlation(_sums(x, rest, sizes)) for each, x in chose.items()},
-            {each: float(np.average(x, weights=sizes * is_ablest)) for each, x in chose.items()},
-        )
+        ablest = sizes * (rest >= rest[np.searchsorted(sizes.cumsum(), _ABLEST * sizes.sum())])
+        options = filter(None, np.unique(wrong).tolist())
+        shares = {each: float(np.average(wrong == each, weights=ablest)) for each in options}
+        option = max(shares, key=shares.__getitem__)
+        chose_either = sizes * (is_key | (wrong == option))
+        return _Rival(option, shares[option], _sums(1.0 * is_key, rest, chose_either))
 
 
 def _sums(x: Floats, r: Floats, weights: Floats) -> Floats:
@@ -129,3 +134,12 @@ def _correlation(sums: Floats) -> float:
     if min(spreads) <= 1e-9 * n**2:
         return 0.0
     return float((n * xr - x * r) / math.sqrt(math.prod(spreads)))
+
+
+def _limit(sums: Floats) -> float:
+    return -_SIGNIFICANT / math.sqrt(sums[0])
+
+
+def _is_negative(sums: Floats) -> bool:
+    """Whether the correlation is significantly below 0."""
+    return _correlation(sums) < _limit(sums)

@@ -165,14 +165,16 @@ def test_a_key_that_nobody_chose_is_suspect(take):
 
 
 def test_a_wrong_key_is_suspect_though_few_chose_it(take):
-    """Its correlation is too near 0 to be significant, but the right option's is not."""
+    """Its correlation is significant only among those who chose it or the right option."""
     rows, key = letters(2025), papers.paper(2025)["key"][3]
     rare, common = [option for option in "ABCD" if option != key][:2]
-    rows["Q4"] = rows["Q4"].where(rows["Q4"] == key, common).mask(rows.index % 100 == 50, rare)
-    flag = suspicion(take, rows, Q4={"key": rare})
     rest = points(2025)[COLUMNS].drop(columns="Q4").sum(axis=1)
+    four_weak = rest.rank(method="first").between(81, 84)
+    rows["Q4"] = rows["Q4"].where(rows["Q4"] == key, common).mask(four_weak, rare)
+    flag = suspicion(take, rows, Q4={"key": rare})
     ablest = rows["Q4"][rest >= rest.nlargest(100).min()]
-    assert flag.threshold < flag.value == pytest.approx(rest.corr(rows["Q4"] == rare))
+    assert flag.value == pytest.approx(rest.corr(four_weak))
+    assert -2.5 / 400**0.5 < flag.value < flag.threshold == 0
     assert f"{(ablest == key).mean():.0%} of the ablest chose {key}." in flag.message
 
 
