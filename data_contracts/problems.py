@@ -50,7 +50,7 @@ class Problem:
     unlisted: int = 0
     repeats: Sequence["Problem"] = ()
     notes: Sequence[str] = field(default=(), kw_only=True)
-    code: str = field(default="", kw_only=True)
+    code: str = field(kw_only=True)
 
     def summary(self) -> str:
         """One sentence without any cell's content."""
@@ -117,7 +117,7 @@ class Tally:
         return f"{file}, {unit}{'s' if self.total > 1 else ''} {named}{more}"
 
     def problem(
-        self, cause: str, remedy: str, file: str, unit: str, column: str = "", *, code: str = ""
+        self, cause: str, remedy: str, file: str, unit: str, column: str = "", *, code: str
     ) -> Problem:
         private, unlisted = column == "candidate_id", self.total - len(self.lines)
         return Problem(
@@ -144,7 +144,7 @@ class Refusal(Exception):  # noqa: N818
         return Refusal, (str(self),)
 
 
-def refuse(file: str, cause: str, remedy: str, *, code: str = "") -> Refusal:
+def refuse(file: str, cause: str, remedy: str, *, code: str) -> Refusal:
     return Refusal(Problem(cause, remedy, file, code=code))
 
 
