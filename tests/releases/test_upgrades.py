@@ -5,6 +5,7 @@ import re
 import shutil
 from typing import get_args
 
+import pandas as pd
 import pytest
 
 from data_contracts.plan.file import parse_plan
@@ -42,6 +43,21 @@ def test_a_plan_with_no_preset_keeps_its_history_after_the_upgrade_step(
     added = new["administration"].str.startswith(next_year)
     assert added.any()
     assert new[~added][list(old)].reset_index(drop=True).equals(old)
+
+
+def test_format_5_keeps_its_item_list_its_forms_and_its_decision(samescale, tmp_path):
+    """Never regenerate this workspace either. Its first year is forgotten."""
+    do = Desk(samescale, DATA / "format-5", tmp_path)
+    stored = hashes(do.folder, "releases")
+    assert do("audit").count("passed") == 2
+    assert "A fire alarm cost ten minutes" in do("diff")
+    assert "Nothing new" in do("run")
+    assert hashes(do.folder, "releases") == stored
+    scores, out = tmp_path / "scores.csv", tmp_path / "converted.csv"
+    rows = "year,term,subject,score\n2024,June,maths,9\n2024,June,maths,10\n"
+    scores.write_text(rows, encoding="utf-8")
+    do("convert", "--scores", scores, "--out", out)
+    assert list(pd.read_csv(out)["passed"]) == [False, True], "the board moved 11 to 10"
 
 
 def test_an_old_release_that_would_now_be_refused_passes_its_audit_with_the_fault_named(
