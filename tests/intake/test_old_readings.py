@@ -28,9 +28,10 @@ def as_published(monkeypatch, content, encoding):
         (csv(few()).encode("utf-16-be"), "utf-16-be", []),
         (r_table(few()), "utf-8", ["unnamed_field"]),
         (csv(few()).replace("\n", ",\n", 9), "utf-8", ["uneven_row"]),
+        (csv(few()).replace("\n", ",\n").replace("\n", ",\n", 1), "utf-8", ["uneven_row"]),
         (xlsx(Data=few(), Old=as_rows(few())[1:]), None, ["unread_sheet"]),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_published_file_is_read_as_recorded(monkeypatch, content, encoding, faults):
     assert take({"a": content}).problems

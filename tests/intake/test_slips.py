@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from data_contracts.problems import Refusal
@@ -56,6 +56,9 @@ KINDS += [f"{verb} an item" for verb in ("move", "add", "drop")]
 
 
 @settings(max_examples=150)
+@example("add a field", (0, 0, 1), "", SCORES[0], False, True)
+@example("drop a field", (0, 1, 1), "", SCORES[0], True, True)
+@example("move a field", (0, 11, 3), "", SCORES[0], True, False)
 @given(
     st.sampled_from(KINDS),
     st.tuples(st.integers(0, 12), st.integers(0, 25), st.integers(1, 12)),
@@ -68,6 +71,11 @@ def test_one_slip_is_refused_or_changes_nothing(kind, place, cell, scores, with_
     rows = marked(with_note)
     expected = [[row[0], float(row[11])] for row in rows[1:]]
     slip(kind, rows, *place, cell)
+    # A header that lacks a name, above an empty last column, is byte for byte a sound file whose
+    # rows end in a separator. The manual states that limit.
+    header = max(rows[:2], key=lambda row: "Mark" in row)
+    lacks_a_name = all(len(row) == len(header) + 1 for row in rows[2:])
+    assume(not (lacks_a_name and with_note and not trailing))
     taken = take({"a.csv": saved(rows, trailing)}, ENTRY + scores + SUBJECT)
     assert taken.problems or taken.rows[["candidate_id", "score"]].to_numpy().tolist() == expected
 

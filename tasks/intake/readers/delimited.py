@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from data_contracts import limits
-from data_contracts.problems import Refusal, Tally, refuse
+from data_contracts.problems import Problem, Refusal, Tally, refuse
 from data_contracts.spelling import readings
 from tasks.intake.readers import fields
 from tasks.intake.readers.sheet import (
@@ -208,6 +208,7 @@ def open_delimited(
         "line",
         names[:width],
         titles=dict(list(tables[delimiter].items())[bool(stated) : header.top]),
+        problems=_misaligned_header(name, lines[header.row], names, width, rows[header.row + 1 :]),
         misread={Misread.SHIFTED} if was_shifted and not has_names else set(),
         path=path,
         encoding=encoding,
@@ -217,6 +218,18 @@ def open_delimited(
         score_columns=[at for at, cell in enumerate(names) if expected.matches([cell])],
         unstated_names=has_names and not row_names,
     )
+
+
+def _misaligned_header(
+    name: str, line: int, names: Sequence[str], width: int, rows: Sequence[Sequence[str]]
+) -> list[Problem]:
+    """A closing separator excuses a difference in width only if the header or the rows lack it."""
+    last_cells = [row[-1] for row in (names, *rows) if filled(row)]
+    if len(names) == width or filled(last_cells):
+        return []
+    cause = f"the header, on line {line}, has {len(names)} fields, but its rows have {width}"
+    remedy = "Give each column its name, or remove the separator that is too many."
+    return [Problem(cause, remedy, name, code="uneven_row")]
 
 
 def _open_quote(name: str, line: int) -> Refusal:
