@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from data_contracts.plan.item_lists import Status
 from data_contracts.plan.keys import Plan
 from data_contracts.reasons import in_words
 from equating_core.vocabulary import CHECKS, Key, LinkDesign, Verdict
@@ -72,7 +73,7 @@ class SetAside(Record):
 
     column: str
     item: str
-    status: Literal["retired", "unscored", "withdrawn", "credited"]
+    status: Status
     reason: str
 
 

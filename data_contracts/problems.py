@@ -16,6 +16,12 @@ PLAN_FILE = "equating.toml"
 Breach = tuple[str, str, str]
 
 
+def listing(names: Sequence[str], most: int = 4) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
 def suggestion(name: str, known: Collection[str]) -> str:
     nearest = get_close_matches(name, known, n=1)
     return f'Did you mean "{nearest[0]}"?' if nearest else f"Known: {', '.join(known) or 'none'}."

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from data_contracts.counts import Counts
 from data_contracts.manifest import Account, Flag, Notice, Paper, Reading, Validation
+from data_contracts.plan.file import refusal
 from data_contracts.plan.forms import with_forms
 from data_contracts.plan.keys import Plan
 from data_contracts.plan.rules import breaches
-from data_contracts.problems import Problem, Refusal, in_plan
+from data_contracts.problems import Problem, Refusal
 from equating_core.sequential.study import Study
 from equating_core.vocabulary import Key
 from tasks.counts import accounts, anchor_accounts
@@ -138,7 +139,7 @@ def _with_forms_held(plan: Plan, warehouse: Warehouse, kept: Kept) -> Plan:
     named = with_forms(plan, held)
     # The baseline's form may have a length of its own, which its standards must fit.
     if named is not plan and (found := breaches(named)):
-        raise Refusal(*(in_plan(*breach) for breach in dict.fromkeys(found)))
+        raise refusal(found)
     return named
 
 

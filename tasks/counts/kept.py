@@ -7,7 +7,7 @@ from pathlib import Path
 
 from data_contracts.counts import Counts
 from data_contracts.manifest import Forgotten
-from data_contracts.problems import Problem, Refusal
+from data_contracts.problems import refuse
 from tasks.workspace import RESTORE, hash_mismatch, replacing
 
 
@@ -43,9 +43,7 @@ def read_kept(folder: Path, forgotten: Forgotten | None) -> Kept:
 
 def _read(folder: Path, sha256: str) -> Counts:
     if cause := hash_mismatch(folder / f"{sha256}.json", sha256):
-        raise Refusal(
-            Problem(cause, RESTORE, f"archive/counts/{sha256}.json", code="damaged_workspace")
-        )
+        raise refuse(f"archive/counts/{sha256}.json", cause, RESTORE, code="damaged_workspace")
     return Counts.model_validate_json((folder / f"{sha256}.json").read_bytes())
 
 

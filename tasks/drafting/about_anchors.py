@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from enum import Enum
 
+from data_contracts.problems import listing
 from tasks.drafting import links
 from tasks.drafting.about_scales import ask_anchor_scale
 from tasks.drafting.answers import Answers, Blank, Entry, Link, Sat
 from tasks.drafting.columns import Column, columns_of, shown
 from tasks.drafting.links import PREVIOUS, PREVIOUS_YEAR
-from tasks.drafting.questions import Interview, listing
+from tasks.drafting.questions import Interview
 
 ITEM_LIST = (
     "A sheet with a row for each question of each form, in their printed order, and the columns "

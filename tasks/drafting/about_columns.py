@@ -6,11 +6,12 @@ from dataclasses import replace
 from enum import Enum
 
 from data_contracts.plan.rules import RESERVED
+from data_contracts.problems import listing
 from data_contracts.spelling import fold
 from tasks.drafting.answers import LABELS
 from tasks.drafting.columns import Column, numbered, shown, span
 from tasks.drafting.layout import Elsewhere, Layout, Row
-from tasks.drafting.questions import Interview, listing
+from tasks.drafting.questions import Interview
 
 _FEWEST_CANDIDATES = 20
 _ID = "Which column has the candidate's id?"

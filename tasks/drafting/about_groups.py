@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from data_contracts.administration import Administration
+from data_contracts.problems import listing
 from tasks.drafting import links
 from tasks.drafting.answers import Answers, Blank, Link, Sat, sittings
 from tasks.drafting.links import Designs
-from tasks.drafting.questions import Interview, listing
+from tasks.drafting.questions import Interview
 
 _UNSETTLED = Link(
     {"design": Blank("")},

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from data_contracts.problems import listing
 from data_contracts.spelling import fold, year_within
 from tasks.drafting import names
 from tasks.drafting.answers import Entry
 from tasks.drafting.layout import Elsewhere, Layout, Place
 from tasks.drafting.names import Name, Part
-from tasks.drafting.questions import Interview, listing
+from tasks.drafting.questions import Interview
 
 _QUESTIONS = {
     "subject": "Where is the subject?",

@@ -5,11 +5,12 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from data_contracts import limits
+from data_contracts.problems import listing
 from data_contracts.spelling import fold, tidy
 from data_contracts.steps import in_steps
 from tasks.drafting.answers import Answers, Entry, Sat
 from tasks.drafting.columns import points
-from tasks.drafting.questions import Interview, listing, number
+from tasks.drafting.questions import Interview, number
 
 _MOST_CODES = 12
 

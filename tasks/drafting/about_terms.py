@@ -3,9 +3,10 @@
 from collections import defaultdict
 
 from data_contracts.administration import form_order
+from data_contracts.problems import listing
 from data_contracts.spelling import fold, school_years, year_within
 from tasks.drafting.answers import Answers, Subject, common_values, sittings
-from tasks.drafting.questions import Interview, listing
+from tasks.drafting.questions import Interview
 
 
 def ask_school_years(ask: Interview, answers: Answers) -> None:

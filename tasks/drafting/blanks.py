@@ -5,7 +5,7 @@ from operator import attrgetter
 from pathlib import Path
 
 from data_contracts.plan.keys import FILL_IN, STANDARD_COLUMNS
-from data_contracts.problems import Refusal
+from data_contracts.problems import Refusal, listing
 from data_contracts.spelling import fold, readings, school_years
 from tasks.drafting import names
 from tasks.drafting.about_anchors import ITEM_LIST
@@ -14,7 +14,6 @@ from tasks.drafting.about_labels import with_patterns
 from tasks.drafting.answers import Answers, Blank, Entry, Link, Subject
 from tasks.drafting.columns import Column
 from tasks.drafting.layout import Layout
-from tasks.drafting.questions import listing
 from tasks.drafting.tables import Table, names_in, read_table
 
 _MOST_CHOICES = 40

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from data_contracts.problems import listing
 from data_contracts.spelling import fold, readings, tidy, year_within
 from tasks.drafting.names import literal
-from tasks.drafting.questions import listing
 from tasks.drafting.tables import Table
 
 _MOST_LEVELS, _ROWS_A_LEVEL, _FEWEST_QUESTIONS = 50, 10, 5

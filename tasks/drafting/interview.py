@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from data_contracts.problems import refuse
+from data_contracts.problems import listing, refuse
 from tasks.drafting import about_columns, about_groups, about_labels, about_scales, about_terms
 from tasks.drafting.about_anchors import ask_anchors, ask_item_list
 from tasks.drafting.about_files import alike
@@ -10,7 +10,7 @@ from tasks.drafting.answers import Answers, common_values, sittings
 from tasks.drafting.layout import Layout, Row
 from tasks.drafting.links import links
 from tasks.drafting.names import Name, literal
-from tasks.drafting.questions import Interview, listing
+from tasks.drafting.questions import Interview
 from tasks.drafting.tables import Table
 
 

@@ -126,8 +126,3 @@ def number(text: str) -> float | None:
     if not found:
         return None
     return int(found[0]) if found[0].is_integer() else found[0]
-
-
-def listing(names: Sequence[str], most: int = 4) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

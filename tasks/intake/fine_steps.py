@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from data_contracts.plan.keys import Plan, Subject
-from data_contracts.problems import Problem
+from data_contracts.problems import PLAN_FILE, Problem
 from data_contracts.steps import in_steps
 from equating_core.data.scale import Floats
 from tasks.intake.warehouse import Warehouse
@@ -40,7 +40,7 @@ def too_fine_steps(plan: Plan, warehouse: Warehouse) -> Iterator[Problem]:
                     "Correct max_score, which is not on that grid. If it is right, set the largest "
                     "step that divides both, and round_scores = true for the scores in between."
                 )
-            yield Problem(cause, remedy, "equating.toml", code="fine_step")
+            yield Problem(cause, remedy, PLAN_FILE, code="fine_step")
 
 
 def _coarser_step(subject: Subject, scores: Floats, sizes: Floats) -> float | None:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from data_contracts.plan.forms import with_forms
 from data_contracts.plan.keys import Plan
-from data_contracts.problems import Problem, Tally
+from data_contracts.problems import Problem, Tally, listing
 from data_contracts.spelling import fold
 from equating_core.data.scale import Floats
 from equating_core.vocabulary import Key
@@ -155,5 +155,4 @@ def incomplete(plan: Plan, sheets: Sequence[ItemPoints]) -> list[Problem]:
 
 
 def some_of(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMED_ITEMS} more" if len(names) > _NAMED_ITEMS else ""
-    return ", ".join(names[:_NAMED_ITEMS]) + more
+    return listing(names, _NAMED_ITEMS)

@@ -185,12 +185,12 @@ def open_delimited(
     from_header = head.split("\n")[lines[header.row] - 1 :]
     if breaks and fields.from_open_quote("\n".join([*from_header[: breaks + 1], ""]), delimiter):
         raise _open_quote(name, lines[header.row])
-    below = {line: row for line, row in tables[delimiter].items() if line > lines[header.row]}
-    widths = Counter([len(header.names), *(len(row) for row in below.values() if filled(row))])
+    below = rows[header.row + 1 :]
+    widths = Counter([len(header.names), *(len(row) for row in below if filled(row))])
     widths[len(header.names)] -= 1
     width = max(widths, key=widths.__getitem__)
     has_one_more = width == len(header.names) + 1
-    overhanging = sum(bool(filled(row[len(header.names) :])) for row in below.values())
+    overhanging = sum(bool(filled(row[len(header.names) :])) for row in below)
     most_overhang = has_one_more and 2 * overhanging > widths[width]
     if row_names and has_one_more and not most_overhang:
         cause = "most rows end in a separator, so it is not clear that they start with row names"
@@ -208,7 +208,7 @@ def open_delimited(
         "line",
         names[:width],
         titles=dict(list(tables[delimiter].items())[bool(stated) : header.top]),
-        problems=_misaligned_header(name, lines[header.row], names, width, rows[header.row + 1 :]),
+        problems=_misaligned_header(name, lines[header.row], names, width, below),
         misread={Misread.SHIFTED} if was_shifted and not has_names else set(),
         path=path,
         encoding=encoding,
